@@ -1,0 +1,105 @@
+"""Checks of matrices, per-row arguments and seeds, with errors that name the remedy."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._typing import Array, Seed
+
+# Rows typed by hand or stored in single precision miss a sum of 1 by less than this.
+STOCHASTIC_TOLERANCE = 1e-6
+
+
+def check_stochastic(values: ArrayLike, name: str, *, ndim: int = 2) -> Array:
+    """Return a float copy of a distribution, or of a matrix of them, that sums to 1 exactly."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of probabilities: {error}") from error
+    if array.ndim != ndim or array.size == 0:
+        raise ValueError(f"{name} must be a non-empty {ndim}-D array, but has shape {array.shape}.")
+    bad = ~np.isfinite(array) | (array < 0)
+    if bad.any():
+        raise ValueError(
+            f"{name}{np.argwhere(bad)[0].tolist()} is {array[bad][0]}. "
+            "Pass finite, non-negative probabilities, not their logarithms."
+        )
+    sums = array.sum(axis=-1, keepdims=True)
+    off = np.flatnonzero(np.abs(sums - 1) > STOCHASTIC_TOLERANCE)
+    if off.size:
+        if ndim == 2 and np.abs(array.sum(axis=0) - 1).max() <= STOCHASTIC_TOLERANCE:
+            raise ValueError(
+                f"{name} is column-stochastic: its columns sum to 1, but row {off[0]} sums to "
+                f"{sums.flat[off[0]]:.7g}. Pass its transpose, {name}.T."
+            )
+        where = f"Row {off[0]} of {name}" if ndim == 2 else name
+        raise ValueError(f"{where} sums to {sums.flat[off[0]]:.7g}, not 1. Divide it by its sum.")
+    # Sums within round-off are left alone, so that a stored model loads bit for bit.
+    return array / np.where(np.abs(sums - 1) > array.shape[-1] * np.finfo(float).eps, sums, 1.0)
+
+
+def check_transmat(values: ArrayLike, n_states: int | None = None) -> Array:
+    """Return a validated copy of a transition matrix, of ``n_states`` states if that is given."""
+    transmat = check_stochastic(values, "transmat")
+    n_states = n_states or len(transmat)
+    if transmat.shape != (n_states, n_states):
+        raise ValueError(
+            f"transmat has shape {transmat.shape}, but {n_states} states need "
+            f"({n_states}, {n_states}). Pass one row and one column per state."
+        )
+    return transmat
+
+
+def check_per_row(values: ArrayLike, name: str, n_rows: int | None = None) -> Array:
+    """Return ``values`` as a vector with one entry per row."""
+    array = np.asarray(values)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1 or (n_rows is not None and len(array) != n_rows):
+        wanted = "" if n_rows is None else f", but X has {n_rows} rows"
+        raise ValueError(
+            f"{name} has shape {array.shape}{wanted}. Pass one entry per row, the first included."
+        )
+    return array
+
+
+def check_integers(values: ArrayLike, name: str, n_rows: int | None = None) -> Array:
+    """Return one integer per row; whole floats are accepted."""
+    array = check_per_row(values, name, n_rows)
+    if array.dtype.kind in "iub":
+        return array.astype(np.int64, copy=False)
+    remedy = "Number the values, for example with numpy.unique(..., return_inverse=True)."
+    if array.dtype.kind not in "fO":
+        raise ValueError(f"{name} must hold integers, not {array.dtype}. {remedy}")
+    try:
+        array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold integers: {error}. {remedy}") from error
+    bad = np.flatnonzero(~np.isfinite(array) | (array != np.round(array)))
+    if bad.size:
+        raise ValueError(f"{name} must hold integers, but row {bad[0]} is {array[bad[0]]}. {remedy}")
+    return array.astype(np.int64)
+
+
+def check_symbols(values: ArrayLike, n_symbols: int | None, n_rows: int | None = None) -> Array:
+    """Return one symbol per row, from 0 to ``n_symbols - 1``, or -1 where it is unknown."""
+    symbols = check_integers(values, "symbols", n_rows)
+    bad = np.flatnonzero((symbols < -1) | (symbols >= (n_symbols or np.inf)))
+    if bad.size:
+        top = "up" if n_symbols is None else f"to {n_symbols - 1} (n_symbols={n_symbols})"
+        raise ValueError(
+            f"Row {bad[0]} of symbols is {symbols[bad[0]]}. Number the symbols from 0 {top}, "
+            "and write -1 where the symbol is unknown."
+        )
+    return symbols
+
+
+def check_rng(random_state: Seed) -> np.random.Generator:
+    """Return a generator from a seed of either of NumPy's kinds."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = int(random_state.randint(2**31 - 1))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"random_state is {random_state!r}. Pass None, an integer >= 0 or a NumPy generator."
+        ) from error

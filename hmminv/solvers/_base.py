@@ -1,0 +1,114 @@
+"""What a solver is given, and what it returns."""
+
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import ConvergenceWarning
+
+from .._typing import Array, Seed
+from .._validation import check_integers, check_rng
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Updates to be labelled: update k took the filter from ``before[k]`` to ``after[k]``.
+
+    Attributes
+    ----------
+    before, after : ndarray of shape (n_updates, n_states)
+        Beliefs. In a noisy log, entries may dip below zero.
+    n_symbols : int or None
+        The number of symbols, where it is known.
+    symbols : ndarray of shape (n_updates,) or None
+        The symbols that are known; -1 for the others.
+    transmat : ndarray of shape (n_states, n_states) or None
+        P, where it is known.
+    absolute_noise, relative_noise : float
+        An entry v has the standard deviation ``absolute_noise + relative_noise * v``.
+    clusterer : scikit-learn clusterer or None
+        The user's choice; see :meth:`cluster`.
+    random_state : int, Generator, RandomState or None
+        The source of randomness.
+    """
+
+    before: Array
+    after: Array
+    n_symbols: int | None = None
+    symbols: Array | None = None
+    transmat: Array | None = None
+    absolute_noise: float = 0.0
+    relative_noise: float = 0.0
+    clusterer: Any = None
+    random_state: Seed = None
+
+    def cluster(self, points: Array, n_clusters: int, default: Any = None) -> Array:
+        """Label ``points`` with a clone of the user's clusterer, or else of ``default``.
+
+        The clone's ``n_clusters`` (or ``n_components``) is set to ``n_clusters``, and it is
+        seeded from ``random_state`` unless it has a seed of its own.
+        """
+        clusterer = clone(default if self.clusterer is None else self.clusterer)
+        parameters = clusterer.get_params(deep=False)
+        size = "n_clusters" if "n_clusters" in parameters else "n_components"
+        if size in parameters and parameters.get("distance_threshold") is None:
+            clusterer.set_params(**{size: n_clusters})
+        if parameters.get("random_state", 0) is None:
+            clusterer.set_params(random_state=int(check_rng(self.random_state).integers(2**31)))
+        with warnings.catch_warnings():
+            # Points that coincide are the goal here, but KMeans warns of them.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return np.asarray(clusterer.fit_predict(points))
+
+
+class Labelling(NamedTuple):
+    """A solver's answer.
+
+    Attributes
+    ----------
+    labels : ndarray of shape (n_updates,)
+        Updates with one label saw one symbol; -1 where the solver cannot tell.
+    order : ndarray of shape (n_updates,) or None
+        The updates' indices, the surest first. ``refinement="intersect"`` follows it.
+    transmat : ndarray of shape (n_states, n_states) or None
+        A guess at P, up to column scales. ``refinement="joint"`` starts from it.
+    """
+
+    labels: Array
+    order: Array | None = None
+    transmat: Array | None = None
+
+
+class BaseSolver(BaseEstimator, ABC):
+    """Base class of solvers. Subclasses implement ``_solve(problem)``.
+
+    It returns a :class:`Labelling`, or just the labels.
+    """
+
+    def solve(self, problem: Problem) -> Labelling:
+        """Label the updates of ``problem``."""
+        before, after = np.asarray(problem.before, float), np.asarray(problem.after, float)
+        if before.ndim != 2 or before.shape != after.shape or before.size == 0:
+            raise ValueError(
+                f"before and after have shapes {before.shape} and {after.shape}. "
+                "Pass two arrays of shape (n_updates, n_states), such as X[:-1] and X[1:]."
+            )
+        if not (np.isfinite(before).all() and np.isfinite(after).all()):
+            raise ValueError("before and after must be finite. Leave out updates that touch a gap.")
+        answer = self._solve(replace(problem, before=before, after=after))
+        if not isinstance(answer, Labelling):
+            answer = Labelling(np.asarray(answer))
+        name = f"The labels from {type(self).__name__}"
+        if np.shape(answer.labels) != (len(before),):
+            raise ValueError(
+                f"{name} have shape {np.shape(answer.labels)}. Return one per update, {len(before)}."
+            )
+        return answer._replace(labels=np.maximum(check_integers(answer.labels, name), -1))
+
+    @abstractmethod
+    def _solve(self, problem: Problem) -> Labelling | ArrayLike:
+        """Label the updates of a validated problem."""
