@@ -1,5 +1,6 @@
 """Solvers: they decide which updates of a log saw the same symbol."""
 
 from ._base import BaseSolver, Labelling, Problem
+from ._lp import LPSolver
 
-__all__ = ["BaseSolver", "Labelling", "Problem"]
+__all__ = ["BaseSolver", "LPSolver", "Labelling", "Problem"]
