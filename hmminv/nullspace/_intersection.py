@@ -105,5 +105,5 @@ def _agree(matrices: list[Array], tol: float) -> bool:
 
 def _compress(matrices: list[Array]) -> Array:
     """Return a square matrix with the singular values and the nullspace of the whole stack."""
-    triangle = np.linalg.qr(np.vstack(matrices), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.vstack(matrices), mode="r"))
     return np.pad(triangle, [(0, triangle.shape[1] - len(triangle)), (0, 0)])
