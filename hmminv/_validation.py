@@ -1,5 +1,8 @@
 """Checks of matrices, per-row arguments and seeds, with errors that name the remedy."""
 
+from numbers import Integral, Real
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -76,7 +79,9 @@ def check_integers(values: ArrayLike, name: str, n_rows: int | None = None) -> A
         raise ValueError(f"{name} must hold integers: {error}. {remedy}") from error
     bad = np.flatnonzero(~np.isfinite(array) | (array != np.round(array)))
     if bad.size:
-        raise ValueError(f"{name} must hold integers, but row {bad[0]} is {array[bad[0]]}. {remedy}")
+        raise ValueError(
+            f"{name} must hold integers, but row {bad[0]} is {array[bad[0]]}. {remedy}"
+        )
     return array.astype(np.int64)
 
 
@@ -103,3 +108,25 @@ def check_rng(random_state: Seed) -> np.random.Generator:
         raise ValueError(
             f"random_state is {random_state!r}. Pass None, an integer >= 0 or a NumPy generator."
         ) from error
+
+
+def check_number(value: object, name: str, kind: type, low: float, high: float) -> None:
+    """Refuse a parameter that is not a number of ``kind`` from ``low`` to ``high``."""
+    is_number = isinstance(value, kind) and isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and low <= cast(float, value) <= high):
+        article = "an integer" if kind is Integral else "a number"
+        raise ValueError(
+            f"{name} is {value!r}. Pass {article} from {low:g} to the limit, {high:g}."
+        )
+
+
+def check_weights(sample_weight: ArrayLike | None, rows: Array, n_rows: int) -> Array | None:
+    """Return the weights of the ``rows`` that a score averages over."""
+    if not rows.size:
+        raise ValueError("X has too few rows to score. Pass at least two consecutive ones.")
+    if sample_weight is None:
+        return None
+    weights = check_per_row(sample_weight, "sample_weight", n_rows).astype(float)[rows]
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.sum() > 0):
+        raise ValueError("sample_weight must be finite, non-negative and not zero on every update.")
+    return weights

@@ -2,5 +2,6 @@
 
 from ._base import BaseSolver, Labelling, Problem
 from ._lp import LPSolver
+from ._shared import SharedTransitionSolver
 
-__all__ = ["BaseSolver", "LPSolver", "Labelling", "Problem"]
+__all__ = ["BaseSolver", "LPSolver", "Labelling", "Problem", "SharedTransitionSolver"]

@@ -1,0 +1,1 @@
+"""The steps from a log to a verdict, as plain functions on arrays."""

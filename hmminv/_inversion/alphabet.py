@@ -1,0 +1,138 @@
+"""From groups of updates to symbols: drop the groups that no update needs, add the missing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .collapse import Collapse
+from .decoding import RIVAL_MARGIN, Filter, misfits, two_best
+from .log import Updates, spread
+from .precision import UNDERFLOW, outlier_misfit
+from .ratios import LogRatios
+
+# An update needs its symbol if every other one has a chi-square higher by this much.
+DECISIVE = 16.0
+# Share of a group that must need it. Half of a split cloud of noise has next to none.
+DECISIVE_SHARE = 0.05
+# Unexplained updates that are tried as the seed of a new symbol.
+MAX_SEEDS = 150
+MAX_ROUNDS = 4
+# Steps of a fit with settled labels; tiny entries of P are approached slowly.
+MAX_STEPS = 60
+# A fit with settled labels ends once a step leaves this share of the cost.
+STALL = 0.98
+
+
+class Alphabet(NamedTuple):
+    """A filter, and each update's symbol under it: -1 where none fits or a rival does too."""
+
+    model: Filter
+    labels: Array
+    misfit: Array
+
+    @property
+    def explained(self) -> Array:
+        """Whether some symbol fits, per update."""
+        return self.misfit <= outlier_misfit(len(self.model.transmat))
+
+    @property
+    def merit(self) -> int:
+        """Updates explained, less the one that each symbol explains for free."""
+        return int(self.explained.sum()) - len(self.model.columns)
+
+
+def name_labels(labels: Array, known: Array) -> Array:
+    """Renumber labels from 0: the known symbol that most of a group shows, or else a new one."""
+    grouped = labels >= 0
+    groups = np.unique(labels[grouped], return_inverse=True)[1]
+    n_known = known.max() + 1
+    votes = np.zeros((groups.max(initial=-1) + 1, n_known + 1))
+    np.add.at(votes, (groups, known[grouped]), known[grouped] >= 0)
+    unnamed = ~votes.any(axis=1)
+    named = np.full(len(labels), -1)
+    named[grouped] = np.where(unnamed, n_known + unnamed.cumsum() - 1, votes.argmax(axis=1))[groups]
+    return np.where(known >= 0, known, named)
+
+
+def fit_labelled(
+    data: LogRatios, labels: Array, transmat: Array, *, fixed: bool, robust: bool
+) -> Collapse:
+    """Fit Q and one centre per label, starting from ``transmat``."""
+    state = Collapse(data, transmat, fixed=fixed)
+    state.slack = 1e-2
+    state.regroup(labels, max(labels.max(), data.known.max()) + 1)
+    state.descend(MAX_STEPS, robust=robust, relabel=False, stall=STALL)
+    return state
+
+
+def settle(updates: Updates, data: LogRatios, model: Filter, *, fixed: bool) -> Alphabet:
+    """Alternate between choosing the symbols and refitting, until the labels stand still."""
+    alphabet = choose(updates, model)
+    for _ in range(MAX_ROUNDS):
+        labels = alphabet.labels
+        # Where nothing but round-off is left, a refit has nothing to gain.
+        if labels.max() < 0 or alphabet.misfit[alphabet.explained].max() < 1e-3:
+            break
+        state = fit_labelled(data, labels, alphabet.model.transmat, fixed=fixed, robust=False)
+        alphabet = choose(updates, state.filter())
+        if np.mean(alphabet.labels != labels) < 0.01:
+            break
+    return alphabet
+
+
+def choose(updates: Updates, model: Filter) -> Alphabet:
+    """Keep Q, and choose the fewest symbols that explain the updates, two or more each.
+
+    Known symbols keep their places, at the front.
+    """
+    limit = outlier_misfit(updates.after.shape[1])
+    columns, table = model.columns, misfits(model, updates)
+    unexplained = np.flatnonzero((table.min(axis=0, initial=np.inf) > limit) & (updates.known < 0))
+    if len(unexplained) > 1:
+        seeded = Filter(model.transmat, _new_columns(updates.take(unexplained), model.transmat))
+        columns = np.vstack([columns, seeded.columns])
+        table = np.vstack([table, misfits(seeded, updates)])
+    kept = _needed(np.minimum(table, 2 * limit), limit, updates.known.max() + 1)
+    labels, best, second = two_best(table[kept])
+    labels[(best > limit) | (second < best + RIVAL_MARGIN)] = -1
+    return Alphabet(Filter(model.transmat, columns[kept]), labels, best)
+
+
+def own_columns(updates: Updates, transmat: Array) -> Array:
+    """Return, for each update, the likelihoods that would explain it exactly."""
+    floor = 0 if updates.precision.zeros_are_exact else updates.precision.absolute / 2
+    predicted = np.maximum(np.maximum(updates.before, floor) @ transmat, UNDERFLOW)
+    columns = np.maximum(updates.after, floor) / predicted
+    return columns / np.maximum(columns.max(axis=1, keepdims=True), UNDERFLOW)
+
+
+def _new_columns(updates: Updates, transmat: Array) -> Array:
+    """Cover as many of the updates as can be, greedily, with likelihoods taken from them."""
+    n_updates, n_states = updates.after.shape
+    seeds = own_columns(updates.take(spread(np.arange(n_updates), MAX_SEEDS)), transmat)
+    covers = misfits(Filter(transmat, seeds), updates) <= outlier_misfit(n_states)
+    chosen = []
+    while (counts := covers.sum(axis=1)).max() > 1:
+        chosen.append(counts.argmax())
+        covers = covers & ~covers[chosen[-1]]
+    return seeds[chosen]
+
+
+def _needed(table: Array, limit: float, n_known: int) -> Array:
+    kept = np.arange(len(table))
+    while len(kept) > n_known:
+        labels, best, second = two_best(table[kept])
+        fits = best <= limit
+        sizes = np.bincount(labels[fits], minlength=len(kept))
+        needs = np.bincount(labels[fits & (second > best + DECISIVE)], minlength=len(kept))
+        weak = needs < np.maximum(2, DECISIVE_SHARE * sizes)
+        weak[:n_known] = False
+        if not weak.any():
+            break
+        # Groups may stand in for each other, so those with members go one at a time.
+        gone = weak & (sizes == 0)
+        if not gone.any():
+            gone[np.flatnonzero(weak)[(needs + sizes / (sizes.max() + 1))[weak].argmin()]] = True
+        kept = kept[~gone]
+    return kept

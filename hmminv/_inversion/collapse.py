@@ -1,0 +1,156 @@
+"""Levenberg-Marquardt steps on Q that collapse each group's log-ratios onto one point."""
+
+import numpy as np
+
+from .._typing import Array
+from .decoding import Filter
+from .normal_equations import NormalEquations
+from .precision import UNDERFLOW
+from .ratios import LogRatios, Point, centred
+
+FIRST_DAMPING = 1e-3
+# The least damping that still lets the normal matrix, singular in its scales, be factorised.
+MIN_DAMPING = 1e-14
+MAX_DAMPING = 1e4
+# An entry of Q that the step would take below zero shrinks by this factor instead.
+SHRINK = 1e-2
+# No step moves a log-likelihood, or a logarithm of Q, further than this.
+MAX_LOG_STEP = 50.0
+# An update whose squared error is this many times the typical one loses 3/4 of its weight.
+ROBUST_WIDTH = 9.0
+# A squared error at which double precision has nothing left to give.
+CONVERGED = 1e-29
+# The preconditioner is rebuilt once a solve needs more iterations than this.
+STALE_ITERATIONS = 40
+
+
+class Collapse:
+    """The state of the descent: Q, the groups and their centres.
+
+    ``misfit`` is the squared error of a typical update, outliers aside.
+    """
+
+    def __init__(self, data: LogRatios, transmat: Array, *, fixed: bool) -> None:
+        self.data, self.fixed = data, fixed
+        self.point = data.at(transmat if fixed else _rescaled(transmat))
+        self.slack = 1.0
+        self.weights = data.weights(self.point, self.slack)
+        self.damping = FIRST_DAMPING
+        self.blocks: Array | None = None
+
+    def regroup(self, labels: Array, n_groups: int) -> None:
+        """Take new labels, from 0 to ``n_groups - 1``; an update labelled -1 is left out."""
+        self.labels, self.n_groups = labels, n_groups
+        self.centres = self.data.centres(self.point, self.weights, labels, n_groups)
+        self.damping = min(self.damping, FIRST_DAMPING)
+        self.blocks = None
+        self._measure()
+
+    def _errors(self, point: Point, centres: Array, weights: Array) -> Array:
+        return centred(point.ratios - centres[self.labels], weights)
+
+    def _measure(self) -> None:
+        data = self.data
+        errors = self._errors(self.point, self.centres, self.weights)
+        self.active = self.weights
+        if not data.precision.zeros_are_exact:
+            # An entry that reads "small" has no quarrel with a model that makes it smaller still.
+            self.active = self.weights * np.where(data.small & (errors > 0), 1e-6, 1)
+            errors = centred(errors, self.active)
+        self.squares = np.einsum("kj,kj,kj->k", errors, errors, self.active)
+        used = np.sort(self.squares[self.labels >= 0])
+        # Any Q can fit as many updates as it has rows and groups, so "typical" lies beyond those.
+        free = self.n_groups + (0 if self.fixed else errors.shape[1])
+        self.misfit = float(used[min((len(used) + free) // 2, len(used) - 1)])
+
+    def descend(self, n_steps: int, *, robust: bool, relabel: bool, stall: float) -> None:
+        """Take steps until one leaves more than the share ``stall`` of the cost."""
+        for _ in range(n_steps):
+            remaining = self._step(robust)
+            previous = self.labels
+            n_states = self.centres.shape[1]
+            self.slack = min(self.slack, self.misfit / n_states / self.weights.mean())
+            self.weights = self.data.weights(self.point, self.slack)
+            if relabel and self.misfit > 1e-12:
+                self.labels = self.data.nearest(self.point, self.weights, self.centres, previous)
+            self._measure()
+            if remaining > stall and np.mean(previous != self.labels) < 0.02:
+                return
+
+    def _step(self, robust: bool) -> float:
+        trust = (self.labels >= 0).astype(float)
+        if robust:
+            trust /= (1 + self.squares / (ROBUST_WIDTH * self.misfit + CONVERGED)) ** 2
+        weights = self.active * trust[:, None]
+        errors = self._errors(self.point, self.centres, weights)
+        cost = np.vdot(errors * weights, errors)
+        if cost <= CONVERGED * errors.size / 10:
+            return 1.0
+        system = self.linearise(weights)
+        while self.damping <= MAX_DAMPING:
+            point, centres = self._move(system, errors)
+            moved = self._errors(point, centres, weights)
+            new_cost = np.vdot(moved * weights, moved)
+            if new_cost < cost:
+                self.point, self.centres = point, centres
+                easing = np.clip(new_cost / cost, 1e-3, 0.2)
+                self.damping = max(self.damping * easing, MIN_DAMPING)
+                self.blocks = system.blocks if system.iterations < STALE_ITERATIONS else None
+                return new_cost / cost
+            if cost < 1e4 * CONVERGED * errors.size:
+                break
+            self.damping = max(self.damping * 30, 1e-9)
+        self.damping = FIRST_DAMPING
+        return 1.0
+
+    def linearise(self, weights: Array) -> NormalEquations:
+        """Return the normal equations at the current state."""
+        members = (self.labels[:, None] == np.arange(self.n_groups)).astype(float)
+        return NormalEquations(self.data.before, self.point, weights, members, self.blocks)
+
+    def free(self) -> Array:
+        """Return which unknowns of the normal equations may move."""
+        n_states = self.centres.shape[1]
+        free = np.ones((n_states, n_states + self.n_groups), dtype=bool)
+        free[:, :n_states] = not self.fixed
+        return free
+
+    def _move(self, system: NormalEquations, errors: Array) -> tuple[Point, Array]:
+        """Take the step, holding back the entries of Q that it would make negative."""
+        n_states, free = system.shape[0], self.free()
+        step = system.solve(errors, self.damping, free)
+        held = np.zeros(system.shape)
+        for _ in range(PASSES):
+            negative = (step < SHRINK - 1) & free
+            negative[:, n_states:] = False
+            if not negative.any() or step[negative].min() > -1 - SHRINK:
+                break
+            free &= ~negative
+            held[negative] = SHRINK - 1
+            step = held + system.solve(errors - system.effect(held), self.damping, free)
+        centres = self.centres + np.clip(step[:, n_states:].T, -MAX_LOG_STEP, MAX_LOG_STEP)
+        if self.fixed:
+            return self.point, centres
+        factors = np.clip(1 + step[:, :n_states].T, SHRINK**2, 1 / UNDERFLOW)
+        transmat = self.point.transmat * factors
+        return self.data.at(_rescaled(transmat)), centres + np.log(transmat.max(axis=0))
+
+    def filter(self) -> Filter:
+        """Return the fitted filter, with the zeros that the log demands."""
+        data, transmat = self.data, self.point.transmat
+        members = (self.labels == np.arange(self.n_groups)[:, None]).astype(float)
+        centres = np.where(members @ data.present > 0, self.centres, -np.inf)
+        columns = np.exp(centres - np.maximum(centres.max(axis=1, keepdims=True), -1e300))
+        if not (data.complete or self.fixed):
+            unreached = ~data.present & (members.T @ (columns > 0) > 0) & (data.logs < 0)
+            sure = data.before > np.sqrt(data.precision.absolute)
+            transmat = np.where(sure.T.astype(float) @ unreached > 0, 0.0, transmat)
+        return Filter(transmat, columns)
+
+
+PASSES = 2
+
+
+def _rescaled(transmat: Array) -> Array:
+    """Scale each column to a maximum of 1, and keep its entries able to grow again."""
+    return np.maximum(transmat / np.maximum(transmat.max(axis=0), UNDERFLOW), UNDERFLOW)

@@ -1,0 +1,211 @@
+"""Find a filter on a few hundred updates, check it on all, and add what it missed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._filtering import normalize
+from .._typing import Array
+from .alphabet import Alphabet, fit_labelled, name_labels, own_columns, settle
+from .collapse import Collapse
+from .decoding import UNEXPLAINED, Filter, decode
+from .faults import find_faults
+from .log import MAX_NOISE, Log, Updates, distinct, fingerprints, spread
+from .noise import fewest_groups, measure_noise
+from .precision import ROUND_OFF, UNDERFLOW, median_misfit
+from .ratios import LogRatios
+from .search import starts
+
+# The search works on this many updates, or on this many per state if that is more.
+WORKING_UPDATES, WORKING_PER_STATE = 300, 13
+# Unexplained updates that join the working set at a time, and how often.
+MAX_ADDED, MAX_EXTENSIONS = 100, 5
+# Starts of the joint fit when the solver gave labels but no guess at P.
+MAX_STARTS = 8
+# A fit that explains less of the working set than this has not found the filter.
+MIN_EXPLAINED = 0.6
+# Noise can be measured from residuals only with this many updates to spare.
+MIN_SPARE_FOR_NOISE = 25
+# An entry of Q below this is a candidate for an exact zero.
+TINY_ENTRY = 1e-9
+
+
+@dataclass(frozen=True)
+class Task:
+    """What the caller knows, and the solver: it returns labels, an order and a guess at Q."""
+
+    solve: Callable[[Updates], tuple[Array, Array | None, Array | None]]
+    n_symbols: int | None
+    transmat: Array | None
+    noise_is_given: bool
+    rng: np.random.Generator
+    progress: Callable[[str], object]
+
+    @property
+    def fixed(self) -> bool:
+        """Whether P is known."""
+        return self.transmat is not None
+
+
+class Discovery(NamedTuple):
+    """A filter up to scale, and the label it gives each row.
+
+    ``log`` carries the precision at which the filter fits; ``rows`` are the working set.
+    """
+
+    log: Log
+    model: Filter
+    labels: Array
+    rows: Array
+
+
+def working_rows(log: Log) -> Array:
+    """Choose well-spread, distinct updates to work on."""
+    size = max(WORKING_UPDATES, WORKING_PER_STATE * log.n_states)
+    rows = spread(np.flatnonzero(log.linked), 4 * size)
+    if log.known is not None:
+        named = (np.flatnonzero(log.linked & (log.known == y)) for y in range(log.known.max() + 1))
+        sure = np.concatenate([spread(each, 2 * log.n_states + 2) for each in named] + [rows[:0]])
+        rows = np.union1d(spread(rows, size), sure)
+        return rows[distinct(log.updates(rows))]
+    return spread(rows[distinct(log.updates(rows))], size)
+
+
+def discover(log: Log, task: Task) -> Discovery:
+    """Label a working set, fit it jointly, and extend the result to the whole log."""
+    rows = working_rows(log)
+    task.progress("labelling updates")
+    alphabet, state = _solve(log.updates(rows), task)
+    spare = len(rows) - log.n_states - (task.n_symbols or 2)
+    if state and not (_fits(alphabet) or task.noise_is_given) and spare >= MIN_SPARE_FOR_NOISE:
+        task.progress("measuring the noise")
+        log, alphabet, state = _with_hidden_noise(log, rows, alphabet, state, task)
+    task.progress("decoding the log")
+    if state and alphabet.explained.mean() < MIN_EXPLAINED / 2:
+        nearest = state.filter()
+        return Discovery(log, nearest, decode(nearest, log), rows)
+    return _extend(log, rows, alphabet, task)
+
+
+def _fits(alphabet: Alphabet) -> bool:
+    typical = np.median(alphabet.misfit) / median_misfit(len(alphabet.model.transmat))
+    return bool(alphabet.explained.mean() >= MIN_EXPLAINED and typical < 4)
+
+
+def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:
+    """Return the best joint fit to the solver's labels, and the descent that led to it."""
+    labels, guess = updates.known, task.transmat
+    if labels.min() < 0:
+        labels, _, found = task.solve(updates)
+        guess = found if guess is None else guess
+        labels = name_labels(labels, updates.known)
+    n_updates, n_states = updates.after.shape
+    if labels.max() < 0:
+        return Alphabet(Filter.empty(n_states), labels, np.full(n_updates, np.inf)), None
+    data, best = LogRatios(updates), None
+    guesses = starts(data.before, updates.after, task.rng) if guess is None else iter([guess])
+    for start in islice(guesses, MAX_STARTS):
+        state = fit_labelled(data, labels, start, fixed=task.fixed, robust=True)
+        alphabet = settle(updates, data, state.filter(), fixed=task.fixed)
+        rank = (alphabet.merit, -state.misfit)
+        if best is None or rank > best[0]:
+            best = (rank, alphabet, state)
+        if alphabet.explained.mean() > 0.9:
+            break
+    assert best is not None
+    return best[1], best[2]
+
+
+def _with_hidden_noise(
+    log: Log, rows: Array, alphabet: Alphabet, state: Collapse, task: Task
+) -> tuple[Log, Alphabet, Collapse | None]:
+    """Fit again, taking the misses of the best fit for noise. The verdict tests that later."""
+    _, precision = fewest_groups(log.updates(rows), state)
+    if precision.level > 2 * MAX_NOISE:
+        return log, alphabet, state
+    noisy = log.with_precision(precision)
+    retried, restate = _solve(noisy.updates(rows), task)
+    if restate and not _fits(retried):
+        model, precision = fewest_groups(noisy.updates(rows), restate)
+    elif restate:
+        model, precision = retried.model, measure_noise(retried.model, noisy.updates(rows))
+    if not restate or precision.level > MAX_NOISE:
+        return log, alphabet, state
+    for _ in range(2):
+        # A median understates noise that is uneven across entries.
+        noisy = log.with_precision(precision.scaled(1.2))
+        updates = noisy.updates(rows)
+        retried = settle(updates, LogRatios(updates), model, fixed=task.fixed)
+        if not len(retried.model.columns):
+            return log, alphabet, state
+        model, precision = retried.model, measure_noise(retried.model, updates)
+    return noisy, retried, restate
+
+
+def _extend(log: Log, rows: Array, alphabet: Alphabet, task: Task) -> Discovery:
+    """Decode the whole log, and refit with the updates that fail, while that explains more."""
+    model = _snap(alphabet.model, log.updates(rows), task)
+    found = Discovery(log, model, decode(model, log), rows)
+    for _ in range(MAX_EXTENSIONS if len(model.columns) else 0):
+        failing = np.flatnonzero(found.labels == UNEXPLAINED)
+        if np.isin(failing, found.rows).all():
+            break
+        failing = find_faults(found.model, log, spread(failing, 200 * MAX_ADDED)).breaks
+        added = _most_alike(log, np.setdiff1d(failing, found.rows), found.model)
+        if not added.size:
+            break
+        rows = np.union1d(found.rows, added)
+        rows = rows[distinct(log.updates(rows))]
+        updates = log.updates(rows)
+        alphabet = _refit(updates, alphabet.model, task)
+        if not alphabet.explained[np.isin(rows, added)].any():
+            break
+        model = _snap(alphabet.model, updates, task)
+        extended = Discovery(log, model, decode(model, log), rows)
+        if (extended.labels == UNEXPLAINED).sum() >= (found.labels == UNEXPLAINED).sum():
+            break
+        found = extended
+    return found
+
+
+def _refit(updates: Updates, model: Filter, task: Task) -> Alphabet:
+    """Look for new symbols; then let Q move, in case it is Q that the new updates correct."""
+    data = LogRatios(updates)
+    alphabet = settle(updates, data, model, fixed=task.fixed)
+    if alphabet.explained.all() or alphabet.labels.max() < 0 or task.fixed:
+        return alphabet
+    state = Collapse(data, alphabet.model.transmat, fixed=False)
+    state.regroup(alphabet.labels, len(alphabet.model.columns))
+    labels = data.nearest(state.point, state.weights, state.centres, alphabet.labels)
+    labels = np.where(alphabet.labels >= 0, alphabet.labels, labels)
+    state = fit_labelled(data, labels, alphabet.model.transmat, fixed=False, robust=True)
+    moved = settle(updates, data, state.filter(), fixed=False)
+    return moved if moved.merit > alphabet.merit else alphabet
+
+
+def _most_alike(log: Log, rows: Array, model: Filter) -> Array:
+    """Choose unexplained updates to add: half well spread, half those that most resemble another."""
+    if len(rows) <= MAX_ADDED:
+        return rows
+    keys = fingerprints(normalize(own_columns(log.updates(rows), model.transmat)))
+    order = np.argsort(keys)
+    closest = np.argsort(np.diff(keys[order]))[: MAX_ADDED // 4]
+    alike = rows[order[np.concatenate([closest, closest + 1])]]
+    return np.union1d(alike, spread(rows, MAX_ADDED // 2))
+
+
+def _snap(model: Filter, updates: Updates, task: Task) -> Filter:
+    """Set to zero the tiny entries of Q that make no difference to any prediction."""
+    if task.fixed or not updates.precision.is_arithmetic:
+        return model
+    tiny = model.transmat < max(TINY_ENTRY, 10 * updates.precision.relative)
+    if not tiny.any():
+        return model
+    inverse = 1 / np.maximum(updates.before @ model.transmat, UNDERFLOW)
+    inverse[updates.after <= updates.precision.absolute / ROUND_OFF] = 0
+    shares = np.array([(before[:, None] * inverse).max(axis=0) for before in updates.before.T])
+    idle = tiny & (model.transmat * shares < updates.precision.relative / 10)
+    return Filter(np.where(idle, 0.0, model.transmat), model.columns)

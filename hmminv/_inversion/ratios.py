@@ -1,0 +1,128 @@
+"""Log-ratios of beliefs to their predictions, and the distances between them.
+
+With Q the transition matrix up to column scales, update k has the log-ratios
+
+    r_k = log after_k - log(before_k @ Q) = log b_y + a constant,
+
+so at the right Q the r_k collapse onto one point per symbol.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from .._typing import Array
+from .log import Updates
+from .precision import UNDERFLOW
+
+# An exact zero against a positive entry counts like this squared difference of log-ratios.
+ZERO_DISTANCE = 100.0
+# An entry within this many standard deviations of zero tells only that it is small.
+CENSORED_DEVIATIONS = 1.5
+
+
+class Point(NamedTuple):
+    """The log-ratios at one Q, with the variance that the log's noise gives them."""
+
+    transmat: Array
+    predicted: Array
+    ratios: Array
+    variance: Array
+
+
+class LogRatios:
+    """Updates in logarithmic form, with their zeros sorted out."""
+
+    def __init__(self, updates: Updates) -> None:
+        self.precision = precision = updates.precision
+        self.known = updates.known
+        floor = CENSORED_DEVIATIONS * precision.absolute
+        if precision.zeros_are_exact:
+            # Entries near underflow have lost their digits, and say no more than a zero.
+            floor = precision.absolute / precision.relative
+        self.small = updates.after <= floor
+        self.before = np.maximum(updates.before, 0 if precision.zeros_are_exact else floor / 3)
+        after = np.maximum(updates.after, floor)
+        self.logs = np.log(after)
+        self.own_variance = (precision.absolute / after + precision.relative) ** 2
+        self.present = ~self.small if precision.zeros_are_exact else np.ones_like(self.small)
+        self.complete = bool(self.present.all())
+        self.uniform = self.complete and precision.zeros_are_exact
+        self.vetoed = None if self.complete else self._vetoed_by_the_sensor()
+
+    def _vetoed_by_the_sensor(self) -> Array:
+        """Find zeros that must come from B: P reached that state from no wider a support."""
+        support = (self.before > 0).astype(float)
+        contains = (1 - support) @ support.T == 0
+        return (self.small & (contains.astype(float) @ self.present > 0)).astype(float)
+
+    def at(self, transmat: Array) -> Point:
+        """Evaluate the log-ratios at one Q."""
+        predicted = np.maximum(self.before @ transmat, UNDERFLOW)
+        variance = self.own_variance
+        if not self.precision.zeros_are_exact:
+            carried = self.precision.absolute * np.linalg.norm(transmat, axis=0)
+            variance = variance + (carried / predicted) ** 2
+        return Point(transmat, predicted, self.logs - np.log(predicted), variance)
+
+    def weights(self, point: Point, slack: float) -> Array:
+        """Weigh each entry by its noise, plus the variance ``slack`` of the model's own error."""
+        if self.precision.zeros_are_exact:
+            return self.present.astype(float)
+        weights = 1 / (point.variance + slack)
+        return weights / weights.max()
+
+    def centres(self, point: Point, weights: Array, labels: Array, n_groups: int) -> Array:
+        """Return each group's log-likelihoods, up to a constant; shape (n_groups, n_states)."""
+        members = (labels == np.arange(n_groups)[:, None]).astype(float)
+        totals = np.maximum(members @ weights, UNDERFLOW)
+        centres = members @ (weights * centred(point.ratios, weights)) / totals
+        for _ in range(0 if self.uniform else 3):
+            centres += (
+                members @ (weights * centred(point.ratios - centres[labels], weights)) / totals
+            )
+        return centres
+
+    def pair_distances(self, point: Point, weights: Array) -> Array:
+        """Return the condensed distances between the updates' log-ratios."""
+        ratios = centred(point.ratios, weights)
+        if self.uniform:
+            return pdist(ratios)
+        squares = _squared_distances(ratios, weights, ratios, weights)
+        if self.vetoed is not None:
+            clashes = self.vetoed @ self.present.T
+            squares += ZERO_DISTANCE * (clashes + clashes.T)
+        return np.sqrt(np.maximum(squareform(squares, checks=False), 0))
+
+    def nearest(self, point: Point, weights: Array, centres: Array, labels: Array) -> Array:
+        """Move each update to the nearest group; known symbols stay where they are."""
+        members = (labels == np.arange(len(centres))[:, None]).astype(float)
+        ratios = centred(point.ratios, weights)
+        if self.vetoed is None:
+            squares = _squared_distances(ratios, weights, centres, np.ones_like(centres))
+        else:
+            seen, vetoed = members @ self.present, members @ self.vetoed
+            squares = _squared_distances(ratios, weights, centres, (seen > 0).astype(float))
+            share = np.maximum(seen + vetoed, 1)
+            squares += ZERO_DISTANCE * (self.vetoed @ (seen / share).T)
+            squares += ZERO_DISTANCE * (self.present @ (vetoed / share).T)
+        squares[:, ~members.any(axis=1)] = np.inf
+        return np.where(self.known >= 0, self.known, squares.argmin(axis=1))
+
+
+def centred(values: Array, weights: Array) -> Array:
+    """Remove each row's weighted mean: the update's unknown normalising constant."""
+    totals = np.maximum(weights.sum(axis=1), UNDERFLOW)
+    return values - (np.einsum("kj,kj->k", values, weights) / totals)[:, None]
+
+
+def _squared_distances(
+    left: Array, left_weights: Array, right: Array, right_weights: Array
+) -> Array:
+    """Return weighted squared distances between rows, each pair after its best shift."""
+    first, second = left_weights * left, right_weights * right
+    squares = (first * left) @ right_weights.T + left_weights @ (second * right).T
+    squares -= 2 * first @ second.T
+    shifts = first @ right_weights.T - left_weights @ second.T
+    return squares - shifts**2 / np.maximum(left_weights @ right_weights.T, UNDERFLOW)

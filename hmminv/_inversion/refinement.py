@@ -1,0 +1,174 @@
+"""From labels to P and B with standard errors: the joint fit, or the paper's intersection."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..nullspace import oracle
+from .alphabet import name_labels
+from .decoding import UNEXPLAINED, Filter, decode, symbol_counts
+from .discovery import Discovery, Task, working_rows
+from .log import Log
+from .precision import outlier_misfit
+from .probes import probe
+from .scales import closed_model, open_model
+from .trajectory import MAX_ITERATIONS, MAX_STDERR, Estimate, fit_trajectory
+from .windows import Windows, long_runs, single_steps
+
+# Beyond this many entries in P and B, the trajectory's Jacobian is too large to form.
+MAX_UNKNOWNS = 1000
+# Entries of that Jacobian; a longer log is fitted on well-spread windows.
+JACOBIAN_ENTRIES = 5_000_000
+# Round-off is taken to be at least this share of its allowance, whatever the residuals show.
+MIN_ROUND_OFF_SCALE = 0.01
+# An open model must lower chi-square by this share of the outlier limit: odds of about 1e-5.
+OPEN_EVIDENCE = 0.45
+# Refits after cutting the trajectory where it leaves the log.
+MAX_CUTS = 2
+
+
+class Refined(NamedTuple):
+    """The final estimate, and the windows on which it was fitted."""
+
+    found: Discovery
+    estimate: Estimate
+    windows: Windows | None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether B needed a column for symbols that never occurred."""
+        return self.estimate.emissionprob.shape[1] > len(self.found.model.columns)
+
+
+def refine(found: Discovery, task: Task) -> Refined:
+    """Fit P and B to the labelled log, as a closed model if it allows one."""
+    if _is_large(found):
+        return Refined(found, _probe(found, task), None)
+    labels = found.labels
+    for cuts_left in range(MAX_CUTS, -1, -1):
+        windows = _windows(found._replace(labels=labels))
+        estimate = _closed_or_open(found, windows, task)
+        astray = _astray(windows, estimate)
+        if not (astray.size and cuts_left):
+            break
+        labels = labels.copy()
+        labels[astray] = UNEXPLAINED
+    if not windows.anchored:
+        # The refined model knows better than the one-step fit which symbol explains a row.
+        model = Filter(estimate.transmat, estimate.emissionprob.T[: len(found.model.columns)])
+        decoded = decode(model, found.log)
+        decoded[(labels == UNEXPLAINED) & (found.labels >= 0)] = UNEXPLAINED
+        found = found._replace(model=model, labels=decoded)
+    return Refined(found, estimate, windows)
+
+
+def intersect(log: Log, task: Task) -> tuple[Refined, bool]:
+    """Run the paper's refinement; also say whether every intersection was one-dimensional."""
+    rows = working_rows(log)
+    updates = log.updates(rows)
+    labels, order = updates.known, None
+    if labels.min() < 0:
+        labels, order, _ = task.solve(updates)
+        labels = name_labels(labels, updates.known)
+    if labels.max() < 0:
+        model = Filter.empty(log.n_states)
+        return nearest_miss(Discovery(log, model, decode(model, log), rows), task), True
+    tolerance = None if log.precision.level < 1e-9 else 10 * log.precision.level
+    result = oracle(updates.before, updates.after, labels, order=order, tol=tolerance)
+    transmat = result.transmat if task.transmat is None else task.transmat
+    model = Filter(transmat, result.emissionprob.T)
+    found = Discovery(log, model, decode(model, log), rows)
+    complete = bool((result.dimensions == 1).all())
+    if found.labels[rows].max() < 0:
+        return Refined(found, _unfitted(transmat, result.emissionprob), None), complete
+    if _is_large(found):
+        return Refined(found, _probe(found, task), None), complete
+    windows = _windows(found)
+    estimate = fit_trajectory(
+        windows,
+        transmat,
+        result.emissionprob,
+        fixed=task.fixed,
+        min_scale=_min_scale(log, task),
+        iterations=0,
+    )
+    return Refined(found, estimate, windows), complete
+
+
+def nearest_miss(found: Discovery, task: Task) -> Refined:
+    """Give a failed fit finite, row-stochastic matrices."""
+    transmat, columns = found.model
+    if not len(columns):
+        columns = np.ones((1, len(transmat)))
+    model = Filter(transmat if task.transmat is None else task.transmat, columns)
+    counts = symbol_counts(found.labels, len(columns)) + 1.0
+    matrices = closed_model(model, counts, fixed=task.fixed)
+    return Refined(found._replace(model=model), _unfitted(*matrices), None)
+
+
+def _unfitted(transmat: Array, emissionprob: Array) -> Estimate:
+    """Wrap matrices that the log does not support."""
+    errors = np.full(transmat.shape, MAX_STDERR), np.full(emissionprob.shape, MAX_STDERR)
+    return Estimate(transmat, emissionprob, *errors, np.inf, np.inf)
+
+
+def _is_large(found: Discovery) -> bool:
+    return found.model.transmat.size + found.model.columns.size > MAX_UNKNOWNS
+
+
+def _min_scale(log: Log, task: Task) -> float:
+    """Say how far residuals that happen to be small may shrink the standard errors."""
+    if log.precision.is_arithmetic:
+        return MIN_ROUND_OFF_SCALE
+    return 1.0 if task.noise_is_given else log.written.level / log.precision.level
+
+
+def _probe(found: Discovery, task: Task) -> Estimate:
+    rows = found.rows[found.labels[found.rows] >= 0]
+    updates, min_scale = found.log.updates(rows), _min_scale(found.log, task)
+    return probe(updates, found.labels[rows], found.model, fixed=task.fixed, min_scale=min_scale)
+
+
+def _windows(found: Discovery) -> Windows:
+    log, model = found.log, found.model
+    per_row = log.n_states * (model.transmat.size + model.columns.size)
+    if log.precision.is_arithmetic:
+        return single_steps(log, found.labels, found.rows[found.labels[found.rows] >= 0])
+    return long_runs(log, found.labels, max(JACOBIAN_ENTRIES // per_row, len(found.rows)))
+
+
+def _closed_or_open(found: Discovery, windows: Windows, task: Task) -> Estimate:
+    n_seen, n_states = found.model.columns.shape
+    counts = np.maximum(symbol_counts(found.labels, n_seen), 1.0)
+    fixed, min_scale = task.fixed, _min_scale(found.log, task)
+
+    def fit(matrices: tuple[Array, Array], iterations: int = MAX_ITERATIONS) -> Estimate:
+        return fit_trajectory(
+            windows, *matrices, fixed=fixed, min_scale=min_scale, iterations=iterations
+        )
+
+    closed = fit(closed_model(found.model, counts, fixed=fixed))
+    if n_seen > n_states and not windows.anchored:
+        # The fit drifts along the scales that the log leaves open; return to the likeliest.
+        drifted = Filter(closed.transmat, closed.emissionprob.T)
+        transmat, emissionprob = closed_model(drifted, counts, fixed=fixed)
+        closed = closed._replace(transmat=transmat, emissionprob=emissionprob)
+    positive = closed.emissionprob.max(axis=0).min() > 1e-3
+    if closed.scale < 1 if windows.anchored else n_seen >= n_states and positive:
+        return closed
+    opened = fit(open_model(found.model, counts, fixed=fixed))
+    unit = max(opened.scale, 1 if windows.anchored else min_scale) ** 2
+    evidence = OPEN_EVIDENCE * outlier_misfit(n_states) * unit
+    return opened if closed.cost - opened.cost > evidence else closed
+
+
+def _astray(windows: Windows, estimate: Estimate) -> Array:
+    """Return the rows at which the trajectory leaves the log: faults too small for one step."""
+    if windows.anchored or estimate.residuals is None:
+        return np.empty(0, dtype=int)
+    limit = outlier_misfit(windows.beliefs.shape[1]) * max(estimate.scale, 1) ** 2
+    off = (estimate.residuals**2).sum(axis=1) > limit
+    off[0] = False
+    rows = windows.rows[1:][off[1:] & ~off[:-1]]
+    return rows if len(rows) < off.size / 10 else rows[:0]

@@ -1,0 +1,149 @@
+"""The default search: cluster the log-ratios, move Q to collapse the clusters, repeat."""
+
+from collections.abc import Callable, Iterator
+from itertools import count, islice
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+
+from .._filtering import normalize
+from .._typing import Array
+from .alphabet import Alphabet, name_labels, settle
+from .collapse import Collapse
+from .log import Updates
+from .ratios import LogRatios, centred
+
+Cluster = Callable[[Array, int], Array]
+
+MAX_ROUNDS = 8
+STEPS_PER_ROUND = 12
+# A round ends once a step leaves this share of the cost, and a start once a round does.
+STEP_STALL = 0.8
+ROUND_STALL = 0.7
+# Restarts pay on short logs, where they are cheap: this many entries are allowed in all.
+RESTART_ENTRIES = 8_000
+MIN_STARTS = 6
+# A fit whose typical misfit exceeds its noise by more than this is not worth settling.
+HOPELESS = 1e4
+
+
+def search(
+    updates: Updates,
+    n_symbols: int | None,
+    transmat: Array | None,
+    cluster: Cluster | None,
+    rng: np.random.Generator,
+    max_starts: int,
+) -> tuple[Array, Array]:
+    """Return each update's label, and Q. If no filter fits, they are the nearest miss."""
+    data, fixed = LogRatios(updates), transmat is not None
+    n_updates, n_states = updates.after.shape
+    n_rows = 0 if fixed else n_states
+    n_starts = min(max_starts, max(MIN_STARTS, RESTART_ENTRIES // updates.after.size))
+    guesses = starts(data.before, updates.after, rng) if transmat is None else iter([transmat] * 6)
+    found: list[Alphabet] = []
+    misses = []
+    for attempt, guess in enumerate(islice(guesses, n_starts)):
+        state = Collapse(data, guess, fixed=fixed)
+        n_groups = _n_groups(attempt, n_updates - n_rows, n_symbols)
+        _alternate(state, n_groups, cluster, robust=attempt % 3 != 1)
+        misses.append((_price(state), attempt, state))
+        noise = np.median((state.active * state.point.variance).sum(axis=1))
+        if state.misfit > HOPELESS * noise:
+            continue
+        found.append(settle(updates, data, state.filter(), fixed=fixed))
+        if _is_final(found, n_rows, n_symbols):
+            break
+    best = max(found, key=lambda alphabet: _rank(alphabet, n_symbols), default=None)
+    if best is not None and best.labels.max() >= 0 and 2 * best.merit >= n_updates / 2:
+        return best.labels, best.model.transmat
+    state = min(misses)[2]
+    return state.labels, state.point.transmat
+
+
+def starts(before: Array, after: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Yield guesses at P: a regression first, then uniform, sticky and random matrices."""
+    n_states = before.shape[1]
+    # For a matched filter, the next belief is on average the prediction.
+    gram = before.T @ before
+    ridge = 1e-2 * np.trace(gram) / len(before)
+    regression = np.linalg.solve(
+        gram + ridge * np.eye(n_states), before.T @ after + ridge / n_states
+    )
+    regression = normalize(np.maximum(regression, 0.05 / n_states))
+    uniform = np.full((n_states, n_states), 1 / n_states)
+    yield from (regression, uniform, 0.9 * np.eye(n_states) + 0.1 * uniform, regression)
+    for attempt in count():
+        random = rng.dirichlet(np.full(n_states, (1.0, 0.3)[attempt // 3 % 2]), n_states)
+        anchor = (regression, uniform / 50, np.eye(n_states))[attempt % 3]
+        yield normalize(anchor + random * rng.random())
+
+
+def _n_groups(attempt: int, room: int, n_symbols: int | None) -> int:
+    """Choose the number of clusters, given the updates left over once Q has had its share.
+
+    Spare clusters do no harm on a long log: they take the outliers, and merge later.
+    """
+    if n_symbols is not None:
+        spare = min((2, 0, 4, 8, 0)[attempt % 5], max(room - n_symbols, 0) // 8)
+        wanted = n_symbols + spare
+        # A short log may not show every symbol.
+        return max(min(wanted, room - 1 - attempt // 3 % 2 * (room <= wanted + 2)), 1)
+    if room >= 60:
+        return min((8, 5, 12, 20, 3, 32)[attempt % 6], room // 3)
+    choices = np.arange(2, max(min(room - 1, 12), 2) + 1)
+    first = min(max(room // 6, 1), len(choices) - 1)
+    return int(
+        choices[np.argsort(np.abs(np.arange(len(choices)) - first), kind="stable")][
+            attempt % (len(choices) + (len(choices) % 3 == 0)) % len(choices)
+        ]
+    )
+
+
+def _alternate(state: Collapse, n_groups: int, cluster: Cluster | None, *, robust: bool) -> None:
+    previous = np.inf
+    for _ in range(MAX_ROUNDS):
+        labels = name_labels(_cluster(state, n_groups, cluster), state.data.known)
+        state.regroup(labels, labels.max() + 1)
+        state.descend(STEPS_PER_ROUND, robust=robust, relabel=True, stall=STEP_STALL)
+        if state.misfit > ROUND_STALL * previous or state.misfit < 1e-26:
+            return
+        previous = state.misfit
+
+
+def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None) -> Array:
+    n_updates, n_states = state.weights.shape
+    if min(n_groups, n_updates) == 1:
+        return np.zeros(n_updates, dtype=int)
+    if cluster is not None:
+        points = centred(state.point.ratios, state.weights)
+        return cluster(np.where(state.data.present, points, -10.0), min(n_groups, n_updates))
+    tree = linkage(state.data.pair_distances(state.point, state.weights), "ward")
+    # A wide gap further down the tree shows more symbols than were asked for.
+    heights = tree[::-1, 2][: max(n_updates - n_states, 0) // 4] + 1e-7
+    gaps = heights[n_groups - 1 : -1] / heights[n_groups:]
+    if gaps.size and gaps.max() > 2:
+        n_groups += int(gaps.argmax()) + 1
+    return fcluster(tree, n_groups, "maxclust")
+
+
+def _price(state: Collapse) -> float:
+    """Return the cost per update of describing the log by this fit, to compare near misses."""
+    n_states = state.centres.shape[1]
+    scale = state.misfit / state.active.mean() + 1e-30
+    return (n_states - 1) / 2 * np.log(scale) + np.log(state.n_groups)
+
+
+def _rank(alphabet: Alphabet, n_symbols: int | None) -> tuple[int, float]:
+    return alphabet.merit, -float(alphabet.misfit[alphabet.explained].sum())
+
+
+def _is_final(found: list[Alphabet], n_rows: int, n_symbols: int | None) -> bool:
+    """Say whether the latest fit is beyond doubt, or as good as restarts will get."""
+    latest = found[-1]
+    spare, unexplained = latest.merit - n_rows, int((~latest.explained).sum())
+    n_found = len(latest.model.columns)
+    if spare > 8 * unexplained and n_found <= (n_symbols or latest.model.columns.shape[1]):
+        return True
+    merits = [alphabet.merit for alphabet in found]
+    return spare > unexplained and merits.count(max(merits)) >= 2
