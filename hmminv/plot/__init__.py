@@ -1,0 +1,13 @@
+"""Plots, as scikit-learn-style Displays. Drawing needs matplotlib, the ``plot`` extra."""
+
+from ._calibration import CalibrationErrorDisplay
+from ._model import ModelDisplay
+from ._residuals import ResidualDisplay
+from ._simplex import BeliefSimplexDisplay
+
+__all__ = [
+    "BeliefSimplexDisplay",
+    "CalibrationErrorDisplay",
+    "ModelDisplay",
+    "ResidualDisplay",
+]

@@ -1,0 +1,48 @@
+"""What all Displays share: their axes, colours and markers."""
+
+from typing import Any
+
+# Okabe and Ito's palette for colour-blind readers, without the yellow that fades on white.
+BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, "#E69F00", "#56B4E9", "#000000")
+GREY = "#777777"
+# One marker more than there are colours, so that 56 series pass before a pair repeats.
+MARKERS = "o^sDvP*<"
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Return a colour and a marker, so that no series is told by its colour alone."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def get_axes(ax: Any, size: tuple[float, float] = (6.4, 4.4)) -> Any:
+    """Return ``ax``, or for None the Axes of a new pyplot figure of ``size`` inches."""
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib. Install hmminv with its plot extra: pip install 'hmminv[plot]'"
+        ) from error
+    if ax is None:
+        # pyplot chooses a window system and keeps global state; callers with axes need neither.
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=size, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise ValueError(f"ax is a {type(ax).__name__}. Pass one matplotlib Axes, or None.")
+    return ax
+
+
+def legend_above(ax: Any, title: str | None = None) -> None:
+    """Put the legend where it hides no data."""
+    ax.legend(
+        title=title,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+        title_fontsize="small",
+        columnspacing=1,
+        handletextpad=0.4,
+    )
