@@ -79,6 +79,16 @@ def test_an_infeasible_program_names_the_remedy(constraint, row, remedy):
         fuse_nullspaces([[row], *LINES], constraint=constraint)
 
 
+def test_the_interior_points_word_on_infeasibility_is_checked(monkeypatch):
+    true_status = highspy.Highs.getModelStatus
+
+    def status(highs):
+        return Status.kInfeasible if highs.getOptions().solver == "ipm" else true_status(highs)
+
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", status)
+    assert_allclose(fuse_nullspaces(LINES, constraint="positive").vectors, [[1, 2], [2, 1]])
+
+
 @pytest.mark.parametrize("method", ["ipm", "simplex"])
 def test_the_time_limit(method):
     with pytest.raises(RelaxationError, match="Raise time_limit"):

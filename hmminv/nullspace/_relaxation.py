@@ -1,5 +1,6 @@
 """The convex relaxation of nullspace clustering: a fused group LASSO, solved by HiGHS."""
 
+import time
 from collections.abc import Iterable
 from numbers import Real
 from typing import NamedTuple
@@ -20,6 +21,9 @@ METHODS = ("ipm", "simplex")
 MAX_NONZEROS = 10_000_000
 # The point at which HiGHS was stopped is worth clustering if it is this close to feasible.
 USABLE_VIOLATION = 1e-4
+# Under w >= 1 entries run into the hundreds, which the interior point method often takes for
+# divergence and reports as infeasibility. The program is homogeneous, so it is solved shrunk.
+POSITIVE_SCALE = 1e-3
 
 _Status = highspy.HighsModelStatus
 # The objective is at least 0, so "unbounded or infeasible" can only mean the latter.
@@ -89,7 +93,13 @@ def fuse_nullspaces(
     n_vectors, width = len(arrays), arrays[0].shape[1]
     check_size(n_vectors, width)
     program = _build(arrays, constraint)
-    status, point = _run(program, method, time_limit)
+    scale = POSITIVE_SCALE if constraint == "positive" else 1.0
+    seconds = np.inf if time_limit is None else float(time_limit)
+    deadline = time.monotonic() + seconds
+    status, point = _run(program, scale, method, seconds)
+    if status in _INFEASIBLE and method == "ipm":
+        # The interior point method only guesses at infeasibility; the simplex method proves it.
+        status, point = _run(program, scale, "simplex", max(deadline - time.monotonic(), 0.0))
     if status in _INFEASIBLE:
         looser = {
             "positive": 'Pass constraint="sum", which allows zeros.',
@@ -105,7 +115,7 @@ def fuse_nullspaces(
         return Relaxation(point[: n_vectors * width].reshape(n_vectors, width), optimal)
     if status == _Status.kTimeLimit:
         raise RelaxationError(
-            f"The linear program reached its time limit of {time_limit:.3g} s without a feasible "
+            f"The linear program reached its time limit of {seconds:.3g} s without a feasible "
             "point. Raise time_limit, or give it fewer updates (max_updates) or matrices."
         )
     raise RelaxationError(
@@ -172,14 +182,16 @@ def _independent_rows(matrix: Array) -> Array:
     return rows[singular > ROUND_OFF * singular.max(initial=0)]
 
 
-def _run(program: _Program, method: str, time_limit: float | None) -> tuple[_Status, Array | None]:
-    """Return HiGHS' status, and its last point if it has one."""
+def _run(
+    program: _Program, scale: float, method: str, seconds: float
+) -> tuple[_Status, Array | None]:
+    """Return HiGHS' status, and its last point if it has one. HiGHS works on ``scale * x``."""
     # A Highs object adds up the time of all its runs, so each program gets a new one.
     highs = highspy.Highs()
     options: dict[str, bool | str | float] = {
         "output_flag": False,
         "solver": method,
-        "time_limit": np.inf if time_limit is None else float(time_limit),
+        "time_limit": seconds,
         # By default HiGHS drops coefficients under 1e-9, which beliefs can well be.
         "small_matrix_value": ROUND_OFF,
     }
@@ -196,10 +208,10 @@ def _run(program: _Program, method: str, time_limit: float | None) -> tuple[_Sta
         int(highspy.ObjSense.kMinimize),
         0.0,
         program.cost,
-        program.lower,
+        scale * program.lower,
         np.full(n_columns, np.inf),
-        program.row_lower,
-        program.row_upper,
+        scale * program.row_lower,
+        scale * program.row_upper,
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data,
@@ -210,7 +222,8 @@ def _run(program: _Program, method: str, time_limit: float | None) -> tuple[_Sta
     if highs.run() == highspy.HighsStatus.kError:
         return highs.getModelStatus(), None
     solution = highs.getSolution()
-    return highs.getModelStatus(), np.array(solution.col_value) if solution.value_valid else None
+    point = np.array(solution.col_value) / scale if solution.value_valid else None
+    return highs.getModelStatus(), point
 
 
 def _is_usable(point: Array, program: _Program, n_vectors: int) -> bool:
