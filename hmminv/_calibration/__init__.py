@@ -1,0 +1,1 @@
+"""The mathematics of sensor calibration, as plain functions on arrays."""

@@ -1,0 +1,94 @@
+"""Standard errors and confidence intervals for the entries of B."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.stats import norm
+
+from .._filtering import normalize
+from .._hmm import HMM
+from .._inversion.trajectory import MAX_STDERR
+from .._typing import Array
+from .chain import Record, expected_counts
+
+# The information matrix takes one forward-backward pass per entry of P and B.
+MAX_ENTRIES = 1000
+# The step of the finite differences, and the least square root that they start from.
+STEP = 1e-6
+# A direction with less information than this is free across the whole simplex anyway.
+MIN_INFORMATION = 1e-2
+
+
+class Uncertainty(NamedTuple):
+    """``stderr`` has the shape of B, and ``interval`` stacks its lower and upper limits."""
+
+    stderr: Array
+    interval: Array
+
+
+def count_uncertainty(counts: Array, level: float) -> Uncertainty:
+    """Return Wilson's intervals, which keep their coverage at small counts."""
+    z = norm.isf((1 - level) / 2)
+    totals, shares = counts.sum(axis=1, keepdims=True), normalize(counts)
+    variances = counts * (1 - shares)
+    centres = (counts + z**2 / 2) / (totals + z**2)
+    halves = z * np.sqrt(variances + z**2 / 4) / (totals + z**2)
+    low = np.where(counts == 0, 0.0, centres - halves)
+    high = np.where(counts == totals, 1.0, centres + halves)
+    stderr = np.where(totals > 0, np.sqrt(variances) / np.maximum(totals, 1), MAX_STDERR)
+    return Uncertainty(stderr, np.stack([low, high]))
+
+
+def em_uncertainty(model: HMM, record: Record, level: float, fixed_transmat: bool) -> Uncertainty:
+    """Return intervals from the observed information at a maximum of the likelihood.
+
+    They are symmetric in arcsin(sqrt(B)), where the error depends least on the value, and an
+    estimate of 0 or 1 is no special case. Beyond ``MAX_ENTRIES`` they are all [0, 1].
+    """
+    emissionprob = model.emissionprob
+    spread = np.full(emissionprob.shape, np.inf)
+    if count_entries(model, fixed_transmat) <= MAX_ENTRIES:
+        variances = _root_variances(model, record, fixed_transmat)
+        spread = np.sqrt(variances / np.maximum(1 - emissionprob, STEP**2))
+    angles = np.arcsin(np.sqrt(np.minimum(emissionprob, 1)))
+    halves = norm.isf((1 - level) / 2) * spread
+    limits = np.sin(np.clip([angles - halves, angles + halves], 0, np.pi / 2)) ** 2
+    interval = np.stack([np.minimum(limits[0], emissionprob), np.maximum(limits[1], emissionprob)])
+    spread = np.minimum(spread, np.pi)
+    return Uncertainty(
+        np.minimum(np.hypot(np.sin(2 * angles), spread) * spread, MAX_STDERR), interval
+    )
+
+
+def count_entries(model: HMM, fixed_transmat: bool) -> int:
+    """Return the number of entries of P and B that are estimated."""
+    return model.emissionprob.size + (0 if fixed_transmat else model.transmat.size)
+
+
+def _root_variances(model: HMM, record: Record, fixed_transmat: bool) -> Array:
+    """Return the variances of sqrt(B), by differencing the gradient that the E-step yields."""
+    matrices = [model.emissionprob] + ([] if fixed_transmat else [model.transmat])
+    roots = [np.maximum(np.sqrt(matrix), STEP) for matrix in matrices]
+
+    def gradient(flat: Array) -> Array:
+        pieces = np.split(flat, [model.emissionprob.size])
+        parts = [piece.reshape(model.n_states, -1) for piece in pieces[: len(roots)]]
+        shares = [normalize(part**2) for part in parts]
+        transmat = model.transmat if fixed_transmat else shares[1]
+        counts, _ = expected_counts(HMM(transmat, shares[0], model.startprob), record)
+        triples = zip(parts, shares, (counts.emissions, counts.transitions), strict=False)
+        return np.concatenate(
+            [(2 * (n - n.sum(axis=1, keepdims=True) * p) / root).ravel() for root, p, n in triples]
+        )
+
+    point = np.concatenate([part.ravel() for part in roots])
+    centre = gradient(point)
+    information = np.array([centre - gradient(point + step) for step in STEP * np.eye(len(point))])
+    # Scaling a row of roots changes nothing, so only the directions across it count.
+    across = block_diag(
+        *(np.eye(len(row)) - np.outer(row, row) / (row @ row) for part in roots for row in part)
+    )
+    values, vectors = np.linalg.eigh(across @ (information + information.T) @ across / (2 * STEP))
+    variances = (across @ vectors) ** 2 @ (1 / np.maximum(values, MIN_INFORMATION))
+    return variances[: model.emissionprob.size].reshape(model.emissionprob.shape)
