@@ -4,10 +4,12 @@ from ._calibration import CalibrationErrorDisplay
 from ._model import ModelDisplay
 from ._residuals import ResidualDisplay
 from ._simplex import BeliefSimplexDisplay
+from ._success import SuccessCurveDisplay
 
 __all__ = [
     "BeliefSimplexDisplay",
     "CalibrationErrorDisplay",
     "ModelDisplay",
     "ResidualDisplay",
+    "SuccessCurveDisplay",
 ]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._typing import Array
 from .._validation import check_integers, check_per_row
 from ._inputs import final_step
-from ._style import BLUE, GREY, VERMILION, get_axes, legend_above
+from ._style import BLUE, GREY, VERMILION, get_axes
 
 # More stretches than a figure has pixels across, so that thinning hides nothing.
 MAX_STRETCHES = 2500
@@ -124,7 +124,16 @@ class ResidualDisplay:
         ax.set_xlim(-0.02 * len(residuals), 1.02 * len(residuals))
         ax.set_ylim(np.nanmin(heights) / 3, np.nanmax(heights) * 3)
         ax.locator_params(axis="x", integer=True)
-        legend_above(ax)
+        # Above the axes the legend hides no spike.
+        ax.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=4,
+            frameon=False,
+            fontsize="small",
+            columnspacing=1,
+            handletextpad=0.4,
+        )
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -140,7 +149,7 @@ class ResidualDisplay:
         unexplained = np.zeros(len(residuals), dtype=bool)
         if self.symbols is not None:
             unexplained = measured & (check_integers(self.symbols, "symbols", len(residuals)) < 0)
-        given = [] if self.change_points is None else np.atleast_1d(self.change_points)
+        given = np.atleast_1d([] if self.change_points is None else self.change_points)
         changes = check_integers(given, "change_points")
         outside = changes[(changes < 0) | (changes >= len(residuals))]
         if outside.size:

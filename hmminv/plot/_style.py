@@ -15,34 +15,24 @@ def series_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def get_axes(ax: Any, size: tuple[float, float] = (6.4, 4.4)) -> Any:
-    """Return ``ax``, or for None the Axes of a new pyplot figure of ``size`` inches."""
+def check_axes(ax: Any) -> None:
+    """Refuse to go on without matplotlib, or with an ``ax`` that is neither an Axes nor None."""
     try:
         from matplotlib.axes import Axes
     except ImportError as error:
         raise ImportError(
             "Plots need matplotlib. Install hmminv with its plot extra: pip install 'hmminv[plot]'"
         ) from error
-    if ax is None:
-        # pyplot chooses a window system and keeps global state; callers with axes need neither.
-        from matplotlib import pyplot
-
-        return pyplot.subplots(figsize=size, layout="constrained")[1]
-    if not isinstance(ax, Axes):
+    if not (ax is None or isinstance(ax, Axes)):
         raise ValueError(f"ax is a {type(ax).__name__}. Pass one matplotlib Axes, or None.")
-    return ax
 
 
-def legend_above(ax: Any, title: str | None = None) -> None:
-    """Put the legend where it hides no data."""
-    ax.legend(
-        title=title,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-        title_fontsize="small",
-        columnspacing=1,
-        handletextpad=0.4,
-    )
+def get_axes(ax: Any, size: tuple[float, float] = (6.4, 4.4)) -> Any:
+    """Return ``ax``, or for None the Axes of a new pyplot figure of ``size`` inches."""
+    check_axes(ax)
+    if ax is not None:
+        return ax
+    # pyplot chooses a window system and keeps global state; callers with axes need neither.
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]

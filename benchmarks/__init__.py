@@ -1,0 +1,1 @@
+"""Measurements of hmminv. Run a script from the checkout as ``python -m benchmarks.NAME``."""

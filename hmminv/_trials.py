@@ -1,0 +1,136 @@
+"""One trial of a success study, with the same outcome in any thread or process."""
+
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn import config_context
+from sklearn.base import clone
+from threadpoolctl import ThreadpoolController
+
+from ._composite import unwrap
+from ._hmm import HMM
+from ._typing import Array
+from .datasets import make_beliefs
+from .metrics import reconstruction_error
+
+RAISED = "error"
+
+
+class Outcome(NamedTuple):
+    """What one trial found."""
+
+    error: float
+    status: str
+    all_symbols: bool
+    fit_time: float
+    message: str
+
+
+@dataclass(frozen=True)
+class Study:
+    """What all trials share. ``symbols_key`` is the argument of ``fit`` for the true symbols."""
+
+    estimator: Any
+    model: HMM
+    observe: Callable[[Array], Any] | None
+    noise: float | None
+    decimals: int | None
+    symbols_key: str | None
+    config: dict[str, Any]
+
+
+def run_trial(study: Study, n_updates: int, seed: int) -> Outcome:
+    """Simulate a log, fit a fresh copy of the estimator, and measure its error."""
+    with config_context(**study.config), _isolation.enter():
+        rng = np.random.default_rng(seed)
+        beliefs, symbols, _ = make_beliefs(study.model, n_updates, random_state=rng)
+        X = _record(study, beliefs, rng)
+        all_symbols = len(np.unique(symbols[1:])) == study.model.n_symbols
+        estimator = _seeded_clone(study.estimator, seed)
+        known = {study.symbols_key: symbols} if study.symbols_key else {}
+        start = time.perf_counter()
+        try:
+            estimator.fit(X, **known)
+        except Exception as error:
+            message = f"{type(error).__name__}: {error}"
+            return Outcome(np.nan, RAISED, all_symbols, time.perf_counter() - start, message)
+        seconds = time.perf_counter() - start
+        final = unwrap(estimator)[1]
+        final = getattr(final, "inverse_filter_", final)
+        if not isinstance(getattr(final, "model_", None), HMM):
+            raise ValueError(
+                f"A fitted {type(final).__name__} has no model_ to compare with the truth. "
+                "Pass an estimator that stores an HMM there, such as InverseHMMFilter."
+            )
+        status = getattr(final, "status_", "")
+        return Outcome(reconstruction_error(study.model, final), status, all_symbols, seconds, "")
+
+
+def _record(study: Study, beliefs: Array, rng: np.random.Generator) -> Any:
+    """Return the log as the estimator gets it: observed, then noisy, then rounded."""
+    X = beliefs if study.observe is None else study.observe(beliefs)
+    if study.noise is not None:
+        X = X + rng.normal(0, study.noise, np.shape(X))
+    return X if study.decimals is None else np.round(X, study.decimals)
+
+
+def _seeded_clone(estimator: Any, seed: int) -> Any:
+    """Clone an estimator, and fill in each ``random_state`` that is None, nested ones too."""
+    estimator = clone(estimator)
+    names = sorted(
+        name
+        for name, value in estimator.get_params().items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    )
+    streams = np.random.SeedSequence(seed).spawn(len(names))
+    seeds = [int(stream.generate_state(1)[0]) for stream in streams]
+    return estimator.set_params(**dict(zip(names, seeds, strict=True)))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    # Finding the loaded libraries takes about as long as a fit.
+    return ThreadpoolController()
+
+
+class _Isolation:
+    """Holds warnings off and BLAS at one thread while any trial runs in this process.
+
+    Otherwise a filter that turns warnings into errors would decide a trial, and the number of
+    threads its last digits. Both settings belong to the process, so trials in threads cannot
+    each set and restore them: the first to enter sets them, and the last to leave restores them.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running = 0
+        self._settings = ExitStack()
+
+    @contextmanager
+    def enter(self) -> Iterator[None]:
+        with self._lock:
+            if not self._running:
+                self._settings.enter_context(warnings.catch_warnings(action="ignore"))
+                self._settings.enter_context(
+                    _thread_pools().select(user_api="blas").limit(limits=1)
+                )
+            self._running += 1
+        try:
+            # OpenMP's limit, unlike the others, belongs to the thread.
+            with _thread_pools().select(user_api="openmp").limit(limits=1):
+                yield
+        finally:
+            with self._lock:
+                self._running -= 1
+                if not self._running:
+                    self._settings.close()
+
+
+_isolation = _Isolation()

@@ -1,0 +1,284 @@
+"""How often an estimator recovers a model, against the length of the log."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from scipy.stats import binomtest
+from sklearn import get_config
+from sklearn.base import clone
+from sklearn.exceptions import FitFailedWarning
+from sklearn.pipeline import Pipeline
+from sklearn.utils import check_scalar
+from sklearn.utils.validation import has_fit_parameter
+from tqdm.auto import tqdm
+
+from ._hmm import HMM
+from ._inverse_filter import InverseHMMFilter
+from ._trials import RAISED, Outcome, Study, run_trial
+from ._typing import Array, Seed
+from ._validation import check_integers, check_rng, check_transmat
+from .nullspace._relaxation import check_options
+from .solvers import LPSolver
+
+__all__ = ["SuccessCurve", "success_curve"]
+
+
+class SuccessCurve(NamedTuple):
+    """The result of :func:`success_curve`: two tables, each ready for ``pandas.DataFrame``.
+
+    Attributes
+    ----------
+    rates : dict of ndarray of shape (n_lengths,)
+        ``n_updates``, ``n_trials``, the success ``rate``, the ``lower`` and ``upper`` ends of its
+        Wilson interval, and ``all_symbols``: the share of logs in which every symbol occurred.
+    trials : dict of ndarray of shape (n_lengths * n_trials,)
+        Sorted by length, as given, then by trial. ``n_updates``, ``trial``, the log's ``seed``,
+        ``success``, the reconstruction ``error``, the verdict as ``status``, whether
+        ``all_symbols`` occurred, and ``fit_time`` in seconds. A fit that raised has the error
+        NaN, the status ``"error"``, and the exception in ``message``.
+    """
+
+    rates: dict[str, Array]
+    trials: dict[str, Array]
+
+
+def success_curve(
+    estimator: Any,
+    model: HMM,
+    n_updates: ArrayLike,
+    *,
+    n_trials: int = 100,
+    noise: float | None = None,
+    decimals: int | None = None,
+    observe: Callable[[Array], Any] | None = None,
+    known_symbols: bool = False,
+    tol: float = 1e-3,
+    confidence_level: float = 0.95,
+    n_jobs: int | None = None,
+    random_state: Seed = None,
+    verbose: bool = False,
+) -> SuccessCurve:
+    """Estimate the chance of recovering a model from a simulated log of each length.
+
+    A log depends only on ``random_state``, its length and the number of its trial. So calls with
+    the same integer compare estimators on the same logs, and everything but the times is the
+    same for any ``n_jobs`` and joblib backend.
+
+    Warnings of the fits are not shown; the statuses tell of them. A fit that raises is a failure,
+    and one ``FitFailedWarning`` at the end counts such fits.
+
+    Parameters
+    ----------
+    estimator : estimator or Pipeline
+        Cloned for each trial, with a seed for each ``random_state`` that is None. Once fitted, it
+        or its last step must have a ``model_``, or an ``inverse_filter_`` that has.
+    model : HMM
+        The true model, which is also the filter's.
+    n_updates : int or array-like of shape (n_lengths,)
+        The lengths of the logs: the paper's N.
+    n_trials : int, default=100
+        The number of logs of each length.
+    noise : float, default=None
+        The standard deviation of Gaussian noise added to each logged entry.
+    decimals : int, default=None
+        Round the logged entries to this many decimals.
+    observe : callable, default=None
+        Turns the beliefs into what is logged, before noise and rounding. None logs the agent's
+        actions if the estimator starts with a :class:`~hmminv.BeliefReconstructor` or is a
+        :class:`~hmminv.RemoteSensorCalibrator` with a cost, and the beliefs otherwise.
+    known_symbols : bool, default=False
+        Pass the true symbols to ``fit`` as ``symbols``; in a Pipeline, to its last step.
+    tol : float, default=1e-3
+        A :func:`~hmminv.metrics.reconstruction_error` below this is a success, as in the paper.
+    confidence_level : float, default=0.95
+        The level of the intervals.
+    n_jobs : int, default=None
+        The number of trials at a time; -1 is one per core. None leaves it to
+        ``joblib.parallel_config``, and is 1 outside it.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the logs and the estimators.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Returns
+    -------
+    rates, trials : SuccessCurve
+
+    Examples
+    --------
+    >>> from hmminv import InverseHMMFilter
+    >>> from hmminv.datasets import make_ring_model
+    >>> from hmminv.model_selection import success_curve
+    >>> model = make_ring_model()
+    >>> curve = success_curve(InverseHMMFilter(3), model, 50, n_trials=5, random_state=0)
+    >>> curve.rates["rate"], curve.rates["lower"].round(2)
+    (array([1.]), array([0.57]))
+    """
+    lengths = _check_lengths(n_updates)
+    _check_settings(model, n_trials, noise, decimals, observe, tol, confidence_level, n_jobs)
+    estimator = _checked_clone(estimator, model)
+    key = _request_symbols(estimator) if known_symbols else None
+    observe = observe or _default_observation(estimator, model)
+    # The trials carry scikit-learn's configuration themselves. Its own Parallel would also reset
+    # the warning filters around each one, which is not safe in threads.
+    study = Study(estimator, model, observe, noise, decimals, key, get_config())
+    seeds = _seeds(random_state, lengths, n_trials)
+    outcomes = _run(study, lengths, seeds, n_jobs, verbose)
+    columns = dict(zip(Outcome._fields, map(np.array, zip(*outcomes, strict=True)), strict=True))
+    trials = {
+        "n_updates": np.repeat(lengths, n_trials),
+        "trial": np.tile(np.arange(n_trials), len(lengths)),
+        "seed": seeds.ravel(),
+        "success": columns["error"] < tol,
+        **columns,
+    }
+    _warn_of_exceptions(outcomes)
+    return SuccessCurve(_rates(trials, lengths, n_trials, confidence_level), trials)
+
+
+def _check_lengths(n_updates: ArrayLike) -> Array:
+    lengths = np.atleast_1d(n_updates)
+    if lengths.ndim == 1 and lengths.size and lengths.dtype.kind in "iuf":
+        lengths = check_integers(lengths, "n_updates").copy()
+        if lengths.min() >= 1 and len(np.unique(lengths)) == len(lengths):
+            return lengths
+    raise ValueError(
+        f"n_updates is {n_updates!r}. Pass different lengths of at least 1, such as [10, 20, 50]."
+    )
+
+
+def _check_settings(
+    model: Any,
+    n_trials: Any,
+    noise: Any,
+    decimals: Any,
+    observe: Any,
+    tol: Any,
+    confidence_level: Any,
+    n_jobs: Any,
+) -> None:
+    if not isinstance(model, HMM):
+        raise ValueError(f"model is a {type(model).__name__}. Pass HMM(transmat, emissionprob).")
+    check_scalar(n_trials, "n_trials", Integral, min_val=1)
+    if noise is not None and not 0 <= check_scalar(noise, "noise", Real) < np.inf:
+        raise ValueError(f"noise is {noise}. Pass a standard deviation of 0 or more, or None.")
+    if decimals is not None:
+        check_scalar(decimals, "decimals", Integral, min_val=0)
+    if observe is not None and not callable(observe):
+        raise ValueError(f"observe is {observe!r}. Pass a function of the beliefs, or None.")
+    if not check_scalar(tol, "tol", Real) > 0:
+        raise ValueError(f"tol is {tol}. Pass a positive error, such as 1e-3.")
+    if not 0 < check_scalar(confidence_level, "confidence_level", Real) < 1:
+        raise ValueError(f"confidence_level is {confidence_level}. Pass a share, such as 0.95.")
+    if n_jobs is not None and check_scalar(n_jobs, "n_jobs", Integral) == 0:
+        raise ValueError("n_jobs is 0. Pass a number of workers, or -1 for one per core.")
+
+
+def _checked_clone(estimator: Any, model: HMM) -> Any:
+    """Clone an estimator, and refuse the settings with which every trial would fail."""
+    if not hasattr(estimator, "fit"):
+        raise ValueError(f"estimator is {estimator!r}. Pass one such as InverseHMMFilter().")
+    estimator = clone(estimator)
+    for part in (estimator, *estimator.get_params().values()):
+        if isinstance(part, InverseHMMFilter):
+            part._check_parameters()
+            check_rng(part.random_state)
+            if part.transmat is not None:
+                check_transmat(part.transmat, model.n_states)
+        if isinstance(part, LPSolver):
+            check_options(
+                part.constraint, part.method, part.time_limit, extra_constraints=("auto",)
+            )
+            check_scalar(part.max_updates, "max_updates", Integral, min_val=2)
+    return estimator
+
+
+def _request_symbols(estimator: Any) -> str:
+    """Return the argument of ``fit`` that carries the symbols, and have it routed if need be."""
+    prefix = ""
+    while not has_fit_parameter(estimator, "symbols"):
+        if isinstance(estimator, Pipeline):
+            name, estimator = estimator.steps[-1]
+            prefix += f"{name}__"
+        elif hasattr(estimator, "estimator"):
+            estimator = estimator.estimator
+        else:
+            raise ValueError(
+                f"{type(estimator).__name__}.fit takes no symbols. Pass known_symbols=False."
+            )
+    if not get_config()["enable_metadata_routing"]:
+        return f"{prefix}symbols"
+    estimator.set_fit_request(symbols=True)
+    return "symbols"
+
+
+def _default_observation(estimator: Any, model: HMM) -> Callable[[Array], Any] | None:
+    return None
+
+
+def _seeds(random_state: Seed, lengths: Array, n_trials: int) -> Array:
+    """Return a seed per length and trial, which does not depend on the other lengths or trials."""
+    root = int(check_rng(random_state).integers(2**63))
+    words = [
+        np.random.SeedSequence(root, spawn_key=(length, trial)).generate_state(1, np.uint64)
+        for length in lengths.tolist()
+        for trial in range(n_trials)
+    ]
+    # 53 bits survive a table's row being converted to floats.
+    return (np.reshape(words, (len(lengths), n_trials)) >> np.uint64(11)).astype(np.int64)
+
+
+def _run(
+    study: Study, lengths: Array, seeds: Array, n_jobs: int | None, verbose: bool
+) -> list[Outcome]:
+    """Return the outcomes, sorted by length and then by trial."""
+    # Taking the lengths in turn evens out joblib's batches and the bar's estimate of the time.
+    jobs = (
+        delayed(run_trial)(study, length, seed)
+        for trial_seeds in seeds.T.tolist()
+        for length, seed in zip(lengths.tolist(), trial_seeds, strict=True)
+    )
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:
+        # The "multiprocessing" backend only delivers all results at once.
+        parallel = Parallel(n_jobs)
+    outcomes = parallel(jobs)
+    if verbose:
+        outcomes = tqdm(outcomes, desc="success_curve", total=seeds.size, unit="trial")
+    done = list(outcomes)
+    return [outcome for first in range(len(lengths)) for outcome in done[first :: len(lengths)]]
+
+
+def _warn_of_exceptions(outcomes: list[Outcome]) -> None:
+    messages = Counter(outcome.message for outcome in outcomes if outcome.status == RAISED)
+    if messages:
+        warnings.warn(
+            f"{messages.total()} of {len(outcomes)} fits raised, and count as failures. See "
+            f"trials['message']; the most frequent is {messages.most_common(1)[0][0]}",
+            FitFailedWarning,
+            stacklevel=3,
+        )
+
+
+def _rates(
+    trials: dict[str, Array], lengths: Array, n_trials: int, level: float
+) -> dict[str, Array]:
+    successes = trials["success"].reshape(-1, n_trials).sum(axis=1)
+    lower, upper = np.transpose(
+        [binomtest(count, n_trials).proportion_ci(level, "wilson") for count in successes.tolist()]
+    )
+    return {
+        "n_updates": lengths,
+        "n_trials": np.full(len(lengths), n_trials),
+        "rate": successes / n_trials,
+        "lower": lower,
+        "upper": upper,
+        "all_symbols": trials["all_symbols"].reshape(-1, n_trials).mean(axis=1),
+    }
