@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import entropy
 
 from .._typing import Array
 from .collapse import Collapse
-from .decoding import RIVAL_MARGIN, Filter, misfits, two_best
+from .decoding import Filter, misfits, two_best
 from .log import Updates, spread
 from .precision import UNDERFLOW, outlier_misfit
 from .ratios import LogRatios
@@ -18,6 +19,12 @@ DECISIVE_SHARE = 0.05
 # Unexplained updates that are tried as the seed of a new symbol.
 MAX_SEEDS = 150
 MAX_ROUNDS = 4
+# An entry of Q below this is a candidate for an exact zero.
+TINY_ENTRY = 1e-9
+# Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.
+LABEL_PRICE = 1.3
+# A merge is tried for a symbol if another one explains this share of its updates.
+MERGE_OVERLAP, MAX_MERGE_TRIES = 0.3, 2
 # Steps of a fit with settled labels; tiny entries of P are approached slowly.
 MAX_STEPS = 60
 # A fit with settled labels ends once a step leaves this share of the cost.
@@ -25,21 +32,32 @@ STALL = 0.98
 
 
 class Alphabet(NamedTuple):
-    """A filter, and each update's symbol under it: -1 where none fits or a rival does too."""
+    """A filter, each update's best symbol under it (-1 if none fits), and the two best misfits."""
 
     model: Filter
     labels: Array
     misfit: Array
+    runner_up: Array
 
     @property
     def explained(self) -> Array:
         """Whether some symbol fits, per update."""
-        return self.misfit <= outlier_misfit(len(self.model.transmat))
+        return self.labels >= 0
 
     @property
     def merit(self) -> int:
         """Updates explained, less the one that each symbol explains for free."""
         return int(self.explained.sum()) - len(self.model.columns)
+
+    @property
+    def price(self) -> float:
+        """The nats that describe the updates: their errors, and their symbols."""
+        limit = outlier_misfit(len(self.model.transmat))
+        errors = np.minimum(self.misfit, limit).sum() / 2
+        counts = np.bincount(self.labels[self.explained])
+        symbols = LABEL_PRICE * counts.sum() * entropy(counts) if counts.size else 0
+        # A symbol explains one update for free, so it costs what an outlier does.
+        return float(errors + symbols + len(self.model.columns) * limit / 2)
 
 
 def name_labels(labels: Array, known: Array) -> Array:
@@ -67,8 +85,28 @@ def fit_labelled(
 
 
 def settle(updates: Updates, data: LogRatios, model: Filter, *, fixed: bool) -> Alphabet:
-    """Alternate between choosing the symbols and refitting, until the labels stand still."""
-    alphabet = choose(updates, model)
+    """Choose the symbols and refit; then merge symbols that only a poor fit kept apart."""
+    alphabet = _converge(updates, data, choose(updates, model), fixed)
+    limit, n_known = outlier_misfit(updates.after.shape[1]), updates.known.max() + 1
+    while True:
+        n_symbols, explained = len(alphabet.model.columns), alphabet.explained
+        labels = alphabet.labels[explained]
+        overlap = np.bincount(labels, alphabet.runner_up[explained] < limit, n_symbols)
+        overlap = overlap / np.maximum(np.bincount(labels, minlength=n_symbols), 1)
+        overlap[:n_known] = 0
+        for symbol in np.argsort(-overlap)[: min((overlap > MERGE_OVERLAP).sum(), MAX_MERGE_TRIES)]:
+            fewer = Filter(alphabet.model.transmat, np.delete(alphabet.model.columns, symbol, 0))
+            labels = np.where(explained, misfits(fewer, updates).argmin(axis=0), -1)
+            state = fit_labelled(data, labels, fewer.transmat, fixed=fixed, robust=True)
+            merged = choose(updates, state.filter())
+            if len(merged.model.columns) < n_symbols and merged.price < alphabet.price:
+                alphabet = _converge(updates, data, merged, fixed)
+                break
+        if len(alphabet.model.columns) >= n_symbols:
+            return alphabet
+
+
+def _converge(updates: Updates, data: LogRatios, alphabet: Alphabet, fixed: bool) -> Alphabet:
     for _ in range(MAX_ROUNDS):
         labels = alphabet.labels
         # Where nothing but round-off is left, a refit has nothing to gain.
@@ -88,6 +126,13 @@ def choose(updates: Updates, model: Filter) -> Alphabet:
     """
     limit = outlier_misfit(updates.after.shape[1])
     columns, table = model.columns, misfits(model, updates)
+    tiny = (model.transmat > UNDERFLOW) & (model.transmat < TINY_ENTRY)
+    if tiny.any() and table.min(axis=0, initial=np.inf).max() > limit:
+        # Steps only shrink an entry, but beliefs near certainty need its exact zero.
+        sparse = Filter(np.where(model.transmat < TINY_ENTRY, 0.0, model.transmat), columns)
+        other = misfits(sparse, updates)
+        if (other <= limit).any(axis=0).sum() > (table <= limit).any(axis=0).sum():
+            model, table = sparse, other
     unexplained = np.flatnonzero((table.min(axis=0, initial=np.inf) > limit) & (updates.known < 0))
     if len(unexplained) > 1:
         seeded = Filter(model.transmat, _new_columns(updates.take(unexplained), model.transmat))
@@ -95,8 +140,8 @@ def choose(updates: Updates, model: Filter) -> Alphabet:
         table = np.vstack([table, misfits(seeded, updates)])
     kept = _needed(np.minimum(table, 2 * limit), limit, updates.known.max() + 1)
     labels, best, second = two_best(table[kept])
-    labels[(best > limit) | (second < best + RIVAL_MARGIN)] = -1
-    return Alphabet(Filter(model.transmat, columns[kept]), labels, best)
+    labels[best > limit] = -1
+    return Alphabet(Filter(model.transmat, columns[kept]), labels, best, second)
 
 
 def own_columns(updates: Updates, transmat: Array) -> Array:

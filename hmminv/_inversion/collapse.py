@@ -14,10 +14,15 @@ MIN_DAMPING = 1e-14
 MAX_DAMPING = 1e4
 # An entry of Q that the step would take below zero shrinks by this factor instead.
 SHRINK = 1e-2
+# Times that a step is solved again around the entries that are held back.
+PASSES = 2
 # No step moves a log-likelihood, or a logarithm of Q, further than this.
 MAX_LOG_STEP = 50.0
 # An update whose squared error is this many times the typical one loses 3/4 of its weight.
 ROBUST_WIDTH = 9.0
+# The model's own error enters the weights at this share of the typical squared error, so
+# that it fades out of them once only noise is left.
+SLACK_SHARE = 0.1
 # A squared error at which double precision has nothing left to give.
 CONVERGED = 1e-29
 # The preconditioner is rebuilt once a solve needs more iterations than this.
@@ -67,14 +72,15 @@ class Collapse:
         """Take steps until one leaves more than the share ``stall`` of the cost."""
         for _ in range(n_steps):
             remaining = self._step(robust)
-            previous = self.labels
-            n_states = self.centres.shape[1]
-            self.slack = min(self.slack, self.misfit / n_states / self.weights.mean())
+            previous, slack = self.labels, self.slack
+            typical = self.misfit / self.centres.shape[1] / self.weights.mean()
+            self.slack = min(slack, SLACK_SHARE * typical)
+            reweighed = self.slack < slack / 2 and not self.data.precision.zeros_are_exact
             self.weights = self.data.weights(self.point, self.slack)
             if relabel and self.misfit > 1e-12:
                 self.labels = self.data.nearest(self.point, self.weights, self.centres, previous)
             self._measure()
-            if remaining > stall and np.mean(previous != self.labels) < 0.02:
+            if remaining > stall and not reweighed and np.mean(previous != self.labels) < 0.02:
                 return
 
     def _step(self, robust: bool) -> float:
@@ -146,9 +152,6 @@ class Collapse:
             sure = data.before > np.sqrt(data.precision.absolute)
             transmat = np.where(sure.T.astype(float) @ unreached > 0, 0.0, transmat)
         return Filter(transmat, columns)
-
-
-PASSES = 2
 
 
 def _rescaled(transmat: Array) -> Array:

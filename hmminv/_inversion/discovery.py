@@ -9,9 +9,10 @@ import numpy as np
 
 from .._filtering import normalize
 from .._typing import Array
-from .alphabet import Alphabet, fit_labelled, name_labels, own_columns, settle
+from .alphabet import TINY_ENTRY, Alphabet, fit_labelled, name_labels, own_columns, settle
 from .collapse import Collapse
 from .decoding import UNEXPLAINED, Filter, decode
+from .degenerate import without_memory, without_sensor
 from .faults import find_faults
 from .log import MAX_NOISE, Log, Updates, distinct, fingerprints, spread
 from .noise import fewest_groups, measure_noise
@@ -29,8 +30,6 @@ MAX_STARTS = 8
 MIN_EXPLAINED = 0.6
 # Noise can be measured from residuals only with this many updates to spare.
 MIN_SPARE_FOR_NOISE = 25
-# An entry of Q below this is a candidate for an exact zero.
-TINY_ENTRY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -77,6 +76,14 @@ def working_rows(log: Log) -> Array:
 def discover(log: Log, task: Task) -> Discovery:
     """Label a working set, fit it jointly, and extend the result to the whole log."""
     rows = working_rows(log)
+    if log.known is None:
+        # Near copies are kept here: they show how the beliefs approach or revisit a point.
+        opening = log.updates(np.union1d(rows, np.flatnonzero(log.linked[:WORKING_UPDATES])))
+        simple = without_sensor(opening, task.transmat)
+        if not (simple or task.fixed) and log.precision.is_arithmetic:
+            simple = without_memory(opening)
+        if simple:
+            return Discovery(log, simple, decode(simple, log), rows)
     task.progress("labelling updates")
     alphabet, state = _solve(log.updates(rows), task)
     spare = len(rows) - log.n_states - (task.n_symbols or 2)
@@ -104,7 +111,8 @@ def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:
         labels = name_labels(labels, updates.known)
     n_updates, n_states = updates.after.shape
     if labels.max() < 0:
-        return Alphabet(Filter.empty(n_states), labels, np.full(n_updates, np.inf)), None
+        misfit = np.full(n_updates, np.inf)
+        return Alphabet(Filter.empty(n_states), labels, misfit, misfit), None
     data, best = LogRatios(updates), None
     guesses = starts(data.before, updates.after, task.rng) if guess is None else iter([guess])
     for start in islice(guesses, MAX_STARTS):
@@ -157,8 +165,7 @@ def _extend(log: Log, rows: Array, alphabet: Alphabet, task: Task) -> Discovery:
         added = _most_alike(log, np.setdiff1d(failing, found.rows), found.model)
         if not added.size:
             break
-        rows = np.union1d(found.rows, added)
-        rows = rows[distinct(log.updates(rows))]
+        rows = np.union1d(found.rows, added[distinct(log.updates(added))])
         updates = log.updates(rows)
         alphabet = _refit(updates, alphabet.model, task)
         if not alphabet.explained[np.isin(rows, added)].any():

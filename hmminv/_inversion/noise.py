@@ -4,6 +4,7 @@ import numpy as np
 from scipy.stats import chi2, entropy
 
 from .._typing import Array
+from .alphabet import LABEL_PRICE
 from .collapse import Collapse
 from .decoding import Filter, misfits, two_best
 from .log import Updates
@@ -13,8 +14,6 @@ from .windows import Windows
 
 # Misfits grow as the inverse square of the assumed noise, so any trial level measures it.
 TRIAL_NOISE = 1e-3
-# Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.
-LABEL_PRICE = 1.3
 # Noise leaves under 5% of a residual predictable, and logs of the wrong kind 25% or more.
 MAX_PREDICTABLE = 0.1
 # The chance that pure noise is called predictable.

@@ -5,6 +5,7 @@ from itertools import count, islice
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import pdist
 
 from .._filtering import normalize
 from .._typing import Array
@@ -22,9 +23,11 @@ STEP_STALL = 0.8
 ROUND_STALL = 0.7
 # Restarts pay on short logs, where they are cheap: this many entries are allowed in all.
 RESTART_ENTRIES = 8_000
-MIN_STARTS = 6
+MIN_STARTS = 8
 # A fit whose typical misfit exceeds its noise by more than this is not worth settling.
 HOPELESS = 1e4
+# Normalised columns of B that lie this close are suspected of being one.
+TWIN_DISTANCE = 0.02
 
 
 def search(
@@ -39,14 +42,22 @@ def search(
     data, fixed = LogRatios(updates), transmat is not None
     n_updates, n_states = updates.after.shape
     n_rows = 0 if fixed else n_states
+    room = n_updates - n_rows
     n_starts = min(max_starts, max(MIN_STARTS, RESTART_ENTRIES // updates.after.size))
-    guesses = starts(data.before, updates.after, rng) if transmat is None else iter([transmat] * 6)
+    if room <= (n_symbols or 2):
+        n_starts = 1
+    guesses = (
+        starts(data.before, updates.after, rng)
+        if transmat is None
+        else iter([transmat] * MIN_STARTS)
+    )
     found: list[Alphabet] = []
     misses = []
     for attempt, guess in enumerate(islice(guesses, n_starts)):
         state = Collapse(data, guess, fixed=fixed)
-        n_groups = _n_groups(attempt, n_updates - n_rows, n_symbols)
-        _alternate(state, n_groups, cluster, robust=attempt % 3 != 1)
+        n_groups = _n_groups(attempt, room, n_symbols)
+        widen = n_symbols is None and attempt % 3 == 0
+        _alternate(state, n_groups, cluster, robust=attempt % 3 != 1, widen=widen)
         misses.append((_price(state), attempt, state))
         noise = np.median((state.active * state.point.variance).sum(axis=1))
         if state.misfit > HOPELESS * noise:
@@ -54,7 +65,7 @@ def search(
         found.append(settle(updates, data, state.filter(), fixed=fixed))
         if _is_final(found, n_rows, n_symbols):
             break
-    best = max(found, key=lambda alphabet: _rank(alphabet, n_symbols), default=None)
+    best = min(found, key=lambda alphabet: alphabet.price, default=None)
     if best is not None and best.labels.max() >= 0 and 2 * best.merit >= n_updates / 2:
         return best.labels, best.model.transmat
     state = min(misses)[2]
@@ -85,25 +96,20 @@ def _n_groups(attempt: int, room: int, n_symbols: int | None) -> int:
     Spare clusters do no harm on a long log: they take the outliers, and merge later.
     """
     if n_symbols is not None:
-        spare = min((2, 0, 4, 8, 0)[attempt % 5], max(room - n_symbols, 0) // 8)
-        wanted = n_symbols + spare
-        # A short log may not show every symbol.
-        return max(min(wanted, room - 1 - attempt // 3 % 2 * (room <= wanted + 2)), 1)
-    if room >= 60:
-        return min((8, 5, 12, 20, 3, 32)[attempt % 6], room // 3)
-    choices = np.arange(2, max(min(room - 1, 12), 2) + 1)
-    first = min(max(room // 6, 1), len(choices) - 1)
-    return int(
-        choices[np.argsort(np.abs(np.arange(len(choices)) - first), kind="stable")][
-            attempt % (len(choices) + (len(choices) % 3 == 0)) % len(choices)
-        ]
-    )
+        spare = min((2, 0, 0, 4, 1, 8, 0)[attempt % 7], max(room - n_symbols, 0) // 8)
+        # A very short log is unlikely to show every symbol.
+        return max(min(n_symbols + spare, room - 1 - attempt % 2 * (room <= n_symbols + 2)), 1)
+    counts = [count for count in (8, 4, 2, 16, 3, 6, 32, 12) if count <= room // 4]
+    counts = [*counts, *range(max(counts, default=1) + 1, min(room, 8))] if room < 32 else counts
+    return counts[(attempt + attempt // 24) % len(counts)] if counts else 1
 
 
-def _alternate(state: Collapse, n_groups: int, cluster: Cluster | None, *, robust: bool) -> None:
+def _alternate(
+    state: Collapse, n_groups: int, cluster: Cluster | None, *, robust: bool, widen: bool
+) -> None:
     previous = np.inf
     for _ in range(MAX_ROUNDS):
-        labels = name_labels(_cluster(state, n_groups, cluster), state.data.known)
+        labels = name_labels(_cluster(state, n_groups, cluster, widen), state.data.known)
         state.regroup(labels, labels.max() + 1)
         state.descend(STEPS_PER_ROUND, robust=robust, relabel=True, stall=STEP_STALL)
         if state.misfit > ROUND_STALL * previous or state.misfit < 1e-26:
@@ -111,7 +117,7 @@ def _alternate(state: Collapse, n_groups: int, cluster: Cluster | None, *, robus
         previous = state.misfit
 
 
-def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None) -> Array:
+def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None, widen: bool) -> Array:
     n_updates, n_states = state.weights.shape
     if min(n_groups, n_updates) == 1:
         return np.zeros(n_updates, dtype=int)
@@ -122,7 +128,7 @@ def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None) -> Array:
     # A wide gap further down the tree shows more symbols than were asked for.
     heights = tree[::-1, 2][: max(n_updates - n_states, 0) // 4] + 1e-7
     gaps = heights[n_groups - 1 : -1] / heights[n_groups:]
-    if gaps.size and gaps.max() > 2:
+    if widen and gaps.size and gaps.max() > 2:
         n_groups += int(gaps.argmax()) + 1
     return fcluster(tree, n_groups, "maxclust")
 
@@ -134,16 +140,16 @@ def _price(state: Collapse) -> float:
     return (n_states - 1) / 2 * np.log(scale) + np.log(state.n_groups)
 
 
-def _rank(alphabet: Alphabet, n_symbols: int | None) -> tuple[int, float]:
-    return alphabet.merit, -float(alphabet.misfit[alphabet.explained].sum())
-
-
 def _is_final(found: list[Alphabet], n_rows: int, n_symbols: int | None) -> bool:
     """Say whether the latest fit is beyond doubt, or as good as restarts will get."""
     latest = found[-1]
+    n_found, n_states = latest.model.columns.shape
     spare, unexplained = latest.merit - n_rows, int((~latest.explained).sum())
-    n_found = len(latest.model.columns)
-    if spare > 8 * unexplained and n_found <= (n_symbols or latest.model.columns.shape[1]):
+    if n_found > (n_symbols or n_states):
+        # A wrong Q splits each symbol by what came before it, into near twins.
+        if n_found > 1 and pdist(normalize(latest.model.columns)).min() < TWIN_DISTANCE:
+            return False
+    elif spare > 8 * unexplained:
         return True
     merits = [alphabet.merit for alphabet in found]
     return spare > unexplained and merits.count(max(merits)) >= 2

@@ -8,13 +8,15 @@ from scipy.stats import entropy
 
 from .._filtering import normalize
 from .._typing import Array
-from .decoding import AMBIGUOUS, UNEXPLAINED
+from .decoding import AMBIGUOUS, UNEXPLAINED, misfits, two_best
 from .discovery import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE, Task
 from .faults import Faults, could_restart
 from .log import MAX_DEVIATIONS, MAX_NOISE, Log
 from .noise import is_predictable
+from .precision import outlier_misfit
 from .refinement import Refined
 from .report import CAUSES, Report, list_rows
+from .search import TWIN_DISTANCE
 
 # Up to this noise a fit is exact: double precision, after the digits that a filter loses.
 EXACT_NOISE = 1e-9
@@ -35,6 +37,8 @@ MAX_STRETCH = 30
 MIN_DYNAMICS = 2.0
 # In a log shorter than this, a symbol that occurs once is about as likely as a break.
 SHORT_LOG = 30
+# With no more updates to spare than this, a failed search says nothing against the log.
+MIN_ROOM = 3
 
 
 class Evidence(NamedTuple):
@@ -137,7 +141,7 @@ class _Case:
         )
         if not (explained and self._residuals_are_noise()):
             room = len(self.found.rows) - (not self.task.fixed) * self.n_states
-            if room <= (self.task.n_symbols or self.n_states) + n_breaks * explained:
+            if room <= (self.task.n_symbols or self.n_states) + MIN_ROOM:
                 return _Finding("too_few_updates")
             given = {
                 "transmat": self.task.fixed,
@@ -153,6 +157,11 @@ class _Case:
         if dense.size:
             stretch = {"first": rows[dense[0]], "last": rows[dense[-1] + MAX_STRETCH]}
             return _Finding("unexplained_stretch", details=stretch)
+        n_needed = self.n_seen + (
+            self.evidence.refined.is_open and self.transmat_stderr <= self.limit
+        )
+        if n_needed > (self.task.n_symbols or n_needed) and self._evidence() >= MIN_EVIDENCE:
+            return _Finding("too_many_symbols", details={"n_needed": n_needed})
         return None
 
     def _residuals_are_noise(self) -> bool:
@@ -166,12 +175,21 @@ class _Case:
                 return False
             if spare < MIN_SPARE_FOR_NOISE or len(self.ambiguous) > MAX_AMBIGUOUS * self.n_updates:
                 return False
+            if self.n_seen > max(self.n_states, self.task.n_symbols or 0) and self._is_crowded():
+                return False
             if self._dynamics() < MIN_DYNAMICS * self.residual * self._typical_entry():
                 return False
         residuals = self.estimate.residuals
         return (
             self.windows is None or residuals is None or not is_predictable(self.windows, residuals)
         )
+
+    def _is_crowded(self) -> bool:
+        """Say whether the symbols run into each other, as pieces of a continuum do."""
+        runner_up = two_best(misfits(self.found.model, self.updates))[2]
+        overlap = np.mean(runner_up < outlier_misfit(self.n_states))
+        twins = pdist(normalize(self.found.model.columns)).min() < TWIN_DISTANCE
+        return bool(twins or overlap > MAX_AMBIGUOUS or self.unexplained.size > self.n_updates / 20)
 
     def _is_underdetermined(self) -> bool:
         return self._evidence() < MIN_EVIDENCE or self.transmat_stderr > self.limit
@@ -209,7 +227,9 @@ class _Case:
         if (after.max(axis=1) > 1 - self.floor).all() and not self.task.fixed and self.n_seen > 1:
             return _Finding("deterministic_sensor", symbols=True)
         if self.n_seen == 1 and long_enough and len(self.unexplained) <= self.n_updates / 10:
-            closed = not self.evidence.refined.is_open
+            # An observation that tells nothing is equally probable from every belief.
+            odds = before @ self.found.model.transmat @ self.found.model.columns[0]
+            closed = not self.evidence.refined.is_open or np.ptp(odds) <= self.floor * odds.max()
             pinned = supported and self.transmat_stderr <= self.limit
             return _Finding("uninformative_sensor" if closed else "unseen_symbol", pinned)
         unvisited = np.flatnonzero(np.maximum(before.max(axis=0), after.max(axis=0)) <= self.floor)
@@ -218,7 +238,9 @@ class _Case:
             details = {"states": ", ".join(map(str, unvisited))}
             return _Finding("unvisited_state", symbols=supported, details=details)
         if self.transmat_stderr > self.limit and self.n_updates > 2 * (self.n_states + self.n_seen):
-            if self._rank(before @ self.estimate.transmat) < self._rank(before):
+            # Either P collapses the beliefs that were seen, or they fill only a subspace.
+            spanned = self._rank(before @ self.estimate.transmat)
+            if spanned < self._rank(before) or (self._rank(after) < self.n_states and supported):
                 return _Finding("singular_transmat", symbols=supported or self._only_repeats())
         return None if supported else _Finding("too_few_updates")
 
@@ -229,9 +251,7 @@ class _Case:
         """Compare the symbols that the log shows with those that the model needs."""
         n_symbols, is_open = self.task.n_symbols, self.evidence.refined.is_open
         chain = self.transmat_stderr <= self.limit
-        if n_symbols is not None and self.n_seen + is_open > n_symbols:
-            return _Finding("too_many_symbols", details={"n_needed": self.n_seen + is_open})
-        if is_open:
+        if is_open and self.n_seen < (n_symbols or np.inf):
             return _Finding("unseen_symbol", chain, symbols=True)
         n_kinds = self._n_kinds()
         if n_kinds < (n_symbols or self.n_seen):
@@ -284,7 +304,7 @@ class _Case:
 
     def _looseness(self) -> _Finding:
         chain, sensor = self.transmat_stderr <= self.limit, self.emissionprob_stderr <= self.limit
-        if chain and sensor:
+        if chain and sensor and not self.evidence.refined.is_open:
             exact = self.noise <= EXACT_NOISE and self.log.precision.is_arithmetic
             return _Finding("exact" if exact else "approximate", True, True, True)
         if chain and self._rank(self.estimate.emissionprob) < self.n_seen:

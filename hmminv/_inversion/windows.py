@@ -43,7 +43,7 @@ def single_steps(log: Log, labels: Array, rows: Array) -> Windows:
     sd = log.precision.sd(np.where(beliefs > 0, np.maximum(beliefs, SMALLEST_WEIGHED), 1))
     share = np.zeros(rows.shape)
     share[1] = 1
-    return Windows(rows, beliefs, labels[rows], sd, share, True)
+    return Windows(rows, beliefs, np.maximum(labels[rows], 0), sd, share, True)
 
 
 def long_runs(log: Log, labels: Array, max_rows: int) -> Windows:
