@@ -1,24 +1,101 @@
-"""The ``hmminv`` command."""
+"""The ``hmminv`` command: its arguments, and what becomes of errors."""
 
 import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
 
-import numpy as np
+from .. import __version__
+from .demo import run_demo
+from .display import in_command_terms, tell
+from .fit import run_fit
 
-from .._inverse_filter import InverseHMMFilter
-from ..datasets import load_weather
-from ..metrics import match_symbols, symbol_accuracy
+INTERNAL_ERROR, BAD_INPUT, UNTRUSTED = 1, 2, 3
+# What a shell reports for SIGINT and SIGPIPE.
+INTERRUPTED, BROKEN_PIPE = 130, 141
 
 
-def main() -> int:
+def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    parser = argparse.ArgumentParser(prog="hmminv")
-    parser.add_argument("command", choices=["demo"])
-    parser.parse_args()
-    weather = load_weather()
-    inverse = InverseHMMFilter(random_state=0).fit(weather.beliefs)
-    order = match_symbols(weather.model.emissionprob, inverse.emissionprob_)
-    with np.printoptions(precision=4, suppress=True):
-        print(f"P\n{inverse.transmat_}\nB, for {', '.join(weather.symbol_names)}")
-        print(f"{inverse.emissionprob_[:, order]}\n{inverse.report_}")
-    print(f"Days recovered: {symbol_accuracy(weather.symbols[1:], inverse.labels_[1:]):.1%}")
-    return 0
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A state's name may not exist in the console's code page.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        arguments = _parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            trusted = arguments.run(arguments)
+        print(end="", flush=True)
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        _abandon_output()
+        return BROKEN_PIPE
+    except OSError as error:
+        if error.filename is None:
+            _abandon_output()
+        place = "" if error.filename is None else f"{error.filename}: "
+        tell(f"error: {place}{error.strerror or error}")
+        return BAD_INPUT
+    except ValueError as error:
+        tell(f"error: {in_command_terms(str(error))}")
+        return BAD_INPUT
+    except MemoryError:
+        tell("error: Out of memory. Fit a shorter stretch of the log.")
+        return BAD_INPUT
+    except Exception as error:
+        tell(f"internal error, please report it: {error!r}")
+        return INTERNAL_ERROR
+    return 0 if trusted else UNTRUSTED
+
+
+def _abandon_output() -> None:
+    """Keep the interpreter from failing on the same output again when it exits."""
+    if sys.__stdout__ is not None and sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.__stdout__.fileno())
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hmminv", description="Recover a hidden Markov model filter from its beliefs."
+    )
+    parser.add_argument("--version", action="version", version=f"hmminv {__version__}")
+    commands = parser.add_subparsers(title="commands", required=True)
+    demo = commands.add_parser("demo", help="invert a filter that watched Seattle's weather")
+    demo.set_defaults(run=run_demo)
+    fit = commands.add_parser(
+        "fit",
+        help="invert the filter that wrote a log",
+        description="Recover the transition matrix P, the observation matrix B and the "
+        "observations from a log with one filtered belief per row.",
+        epilog="Exit status: 0 for a trusted fit, 2 for bad input, 3 for an untrusted fit.",
+    )
+    fit.set_defaults(run=run_fit)
+    fit.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a text table or an .npy file; - is standard input; each file is its own sequence",
+    )
+    fit.add_argument(
+        "--symbols", type=int, metavar="N", help="the number of symbols (default: infer it)"
+    )
+    fit.add_argument(
+        "--columns",
+        metavar="A,B,...",
+        help="the states' columns, by name or by position from 0 (default: those that sum to 1)",
+    )
+    fit.add_argument(
+        "--noise",
+        type=float,
+        metavar="SD",
+        help="the standard deviation of the logged entries (default: infer it)",
+    )
+    fit.add_argument("--encoding", metavar="NAME", help="the files' code page, such as cp1251")
+    fit.add_argument("--json", action="store_true", help="print the result as JSON")
+    fit.add_argument("--plot", metavar="PATH", help="draw the fit in a .png, .svg or .pdf file")
+    return parser

@@ -1,0 +1,6 @@
+"""Read logs of beliefs from files, and store what was recovered from them."""
+
+from ._beliefs import BeliefTable, read_beliefs
+from ._results import load_model, save_result
+
+__all__ = ["BeliefTable", "load_model", "read_beliefs", "save_result"]

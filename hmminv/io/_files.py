@@ -1,0 +1,110 @@
+"""Bytes in and out: paths and file objects, encodings, and writes that are all or nothing."""
+
+import codecs
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+File: TypeAlias = str | os.PathLike[str] | IO[Any]
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+}
+OTHER_FORMATS = {
+    (b"PK\x03\x04",): "a zip archive, such as .xlsx or .npz",
+    (b"\xd0\xcf\x11\xe0",): "an .xls workbook",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "compressed",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
+}
+SAVE_AGAIN = "Save the table as CSV, or with numpy.save."
+# Bytes that show whether a file without a mark is UTF-16.
+PROBE_BYTES = 4096
+
+
+def name_of(file: File) -> str:
+    """Return what to call a file in a message."""
+    if isinstance(file, str | os.PathLike):
+        return os.fspath(file)
+    return str(getattr(file, "name", "<stream>"))
+
+
+def read_all(file: File) -> bytes | str:
+    """Return the content of a path or of an open file."""
+    if isinstance(file, str | os.PathLike):
+        return Path(file).read_bytes()
+    if not hasattr(file, "read"):
+        raise ValueError(f"Pass a path or an open file, not {type(file).__name__}.")
+    try:
+        return file.read()
+    except UnicodeError as error:
+        raise ValueError(f"{error}. Open it in binary mode, or pass its path.") from error
+
+
+def decode(content: bytes | str, encoding: str | None = None) -> tuple[str, bool]:
+    """Return the text, with plain line endings, and whether its code page is a guess."""
+    guessed = False
+    if isinstance(content, bytes):
+        for starts, kind in OTHER_FORMATS.items():
+            if content.startswith(starts):
+                raise ValueError(f"The file is {kind}. {SAVE_AGAIN}")
+        declared = encoding or _unicode_form(content)
+        try:
+            content = content.decode(declared or "utf-8")
+        except LookupError as error:
+            raise ValueError(f"{encoding!r} is no known encoding. Name one like cp1250.") from error
+        except UnicodeDecodeError as error:
+            if declared:
+                line = error.object[: error.start].count(b"\n") + 1
+                raise ValueError(
+                    f"Line {line} is not valid {declared}: {error.reason}. {SAVE_AGAIN}"
+                ) from error
+            # Digits and separators are the same in every code page: only names depend on this.
+            content, guessed = error.object.decode("cp1252", errors="replace"), True
+    text = content.replace("\ufeff", "")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"Line {line} holds binary data, not text. {SAVE_AGAIN}")
+    return text, guessed
+
+
+def _unicode_form(content: bytes) -> str | None:
+    for marks, encoding in BYTE_ORDER_MARKS.items():
+        if content.startswith(marks):
+            return encoding
+    # In UTF-16, every other byte of a table of numbers is zero.
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        halves = content[offset:PROBE_BYTES:2]
+        if halves.count(0) > len(halves) / 2:
+            return encoding
+    return None
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Yield a file that takes the place of ``path`` only once it is complete."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        # A device or a pipe must not be replaced by a regular file.
+        with open(path, "wb") as stream:
+            yield stream
+        return
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as stream:
+            yield stream
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        if draft.exists():
+            draft.unlink()

@@ -1,0 +1,122 @@
+"""The JSON form of a fit."""
+
+import json
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict
+from io import TextIOBase
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._hmm import HMM
+from .._inverse_filter import WARNINGS, InverseHMMFilter
+from ._files import File, decode, name_of, read_all, replacing
+
+# Raised only when a key changes its meaning. Every earlier version must keep loading.
+FORMAT_VERSION = 1
+WRITE_AGAIN = "Write it with `hmminv fit --json` or hmminv.io.save_result."
+
+
+def save_result(
+    estimator: InverseHMMFilter, file: File, *, state_names: Sequence[str] | None = None
+) -> None:
+    """Write a fit as JSON: the model, the symbols and the verdict.
+
+    Parameters
+    ----------
+    estimator : InverseHMMFilter
+        A fitted one.
+    file : path or open file
+        An existing path is replaced only once the new content is complete.
+    state_names : sequence of str, default=None
+        None takes the estimator's ``feature_names_in_``, if it has any.
+    """
+    if not isinstance(estimator, InverseHMMFilter):
+        raise ValueError(f"Pass a fitted InverseHMMFilter, not {type(estimator).__name__}.")
+    check_is_fitted(estimator)
+    if state_names is None:
+        state_names = getattr(estimator, "feature_names_in_", ())
+    names = list(map(str, state_names)) or None
+    if names and len(names) != len(estimator.transmat_):
+        raise ValueError(
+            f"state_names has {len(names)} entries. Pass one per state, {len(estimator.transmat_)}."
+        )
+    result = {
+        "format_version": FORMAT_VERSION,
+        "status": estimator.status_,
+        "state_names": names,
+        "transmat": estimator.transmat_,
+        "emissionprob": estimator.emissionprob_,
+        "transmat_stderr": estimator.transmat_stderr_,
+        "emissionprob_stderr": estimator.emissionprob_stderr_,
+        "noise": estimator.noise_,
+        "report": asdict(estimator.report_),
+        "symbols": estimator.labels_,
+    }
+    entries = (
+        f'  "{key}": {json.dumps(_plain(value), allow_nan=False)}' for key, value in result.items()
+    )
+    text = "{\n" + ",\n".join(entries) + "\n}\n"
+    if isinstance(file, str | os.PathLike):
+        with replacing(file) as stream:
+            stream.write(text.encode())
+    else:
+        is_text = isinstance(file, TextIOBase) or hasattr(file, "encoding")
+        file.write(text if is_text else text.encode())
+
+
+def _plain(value: Any) -> Any:
+    """Return built-in types, with None for the numbers that JSON lacks."""
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    array = np.asarray(value)
+    if array.dtype.kind == "f":
+        array = np.where(np.isfinite(array), array.astype(object), np.array(None))
+    return array.tolist()
+
+
+def load_model(file: File) -> HMM:
+    """Load the model from the JSON of :func:`save_result` or ``hmminv fit --json``.
+
+    A fit that was not trusted loads with the warning that it gave then.
+
+    Parameters
+    ----------
+    file : path or open file
+
+    Returns
+    -------
+    model : HMM
+        P and B exactly as they were saved, with a uniform ``startprob``.
+    """
+    try:
+        result = _parse(read_all(file))
+        model = HMM(result["transmat"], result["emissionprob"])
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{name_of(file)}: {error}") from error
+    if (status := str(result.get("status"))) in WARNINGS:
+        message = f"{name_of(file)}: This fit's status is {status!r}. See the file's \"report\"."
+        warnings.warn(message, WARNINGS[status], stacklevel=2)
+    return model
+
+
+def _parse(content: bytes | str) -> dict[str, Any]:
+    try:
+        result = json.loads(decode(content)[0])
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"The file is not JSON ({error}). {WRITE_AGAIN}") from error
+    version = result.get("format_version") if isinstance(result, dict) else None
+    if type(version) is not int or version < 1:
+        raise ValueError(f"The file has no valid format_version. {WRITE_AGAIN}")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"The file has format_version {version}, but this release reads only up to "
+            f"{FORMAT_VERSION}. Upgrade hmminv."
+        )
+    for key in ("transmat", "emissionprob"):
+        if key not in result:
+            raise ValueError(f"The file has no {key}. {WRITE_AGAIN}")
+    return result

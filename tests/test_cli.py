@@ -1,0 +1,153 @@
+import io
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hmminv import InverseHMMFilter
+from hmminv._cli import main
+from hmminv.io import load_model
+from hmminv.metrics import reconstruction_error
+from tests.helpers import LOGS, load_log
+
+TIGER, GDP = LOGS / "tiger.csv", LOGS / "gdp_gaussian.csv"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        return main(list(map(str, arguments))), *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def frame():
+    return pd.DataFrame(load_log("tiger")[0], columns=["left", "right"])
+
+
+def test_demo(run):
+    status, out, err = run("demo")
+    assert (status, err) == (0, "")
+    assert "drizzle" in out and "exact:" in out and "1,460 of 1,460" in out
+
+
+def test_fit_prints_names_and_verdict_and_tells_what_it_left_out(run, frame):
+    frame.assign(remark="ok").to_csv("log.csv", index=False)
+    status, out, err = run("fit", "log.csv", "--symbols", 2)
+    assert status == 0
+    assert ["left", "1.0000", "0.0000"] in [line.split() for line in out.splitlines()]
+    assert "exact:" in out and "'remark'" in err
+
+
+def test_json_from_standard_input_is_seeded_and_loads_back(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(TIGER.read_bytes())))
+    status, out, _ = run("fit", "--json", "-")
+    assert status == 0 and out == run("fit", "--json", TIGER)[1]
+    assert reconstruction_error(load_log("tiger")[1], load_model(io.StringIO(out))) < 1e-8
+
+
+def test_files_sequences_and_jumps_are_breaks(run, frame):
+    frame[:20].drop(index=7).to_csv("a.csv")
+    frame[20:30][["right", "left"]].to_csv("b.csv", index=False)
+    np.save("c.npy", frame[30:].to_numpy().reshape(2, 5, 2))
+    status, out, err = run("fit", "--json", "a.csv", "b.csv", "c.npy")
+    result = json.loads(out)
+    assert status == 0 and "order of a.csv" in err
+    assert np.flatnonzero(np.array(result["symbols"]) < 0).tolist() == [0, 7, 19, 29, 34]
+    assert result["report"]["unexplained_rows"] == []
+
+
+def test_columns(run, frame):
+    frame.assign(p=0.3, q=0.7).to_csv("log.csv", index=False)
+    status, _, err = run("fit", "log.csv")
+    assert status == 2 and "--columns" in err
+    out = run("fit", "log.csv", "--json", "--columns", "right,0")[1]
+    assert json.loads(out)["state_names"] == ["right", "left"]
+
+
+def test_untrusted_fit_exits_3_and_keeps_an_old_plot(run, tmp_path):
+    (tmp_path / "fit.png").write_text("old")
+    status, out, err = run("fit", GDP, "--json", "--plot", "fit.png")
+    assert status == 3 and json.loads(out)["status"] == "mismatch" and "mismatch:" in err
+    assert (tmp_path / "fit.png").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        (["absent.csv"], "absent.csv: No such file"),
+        (["."], ".: "),
+        ([TIGER, "bad.csv"], "bad.csv, line 12: The row sums to 3"),
+        ([TIGER, LOGS / "hallway.csv"], "has 10 states"),
+        ([TIGER, "--symbols", 0], "--symbols is 0"),
+        ([TIGER, "--encoding", "nonsense"], "no known encoding"),
+        ([TIGER, "--plot", "absent/fit.png"], "directory that exists"),
+        ([TIGER, "--plot", "bad.csv"], "End the name"),
+        (["fit.png", "--plot", "fit.png"], "one of the logs"),
+        (["-", "-"], "only once"),
+    ],
+)
+def test_bad_input_exits_2_and_overwrites_nothing(run, frame, tmp_path, arguments, message):
+    frame.loc[10] = 1.5
+    frame.to_csv("bad.csv", index=False, header=["state_0", "state_1"])
+    (tmp_path / "fit.png").write_text("old")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    status, out, err = run("fit", "--plot", "fit.png", *arguments)
+    assert (status, out) == (2, "") and message in err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_plot_is_replaced_whole_or_not_at_all(run, tmp_path, monkeypatch):
+    assert run("fit", TIGER, "--plot", "fit.png")[0] == 0
+    picture = (tmp_path / "fit.png").read_bytes()
+    assert picture.startswith(b"\x89PNG")
+
+    def fill_the_disk(self, stream, **options):
+        stream.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fill_the_disk)
+    status, _, err = run("fit", TIGER, "--plot", "fit.png")
+    assert status == 2 and "fit.png: No space" in err
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [picture]
+
+
+def test_plot_without_matplotlib(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    status, _, err = run("fit", TIGER, "--plot", "fit.png")
+    assert status == 2 and "pip install matplotlib" in err
+
+
+@pytest.mark.parametrize("error, expected", [(KeyboardInterrupt, 130), (ZeroDivisionError, 1)])
+def test_interruption_and_bugs_give_one_line(run, monkeypatch, error, expected):
+    def fail(*args, **kwargs):
+        raise error
+
+    monkeypatch.setattr(InverseHMMFilter, "fit", fail)
+    status, _, err = run("fit", TIGER)
+    assert status == expected and err.count("\n") == 1
+
+
+def test_console_that_lacks_the_names(run, frame, monkeypatch):
+    frame.to_csv("log.csv", index=False, header=["左", "右"])
+    console = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr(sys, "stdout", console)
+    assert run("fit", "log.csv")[0] == 0
+    assert rb"\u5de6" in console.buffer.getvalue()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows reports a closed pipe differently")
+def test_broken_pipe_is_silent():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as pipe:
+        command = [sys.executable, "-m", "hmminv", "fit", TIGER]
+        done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, check=False)
+    assert (done.returncode, done.stderr) == (141, b"")
