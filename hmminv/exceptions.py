@@ -1,6 +1,13 @@
 """The warnings that hmminv issues."""
 
-__all__ = ["InverseFilterWarning", "MismatchWarning", "UnidentifiableWarning"]
+__all__ = [
+    "CalibrationWarning",
+    "InverseFilterWarning",
+    "MismatchWarning",
+    "UndeterminedBeliefWarning",
+    "UnexplainedActionWarning",
+    "UnidentifiableWarning",
+]
 
 
 class InverseFilterWarning(UserWarning):
@@ -13,3 +20,15 @@ class UnidentifiableWarning(InverseFilterWarning):
 
 class MismatchWarning(InverseFilterWarning):
     """No filter was found that explains the log."""
+
+
+class UndeterminedBeliefWarning(UnidentifiableWarning):
+    """Several beliefs lead to the same action."""
+
+
+class UnexplainedActionWarning(MismatchWarning):
+    """No belief makes an action optimal."""
+
+
+class CalibrationWarning(InverseFilterWarning):
+    """The estimate of the real sensor may be biased, or the log leaves part of it open."""

@@ -1,0 +1,94 @@
+"""What the calibrated sensor says of new data: its score, and the agent's next move."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._filtering import normalize
+from .._hmm import HMM
+from .._inversion.decoding import Filter
+from .._inversion.scoring import NOISE_FLOOR
+from .._typing import Array
+from .bridging import Trail, walk
+from .chain import Record, filter_record
+
+# New data may hold what the training data never did; this keeps it from being impossible.
+LEAST_PROBABILITY = 1e-12
+
+
+class Forecast(NamedTuple):
+    """The agent's possible next steps, one per entry: as a rule, one for each symbol.
+
+    Where a constraint leaves several current beliefs open, each has its own run of entries.
+
+    Attributes
+    ----------
+    symbols : ndarray of shape (n_outcomes,)
+        What the sensor reports.
+    probabilities : ndarray of shape (n_outcomes,)
+        Under the calibrated sensor. They sum to 1.
+    beliefs : ndarray of shape (n_outcomes, n_states)
+        The agent's belief afterwards; NaN if its model rules the symbol out.
+    actions : ndarray of shape (n_outcomes, action_size), or None without a cost
+        What it then does.
+    """
+
+    symbols: Array
+    probabilities: Array
+    beliefs: Array
+    actions: Array | None
+
+
+def lenient_model(transmat: Array, emissionprob: Array, visits: Array) -> HMM:
+    """Return a model that rules nothing out, and starts where the chain tends to be."""
+    arrays = transmat, emissionprob, normalize(visits)
+    return HMM(*(normalize(np.maximum(array, LEAST_PROBABILITY)) for array in arrays))
+
+
+def row_scores(model: HMM, record: Record, residuals: Array) -> Array:
+    """Return each symbol's log-probability given the states, less the cost of its residual.
+
+    Naming a belief to within ``NOISE_FLOOR`` costs that much more, the further the believed
+    filter misses it. A row without a symbol or a residual could be anywhere.
+    """
+    blind = record._replace(symbols=np.full(len(residuals), -1))
+    scores = filter_record(model, record)[1] - filter_record(model, blind)[1]
+    scores -= np.log(record.meanings(model.n_symbols).sum(axis=1))[record.symbols]
+    misses = np.where(np.isnan(residuals), record.symbols < 0, residuals)
+    return scores - (model.n_states - 1) * np.log(np.maximum(misses / NOISE_FLOOR, 1))
+
+
+def present_beliefs(
+    believed: Filter, real: HMM, trail: Trail, record: Record
+) -> tuple[Array, Array]:
+    """Return the beliefs that the agent may hold at the last row, and their joint probabilities
+    with our state, both of shape (n_beliefs, n_states).
+    """
+    last = int(np.flatnonzero(~(trail.hidden & trail.linked))[-1])
+    beliefs = trail.beliefs[[last]]
+    joint = filter_record(real, record)[0][[last]]
+    reached = -1 if np.isnan(beliefs).any() else last
+    if reached >= 0 and last + 1 < len(trail.hidden):
+        for level in walk(believed, trail, np.array([last + 1])):
+            reached, beliefs = level.rows[0], level.beliefs
+            flows = (joint[level.parents] @ real.transmat) * real.emissionprob.T[level.symbols]
+            if record.states is not None and record.states[reached] >= 0:
+                flows *= np.eye(real.n_states)[record.states[reached]]
+            joint = np.zeros(beliefs.shape)
+            np.add.at(joint, level.children, flows / flows.sum())
+    if reached != len(trail.hidden) - 1:
+        raise ValueError(
+            "The agent's belief at the last row of X is unknown: that action is missing, "
+            "unexplained or on a constraint, and the filter leads there from no known belief. "
+            "Pass more of the history."
+        )
+    return normalize(np.maximum(beliefs, 0)), joint
+
+
+def next_step(believed: HMM, emissionprob: Array, beliefs: Array, upcoming: Array) -> Forecast:
+    """Branch on the next symbol. ``upcoming`` is joint over ``beliefs`` and our next state."""
+    weights = (beliefs @ believed.transmat)[:, None] * believed.emissionprob.T
+    after = normalize(weights.reshape(-1, believed.n_states))
+    after[~after.any(axis=1)] = np.nan
+    symbols = np.tile(np.arange(believed.n_symbols), len(beliefs))
+    return Forecast(symbols, normalize((upcoming @ emissionprob).ravel()), after, None)

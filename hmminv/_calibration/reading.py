@@ -1,0 +1,73 @@
+"""Step 3: from the labels of the updates to a record of symbols, with the gaps bridged."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inversion.decoding import Filter
+from .._inversion.log import link_rows
+from .._inversion.precision import ROUND_OFF
+from .._typing import Array
+from .bridging import Trail, possible_symbols
+from .chain import Record
+from .kkt import Agent, optimality_conditions, reconstruct
+
+
+class Reading(NamedTuple):
+    """A log after step 1. The errors in ``trail`` are relative to the typical one.
+
+    ``restarts`` marks the breaks that the caller declared, and ``updates`` the rows that
+    follow from a logged row.
+    """
+
+    trail: Trail
+    unexplained: Array
+    restarts: Array
+    updates: Array
+
+    def clock(self) -> Array:
+        """Return a ``time`` with the same breaks."""
+        return np.cumsum(1 + self.restarts)
+
+    def with_noise(self, noise: float) -> Trail:
+        """Return the trail, for beliefs whose typical error is ``noise``."""
+        return self.trail._replace(errors=self.trail.errors * max(noise, ROUND_OFF))
+
+
+def read(agent: Agent | None, rows: Array, restarts: Array) -> Reading:
+    """Turn actions into beliefs. Without an agent, ``rows`` are beliefs already."""
+    present = ~np.isnan(rows[:, 0])
+    beliefs, errors, conditions = rows, np.ones(len(rows)), None
+    hidden = unexplained = np.zeros(len(rows), dtype=bool)
+    if agent is not None:
+        beliefs, raw_errors, hidden, unexplained = reconstruct(agent, rows)
+        conditions = optimality_conditions(agent, rows, np.flatnonzero(hidden))
+        known = ~np.isnan(beliefs[:, 0]) & (raw_errors > 0)
+        if known.any():
+            errors[known] = np.maximum(raw_errors[known] / np.median(raw_errors[known]), 1)
+    trail = Trail(
+        beliefs, errors, hidden, conditions, link_rows(present & ~unexplained) & ~restarts
+    )
+    return Reading(trail, unexplained, restarts, link_rows(present) & ~restarts)
+
+
+def check_enough(reading: Reading) -> None:
+    """Refuse a log in which step 1 left the inverse filter nothing to work with."""
+    trail = reading.trail
+    if (trail.can_start() & ~trail.hidden).sum() < 2 <= reading.updates.sum():
+        raise ValueError(
+            f"Too few consecutive actions determine a belief. Of {len(trail.hidden)}, "
+            f"{trail.hidden.sum()} leave it open (an active constraint, a rank-deficient F), and "
+            f"no belief explains {reading.unexplained.sum()}. Check the cost and the constraints."
+        )
+
+
+def complete(model: Filter, trail: Trail, labels: Array) -> Record:
+    """Add to ``labels`` the symbols, or the choices of symbols, that bridging finds."""
+    labels = np.where(trail.can_start() & ~trail.hidden, labels, -1)
+    possible = possible_symbols(model, trail, np.flatnonzero((labels < 0) & trail.can_start()))
+    n_possible = possible.sum(axis=1)
+    symbols = np.where(n_possible == 1, possible.argmax(axis=1), labels)
+    choices, which = np.unique(possible[n_possible > 1], axis=0, return_inverse=True)
+    symbols[n_possible > 1] = len(model.columns) + which.ravel()
+    return Record(symbols, choices=choices)

@@ -1,0 +1,165 @@
+"""The verdict on a calibration, and its wording."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._inversion.report import Report, list_rows
+from .._typing import Array
+from .chain import Record
+from .reading import Reading
+from .sensor import Sensor
+
+# A state with fewer expected symbols than this was not visited.
+MIN_VISITS = 0.5
+# An interval this wide says nothing.
+OPEN_WIDTH = 0.95
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CalibrationReport:
+    """The verdict of :class:`RemoteSensorCalibrator`. Print it for a few plain lines.
+
+    Attributes
+    ----------
+    filter_report : Report
+        The inverse filter's verdict on the believed model and the symbols.
+    method : {"count", "em"}
+    sensor_trusted : bool
+        Whether the estimate and its intervals hold: the symbols are trusted, EM converged if
+        it ran, and there are no ``problems``.
+    may_be_biased : bool
+        Whether the symbol of any update is unknown or ambiguous.
+    max_bias : float
+        The largest share of a state's updates for which that is so. With known states, no
+        entry differs by more from the count on all true symbols.
+    recovered_rows : ndarray
+        Rows whose symbol was found by running the believed filter through a gap.
+    ambiguous_rows : ndarray
+        Rows whose symbol was narrowed down to several. EM shares them out.
+    lost_rows : ndarray
+        Updates of whose symbol nothing is known.
+    unexplained_rows : ndarray
+        Actions that no belief explains.
+    unvisited_states : tuple
+        The labels of the states in which no symbol was seen.
+    problems : tuple of str
+        What ``CalibrationWarning`` was issued for.
+    notes : tuple of str
+        Assumptions, and lesser doubts.
+    """
+
+    filter_report: Report
+    method: str
+    sensor_trusted: bool
+    may_be_biased: bool
+    max_bias: float
+    recovered_rows: Array
+    ambiguous_rows: Array
+    lost_rows: Array
+    unexplained_rows: Array
+    unvisited_states: tuple[Any, ...]
+    problems: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def status(self) -> str:
+        """The inverse filter's status."""
+        return self.filter_report.status
+
+    def __repr__(self) -> str:
+        way = "by counting" if self.method == "count" else "by EM"
+        lines = [
+            f"Believed model: {self.status}: {self.filter_report.reason}",
+            f"Real sensor, {way}: {'trusted' if self.sensor_trusted else 'not trusted'}.",
+        ]
+        if not self.filter_report.symbols_trusted:
+            lines.append(f"The symbols are not trusted. Remedy: {self.filter_report.remedy}")
+        elif not self.filter_report.trusted:
+            lines.append("The symbols are trusted, and calibration needs nothing else.")
+        return "\n".join([*lines, *self.problems, *(f"Note: {note}" for note in self.notes)])
+
+
+def judge(
+    sensor: Sensor,
+    record: Record,
+    reading: Reading,
+    filter_report: Report,
+    labels: Array,
+    names: Array,
+) -> CalibrationReport:
+    """Weigh a calibration. ``labels`` are the inverse filter's own, before bridging."""
+    n_symbols = sensor.counts.shape[1]
+    ambiguous = record.symbols >= n_symbols
+    lost = (record.symbols < 0) & ~reading.restarts
+    recovered = np.flatnonzero(
+        ((labels < 0) | reading.trail.hidden) & (record.symbols >= 0) & ~ambiguous
+    )
+    visits = sensor.counts.sum(axis=1)
+    visited = visits >= MIN_VISITS
+    problems, notes = [], []
+    if not visited.all():
+        problems.append(
+            f"States never visited, or never with a known symbol: {names[~visited].tolist()}. "
+            "Their rows of emissionprob_ are placeholders. Record a log that visits them."
+        )
+    vague = visited & (np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1) > OPEN_WIDTH)
+    if vague.any():
+        problems.append(
+            f"The intervals leave the sensor open in states {names[vague].tolist()}. Pass more "
+            "of our states as y, pass transmat=, or record a longer log."
+        )
+    if (unexplained := np.flatnonzero(reading.unexplained)).size:
+        problems.append(
+            f"No belief explains the action at {list_rows(unexplained)}. Check the cost and the "
+            "constraints, or state noise=."
+        )
+    if recovered.size:
+        notes.append(f"{len(recovered)} symbol(s) were recovered by filtering through gaps.")
+    shares = _shares(lost | ambiguous, record, reading, visits)
+    if (lost | ambiguous).any():
+        doubt = (
+            f"The estimate may be biased, by up to about {shares.max():.2g}: {lost.sum()} "
+            f"symbol(s) are unknown and {ambiguous.sum()} ambiguous, and which ones are can "
+            "depend on the symbols."
+        )
+        # Rows that the caller left out are no news, and a bias within the noise is no harm.
+        own = _shares((lost & reading.updates) | ambiguous, record, reading, visits)
+        widths = np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1)
+        (problems if (own > widths / 2).any() else notes).append(doubt)
+    if record.states is None:
+        notes.append(
+            "Without our states, EM finds a local maximum near the believed model, and the "
+            "numbering of the states rests on that model or on transmat."
+        )
+    if not sensor.converged:
+        notes.append(f"EM did not converge in {sensor.n_rounds} rounds. Raise max_iter.")
+    return CalibrationReport(
+        filter_report,
+        sensor.method,
+        filter_report.symbols_trusted and sensor.converged and not problems,
+        bool((lost | ambiguous).any()),
+        float(shares.max()),
+        recovered,
+        np.flatnonzero(ambiguous),
+        np.flatnonzero(lost),
+        unexplained,
+        tuple(names[~visited].tolist()),
+        tuple(problems),
+        tuple(notes),
+    )
+
+
+def _shares(rows: Array, record: Record, reading: Reading, visits: Array) -> Array:
+    """Return the share of each state's updates that ``rows`` make up."""
+    n_states = len(visits)
+    states = np.full(len(rows), -1) if record.states is None else record.states
+
+    def per_state(marked: Array) -> Array:
+        counts = np.bincount(states[marked] + 1, minlength=n_states + 1)
+        # Rows without a state might all belong to any one.
+        return counts[1:] + counts[0]
+
+    totals = visits + per_state((record.symbols < 0) & ~reading.restarts)
+    return np.minimum(per_state(rows) / np.maximum(totals, 1), 1)

@@ -1,0 +1,84 @@
+"""Find symbols that always drive the action onto a constraint, so that no known update has them."""
+
+import numpy as np
+
+from .._filtering import normalize, update
+from .._inversion.decoding import Filter
+from .._inversion.log import spread
+from .._typing import Array
+from .bridging import Trail, possible_symbols
+from .kkt import DEVIATIONS
+
+# Gaps on which a likelihood is tried, and gaps from which one is proposed.
+TRIAL_GAPS, PROPOSALS = 60, 12
+# A likelihood is fitted to a few gaps, so it must bridge this many more, and this share of all.
+MIN_CONFIRMED, MIN_SHARE = 3, 0.15
+
+
+def fill_unseen(model: Filter, trail: Trail) -> Array | None:
+    """Return the beliefs, with those added that a new symbol produced at the start of a gap.
+
+    None means that there is no such symbol. The rows added let the inverse filter see it.
+    """
+    n_known = len(model.columns)
+    starts = np.flatnonzero(trail.hidden & trail.can_start())
+    trials = spread(starts, TRIAL_GAPS)
+    while (column := _best_column(model, trail, trials)) is not None:
+        model = _with(model, column)
+    if len(model.columns) == n_known:
+        return None
+    possible = possible_symbols(model, trail, starts)[starts]
+    symbols = possible.argmax(axis=1)
+    new = (possible.sum(axis=1) == 1) & (symbols >= n_known)
+    beliefs, rows = trail.beliefs.copy(), starts[new]
+    beliefs[rows] = update(beliefs[rows - 1], model.transmat, model.columns[symbols[new]])
+    return beliefs
+
+
+def _best_column(model: Filter, trail: Trail, starts: Array) -> Array | None:
+    """Return the likelihood that bridges most of the gaps that ``model`` cannot, if any does."""
+    blocked = starts[~_bridged(model, trail, starts)]
+    needed = max(len(model.transmat) - 1 + MIN_CONFIRMED, MIN_SHARE * len(starts))
+    if len(blocked) < needed:
+        return None
+    columns = np.vstack([_from_faces(model, trail, blocked), _from_exits(model, trail, blocked)])
+    columns = normalize(np.maximum(columns[np.isfinite(columns).all(axis=1)], 0))
+    gains = [_bridged(_with(model, column), trail, blocked).sum() for column in columns]
+    return columns[np.argmax(gains)] if max(gains, default=0) >= needed else None
+
+
+def _from_faces(model: Filter, trail: Trail, starts: Array) -> Array:
+    """Propose likelihoods from the equations at first rows, which are linear in them."""
+    assert trail.conditions is not None
+    n_states = len(model.transmat)
+    equations = trail.conditions.equations[(np.cumsum(trail.hidden) - 1)[starts]]
+    equations = equations * (trail.beliefs[starts - 1] @ model.transmat)[:, None]
+    # Some gaps begin with a known symbol, and meet the new one later.
+    known = np.abs(equations @ normalize(model.columns).T).max(axis=1)
+    known[:, ~model.columns.any(axis=1)] = np.inf
+    equations = equations[equations.any(axis=(1, 2)) & (known.min(axis=1) > DEVIATIONS)]
+    if len(equations) < n_states:
+        return np.empty((0, n_states))
+    runs = [equations[first : first + n_states] for first in range(len(equations) - n_states + 1)]
+    groups = [equations, *runs[:PROPOSALS]]
+    columns = np.array([np.linalg.svd(np.concatenate(group))[2][-1] for group in groups])
+    return normalize(columns)
+
+
+def _from_exits(model: Filter, trail: Trail, starts: Array) -> Array:
+    """Propose likelihoods from gaps of one row, by undoing each known symbol after them."""
+    leaves = np.append(trail.linked & ~trail.hidden, False)
+    rows = spread(starts[leaves[starts + 1]], PROPOSALS)
+    columns = model.columns[model.columns.all(axis=1)]
+    inside = (trail.beliefs[rows + 1, None] / columns) @ np.linalg.pinv(model.transmat)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = inside / (trail.beliefs[rows - 1] @ model.transmat)[:, None]
+        return normalize(ratios.reshape(-1, len(model.transmat)))
+
+
+def _bridged(model: Filter, trail: Trail, starts: Array) -> Array:
+    return np.asarray(possible_symbols(model, trail, starts)[starts].any(axis=1))
+
+
+def _with(model: Filter, column: Array) -> Filter:
+    return Filter(model.transmat, np.vstack([model.columns, column]))

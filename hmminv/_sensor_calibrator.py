@@ -1,0 +1,348 @@
+"""The estimator that calibrates an agent's sensor from its actions."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._belief_reconstructor import BeliefReconstructor
+from ._calibration.chain import Record
+from ._calibration.em import MAX_ROUNDS, TOLERANCE
+from ._calibration.forecast import Forecast, lenient_model, next_step, present_beliefs, row_scores
+from ._calibration.reading import Reading, check_enough, complete, read
+from ._calibration.report import judge
+from ._calibration.sensor import Settings, estimate_sensor
+from ._calibration.states import check_order, name_states, number_states
+from ._calibration.unseen import fill_unseen
+from ._filtering import normalize
+from ._inverse_filter import WARNINGS, InverseHMMFilter
+from ._inversion.decoding import Filter
+from ._inversion.log import join_sequences, link_rows
+from ._typing import Array
+from ._validation import check_number, check_transmat, check_weights
+from .costs import BaseCost
+from .exceptions import CalibrationWarning
+
+
+class RemoteSensorCalibrator(BaseEstimator):
+    """Estimate an agent's real sensor from its actions, whatever model the agent believes.
+
+    Actions give beliefs, beliefs give the believed model and the symbols, and the symbols give
+    the sensor: by counting where our states are known, and by EM otherwise.
+
+    Parameters
+    ----------
+    cost : hmminv.costs.BaseCost, default=None
+        The agent's cost. With None, ``X`` holds its beliefs.
+    constraints : Bounds, LinearConstraint or a list of them, default=None
+        The agent's feasible actions.
+    inverse_filter : InverseHMMFilter, default=None
+        Cloned and fitted to the beliefs. None is ``InverseHMMFilter(random_state=0)``.
+    transmat : array-like of shape (n_states, n_states), default=None
+        Our real P, which EM then holds fixed. None estimates it.
+    noise : float, default=None
+        The standard deviation of the entries of an action; see :class:`BeliefReconstructor`.
+    state_names : array-like of shape (n_states,), default=None
+        The labels in ``y``, in the agent's order. None reads numbers as the states from 0.
+        Other labels take the order of the beliefs' columns, of their categories, or sorted.
+    confidence_level : float, default=0.95
+        Of each interval.
+    max_iter : int, default=2000
+        The most rounds of EM from one start.
+    tol : float, default=1e-6
+        EM has converged when a round adds less to the total log-likelihood.
+
+    Attributes
+    ----------
+    emissionprob_ : ndarray of shape (n_states, n_symbols)
+        The real sensor. Rows follow ``states_``, and columns the symbols of ``inverse_filter_``.
+    emissionprob_interval_ : ndarray of shape (2, n_states, n_symbols)
+        The lower and the upper confidence limits.
+    emissionprob_stderr_ : ndarray of shape (n_states, n_symbols)
+        The standard errors; 0.5 where the log says nothing.
+    transmat_ : ndarray of shape (n_states, n_states)
+        Our P, given or estimated.
+    inverse_filter_ : InverseHMMFilter
+        Fitted: its ``transmat_`` and ``emissionprob_`` are what the agent believes.
+    reconstructor_ : BeliefReconstructor, or None without a cost
+    labels_ : ndarray of shape (n_rows,)
+        Each row's symbol, those recovered behind constraints included; -1 where unknown.
+    states_ : ndarray of shape (n_states,)
+        The labels of the states.
+    converged_ : bool
+        Whether EM converged; True after counting.
+    n_iter_ : int
+        The rounds of EM; counting is one.
+    status_ : {"exact", "approximate", "unidentifiable", "mismatch"}
+        The inverse filter's verdict on the believed model.
+    report_ : CalibrationReport
+        Whether the sensor can be trusted, any bias, and the states never visited.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        If ``X`` had string column names.
+    """
+
+    def __init__(
+        self,
+        cost: BaseCost | None = None,
+        *,
+        constraints: Any = None,
+        inverse_filter: InverseHMMFilter | None = None,
+        transmat: ArrayLike | None = None,
+        noise: float | None = None,
+        state_names: ArrayLike | None = None,
+        confidence_level: float = 0.95,
+        max_iter: int = MAX_ROUNDS,
+        tol: float = TOLERANCE,
+    ) -> None:
+        self.cost = cost
+        self.constraints = constraints
+        self.inverse_filter = inverse_filter
+        self.transmat = transmat
+        self.noise = noise
+        self.state_names = state_names
+        self.confidence_level = confidence_level
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def fit(self, X: ArrayLike, y: Any = None, *, time: ArrayLike | None = None) -> Self:
+        """Calibrate the sensor.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, action_size), or a list or 3-D batch of them
+            One action per row, in time order. A row of NaN is a step that was not logged.
+        y : array-like of shape (n_rows,), default=None
+            Our state at each row; -1, None or NaN where it is unknown.
+        time : array-like of shape (n_rows,), default=None
+            An integer per row; any step other than +1 is a break, and restarts the chain.
+
+        Returns
+        -------
+        self : RemoteSensorCalibrator
+        """
+        self._check_parameters()
+        # A refit that fails must not leave the old results beside new parts.
+        self.__dict__.pop("report_", None)
+        reading, y = self._read(X, y, time, reset=True)
+        n_rows, n_states = reading.trail.beliefs.shape
+        columns = getattr(self, "feature_names_in_", None) if self.cost is None else None
+        self.states_, by_sorting = name_states(y, n_states, self.state_names, columns)
+        states = None if y is None else number_states(y, self.states_, n_rows)
+        transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
+
+        inverse = self._fit_filter(reading)
+        record = self._record(reading, inverse.labels_, states)
+        found, restarts = inverse.report_, reading.restarts.copy()
+        restarts[np.concatenate([found.break_rows, found.dropped_rows, found.repeated_rows])] = True
+        record = record._replace(restarts=restarts)
+        if by_sorting and transmat is not None:
+            check_order(record, transmat, self.states_)
+        settings = Settings(transmat, self.confidence_level, self.max_iter, self.tol)
+        sensor = estimate_sensor(record, inverse.model_, settings)
+
+        self.transmat_, self.emissionprob_ = sensor.transmat, sensor.emissionprob
+        self.emissionprob_stderr_, self.emissionprob_interval_ = sensor.uncertainty
+        self.labels_, self._counts = self._labels(record), sensor.counts
+        self.converged_, self.n_iter_ = sensor.converged, max(sensor.n_rounds, 1)
+        self.status_ = inverse.status_
+        self.report_ = judge(sensor, record, reading, found, inverse.labels_, self.states_)
+        self._warn()
+        return self
+
+    def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
+        """Return the symbol that the agent's sensor reported at each row.
+
+        Parameters
+        ----------
+        X, time
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        symbols : ndarray of shape (n_rows,)
+            -1 where the actions do not determine it.
+        """
+        return self._labels(self._decode(X, None, time)[1])
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        time: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """Return the mean log-probability of the symbols given our states; higher is better.
+
+        Half a count is added to each entry of the sensor. An update that the believed filter
+        misses by r > 1e-6 loses ``(n_states - 1) * log(r / 1e-6)``, so that no setting gains
+        by explaining less.
+
+        Parameters
+        ----------
+        X, y, time
+            As in :meth:`fit`.
+        sample_weight : array-like of shape (n_rows,), default=None
+            The weight of the update that produced each row.
+
+        Returns
+        -------
+        score : float
+        """
+        reading, record = self._decode(X, y, time)
+        rows = np.flatnonzero(reading.updates)
+        weights = check_weights(sample_weight, rows, len(reading.updates))
+        residuals = self.inverse_filter_.residuals(reading.trail.beliefs, time=reading.clock())
+        counts = self._counts + 0.5
+        model = lenient_model(self.transmat_, normalize(counts), counts.sum(axis=1))
+        return float(np.average(row_scores(model, record, residuals)[rows], weights=weights))
+
+    def forecast(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        next_state: Any = None,
+        transmat: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+    ) -> Forecast:
+        """Return what the agent may believe and do after the last row, and how likely each is.
+
+        Parameters
+        ----------
+        X, y, time
+            The history, as in :meth:`fit`. With ``next_state`` or our last state, one action
+            suffices if it determines the belief.
+        next_state : label, default=None
+            The state that we will be in. None draws it by our P from our last state, which is
+            filtered from the symbols where ``y`` does not give it.
+        transmat : array-like of shape (n_states, n_states), default=None
+            The P of our next move. None is ``transmat_``.
+
+        Returns
+        -------
+        symbols, probabilities, beliefs, actions : Forecast
+        """
+        if next_state is not None and transmat is not None:
+            raise ValueError("Pass next_state or transmat, not both.")
+        # A list of sequences may be ragged, so its first item stands for it.
+        if np.ndim(X[:1] if isinstance(X, list | tuple) else X) == 1:
+            X, y = np.atleast_2d(X), None if y is None else np.atleast_1d(y)
+        reading, record = self._decode(X, y, time)
+        real = lenient_model(self.transmat_, self.emissionprob_, self._counts.sum(axis=1))
+        trail = reading.with_noise(self.inverse_filter_.noise_)
+        beliefs, joint = present_beliefs(self._believed, real, trail, record)
+        moves = self.transmat_ if transmat is None else check_transmat(transmat, real.n_states)
+        if next_state is not None:
+            state = number_states([next_state], self.states_, 1, "next_state")[0]
+            moves = moves if state < 0 else np.eye(real.n_states)[[state] * real.n_states]
+        result = next_step(self.inverse_filter_.model_, self.emissionprob_, beliefs, joint @ moves)
+        if self.reconstructor_ is None:
+            return result
+        return result._replace(actions=self.reconstructor_.inverse_transform(result.beliefs))
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
+        nested = any(name.startswith("inverse_filter__") for name in params)
+        if nested and params.get("inverse_filter", self.inverse_filter) is None:
+            params["inverse_filter"] = _default_filter()
+        return super().set_params(**params)
+
+    def _check_parameters(self) -> None:
+        if not isinstance(self.inverse_filter, InverseHMMFilter | None):
+            raise ValueError(
+                f"inverse_filter is {self.inverse_filter!r}. Pass an InverseHMMFilter or None."
+            )
+        if self.cost is None and (self.constraints is not None or self.noise is not None):
+            raise ValueError(
+                "constraints and noise describe actions, but without a cost X holds beliefs. "
+                "Pass cost=, or state the noise of beliefs in inverse_filter."
+            )
+        check_number(self.confidence_level, "confidence_level", Real, 1e-6, 0.999999)
+        check_number(self.max_iter, "max_iter", Integral, 1, np.inf)
+        check_number(self.tol, "tol", Real, 0, np.inf)
+
+    def _read(self, X: Any, y: Any, time: Any, *, reset: bool = False) -> tuple[Reading, Any]:
+        """Validate the input of any method, and take step 1."""
+        X, starts, per_row = join_sequences(X, y=y, time=time)
+        rows = validate_data(
+            self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
+        )
+        restarts = ~link_rows(np.ones(len(rows), dtype=bool), per_row["time"], starts)
+        if reset:
+            self.reconstructor_ = None
+            if self.cost is not None:
+                step = BeliefReconstructor(
+                    self.cost, constraints=self.constraints, noise=self.noise
+                )
+                self.reconstructor_ = step.fit(rows)
+        if self.reconstructor_ is None:
+            return read(None, rows, restarts), per_row["y"]
+        actions = self.reconstructor_._read(rows)
+        return read(self.reconstructor_._agent, actions, restarts), per_row["y"]
+
+    def _fit_filter(self, reading: Reading) -> InverseHMMFilter:
+        """Take step 2, and again if the gaps reveal a symbol that no other update has."""
+        check_enough(reading)
+        template = _default_filter() if self.inverse_filter is None else self.inverse_filter
+        with warnings.catch_warnings():
+            # The verdict is passed on later, together with what it means for the sensor.
+            for category in WARNINGS.values():
+                warnings.simplefilter("ignore", category)
+            inverse = clone(template).fit(reading.trail.beliefs, time=reading.clock())
+            filled = fill_unseen(_seen_part(inverse), reading.with_noise(inverse.noise_))
+            if filled is not None:
+                again = clone(template).fit(filled, time=reading.clock())
+                inverse = again if again.report_.symbols_trusted else inverse
+        self.inverse_filter_, self._believed = inverse, _seen_part(inverse)
+        return inverse
+
+    def _decode(self, X: Any, y: Any, time: Any) -> tuple[Reading, Record]:
+        check_is_fitted(self)
+        reading, y = self._read(X, y, time)
+        states = None if y is None else number_states(y, self.states_, len(reading.updates))
+        labels = self.inverse_filter_.predict(reading.trail.beliefs, time=reading.clock())
+        return reading, self._record(reading, labels, states)
+
+    def _record(self, reading: Reading, labels: Array, states: Array | None) -> Record:
+        record = complete(self._believed, reading.with_noise(self.inverse_filter_.noise_), labels)
+        if states is not None and states.max() < 0:
+            states = None
+        return record._replace(states=states, restarts=reading.restarts)
+
+    def _labels(self, record: Record) -> Array:
+        return np.where(record.symbols < self.inverse_filter_.n_symbols_, record.symbols, -1)
+
+    def _warn(self) -> None:
+        if self.status_ in WARNINGS:
+            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=3)
+        if self.report_.problems:
+            warnings.warn(" ".join(self.report_.problems), CalibrationWarning, stacklevel=3)
+        if not self.converged_:
+            message = f"EM did not converge in {self.n_iter_} rounds. Raise max_iter."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "report_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+def _default_filter() -> InverseHMMFilter:
+    return InverseHMMFilter(random_state=0)
+
+
+def _seen_part(inverse: InverseHMMFilter) -> Filter:
+    """Return the filter with zeros for the symbols whose likelihoods are only guessed."""
+    seen = np.isin(np.arange(inverse.n_symbols_), inverse.labels_) & inverse.report_.symbols_trusted
+    return Filter(inverse.transmat_, inverse.emissionprob_.T * seen[:, None])
