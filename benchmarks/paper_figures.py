@@ -143,9 +143,19 @@ def main() -> None:
         "Algorithm 1": study_within_budget(lp_lengths, n_trials, options),
     }
     figures = {"simplex": draw_simplex(options.seed)}
-    for name in MODELS:
+    for name, model in MODELS.items():
         curves = {label: by_model[name] for label, by_model in studies.items()}
-        print_table(name, curves)
+        # The oracle bounds Algorithm 1 log by log, so compare them on the logs that both saw.
+        shared = int(curves["Algorithm 1"].rates["n_trials"][0])
+        oracle = success_curve(
+            ORACLE,
+            model,
+            lp_lengths,
+            n_trials=shared,
+            known_symbols=True,
+            random_state=options.seed,
+        )
+        print_table(name, curves | {"Oracle, on the same logs": oracle})
         figures[f"success_{name}"] = draw_success(name, curves)
     print()
     for name, figure in figures.items():

@@ -11,20 +11,15 @@ from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from scipy.stats import binomtest
 from sklearn import get_config
-from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
-from sklearn.pipeline import Pipeline
 from sklearn.utils import check_scalar
-from sklearn.utils.validation import has_fit_parameter
 from tqdm.auto import tqdm
 
 from ._hmm import HMM
-from ._inverse_filter import InverseHMMFilter
-from ._trials import RAISED, Outcome, Study, run_trial
+from ._study.estimators import checked_clone, find_agent, request_symbols
+from ._study.trials import RAISED, Outcome, Study, isolation, run_trial
 from ._typing import Array, Seed
-from ._validation import check_integers, check_rng, check_transmat
-from .nullspace._relaxation import check_options
-from .solvers import LPSolver
+from ._validation import check_integers, check_rng
 
 __all__ = ["SuccessCurve", "success_curve"]
 
@@ -122,12 +117,12 @@ def success_curve(
     """
     lengths = _check_lengths(n_updates)
     _check_settings(model, n_trials, noise, decimals, observe, tol, confidence_level, n_jobs)
-    estimator = _checked_clone(estimator, model)
-    key = _request_symbols(estimator) if known_symbols else None
-    observe = observe or _default_observation(estimator, model)
+    estimator = checked_clone(estimator, model)
+    key = request_symbols(estimator) if known_symbols else None
+    agent = find_agent(estimator) if observe is None else None
     # The trials carry scikit-learn's configuration themselves. Its own Parallel would also reset
     # the warning filters around each one, which is not safe in threads.
-    study = Study(estimator, model, observe, noise, decimals, key, get_config())
+    study = Study(estimator, model, observe, agent, noise, decimals, key, get_config())
     seeds = _seeds(random_state, lengths, n_trials)
     outcomes = _run(study, lengths, seeds, n_jobs, verbose)
     columns = dict(zip(Outcome._fields, map(np.array, zip(*outcomes, strict=True)), strict=True))
@@ -180,48 +175,6 @@ def _check_settings(
         raise ValueError("n_jobs is 0. Pass a number of workers, or -1 for one per core.")
 
 
-def _checked_clone(estimator: Any, model: HMM) -> Any:
-    """Clone an estimator, and refuse the settings with which every trial would fail."""
-    if not hasattr(estimator, "fit"):
-        raise ValueError(f"estimator is {estimator!r}. Pass one such as InverseHMMFilter().")
-    estimator = clone(estimator)
-    for part in (estimator, *estimator.get_params().values()):
-        if isinstance(part, InverseHMMFilter):
-            part._check_parameters()
-            check_rng(part.random_state)
-            if part.transmat is not None:
-                check_transmat(part.transmat, model.n_states)
-        if isinstance(part, LPSolver):
-            check_options(
-                part.constraint, part.method, part.time_limit, extra_constraints=("auto",)
-            )
-            check_scalar(part.max_updates, "max_updates", Integral, min_val=2)
-    return estimator
-
-
-def _request_symbols(estimator: Any) -> str:
-    """Return the argument of ``fit`` that carries the symbols, and have it routed if need be."""
-    prefix = ""
-    while not has_fit_parameter(estimator, "symbols"):
-        if isinstance(estimator, Pipeline):
-            name, estimator = estimator.steps[-1]
-            prefix += f"{name}__"
-        elif hasattr(estimator, "estimator"):
-            estimator = estimator.estimator
-        else:
-            raise ValueError(
-                f"{type(estimator).__name__}.fit takes no symbols. Pass known_symbols=False."
-            )
-    if not get_config()["enable_metadata_routing"]:
-        return f"{prefix}symbols"
-    estimator.set_fit_request(symbols=True)
-    return "symbols"
-
-
-def _default_observation(estimator: Any, model: HMM) -> Callable[[Array], Any] | None:
-    return None
-
-
 def _seeds(random_state: Seed, lengths: Array, n_trials: int) -> Array:
     """Return a seed per length and trial, which does not depend on the other lengths or trials."""
     root = int(check_rng(random_state).integers(2**63))
@@ -249,10 +202,12 @@ def _run(
     except ValueError:
         # The "multiprocessing" backend only delivers all results at once.
         parallel = Parallel(n_jobs)
-    outcomes = parallel(jobs)
-    if verbose:
-        outcomes = tqdm(outcomes, desc="success_curve", total=seeds.size, unit="trial")
-    done = list(outcomes)
+    # Worker threads may not be allowed to limit BLAS, so the calling thread does it for them.
+    with isolation.enter():
+        outcomes = parallel(jobs)
+        if verbose:
+            outcomes = tqdm(outcomes, desc="success_curve", total=seeds.size, unit="trial")
+        done = list(outcomes)
     return [outcome for first in range(len(lengths)) for outcome in done[first :: len(lengths)]]
 
 

@@ -2,22 +2,20 @@
 
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
+import numpy as np
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._composite import unwrap
+from .._inversion.log import join_sequences
+from .._sensor_calibrator import RemoteSensorCalibrator
 
 
 def final_step(estimator: Any, X: Any, *methods: str) -> tuple[Any, Any]:
-    """Return the fitted estimator at the end of ``estimator``, and ``X`` as it arrives there."""
+    """Return the fitted inverse filter inside ``estimator``, and ``X`` as it arrives there."""
     transformers, final = unwrap(estimator)
-    if hasattr(final, "inverse_filter_") and getattr(final, "cost", None) is not None:
-        raise ValueError(
-            "This calibrator reads actions, and the plot needs beliefs. Pass its inverse_filter_, "
-            "with the beliefs that a BeliefReconstructor makes of the actions."
-        )
-    final = getattr(final, "inverse_filter_", final) if hasattr(final, "forecast") else final
+    is_calibrator = isinstance(final, RemoteSensorCalibrator)
     for method in methods:
-        if not hasattr(final, method):
+        if not (is_calibrator or hasattr(final, method)):
             raise ValueError(
                 f"estimator is a {type(final).__name__}, which has no {method} method. "
                 "Pass a fitted InverseHMMFilter, or a Pipeline that ends in one."
@@ -25,7 +23,16 @@ def final_step(estimator: Any, X: Any, *methods: str) -> tuple[Any, Any]:
     check_is_fitted(final)
     for transformer in transformers:
         X = transformer.transform(X)
-    return final, X
+    return (final.inverse_filter_, _agents_beliefs(final, X)) if is_calibrator else (final, X)
+
+
+def _agents_beliefs(calibrator: RemoteSensorCalibrator, X: Any) -> Any:
+    """Return the beliefs behind a calibrator's input, in the same sequences."""
+    table, starts, _ = join_sequences(X)
+    rows = validate_data(calibrator, table, reset=False, ensure_all_finite="allow-nan")
+    if calibrator.reconstructor_ is not None:
+        rows = calibrator.reconstructor_.transform(rows)
+    return rows if starts is None else np.split(rows, starts[1:])
 
 
 def check_names(names: Any, name: str, count: int, default: str = "{}") -> list[str]:

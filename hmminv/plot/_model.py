@@ -6,6 +6,7 @@ import numpy as np
 
 from .._composite import unwrap
 from .._hmm import HMM
+from .._sensor_calibrator import RemoteSensorCalibrator
 from .._typing import Array
 from ..metrics import _as_model, _pad, match_symbols
 from ._inputs import check_names, literal
@@ -97,6 +98,11 @@ class ModelDisplay:
         display : ModelDisplay
         """
         final = unwrap(estimator)[1]
+        if isinstance(final, RemoteSensorCalibrator):
+            raise ValueError(
+                "A calibrator holds two models. Pass its inverse_filter_ for the agent's, or "
+                "HMM(calibrator.transmat_, calibrator.emissionprob_) for the real one."
+            )
         if state_names is None:
             state_names = getattr(final, "feature_names_in_", None)
         return cls(

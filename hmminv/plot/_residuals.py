@@ -63,7 +63,7 @@ class ResidualDisplay:
 
         Parameters
         ----------
-        estimator : fitted InverseHMMFilter or FilterChangeDetector
+        estimator : fitted InverseHMMFilter, RemoteSensorCalibrator or FilterChangeDetector
             Or a Pipeline or search that ends in one.
         X, time
             As in :meth:`hmminv.InverseHMMFilter.fit`.

@@ -76,7 +76,8 @@ class BeliefSimplexDisplay:
 
         Parameters
         ----------
-        estimator : fitted InverseHMMFilter, or a Pipeline or search that ends in one
+        estimator : fitted InverseHMMFilter or RemoteSensorCalibrator
+            Or a Pipeline or search that ends in one.
         X, time
             As in :meth:`hmminv.InverseHMMFilter.fit`.
         state_names : list of str, default=None

@@ -14,11 +14,11 @@ from sklearn import config_context
 from sklearn.base import clone
 from threadpoolctl import ThreadpoolController
 
-from ._composite import unwrap
-from ._hmm import HMM
-from ._typing import Array
-from .datasets import make_beliefs
-from .metrics import reconstruction_error
+from .._composite import unwrap
+from .._hmm import HMM
+from .._typing import Array
+from ..datasets import make_beliefs, make_game
+from ..metrics import reconstruction_error
 
 RAISED = "error"
 
@@ -35,11 +35,16 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    """What all trials share. ``symbols_key`` is the argument of ``fit`` for the true symbols."""
+    """What all trials share.
+
+    ``agent`` holds the cost and the constraints where actions are logged. ``symbols_key`` is the
+    argument of ``fit`` for the true symbols, and ``config`` is scikit-learn's configuration.
+    """
 
     estimator: Any
     model: HMM
     observe: Callable[[Array], Any] | None
+    agent: dict[str, Any] | None
     noise: float | None
     decimals: int | None
     symbols_key: str | None
@@ -48,10 +53,8 @@ class Study:
 
 def run_trial(study: Study, n_updates: int, seed: int) -> Outcome:
     """Simulate a log, fit a fresh copy of the estimator, and measure its error."""
-    with config_context(**study.config), _isolation.enter():
-        rng = np.random.default_rng(seed)
-        beliefs, symbols, _ = make_beliefs(study.model, n_updates, random_state=rng)
-        X = _record(study, beliefs, rng)
+    with config_context(**study.config), isolation.enter():
+        X, symbols = _simulate(study, n_updates, np.random.default_rng(seed))
         all_symbols = len(np.unique(symbols[1:])) == study.model.n_symbols
         estimator = _seeded_clone(study.estimator, seed)
         known = {study.symbols_key: symbols} if study.symbols_key else {}
@@ -73,12 +76,17 @@ def run_trial(study: Study, n_updates: int, seed: int) -> Outcome:
         return Outcome(reconstruction_error(study.model, final), status, all_symbols, seconds, "")
 
 
-def _record(study: Study, beliefs: Array, rng: np.random.Generator) -> Any:
-    """Return the log as the estimator gets it: observed, then noisy, then rounded."""
-    X = beliefs if study.observe is None else study.observe(beliefs)
+def _simulate(study: Study, n_updates: int, rng: np.random.Generator) -> tuple[Any, Array]:
+    """Return a log as the estimator gets it (observed, noisy, then rounded), and its symbols."""
+    if study.agent is None:
+        beliefs, symbols, _ = make_beliefs(study.model, n_updates, random_state=rng)
+        X = beliefs if study.observe is None else study.observe(beliefs)
+    else:
+        game = make_game(study.model, n_updates=n_updates, random_state=rng, **study.agent)
+        X, symbols = game.actions, game.symbols
     if study.noise is not None:
         X = X + rng.normal(0, study.noise, np.shape(X))
-    return X if study.decimals is None else np.round(X, study.decimals)
+    return (X if study.decimals is None else np.round(X, study.decimals)), symbols
 
 
 def _seeded_clone(estimator: Any, seed: int) -> Any:
@@ -133,4 +141,4 @@ class _Isolation:
                     self._settings.close()
 
 
-_isolation = _Isolation()
+isolation = _Isolation()
