@@ -110,6 +110,11 @@ def test_jumps_of_the_step_are_breaks():
     assert "1 break(s), the first at line 6" in notes
 
 
+def test_state_that_is_only_ever_0_or_1_is_told_from_a_symbol():
+    table, _ = told("1,0,0,1\n0,.2,.8,1\n0,.6,.4,0\n1,0,0,0")
+    assert_array_equal(table, [[1, 0, 0], [0, 0.2, 0.8], [0, 0.6, 0.4], [1, 0, 0]])
+
+
 def test_cyclic_true_state_is_no_step():
     assert told("a,b,state\n" + "".join(f".2,.8,{k % 5}\n" for k in range(20)))[0].time is None
 
@@ -143,6 +148,7 @@ def test_long_file_keeps_lines_and_gaps_across_blocks():
         ("a,b\n.5,.5\n.2,\n.1,.9", "Line 3 has no value in column 'b'"),
         ("a,b\n,.5\n.2,.8\n.1,.9", "Line 2 has no value in column 'a'"),
         (".5,.5x\n.2,.8\n.1,.9", "Line 1 has '.5x'"),
+        ("a,b\n#DIV/0!,.5\n.2,.8\n.1,.9", "Line 2 has '#DIV/0!'"),
         (".5,.5\n.2,.8\n.1", "Line 3 has 1 field"),
         (".5,.5\n.2,.7,.1\n.1,.9", "Line 2 has 3 field"),
         ("t,a,b\nx,.5,.5\nrestarted\ny,.1,.9", "Line 3 has 1 field"),

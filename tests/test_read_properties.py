@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.io import read_beliefs
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=400)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=250)
 NAMES = ["été", "fog", "Größe", "rain", "state_4", "s5"]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
 

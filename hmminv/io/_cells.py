@@ -11,6 +11,7 @@ MISSING = ("#N/A", "<NA>", "N/A", "n/a", "NA", "NULL", "null", "None", "missing"
 DASHES = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", ".")
 NO_VALUE = frozenset(["", "nan", "-nan", *DASHES, *map(str.lower, MISSING)])
 NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ed]([+-]?\d{1,4}))?\s*(%?)", re.ASCII)
+SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
@@ -22,7 +23,7 @@ def is_blank(line: str, delimiter: str | None) -> bool:
 def is_comment(line: str) -> bool:
     """Whether a line starts with a comment mark."""
     line = line.lstrip()
-    return line.startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+    return line.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.match(line)
 
 
 def split(line: str, delimiter: str | None) -> list[str]:

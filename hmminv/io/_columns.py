@@ -18,8 +18,8 @@ MAX_SEARCHED = 400
 CLEARLY_BETTER = 4
 # Sums this close to 1 are explained by rounding, and give no reason to leave a column out.
 ROUNDING_MISS = 5e-3
-# The mean miss of the sums at the largest noise that the estimator takes.
-MAX_MISS = 3 * MAX_NOISE
+# Sums that miss by more on average are not beliefs, even with many states and much noise.
+MAX_MISS = 6 * MAX_NOISE
 # The largest power of ten that a double holds exactly, and the digits that it always keeps.
 EXACT_POWER, EXACT_DIGITS = 22, 15
 
@@ -93,25 +93,22 @@ def find_states(grid: Grid, sample: Array) -> list[int]:
 
 def _summing_to_one(grid: Grid, shares: Array, pool: Array, labels: Array) -> list[int]:
     """Return the most columns of the pool that sum to 1, or none."""
+    # Symbols, flags and true states are whole numbers, which a state's beliefs seldom are.
+    pools = [pool, *(pool[~labels[pool] | (pool == kept)] for kept in [-1, *pool[labels[pool]]])]
+    pool = pools[np.argmin([_miss(shares[:, some].sum(axis=1)) for some in pools])]
     if len(pool) < 2:
         return []
-    choices = [pool, pool[~labels[pool]]]
-    misses = [_miss(shares[:, choice].sum(axis=1)) for choice in choices]
-    if misses[0] <= ROUNDING_MISS and not labels[pool].any():
-        return pool.tolist()
-    if len(pool) <= MAX_SEARCHED:
+    choices, misses = [pool], [_miss(shares[:, pool].sum(axis=1))]
+    if misses[0] > ROUNDING_MISS and len(pool) <= MAX_SEARCHED:
         for first in range(len(pool) - 1):
             choices += [pool[first:stop] for stop in range(first + 2, len(pool) + 1)]
             misses += list(_miss(shares[:, pool[first:]].cumsum(axis=1)[:, 1:]))
-    if min(misses) > MAX_MISS:
-        return []
-    # Only a rare label could hide within rounding, and an exact sum exposes it.
-    slack = 0 if misses[1] < misses[0] / CLEARLY_BETTER else ROUNDING_MISS
-    limit = max(CLEARLY_BETTER * min(misses), slack, misses[1] * (not slack))
+    if min(misses) > MAX_NOISE:
+        # Sums this noisy cannot single out a column.
+        return pool.tolist() if misses[0] <= MAX_MISS else []
+    limit = max(CLEARLY_BETTER * min(misses), ROUNDING_MISS)
     good = [choice for choice, miss in zip(choices, misses, strict=True) if miss <= limit]
     best = max(good, key=len)
-    if min(misses) > MAX_NOISE and not labels[np.setdiff1d(pool, best)].all():
-        return []
     for rival in good:
         if not set(rival) <= set(best):
             one, other = (", ".join(map(grid.label, choice)) for choice in (best, rival))

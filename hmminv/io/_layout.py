@@ -136,6 +136,8 @@ def _find_header(
     best: tuple[int | None, list[str]] = None, []
     # Units or groups may take a second line. numpy.savetxt writes its header as a comment.
     for index in [*reversed(plain[-2:]), *above[-1:]]:
+        if best[1] and is_comment(lines[index]):
+            break
         names = split(lines[index].lstrip("".join(COMMENT_MARKS) + " "), delimiter)
         if len(names) == filled - 1 and has_index:
             # R and pandas may write no name above the index.
