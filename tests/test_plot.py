@@ -172,6 +172,14 @@ def test_residuals_mark_breaks_strays_and_changes(fitted, ax):
     assert [rule[0, 0] for rule in rules["change point"].get_segments()] == [90]
 
 
+def test_an_estimators_own_change_points_are_drawn(ax):
+    detector = InverseHMMFilter(random_state=0).fit(TABLE)
+    detector.change_points_ = np.array([30, 60])
+    ResidualDisplay.from_estimator(detector, TABLE, ax=ax)
+    rules = labelled(ax.collections)["change point"].get_segments()
+    assert [rule[0, 0] for rule in rules] == [30, 60]
+
+
 def test_thinned_residuals_keep_a_lone_spike(ax):
     residuals = np.zeros(1_000_000)
     residuals[654_321] = 0.25

@@ -14,6 +14,8 @@ from ._style import BLUE, GREY, VERMILION, get_axes
 MAX_STRETCHES = 2500
 # A logarithmic axis has no zero. Smaller residuals are round-off, and are drawn at this height.
 FLOOR = 1e-17
+# Room above the residuals, as a share of their range, so that the legend hides no spike.
+HEADROOM = 0.15
 
 
 class ResidualDisplay:
@@ -122,18 +124,10 @@ class ResidualDisplay:
         thinned = f" (the extremes of every {stretch:,} rows are shown)" if stretch > 1 else ""
         ax.set(xlabel=f"Row{thinned}", ylabel="Residual", yscale="log")
         ax.set_xlim(-0.02 * len(residuals), 1.02 * len(residuals))
-        ax.set_ylim(np.nanmin(heights) / 3, np.nanmax(heights) * 3)
+        low, high = np.nanmin(heights) / 3, np.nanmax(heights) * 3
+        ax.set_ylim(low, high * (high / low) ** HEADROOM)
         ax.locator_params(axis="x", integer=True)
-        # Above the axes the legend hides no spike.
-        ax.legend(
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=4,
-            frameon=False,
-            fontsize="small",
-            columnspacing=1,
-            handletextpad=0.4,
-        )
+        ax.legend(loc="upper center", ncols=4, fontsize="small", columnspacing=1, handletextpad=0.4)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
