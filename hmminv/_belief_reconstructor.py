@@ -149,7 +149,7 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         -------
         low, high : ndarray of shape (n_rows, n_states)
             Equal where the belief is determined, 0 and 1 where the action is missing, and NaN
-            where no belief explains it.
+            where no belief explains it. Noise widens them by six standard deviations.
         """
         actions = self._read(X)
         low, high = belief_ranges(self._agent, actions)

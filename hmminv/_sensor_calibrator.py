@@ -6,12 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._belief_reconstructor import BeliefReconstructor
+from ._believed_filter import fit_believed, seen_part
 from ._calibration.chain import Record
 from ._calibration.em import MAX_ROUNDS, TOLERANCE
 from ._calibration.forecast import Forecast, lenient_model, next_step, present_beliefs, row_scores
@@ -19,10 +20,8 @@ from ._calibration.reading import Reading, check_enough, complete, read
 from ._calibration.report import judge
 from ._calibration.sensor import Settings, estimate_sensor
 from ._calibration.states import check_order, name_states, number_states
-from ._calibration.unseen import fill_unseen
 from ._filtering import normalize
 from ._inverse_filter import WARNINGS, InverseHMMFilter
-from ._inversion.decoding import Filter
 from ._inversion.log import join_sequences, link_rows
 from ._typing import Array
 from ._validation import check_number, check_transmat, check_weights
@@ -43,7 +42,8 @@ class RemoteSensorCalibrator(BaseEstimator):
     constraints : Bounds, LinearConstraint or a list of them, default=None
         The agent's feasible actions.
     inverse_filter : InverseHMMFilter, default=None
-        Cloned and fitted to the beliefs. None is ``InverseHMMFilter(random_state=0)``.
+        Cloned and fitted to the beliefs. None is ``InverseHMMFilter(random_state=0)``. If its
+        ``noise`` is None and the actions are noisy, it is told the error that this leaves.
     transmat : array-like of shape (n_states, n_states), default=None
         Our real P, which EM then holds fixed. None estimates it.
     noise : float, default=None
@@ -137,7 +137,11 @@ class RemoteSensorCalibrator(BaseEstimator):
         states = None if y is None else number_states(y, self.states_, n_rows)
         transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
 
-        inverse = self._fit_filter(reading)
+        check_enough(reading)
+        self.inverse_filter_ = inverse = fit_believed(
+            self.inverse_filter or _default_filter(), reading
+        )
+        self._believed = seen_part(inverse)
         record = self._record(reading, inverse.labels_, states)
         found, restarts = inverse.report_, reading.restarts.copy()
         restarts[np.concatenate([found.break_rows, found.dropped_rows, found.repeated_rows])] = True
@@ -288,22 +292,6 @@ class RemoteSensorCalibrator(BaseEstimator):
         actions = self.reconstructor_._read(rows)
         return read(self.reconstructor_._agent, actions, restarts), per_row["y"]
 
-    def _fit_filter(self, reading: Reading) -> InverseHMMFilter:
-        """Take step 2, and again if the gaps reveal a symbol that no other update has."""
-        check_enough(reading)
-        template = _default_filter() if self.inverse_filter is None else self.inverse_filter
-        with warnings.catch_warnings():
-            # The verdict is passed on later, together with what it means for the sensor.
-            for category in WARNINGS.values():
-                warnings.simplefilter("ignore", category)
-            inverse = clone(template).fit(reading.trail.beliefs, time=reading.clock())
-            filled = fill_unseen(_seen_part(inverse), reading.with_noise(inverse.noise_))
-            if filled is not None:
-                again = clone(template).fit(filled, time=reading.clock())
-                inverse = again if again.report_.symbols_trusted else inverse
-        self.inverse_filter_, self._believed = inverse, _seen_part(inverse)
-        return inverse
-
     def _decode(self, X: Any, y: Any, time: Any) -> tuple[Reading, Record]:
         check_is_fitted(self)
         reading, y = self._read(X, y, time)
@@ -340,9 +328,3 @@ class RemoteSensorCalibrator(BaseEstimator):
 
 def _default_filter() -> InverseHMMFilter:
     return InverseHMMFilter(random_state=0)
-
-
-def _seen_part(inverse: InverseHMMFilter) -> Filter:
-    """Return the filter with zeros for the symbols whose likelihoods are only guessed."""
-    seen = np.isin(np.arange(inverse.n_symbols_), inverse.labels_) & inverse.report_.symbols_trusted
-    return Filter(inverse.transmat_, inverse.emissionprob_.T * seen[:, None])

@@ -8,12 +8,12 @@ from .._inversion.precision import format_precision
 from .._typing import Array
 from ..costs import BaseCost
 from .constraints import Polyhedron
-from .kkt import DEVIATIONS, Agent, finite_gradients, optimality_conditions, solve
+from .kkt import DEVIATIONS, MIN_NOISE, Agent, finite_gradients, optimality_conditions, solve
 from .policy import hessians
 
-# As shares of the spread of the actions: what a careful optimiser attains; the coarsest rounding
-# that round numbers are not mistaken for; and the most that is put down to noise unasked.
-MIN_NOISE, MAX_ROUNDING, MAX_NOISE = 1e-7, 3e-3, 0.05
+# As shares of the spread of the actions: the coarsest rounding that round numbers are not
+# mistaken for, and the most that is put down to noise unasked.
+MAX_ROUNDING, MAX_NOISE = 3e-3, 0.05
 # Actions that differ by less than this share of their size differ by noise alone.
 MIN_SPREAD = 1e-4
 # Fewer distinct misses than this are bad rows, not noise.

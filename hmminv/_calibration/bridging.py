@@ -16,6 +16,8 @@ from .kkt import DEVIATIONS, Conditions
 # At a corner of the constraints, paths multiply. Beyond a number per gap that this much work
 # allows, within these limits, the closest are merged.
 WORK, MIN_PATHS, MAX_PATHS = 1e8, 16, 512
+# The first grid on which too many paths are merged.
+CROWDED_WIDTH = 1e-6
 
 
 class Trail(NamedTuple):
@@ -53,9 +55,9 @@ class Level(NamedTuple):
     final: Array
 
 
-def possible_symbols(model: Filter, trail: Trail, starts: Array) -> Array:
+def possible_symbols(model: Filter, trail: Trail, starts: Array, limit: int = MAX_PATHS) -> Array:
     """Mark the symbols on a path through the gaps at ``starts``: shape (n_rows, n_symbols)."""
-    levels = list(walk(model, trail, starts))
+    levels = list(walk(model, trail, starts, limit))
     possible = np.zeros((len(trail.hidden), len(model.columns)), dtype=bool)
     continued = np.empty(0, dtype=int)
     for level in reversed(levels):
@@ -67,13 +69,13 @@ def possible_symbols(model: Filter, trail: Trail, starts: Array) -> Array:
     return possible
 
 
-def walk(model: Filter, trail: Trail, starts: Array) -> Iterator[Level]:
-    """Follow the gaps whose first rows are ``starts``, side by side."""
+def walk(model: Filter, trail: Trail, starts: Array, limit: int = MAX_PATHS) -> Iterator[Level]:
+    """Follow the gaps whose first rows are ``starts``, with up to ``limit`` paths each."""
     n_symbols, n_states = model.columns.shape
     places = np.cumsum(trail.hidden) - 1
     goes_on = trail.hidden & np.append(trail.linked[1:], False)
     work = max(trail.hidden.sum(), 1) * n_symbols * n_states**2
-    max_paths = int(np.clip(WORK / work, MIN_PATHS, MAX_PATHS))
+    max_paths = int(np.clip(WORK / work, MIN_PATHS, limit))
     nodes, rows, beliefs = np.arange(len(starts)), starts, trail.beliefs[starts - 1]
     covariances = trail.errors[starts - 1, None, None] ** 2 * np.eye(n_states)
     while len(nodes):
@@ -113,6 +115,10 @@ def _cells(rows: Array, beliefs: Array, widths: Array, max_paths: int) -> Array:
     gaps = np.unique(rows, return_inverse=True)[1]
     cells = np.zeros(len(rows), dtype=np.int64)
     crowded = np.arange(len(rows))
+    # A crowded gap would only climb through the finest grids in vain.
+    widths = np.where(
+        np.bincount(gaps)[gaps] > max_paths, np.maximum(widths, CROWDED_WIDTH), widths
+    )
     while crowded.size:
         keys = np.vstack([np.round(beliefs[crowded].T / widths[crowded]), gaps[crowded]])
         order = np.lexsort(keys)

@@ -17,6 +17,8 @@ from .ranges import Polytopes
 
 # An action or a condition that is off by this many standard deviations is not noise.
 DEVIATIONS = 6.0
+# What a careful optimiser attains, as a share of the spread of the actions.
+MIN_NOISE = 1e-7
 # A direction in which noise moves the belief by more than this is not determined.
 MAX_BELIEF_ERROR = 0.1
 # A condition whose sensitivity is under this share of its gradients is limited by their digits.
@@ -35,6 +37,11 @@ class Agent(NamedTuple):
     curvatures: Array
     spread: float
     noise: float
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether there is noise beyond the allowance made for every optimiser."""
+        return self.noise > MIN_NOISE * self.spread
 
 
 class Conditions(NamedTuple):
@@ -179,11 +186,12 @@ def reconstruct(agent: Agent, actions: Array) -> Reconstruction:
 
 def belief_ranges(agent: Agent, actions: Array) -> Array:
     """Return each entry's lowest and highest value, shape (2, n_rows, n_states)."""
-    beliefs, _, undetermined, _ = reconstruct(agent, actions)
-    ranges = np.stack([np.clip(beliefs, 0, 1)] * 2)
-    ranges[1, np.isnan(actions[:, 0])], ranges[0, np.isnan(actions[:, 0])] = 1, 0
-    for rows in _batches(agent, np.where(undetermined[:, None], actions, np.nan)):
-        ranges[:, rows] = solve(optimality_conditions(agent, actions, rows)).polytopes.ranges()
+    ranges = np.zeros((2, len(actions), agent.cost.shape[0]))
+    ranges[1] = 1
+    for rows in _batches(agent, actions):
+        solution = solve(optimality_conditions(agent, actions, rows))
+        ranges[:, rows] = solution.polytopes.ranges(agent.is_noisy)
+        ranges[:, rows[solution.polytopes.sole_points()[1] | ~solution.consistent]] = np.nan
     return ranges
 
 

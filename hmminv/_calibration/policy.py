@@ -183,13 +183,13 @@ def _search(
     """Move ``actions`` and ``gradients`` along the steps, halved until they do not overshoot.
 
     Without values of the cost, an overshoot shows as a steep rise at the end of the step.
+    A convex cost never falls more steeply there than at the start; if this one does, the step
+    has left its domain, as across the pole of a logarithm's gradient.
     """
-    allowed = np.abs(np.einsum("kx,kxu,ku->k", beliefs, gradients, steps)) / 2
+    descents = np.abs(np.einsum("kx,kxu,ku->k", beliefs, gradients, steps))
     # Near the minimum, round-off in the step outweighs the slope along it.
-    allowed += (
-        CANCELLED * np.einsum("kx,kxu->k", beliefs, np.abs(gradients)) * np.abs(actions).max(axis=1)
-    )
-    allowed[short] = np.inf
+    slack = np.einsum("kx,kxu->k", beliefs, np.abs(gradients)) * np.abs(actions).max(axis=1)
+    slack = np.where(short, np.inf, CANCELLED * (slack + descents))
     taken, rows = np.ones(len(steps)), np.flatnonzero(steps.any(axis=1))
     for _ in range(MAX_HALVINGS):
         if not rows.size:
@@ -197,7 +197,8 @@ def _search(
         trials = actions[rows] + taken[rows, None] * steps[rows]
         found = cost.gradients(trials)
         rises = np.einsum("kx,kxu,ku->k", beliefs[rows], found, steps[rows])
-        good = np.isfinite(rises) & (rises <= allowed[rows])
+        good = np.isfinite(rises) & (rises <= descents[rows] / 2 + slack[rows])
+        good &= rises >= -descents[rows] - slack[rows]
         actions[rows[good]], gradients[rows[good]] = trials[good], found[good]
         rows = rows[~good]
         taken[rows] /= 2

@@ -21,7 +21,8 @@ PROGRAM_ENTRIES = 10_000
 class Polytopes(NamedTuple):
     """Per row, the beliefs ``points + z @ axes`` with ``heights + walls @ (z @ axes) >= 0``.
 
-    ``axes`` is padded with zero rows. Noise may lower each height by up to ``slack``.
+    ``axes`` is padded with zero rows. Noise may lower each height by up to ``slack``. The
+    first walls keep the entries of the belief non-negative.
     """
 
     points: Array
@@ -53,17 +54,21 @@ class Polytopes(NamedTuple):
         points[np.abs(points) < ZERO] = 0
         return points, margins < -POINT_WIDTH
 
-    def ranges(self, widened: bool = True) -> Array:
-        """Return each entry's extremes in sets that are not empty: (2, n_rows, n_states)."""
-        heights = self.heights + widened * self.slack
-        heights = heights - np.minimum(self._depths(heights), 0)[:, None]
-        slopes = self.walls @ self.axes.transpose(0, 2, 1)
-        extremes = np.stack([self.points] * 2)
+    def ranges(self, widened: bool) -> Array:
+        """Return each entry's extremes, shape (2, n_rows, n_states), ``widened`` by the noise."""
+        n_states = self.points.shape[1]
+        wide = np.flatnonzero(self.axes.any(axis=(1, 2)))
+        sets = self.take(wide)
+        heights = sets.heights + widened * sets.slack
+        heights -= np.minimum(sets._depths(heights), 0)[:, None]
+        slopes = sets.walls @ sets.axes.transpose(0, 2, 1)
+        blur = widened * self.slack[:, :n_states]
+        extremes = np.stack([self.points - blur, self.points + blur])
         for side, sign in enumerate((1, -1)):
-            for state in range(self.points.shape[1]):
-                along = self.axes[..., state]
+            for state in range(n_states):
+                along = sets.axes[..., state]
                 moves = _solve_each(sign * along, -slopes, heights)
-                extremes[side, :, state] += (moves * along).sum(axis=1)
+                extremes[side, wide, state] += (moves * along).sum(axis=1)
         return extremes.clip(0, 1)
 
     def _depths(self, heights: Array) -> Array:

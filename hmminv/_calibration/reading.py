@@ -12,18 +12,23 @@ from .bridging import Trail, possible_symbols
 from .chain import Record
 from .kkt import Agent, optimality_conditions, reconstruct
 
+# The share of the beliefs whose error the one level given to the inverse filter must cover.
+COVERED = 0.9
+
 
 class Reading(NamedTuple):
     """A log after step 1. The errors in ``trail`` are relative to the typical one.
 
     ``restarts`` marks the breaks that the caller declared, and ``updates`` the rows that
-    follow from a logged row.
+    follow from a logged row. ``noise`` is the error that noisy actions leave in all but the
+    worst beliefs, or None.
     """
 
     trail: Trail
     unexplained: Array
     restarts: Array
     updates: Array
+    noise: float | None
 
     def clock(self) -> Array:
         """Return a ``time`` with the same breaks."""
@@ -37,18 +42,20 @@ class Reading(NamedTuple):
 def read(agent: Agent | None, rows: Array, restarts: Array) -> Reading:
     """Turn actions into beliefs. Without an agent, ``rows`` are beliefs already."""
     present = ~np.isnan(rows[:, 0])
-    beliefs, errors, conditions = rows, np.ones(len(rows)), None
+    beliefs, errors, conditions, noise = rows, np.ones(len(rows)), None, None
     hidden = unexplained = np.zeros(len(rows), dtype=bool)
     if agent is not None:
         beliefs, raw_errors, hidden, unexplained = reconstruct(agent, rows)
         conditions = optimality_conditions(agent, rows, np.flatnonzero(hidden))
         known = ~np.isnan(beliefs[:, 0]) & (raw_errors > 0)
         if known.any():
-            errors[known] = np.maximum(raw_errors[known] / np.median(raw_errors[known]), 1)
+            typical = float(np.quantile(raw_errors[known], COVERED))
+            errors[known] = np.maximum(raw_errors[known] / typical, 1)
+            noise = typical if agent.is_noisy else None
     trail = Trail(
         beliefs, errors, hidden, conditions, link_rows(present & ~unexplained) & ~restarts
     )
-    return Reading(trail, unexplained, restarts, link_rows(present) & ~restarts)
+    return Reading(trail, unexplained, restarts, link_rows(present) & ~restarts, noise)
 
 
 def check_enough(reading: Reading) -> None:

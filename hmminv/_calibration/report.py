@@ -128,6 +128,11 @@ def judge(
         own = _shares((lost & reading.updates) | ambiguous, record, reading, visits)
         widths = np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1)
         (problems if (own > widths / 2).any() else notes).append(doubt)
+    if filter_report.status == "mismatch" and reading.trail.conditions and reading.noise is None:
+        notes.append(
+            "The actions were taken as exact. If they are noisy, state noise= on the calibrator; "
+            "otherwise check the cost and the constraints."
+        )
     if record.states is None:
         notes.append(
             "Without our states, EM finds a local maximum near the believed model, and the "

@@ -44,6 +44,7 @@ def estimate_sensor(record: Record, believed: HMM, settings: Settings) -> Sensor
     stateless = record.states is None or (record.states[record.symbols >= 0] < 0).any()
     transmat = settings.transmat
     if stateless:
+        record = _without_priors(record)
         fit = _best_fit(record, believed, known, settings)
         fixed, transmat = transmat is not None, fit.model.transmat
     else:
@@ -64,6 +65,20 @@ def estimate_sensor(record: Record, believed: HMM, settings: Settings) -> Sensor
     return Sensor(
         transmat.copy(), emissionprob, uncertainty, counts, "em", fit.n_rounds, fit.converged
     )
+
+
+def _without_priors(record: Record) -> Record:
+    """Drop the first rows of sequences where they hold nothing; the next row starts instead."""
+    if record.restarts is None:
+        return record
+    empty = record.restarts & (record.symbols < 0)
+    if record.states is not None:
+        empty &= record.states < 0
+    if empty.all():
+        return record
+    states = None if record.states is None else record.states[~empty]
+    restarts = (record.restarts | np.roll(empty, 1))[~empty]
+    return Record(record.symbols[~empty], states, restarts, record.choices)
 
 
 def _best_fit(record: Record, believed: HMM, known: Counts, settings: Settings) -> Fit:

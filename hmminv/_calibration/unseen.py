@@ -9,10 +9,10 @@ from .._typing import Array
 from .bridging import Trail, possible_symbols
 from .kkt import DEVIATIONS
 
-# Gaps on which a likelihood is tried, and gaps from which one is proposed.
-TRIAL_GAPS, PROPOSALS = 60, 12
+# Gaps on which a likelihood is tried, the paths kept in each, and gaps from which one is proposed.
+TRIAL_GAPS, TRIAL_PATHS, PROPOSALS = 100, 64, 12
 # A likelihood is fitted to a few gaps, so it must bridge this many more, and this share of all.
-MIN_CONFIRMED, MIN_SHARE = 3, 0.15
+MIN_CONFIRMED, MIN_SHARE = 3, 0.05
 
 
 def fill_unseen(model: Filter, trail: Trail) -> Array | None:
@@ -20,6 +20,8 @@ def fill_unseen(model: Filter, trail: Trail) -> Array | None:
 
     None means that there is no such symbol. The rows added let the inverse filter see it.
     """
+    if not model.columns.any():
+        return None
     n_known = len(model.columns)
     starts = np.flatnonzero(trail.hidden & trail.can_start())
     trials = spread(starts, TRIAL_GAPS)
@@ -77,7 +79,7 @@ def _from_exits(model: Filter, trail: Trail, starts: Array) -> Array:
 
 
 def _bridged(model: Filter, trail: Trail, starts: Array) -> Array:
-    return np.asarray(possible_symbols(model, trail, starts)[starts].any(axis=1))
+    return np.asarray(possible_symbols(model, trail, starts, TRIAL_PATHS)[starts].any(axis=1))
 
 
 def _with(model: Filter, column: Array) -> Filter:

@@ -1,0 +1,60 @@
+"""scikit-learn's common checks, on the same terms for all three estimators."""
+
+import numpy as np
+
+from hmminv import (
+    BeliefReconstructor,
+    InverseHMMFilter,
+    RemoteSensorCalibrator,
+    _inverse_filter,
+    _sensor_calibrator,
+)
+from hmminv.costs import GradientCost
+from tests.common_checks import ROWS_ARE_A_SEQUENCE, common_checks, projecting, run_check
+
+
+class ProjectedFilter(InverseHMMFilter):
+    def _read(self, *args, **kwargs):
+        with projecting(_inverse_filter):
+            return super()._read(*args, **kwargs)
+
+
+class ProjectedReconstructor(BeliefReconstructor):
+    """Its actions lie on the diagonal of the unit cube, where two states' targets put them."""
+
+    def _validate(self, *args, **kwargs):
+        rows = super()._validate(*args, **kwargs)
+        return np.ones_like(rows) * (0.5 + np.arctan(rows[:, :1]) / np.pi)
+
+
+class ProjectedCalibrator(RemoteSensorCalibrator):
+    """The checks' targets are folded into the range of the states."""
+
+    def _read(self, *args, **kwargs):
+        with projecting(_sensor_calibrator):
+            reading, y = super()._read(*args, **kwargs)
+        if y is not None:
+            y = np.unique(np.asarray(y), return_inverse=True)[1] % self.n_features_in_
+        return reading, y
+
+
+def tracking(action):
+    return np.array([action, action - 1])
+
+
+@common_checks(ProjectedFilter(2, noise=0.1, random_state=0), ROWS_ARE_A_SEQUENCE)
+def test_inverse_filter(estimator, check):
+    run_check(estimator, check)
+
+
+@common_checks(ProjectedReconstructor(GradientCost(tracking, 2)), {})
+def test_belief_reconstructor(estimator, check):
+    run_check(estimator, check)
+
+
+@common_checks(
+    ProjectedCalibrator(inverse_filter=InverseHMMFilter(2, noise=0.1, random_state=0), max_iter=5),
+    ROWS_ARE_A_SEQUENCE,
+)
+def test_sensor_calibrator(estimator, check):
+    run_check(estimator, check)
