@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 from scipy.stats import entropy
 
+from .._filtering import normalize
 from .._typing import Array
 from .collapse import Collapse
 from .decoding import Filter, misfits, two_best
@@ -18,17 +20,24 @@ DECISIVE = 16.0
 DECISIVE_SHARE = 0.05
 # Unexplained updates that are tried as the seed of a new symbol.
 MAX_SEEDS = 150
-MAX_ROUNDS = 4
+MAX_ROUNDS = 3
 # An entry of Q below this is a candidate for an exact zero.
 TINY_ENTRY = 1e-9
 # Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.
 LABEL_PRICE = 1.3
 # A merge is tried for a symbol if another one explains this share of its updates.
 MERGE_OVERLAP, MAX_MERGE_TRIES = 0.3, 2
-# Steps of a fit with settled labels; tiny entries of P are approached slowly.
-MAX_STEPS = 60
-# A fit with settled labels ends once a step leaves this share of the cost.
-STALL = 0.98
+# Steps of a fit with settled labels, and the share of the cost left by a step that ends it.
+# Exact logs get more, since tiny entries of P are approached slowly.
+EXACT_DESCENT, NOISY_DESCENT = (60, 0.98), (12, 0.95)
+# A fit whose typical misfit exceeds its noise by more than this is not worth settling.
+HOPELESS_EXACT, HOPELESS_NOISY = 1e4, 30.0
+# In a noisy log any two outliers may agree, so few symbols are seeded, or merged, at a time.
+MAX_NOISY_CHANGES = 5
+# Normalised columns of B that lie this close are suspected of being one.
+TWIN_DISTANCE = 0.02
+# Among well-separated symbols: the share of updates that a second one explains, or that none does.
+MAX_OVERLAP, MAX_STRAY = 0.2, 0.05
 
 
 class Alphabet(NamedTuple):
@@ -48,6 +57,17 @@ class Alphabet(NamedTuple):
     def merit(self) -> int:
         """Updates explained, less the one that each symbol explains for free."""
         return int(self.explained.sum()) - len(self.model.columns)
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether two symbols nearly coincide, as when a wrong Q splits one by what came before."""
+        return bool((pdist(normalize(self.model.columns)) < TWIN_DISTANCE).any())
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the symbols run into each other or leave strays, as cuts of a continuum do."""
+        overlap = np.mean(self.runner_up < outlier_misfit(len(self.model.transmat)))
+        return bool(self.has_twins or overlap > MAX_OVERLAP or np.mean(~self.explained) > MAX_STRAY)
 
     @property
     def price(self) -> float:
@@ -80,15 +100,23 @@ def fit_labelled(
     state = Collapse(data, transmat, fixed=fixed)
     state.slack = 1e-2
     state.regroup(labels, max(labels.max(), data.known.max()) + 1)
-    state.descend(MAX_STEPS, robust=robust, relabel=False, stall=STALL)
+    n_steps, stall = EXACT_DESCENT if data.precision.is_arithmetic else NOISY_DESCENT
+    state.descend(n_steps, robust=robust, relabel=False, stall=stall)
     return state
+
+
+def is_hopeless(state: Collapse) -> bool:
+    """Say whether a fit is too far from the log's precision to be settled."""
+    noise = np.median((state.active * state.point.variance).sum(axis=1))
+    factor = HOPELESS_EXACT if state.data.precision.is_arithmetic else HOPELESS_NOISY
+    return bool(state.misfit > factor * noise)
 
 
 def settle(updates: Updates, data: LogRatios, model: Filter, *, fixed: bool) -> Alphabet:
     """Choose the symbols and refit; then merge symbols that only a poor fit kept apart."""
     alphabet = _converge(updates, data, choose(updates, model), fixed)
     limit, n_known = outlier_misfit(updates.after.shape[1]), updates.known.max() + 1
-    while True:
+    for _ in range(2 * MAX_NOISY_CHANGES):
         n_symbols, explained = len(alphabet.model.columns), alphabet.explained
         labels = alphabet.labels[explained]
         overlap = np.bincount(labels, alphabet.runner_up[explained] < limit, n_symbols)
@@ -103,7 +131,8 @@ def settle(updates: Updates, data: LogRatios, model: Filter, *, fixed: bool) -> 
                 alphabet = _converge(updates, data, merged, fixed)
                 break
         if len(alphabet.model.columns) >= n_symbols:
-            return alphabet
+            break
+    return alphabet
 
 
 def _converge(updates: Updates, data: LogRatios, alphabet: Alphabet, fixed: bool) -> Alphabet:
@@ -138,7 +167,7 @@ def choose(updates: Updates, model: Filter) -> Alphabet:
         seeded = Filter(model.transmat, _new_columns(updates.take(unexplained), model.transmat))
         columns = np.vstack([columns, seeded.columns])
         table = np.vstack([table, misfits(seeded, updates)])
-    kept = _needed(np.minimum(table, 2 * limit), limit, updates.known.max() + 1)
+    kept = needed(table, updates.after.shape[1], updates.known.max() + 1)
     labels, best, second = two_best(table[kept])
     labels[best > limit] = -1
     return Alphabet(Filter(model.transmat, columns[kept]), labels, best, second)
@@ -161,10 +190,13 @@ def _new_columns(updates: Updates, transmat: Array) -> Array:
     while (counts := covers.sum(axis=1)).max() > 1:
         chosen.append(counts.argmax())
         covers = covers & ~covers[chosen[-1]]
-    return seeds[chosen]
+    return seeds[chosen if updates.precision.is_arithmetic else chosen[:MAX_NOISY_CHANGES]]
 
 
-def _needed(table: Array, limit: float, n_known: int) -> Array:
+def needed(table: Array, n_states: int, n_known: int) -> Array:
+    """Return the rows of a table of misfits that at least two updates cannot do without."""
+    limit = outlier_misfit(n_states)
+    table = np.minimum(table, 2 * limit)
     kept = np.arange(len(table))
     while len(kept) > n_known:
         labels, best, second = two_best(table[kept])

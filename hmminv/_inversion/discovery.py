@@ -9,7 +9,16 @@ import numpy as np
 
 from .._filtering import normalize
 from .._typing import Array
-from .alphabet import TINY_ENTRY, Alphabet, fit_labelled, name_labels, own_columns, settle
+from .alphabet import (
+    TINY_ENTRY,
+    Alphabet,
+    choose,
+    fit_labelled,
+    is_hopeless,
+    name_labels,
+    own_columns,
+    settle,
+)
 from .collapse import Collapse
 from .decoding import UNEXPLAINED, Filter, decode
 from .degenerate import without_memory, without_sensor
@@ -117,7 +126,10 @@ def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:
     guesses = starts(data.before, updates.after, task.rng) if guess is None else iter([guess])
     for start in islice(guesses, MAX_STARTS):
         state = fit_labelled(data, labels, start, fixed=task.fixed, robust=True)
-        alphabet = settle(updates, data, state.filter(), fixed=task.fixed)
+        if is_hopeless(state):
+            alphabet = choose(updates, state.filter())
+        else:
+            alphabet = settle(updates, data, state.filter(), fixed=task.fixed)
         rank = (alphabet.merit, -state.misfit)
         if best is None or rank > best[0]:
             best = (rank, alphabet, state)
@@ -150,6 +162,9 @@ def _with_hidden_noise(
         if not len(retried.model.columns):
             return log, alphabet, state
         model, precision = retried.model, measure_noise(retried.model, updates)
+    # Enough symbols fit anything to within some noise; beyond the states, they must stand apart.
+    if len(model.columns) > max(log.n_states, task.n_symbols or 0) and retried.is_crowded:
+        return log, alphabet, state
     return noisy, retried, restate
 
 

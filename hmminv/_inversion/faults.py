@@ -8,7 +8,7 @@ from .._filtering import normalize, update
 from .._typing import Array
 from .decoding import Filter, misfits
 from .log import MAX_DEVIATIONS, Log
-from .precision import UNDERFLOW, outlier_misfit
+from .precision import ARITHMETIC, UNDERFLOW, outlier_misfit
 
 
 class Faults(NamedTuple):
@@ -54,6 +54,13 @@ def two_step_misfits(model: Filter, log: Log, rows: Array, back: int) -> Array:
     return best
 
 
+def looks_like_prior(log: Log, beliefs: Array) -> Array:
+    """Say, per belief, whether it is uniform or equals the log's first row."""
+    slack = MAX_DEVIATIONS * log.precision.level
+    first = log.beliefs(log.linked.argmax() - 1)
+    return (np.ptp(beliefs, axis=1) <= slack) | (np.abs(beliefs - first).max(axis=1) <= slack)
+
+
 def could_restart(model: Filter, log: Log, rows: Array) -> Array:
     """Say, per row, whether it could be the start of another run of this filter.
 
@@ -61,9 +68,8 @@ def could_restart(model: Filter, log: Log, rows: Array) -> Array:
     row at either end of a run could be corrupted without a trace, and counts as well.
     """
     beliefs = log.beliefs(rows)
-    slack = max(MAX_DEVIATIONS * log.precision.level, 1e-6)
-    first = log.beliefs(log.linked.argmax() - 1)
-    possible = (np.ptp(beliefs, axis=1) <= slack) | (np.abs(beliefs - first).max(axis=1) <= slack)
+    slack = max(MAX_DEVIATIONS * log.precision.level, ARITHMETIC)
+    possible = looks_like_prior(log, beliefs)
     possible |= ~log.linked[rows - 1] | ~np.append(log.linked, False)[rows + 1]
     inverse = np.linalg.pinv(model.transmat)
     for column in model.columns:

@@ -21,7 +21,7 @@ FALSE_ALARM = 1e-4
 
 
 def measure_noise(model: Filter, updates: Updates) -> Precision:
-    """Return the precision, absolute or relative, under which ``model`` is likeliest."""
+    """Return the noise that ``model`` leaves: the filter's own round-off, or else additive."""
     n_states = updates.after.shape[1]
     candidates = []
     for unit in (Precision(TRIAL_NOISE, 0.0), Precision(UNDERFLOW, TRIAL_NOISE)):
@@ -30,15 +30,8 @@ def measure_noise(model: Filter, updates: Updates) -> Precision:
             best = misfits(model, updates._replace(precision=unit)).min(axis=0)
             unit = unit.scaled(float(np.sqrt(min(np.median(best), 1e12) / median_misfit(n_states))))
         candidates.append(unit)
-    absolute, relative = candidates[0], Precision(relative=candidates[1].relative)
-    if updates.after.min() < 0:
-        return absolute
-    # A relative error is an absolute one in proportion to the entries, the largest aside.
-    sizes = np.log(np.maximum(np.sort(updates.after, axis=1)[:, :-1], absolute.level))
-    equivalent = relative.level * np.exp(sizes.mean())
-    return (
-        relative if relative.level < ARITHMETIC or equivalent < absolute.level / 1.5 else absolute
-    )
+    absolute, relative = candidates
+    return Precision(relative=relative.relative) if relative.level < ARITHMETIC else absolute
 
 
 def fewest_groups(updates: Updates, state: Collapse) -> tuple[Filter, Precision]:
@@ -54,7 +47,7 @@ def fewest_groups(updates: Updates, state: Collapse) -> tuple[Filter, Precision]
         )
         state = Collapse(LogRatios(updates), model.transmat, fixed=state.fixed)
         state.regroup(labels, labels.max() + 1)
-        state.descend(8, robust=True, relabel=True, stall=0.9)
+        state.descend(5, robust=True, relabel=True, stall=0.9)
         model = state.filter()
         table = misfits(model, updates)
         labels, first, second = two_best(table)
@@ -69,7 +62,7 @@ def fewest_groups(updates: Updates, state: Collapse) -> tuple[Filter, Precision]
             return best[1], measure_noise(best[1], updates)
         with np.errstate(invalid="ignore"):
             losses = np.bincount(labels, np.fmin(second - first, 1e3), minlength=len(table))
-        weakest = n_known + losses[n_known:].argmin()
+        weakest = n_known + losses[n_known:].argsort()[: max(len(table) // 6, 1)]
         model = Filter(model.transmat, np.delete(model.columns, weakest, axis=0))
 
 

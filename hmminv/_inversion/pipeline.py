@@ -11,11 +11,14 @@ from .discovery import MIN_EXPLAINED, Discovery, Task, discover
 from .faults import Faults, find_faults
 from .log import Log
 from .numbering import Decoder, number_symbols
-from .rare import adopt, drop_impostors
+from .rare import adopt, drop_impostors, drop_twins
 from .refinement import intersect, nearest_miss, refine
 from .report import Report
 from .trajectory import Estimate
 from .verdict import Evidence, judge, noise_level
+
+# Refits of a noisy log after removing symbols that the refined model shows to be false.
+MAX_PRUNINGS = 2
 
 
 class Inversion(NamedTuple):
@@ -58,6 +61,11 @@ def _jointly(log: Log, task: Task) -> Evidence:
         return Evidence(log, refined, _faults(refined.found), none)
     task.progress("fitting P and B")
     refined = refine(drop_impostors(found, task), task)
+    for _ in range(0 if refined.found.log.precision.is_arithmetic else MAX_PRUNINGS):
+        fewer = drop_impostors(drop_twins(refined.found), task)
+        if fewer is refined.found:
+            break
+        refined = refine(fewer, task)
     faults = _faults(refined.found)
     if refined.is_open and (adoption := adopt(refined.found, faults.breaks, task)):
         closed = refine(adoption[0], task)

@@ -5,11 +5,11 @@ from itertools import combinations
 import numpy as np
 
 from .._typing import Array
-from .alphabet import own_columns
-from .decoding import UNEXPLAINED, Filter, decode, misfits, symbol_counts
+from .alphabet import needed, own_columns
+from .decoding import AMBIGUOUS, UNEXPLAINED, Filter, decode, misfits, symbol_counts
 from .discovery import Discovery, Task
-from .faults import find_faults, two_step_misfits
-from .log import MAX_DEVIATIONS, distinct, spread
+from .faults import find_faults, looks_like_prior, two_step_misfits
+from .log import MAX_DEVIATIONS, Updates, distinct, spread
 from .precision import UNDERFLOW
 from .scales import closure
 
@@ -23,6 +23,23 @@ MAX_COINCIDENT = 3
 MAX_CANDIDATES, MAX_SUBSET = 30, 3
 # A column closes the model if it leaves no more than this share of the miss.
 CLOSING_GAIN = 0.05
+
+
+def drop_twins(found: Discovery) -> Discovery:
+    """Remove symbols that a refined model shows to be needless."""
+    known = 0 if found.log.known is None else found.log.known.max() + 1
+    kept = needed(misfits(found.model, found.log.updates(found.rows)), found.log.n_states, known)
+    # A symbol too rare for the working set is known by the rows that it alone explains.
+    counts = symbol_counts(found.labels, len(found.model.columns))
+    ambiguous = np.count_nonzero(found.labels == AMBIGUOUS)
+    return _keep(found, np.isin(np.arange(len(counts)), kept) | (counts > max(ambiguous, 1)))
+
+
+def _keep(found: Discovery, kept: Array) -> Discovery:
+    if kept.all() or not kept.any():
+        return found
+    model = Filter(found.model.transmat, found.model.columns[kept])
+    return found._replace(model=model, labels=decode(model, found.log))
 
 
 def drop_impostors(found: Discovery, task: Task) -> Discovery:
@@ -40,13 +57,12 @@ def drop_impostors(found: Discovery, task: Task) -> Discovery:
         if kept.sum() <= (task.n_symbols or 1):
             break
         others = Filter(model.transmat, model.columns[kept & (counts > counts[symbol])])
-        chance = not log.precision.is_arithmetic and counts[symbol] <= MAX_COINCIDENT
-        if (chance and n_unexplained > counts[symbol]) or _is_fault(found, symbol, others):
+        chance = not log.precision.is_arithmetic and counts[symbol] <= max(
+            MAX_COINCIDENT, n_unexplained / 3
+        )
+        if (chance and n_unexplained > 2 * counts[symbol]) or _is_fault(found, symbol, others):
             kept[symbol] = False
-    if kept.all():
-        return found
-    model = Filter(model.transmat, model.columns[kept])
-    return found._replace(model=model, labels=decode(model, log))
+    return _keep(found, kept)
 
 
 def _is_fault(found: Discovery, symbol: int, others: Filter) -> bool:
@@ -61,16 +77,25 @@ def _is_fault(found: Discovery, symbol: int, others: Filter) -> bool:
     own = misfits(found.model, updates)[symbol]
     faulty = (updates.before == updates.after).all(axis=1)
     faulty |= two_step_misfits(others, log, rows, back=1) < own + log.n_states + 3
-    # Episodes that open with the log's first row restart from a prior.
-    first = log.beliefs(log.linked.argmax() - 1)
-    slack = MAX_DEVIATIONS * log.precision.level
-    if first.max() < 1 - slack:
-        faulty |= np.abs(updates.after - first).max(axis=1) <= slack
+    if _lands_on_one_belief(found, updates):
+        return True
     near = np.union1d(rows, np.concatenate([rows - 1, np.minimum(rows + 1, len(labels) - 1)]))
     near = near[(labels[near] == symbol) | (labels[near] == UNEXPLAINED)]
     corrupted = find_faults(others, log, near).corrupted
     faulty |= np.isin(rows, corrupted) | np.isin(rows - 1, corrupted)
     return bool(faulty.mean() > 0.5 or (faulty.any() and (~faulty).sum() < 2))
+
+
+def _lands_on_one_belief(found: Discovery, updates: Updates) -> bool:
+    """Say whether the updates all end in one place, as episodes that restart from a prior do."""
+    log, after = found.log, updates.after
+    slack = MAX_DEVIATIONS * log.precision.level
+    # A deterministic symbol does so too, and so does every symbol of a filter without memory.
+    if after.max() > 1 - slack or np.ptp(found.model.transmat, axis=0).max() <= slack:
+        return False
+    if log.precision.is_arithmetic or len(after) <= MAX_COINCIDENT:
+        return bool(np.ptp(after, axis=0).max() <= log.precision.relative * MAX_DEVIATIONS)
+    return bool(looks_like_prior(log, after).mean() > 0.5)
 
 
 def adopt(found: Discovery, lone: Array, task: Task) -> tuple[Discovery, Array] | None:

@@ -25,7 +25,10 @@ MIN_ROUND_OFF_SCALE = 0.01
 # An open model must lower chi-square by this share of the outlier limit: odds of about 1e-5.
 OPEN_EVIDENCE = 0.45
 # Refits after cutting the trajectory where it leaves the log.
-MAX_CUTS = 2
+MAX_CUTS = 3
+# Where this share of the updates are plain faults, there are small ones too, so the trajectory
+# is cut at a fraction of the outlier limit: about 4 standard deviations.
+FREQUENT_FAULTS, SMALL_FAULT = 0.01, 0.3
 
 
 class Refined(NamedTuple):
@@ -49,7 +52,7 @@ def refine(found: Discovery, task: Task) -> Refined:
     for cuts_left in range(MAX_CUTS, -1, -1):
         windows = _windows(found._replace(labels=labels))
         estimate = _closed_or_open(found, windows, task)
-        astray = _astray(windows, estimate)
+        astray = _astray(windows, estimate, np.mean(labels == UNEXPLAINED))
         if not (astray.size and cuts_left):
             break
         labels = labels.copy()
@@ -163,11 +166,13 @@ def _closed_or_open(found: Discovery, windows: Windows, task: Task) -> Estimate:
     return opened if closed.cost - opened.cost > evidence else closed
 
 
-def _astray(windows: Windows, estimate: Estimate) -> Array:
+def _astray(windows: Windows, estimate: Estimate, fault_rate: float) -> Array:
     """Return the rows at which the trajectory leaves the log: faults too small for one step."""
     if windows.anchored or estimate.residuals is None:
         return np.empty(0, dtype=int)
     limit = outlier_misfit(windows.beliefs.shape[1]) * max(estimate.scale, 1) ** 2
+    if fault_rate > FREQUENT_FAULTS:
+        limit *= SMALL_FAULT
     off = (estimate.residuals**2).sum(axis=1) > limit
     off[0] = False
     rows = windows.rows[1:][off[1:] & ~off[:-1]]

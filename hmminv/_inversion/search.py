@@ -5,11 +5,10 @@ from itertools import count, islice
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import pdist
 
 from .._filtering import normalize
 from .._typing import Array
-from .alphabet import Alphabet, name_labels, settle
+from .alphabet import Alphabet, is_hopeless, name_labels, settle
 from .collapse import Collapse
 from .log import Updates
 from .ratios import LogRatios, centred
@@ -24,10 +23,8 @@ ROUND_STALL = 0.7
 # Restarts pay on short logs, where they are cheap: this many entries are allowed in all.
 RESTART_ENTRIES = 8_000
 MIN_STARTS = 8
-# A fit whose typical misfit exceeds its noise by more than this is not worth settling.
-HOPELESS = 1e4
-# Normalised columns of B that lie this close are suspected of being one.
-TWIN_DISTANCE = 0.02
+# On a long noisy log, fits that come within reach of the noise differ little; this many do.
+MAX_NOISY_FITS = 3
 
 
 def search(
@@ -59,11 +56,11 @@ def search(
         widen = n_symbols is None and attempt % 3 == 0
         _alternate(state, n_groups, cluster, robust=attempt % 3 != 1, widen=widen)
         misses.append((_price(state), attempt, state))
-        noise = np.median((state.active * state.point.variance).sum(axis=1))
-        if state.misfit > HOPELESS * noise:
+        if is_hopeless(state):
             continue
         found.append(settle(updates, data, state.filter(), fixed=fixed))
-        if _is_final(found, n_rows, n_symbols):
+        enough = len(found) >= MAX_NOISY_FITS and room > 100 and not data.precision.is_arithmetic
+        if enough or _is_final(found, n_rows, n_symbols):
             break
     best = min(found, key=lambda alphabet: alphabet.price, default=None)
     if best is not None and best.labels.max() >= 0 and 2 * best.merit >= n_updates / 2:
@@ -146,8 +143,7 @@ def _is_final(found: list[Alphabet], n_rows: int, n_symbols: int | None) -> bool
     n_found, n_states = latest.model.columns.shape
     spare, unexplained = latest.merit - n_rows, int((~latest.explained).sum())
     if n_found > (n_symbols or n_states):
-        # A wrong Q splits each symbol by what came before it, into near twins.
-        if n_found > 1 and pdist(normalize(latest.model.columns)).min() < TWIN_DISTANCE:
+        if latest.has_twins:
             return False
     elif spare > 8 * unexplained:
         return True

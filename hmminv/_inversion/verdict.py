@@ -8,15 +8,13 @@ from scipy.stats import entropy
 
 from .._filtering import normalize
 from .._typing import Array
-from .decoding import AMBIGUOUS, UNEXPLAINED, misfits, two_best
+from .decoding import AMBIGUOUS, UNEXPLAINED
 from .discovery import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE, Task
 from .faults import Faults, could_restart
 from .log import MAX_DEVIATIONS, MAX_NOISE, Log
 from .noise import is_predictable
-from .precision import outlier_misfit
 from .refinement import Refined
 from .report import CAUSES, Report, list_rows
-from .search import TWIN_DISTANCE
 
 # Up to this noise a fit is exact: double precision, after the digits that a filter loses.
 EXACT_NOISE = 1e-9
@@ -29,8 +27,8 @@ MAX_STDERR_ONE_STEP = 1e-3
 MAX_EXCESS = 1.75
 # Nats by which the fit must beat chance, over all labellings: odds of 1,000 to 1.
 MIN_EVIDENCE = 7.0
-# Share of the updates that may be breaks, or ambiguous, in a log that a filter explains.
-MAX_BREAKS, MAX_AMBIGUOUS = 0.25, 0.2
+# Share of the updates that may be breaks in a log that a filter explains.
+MAX_BREAKS = 0.25
 # A stretch of this many unexplained updates is another filter's, not a burst of bad rows.
 MAX_STRETCH = 30
 # Unmarked noise must be this many times smaller than what the previous belief explains.
@@ -39,6 +37,8 @@ MIN_DYNAMICS = 2.0
 SHORT_LOG = 30
 # With no more updates to spare than this, a failed search says nothing against the log.
 MIN_ROOM = 3
+# However coarse the log, a singular value above this is not called zero.
+MAX_SINGULAR = 0.005
 
 
 class Evidence(NamedTuple):
@@ -173,9 +173,7 @@ class _Case:
             spare = len(self.labels) - self.n_states - self.n_seen
             if self.task.noise_is_given or self.residual > MAX_NOISE:
                 return False
-            if spare < MIN_SPARE_FOR_NOISE or len(self.ambiguous) > MAX_AMBIGUOUS * self.n_updates:
-                return False
-            if self.n_seen > max(self.n_states, self.task.n_symbols or 0) and self._is_crowded():
+            if spare < MIN_SPARE_FOR_NOISE:
                 return False
             if self._dynamics() < MIN_DYNAMICS * self.residual * self._typical_entry():
                 return False
@@ -183,13 +181,6 @@ class _Case:
         return (
             self.windows is None or residuals is None or not is_predictable(self.windows, residuals)
         )
-
-    def _is_crowded(self) -> bool:
-        """Say whether the symbols run into each other, as pieces of a continuum do."""
-        runner_up = two_best(misfits(self.found.model, self.updates))[2]
-        overlap = np.mean(runner_up < outlier_misfit(self.n_states))
-        twins = pdist(normalize(self.found.model.columns)).min() < TWIN_DISTANCE
-        return bool(twins or overlap > MAX_AMBIGUOUS or self.unexplained.size > self.n_updates / 20)
 
     def _is_underdetermined(self) -> bool:
         return self._evidence() < MIN_EVIDENCE or self.transmat_stderr > self.limit
@@ -217,7 +208,7 @@ class _Case:
 
     def _rank(self, matrix: Array) -> int:
         values = np.linalg.svd(matrix, compute_uv=False)
-        return int((values > self.floor * np.sqrt(len(matrix)) / 2).sum())
+        return int((values > min(self.floor, MAX_SINGULAR) * np.sqrt(len(matrix)) / 2).sum())
 
     def _degenerate(self) -> _Finding | None:
         """Recognise logs that could not identify the model however long they were."""

@@ -1,0 +1,136 @@
+"""Damaged, rounded and wrong-kind logs of random models: ``python -m benchmarks.rough_logs``."""
+
+import argparse
+import warnings
+from collections import Counter
+from functools import partial
+
+import numpy as np
+from hmmlearn.hmm import CategoricalHMM
+from sklearn.utils.parallel import Parallel, delayed
+
+from hmminv import HMM, InverseHMMFilter
+from hmminv.datasets import make_beliefs, make_random_model
+from hmminv.exceptions import InverseFilterWarning
+from hmminv.metrics import match_symbols, reconstruction_error
+
+N_UPDATES = 400
+WRONG_KINDS = ("smoothed", "predicted", "continuous", "shuffled", "random")
+FORMATS = {
+    "6 decimals": lambda beliefs, rng: beliefs.round(6),
+    "4 decimals": lambda beliefs, rng: beliefs.round(4),
+    "2 decimals": lambda beliefs, rng: beliefs.round(2),
+    "4 digits": lambda beliefs, rng: np.char.mod("%.3e", beliefs).astype(float),
+    "float32": lambda beliefs, rng: beliefs.astype(np.float32),
+    "noise 1e-3": lambda beliefs, rng: beliefs + rng.normal(0, 1e-3, beliefs.shape),
+    "noise 1e-3, clipped and renormalised": lambda beliefs, rng: normalise(
+        np.maximum(beliefs + rng.normal(0, 1e-3, beliefs.shape), 0)
+    ),
+}
+
+
+def normalise(weights: np.ndarray) -> np.ndarray:
+    """Scale the rows to a sum of 1."""
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def draw_model(rng: np.random.Generator) -> HMM:
+    """Return a model of 2 to 6 states, from barely to very sticky and sharp."""
+    n_states = int(rng.integers(2, 7))
+    stickiness, sharpness = rng.uniform(0.2, 0.9), rng.uniform(0.2, 0.8)
+    n_symbols = int(rng.integers(2, n_states + 1))
+    return make_random_model(
+        n_states, n_symbols, stickiness=stickiness, sharpness=sharpness, random_state=rng
+    )
+
+
+def damaged_log(model: HMM, rng: np.random.Generator) -> np.ndarray:
+    """Join five episodes without marks, drop 4% of the rows and replace 2% by random beliefs."""
+    episodes = [make_beliefs(model, N_UPDATES // 5, random_state=rng).beliefs for _ in range(5)]
+    beliefs = np.vstack(episodes)
+    beliefs = beliefs[rng.random(len(beliefs)) >= 0.04]
+    replaced = rng.random(len(beliefs)) < 0.02
+    beliefs[replaced] = rng.dirichlet(np.ones(model.n_states), replaced.sum())
+    return beliefs
+
+
+def wrong_kind_log(kind: str, model: HMM, rng: np.random.Generator) -> np.ndarray:
+    """Return rows that look like filtered beliefs of ``model``, but are not."""
+    beliefs, symbols, states = (
+        each[1:] for each in make_beliefs(model, N_UPDATES, random_state=rng)
+    )
+    if kind == "smoothed":
+        peer = CategoricalHMM(model.n_states, n_features=model.n_symbols)
+        peer.startprob_, peer.transmat_ = model.startprob, model.transmat
+        peer.emissionprob_ = model.emissionprob
+        return peer.predict_proba(symbols[:, None])
+    if kind == "continuous":
+        means = np.arange(model.n_states) * rng.uniform(0.5, 4)
+        readings = means[states] + rng.normal(size=len(states))
+        belief = model.startprob
+        for row, reading in enumerate(readings):
+            belief = normalise(belief @ model.transmat * np.exp(-((reading - means) ** 2) / 2))
+            beliefs[row] = belief
+        return beliefs
+    return {
+        "predicted": beliefs @ model.transmat,
+        "shuffled": rng.permutation(beliefs),
+        "random": rng.dirichlet(np.ones(model.n_states), len(beliefs)),
+    }[kind]
+
+
+def _fit(beliefs: np.ndarray) -> InverseHMMFilter:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InverseFilterWarning)
+        return InverseHMMFilter(random_state=0).fit(beliefs)
+
+
+def _compare(model: HMM, fitted: InverseHMMFilter) -> str:
+    if not fitted.report_.trusted:
+        return fitted.report_.cause
+    if reconstruction_error(model, fitted) < 1e-6:
+        return "trusted, error below 1e-6"
+    if fitted.n_symbols_ == model.n_symbols:
+        order = match_symbols(model.emissionprob, fitted.emissionprob_)
+        chain = np.abs(fitted.transmat_ - model.transmat) / fitted.transmat_stderr_
+        sensor = np.abs(fitted.emissionprob_[:, order] - model.emissionprob)
+        if max(chain.max(), (sensor / fitted.emissionprob_stderr_[:, order]).max()) < 5:
+            return "trusted, within 5 standard errors"
+    return "TRUSTED BUT WRONG"
+
+
+def trial(seed: int, *, kind: str | None = None, form: str | None = None) -> str:
+    """Fit one log, "damaged" or of a wrong kind, in one of the formats; describe the outcome."""
+    rng = np.random.default_rng(seed)
+    model = draw_model(rng)
+    if kind in WRONG_KINDS:
+        beliefs = wrong_kind_log(kind, model, rng)
+    elif kind == "damaged":
+        beliefs = damaged_log(model, rng)
+    else:
+        beliefs = make_beliefs(model, N_UPDATES, random_state=rng).beliefs
+    fitted = _fit(FORMATS[form](beliefs, rng) if form else beliefs)
+    return fitted.status_ if kind in WRONG_KINDS else _compare(model, fitted)
+
+
+def main() -> None:
+    """Print the outcomes for each kind of log."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--logs", type=int, default=100, help="logs per line")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=-1)
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.logs)
+    cases = [(None, form) for form in FORMATS]
+    cases += [(kind, form) for kind in ("damaged", *WRONG_KINDS) for form in (None, "4 decimals")]
+    for kind, form in cases:
+        run = delayed(partial(trial, kind=kind, form=form))
+        outcomes = Counter(Parallel(options.jobs)(run(seed) for seed in seeds))
+        print(
+            f"{kind or 'filtered'}, {form or 'unrounded'}: {dict(outcomes.most_common())}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
