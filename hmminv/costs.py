@@ -142,8 +142,8 @@ class GradientCost(BaseCost):
     ----------
     gradient : callable
         ``gradient(action)`` takes one action, of shape (action_size,), and returns shape
-        (n_states, action_size): row i is the gradient of c(i, action). To pickle the cost,
-        define the function at the top level of a module.
+        (n_states, action_size): row i is the gradient of c(i, action). Where the cost is
+        undefined, return NaN. To pickle the cost, define the function at the top of a module.
     n_states : int
         The number of states.
     """

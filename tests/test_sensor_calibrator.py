@@ -84,6 +84,14 @@ def test_the_uneven_errors_of_an_optimiser_are_allowed_for():
     assert symbol_accuracy(GAME.symbols[:201], fitted.labels_) == 1
 
 
+def test_tiny_beliefs_survive_the_round_off_of_actions():
+    believed = make_random_model(3, 3, stickiness=0.999, sharpness=0.99, random_state=0)
+    game = make_game(REAL, TRACKING, 200, filter_model=believed, random_state=0)
+    fitted = RemoteSensorCalibrator(TRACKING).fit(game.actions, game.states)
+    assert reconstruction_error(believed, fitted.inverse_filter_) < 1e-6
+    assert symbol_accuracy(game.symbols, fitted.labels_) == 1
+
+
 def test_missing_rows_and_breaks_are_left_out_and_declared():
     actions, time = GAME.actions.copy(), np.arange(601) + (np.arange(601) >= 300)
     actions[[50, 51, 400]] = np.nan

@@ -13,6 +13,8 @@ from .constraints import ALIGNED, Polyhedron, list_constraints
 DIFFERENCE = 1e-7
 # After a Newton step this short, relative to the action, what is left is round-off.
 SHORT_STEP = 1e-9
+# At a minimum, less than this share of the slope at the start is left.
+BALANCED = 1e-3
 # A sum of gradients that cancels to this share of its terms is zero.
 CANCELLED = 1e-14
 # Added to a Hessian, relative to its size, so that a flat direction gives a long, finite step.
@@ -114,6 +116,7 @@ def _minimise(cost: BaseCost, region: Polyhedron, beliefs: Array, start: Array) 
     result = np.empty((len(beliefs), len(start)))
     rows, actions = np.arange(len(beliefs)), np.tile(start, (len(beliefs), 1))
     gradients = np.tile(cost.gradients(start[None]), (len(beliefs), 1, 1))
+    steepness = np.abs(gradients[0]).max()
     active = np.zeros((len(beliefs), len(normals)), dtype=bool)
     for _ in range(MAX_STEPS + 4 * len(normals)):
         slopes = np.einsum("kx,kxu->ku", beliefs, gradients)
@@ -124,8 +127,11 @@ def _minimise(cost: BaseCost, region: Polyhedron, beliefs: Array, start: Array) 
         unbalanced = slopes @ free + multipliers @ normals
         steps = steps @ free.T
         sizes = np.maximum(np.abs(actions).max(axis=1), SHORT_STEP * unit)
-        flat = np.abs(unbalanced).max(axis=1, initial=0) <= zero
-        short = flat | (np.abs(steps).max(axis=1) <= SHORT_STEP * sizes)
+        left = np.abs(unbalanced).max(axis=1, initial=0)
+        flat = left <= zero
+        # An action that runs away makes every step look short, but its slope remains.
+        short = np.abs(steps).max(axis=1) <= SHORT_STEP * sizes
+        short = flat | (short & (left <= np.maximum(BALANCED * steepness, zero / SHORT_STEP)))
         steps[flat] = 0
 
         lengths, blocking = _room(region, actions, steps, active)
@@ -143,7 +149,7 @@ def _minimise(cost: BaseCost, region: Polyhedron, beliefs: Array, start: Array) 
         gradients, active = gradients[going], active[going]
     raise ValueError(
         f"No minimum of the expected cost was found for the belief {beliefs[0]}. Check that the "
-        "cost is convex and bounded below, or constrain the actions."
+        "cost is convex and bounded below, or constrain the actions to where it is."
     )
 
 
@@ -183,12 +189,12 @@ def _search(
     """Move ``actions`` and ``gradients`` along the steps, halved until they do not overshoot.
 
     Without values of the cost, an overshoot shows as a steep rise at the end of the step.
-    A convex cost never falls more steeply there than at the start; if this one does, the step
-    has left its domain, as across the pole of a logarithm's gradient.
+    The slope of a convex cost only grows along a step. Where it does not, the step has left the
+    cost's domain, as across the pole of a logarithm's gradient.
     """
     descents = np.abs(np.einsum("kx,kxu,ku->k", beliefs, gradients, steps))
     # Near the minimum, round-off in the step outweighs the slope along it.
-    slack = np.einsum("kx,kxu->k", beliefs, np.abs(gradients)) * np.abs(actions).max(axis=1)
+    slack = np.abs(gradients).sum(axis=(1, 2)) * np.abs(actions).max(axis=1)
     slack = np.where(short, np.inf, CANCELLED * (slack + descents))
     taken, rows = np.ones(len(steps)), np.flatnonzero(steps.any(axis=1))
     for _ in range(MAX_HALVINGS):
@@ -196,9 +202,16 @@ def _search(
             break
         trials = actions[rows] + taken[rows, None] * steps[rows]
         found = cost.gradients(trials)
+        middle = cost.gradients((actions[rows] + trials) / 2)
         rises = np.einsum("kx,kxu,ku->k", beliefs[rows], found, steps[rows])
         good = np.isfinite(rises) & (rises <= descents[rows] / 2 + slack[rows])
-        good &= rises >= -descents[rows] - slack[rows]
+        along = np.einsum("skxu,ku->skx", np.stack([gradients[rows], middle, found]), steps[rows])
+        with np.errstate(invalid="ignore"):
+            good &= (np.diff(along, axis=0) >= -slack[rows, None]).all(axis=(0, 2))
+        # Most poles lie where an entry is zero, so look there before crossing.
+        crossed = actions[rows] * trials < 0
+        risky = np.flatnonzero(good & crossed.any(axis=1))
+        good[risky] = np.isfinite(cost.gradients((trials * ~crossed)[risky])).all(axis=(1, 2))
         actions[rows[good]], gradients[rows[good]] = trials[good], found[good]
         rows = rows[~good]
         taken[rows] /= 2
