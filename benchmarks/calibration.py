@@ -137,7 +137,7 @@ def bias(length: int, n_trials: int) -> None:
         *("Risk aversion", "Noise", "On a constraint", "Without lost steps", "Calibrator"),
         *("Symbols left open", "Trusted"),
     )
-    for aversion, noise in [(1.85, None), (1.85, 1e-3), (1.0, None), (0.7, None)]:
+    for aversion, noise in [(1.7, None), (1.7, 1e-3), (1.0, None)]:
         cost, results, differences = MeanVarianceCost(MEANS, COVARIANCE, aversion), [], []
         for seed in range(n_trials):
             settings = {"filter_model": BELIEVED, "noise": noise, "random_state": seed}

@@ -18,7 +18,7 @@ LONG_ONLY = [Bounds(0, 1), LinearConstraint(np.ones(3), 1, 1)]
 
 
 def portfolio(risk_aversion=1.85):
-    """At the default, about a third of the long-only actions are on a bound."""
+    """At the default, over a quarter of the long-only actions are on a bound."""
     means = [[0.08, 0.03, 0.01], [0.02, 0.06, 0.03], [-0.02, 0.02, 0.05]]
     covariance = [[0.04, 0.01, 0], [0.01, 0.03, 0.005], [0, 0.005, 0.02]]
     return MeanVarianceCost(means, covariance, risk_aversion)
