@@ -1,8 +1,10 @@
 """From groups of updates to symbols: drop the groups that no update needs, add the missing."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import pdist
 from scipy.stats import entropy
 
@@ -11,8 +13,8 @@ from .._typing import Array
 from .collapse import Collapse
 from .decoding import Filter, misfits, two_best
 from .log import Updates, spread
-from .precision import UNDERFLOW, outlier_misfit
-from .ratios import LogRatios
+from .precision import UNDERFLOW, Precision, outlier_misfit
+from .ratios import LogRatios, indicators
 
 # An update needs its symbol if every other one has a chi-square higher by this much.
 DECISIVE = 16.0
@@ -21,19 +23,19 @@ DECISIVE_SHARE = 0.05
 # Unexplained updates that are tried as the seed of a new symbol.
 MAX_SEEDS = 150
 MAX_ROUNDS = 3
-# An entry of Q below this is a candidate for an exact zero.
-TINY_ENTRY = 1e-9
 # Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.
 LABEL_PRICE = 1.3
 # A merge is tried for a symbol if another one explains this share of its updates.
-MERGE_OVERLAP, MAX_MERGE_TRIES = 0.3, 2
+MERGE_OVERLAP, MAX_MERGE_TRIES, MAX_MERGES = 0.3, 2, 10
+# Mean beliefs with a cosine below this have no state in common.
+DISJOINT = 0.02
 # Steps of a fit with settled labels, and the share of the cost left by a step that ends it.
 # Exact logs get more, since tiny entries of P are approached slowly.
 EXACT_DESCENT, NOISY_DESCENT = (60, 0.98), (12, 0.95)
 # A fit whose typical misfit exceeds its noise by more than this is not worth settling.
 HOPELESS_EXACT, HOPELESS_NOISY = 1e4, 30.0
-# In a noisy log any two outliers may agree, so few symbols are seeded, or merged, at a time.
-MAX_NOISY_CHANGES = 5
+# In a noisy log any two outliers may agree, so few symbols are seeded at a time.
+MAX_NOISY_SEEDS = 5
 # Normalised columns of B that lie this close are suspected of being one.
 TWIN_DISTANCE = 0.02
 # Among well-separated symbols: the share of updates that a second one explains, or that none does.
@@ -115,17 +117,10 @@ def is_hopeless(state: Collapse) -> bool:
 def settle(updates: Updates, data: LogRatios, model: Filter, *, fixed: bool) -> Alphabet:
     """Choose the symbols and refit; then merge symbols that only a poor fit kept apart."""
     alphabet = _converge(updates, data, choose(updates, model), fixed)
-    limit, n_known = outlier_misfit(updates.after.shape[1]), updates.known.max() + 1
-    for _ in range(2 * MAX_NOISY_CHANGES):
-        n_symbols, explained = len(alphabet.model.columns), alphabet.explained
-        labels = alphabet.labels[explained]
-        overlap = np.bincount(labels, alphabet.runner_up[explained] < limit, n_symbols)
-        overlap = overlap / np.maximum(np.bincount(labels, minlength=n_symbols), 1)
-        overlap[:n_known] = 0
-        for symbol in np.argsort(-overlap)[: min((overlap > MERGE_OVERLAP).sum(), MAX_MERGE_TRIES)]:
-            fewer = Filter(alphabet.model.transmat, np.delete(alphabet.model.columns, symbol, 0))
-            labels = np.where(explained, misfits(fewer, updates).argmin(axis=0), -1)
-            state = fit_labelled(data, labels, fewer.transmat, fixed=fixed, robust=True)
+    for _ in range(MAX_MERGES):
+        n_symbols = len(alphabet.model.columns)
+        for labels in _mergers(updates, data, alphabet):
+            state = fit_labelled(data, labels, alphabet.model.transmat, fixed=fixed, robust=False)
             merged = choose(updates, state.filter())
             if len(merged.model.columns) < n_symbols and merged.price < alphabet.price:
                 alphabet = _converge(updates, data, merged, fixed)
@@ -133,6 +128,32 @@ def settle(updates: Updates, data: LogRatios, model: Filter, *, fixed: bool) -> 
         if len(alphabet.model.columns) >= n_symbols:
             break
     return alphabet
+
+
+def _mergers(updates: Updates, data: LogRatios, alphabet: Alphabet) -> Iterator[Array]:
+    """Yield labellings with fewer symbols that a refit of Q might make just as good."""
+    model, labels = alphabet.model, alphabet.labels
+    n_symbols, n_known = len(model.columns), updates.known.max() + 1
+    members = normalize(indicators(labels, n_symbols))
+    if alphabet.has_twins and not n_known:
+        twins = fcluster(linkage(normalize(model.columns), "single"), TWIN_DISTANCE, "distance")
+        yield np.where(labels >= 0, twins[labels] - 1, -1)
+    overlap = members @ (alphabet.runner_up < outlier_misfit(len(model.transmat)))
+    overlap[:n_known] = 0
+    for symbol in np.argsort(-overlap)[: min((overlap > MERGE_OVERLAP).sum(), MAX_MERGE_TRIES)]:
+        fewer = Filter(model.transmat, np.delete(model.columns, symbol, axis=0))
+        yield np.where(labels >= 0, misfits(fewer, updates).argmin(axis=0), -1)
+    if not data.small.any():
+        return
+    # Two groups that start from disjoint states see different rows of Q, which can absorb any
+    # difference between them. Zeros in B bring that about.
+    sources = members @ data.before
+    sources /= np.maximum(np.linalg.norm(sources, axis=1, keepdims=True), UNDERFLOW)
+    support = members @ ~data.small > (0 if data.precision.zeros_are_exact else MERGE_OVERLAP)
+    for first, second in np.argwhere(np.triu(sources @ sources.T < DISJOINT, 1)):
+        alike = (support[first] == support[second]).all() and not support[first].all()
+        if alike and second >= n_known:
+            yield np.where(labels == second, first, labels - (labels > second))
 
 
 def _converge(updates: Updates, data: LogRatios, alphabet: Alphabet, fixed: bool) -> Alphabet:
@@ -155,12 +176,14 @@ def choose(updates: Updates, model: Filter) -> Alphabet:
     """
     limit = outlier_misfit(updates.after.shape[1])
     columns, table = model.columns, misfits(model, updates)
-    tiny = (model.transmat > UNDERFLOW) & (model.transmat < TINY_ENTRY)
-    if tiny.any() and table.min(axis=0, initial=np.inf).max() > limit:
-        # Steps only shrink an entry, but beliefs near certainty need its exact zero.
-        sparse = Filter(np.where(model.transmat < TINY_ENTRY, 0.0, model.transmat), columns)
+    tiny = model.transmat < tiny_entry(updates.precision)
+    if (model.transmat[tiny] > UNDERFLOW).any():
+        # Steps only shrink an entry, but beliefs near certainty need its exact zero. Under noise
+        # a tie goes to the zero, which claims to know less about saturated rows.
+        sparse = Filter(np.where(tiny, 0.0, model.transmat), columns)
         other = misfits(sparse, updates)
-        if (other <= limit).any(axis=0).sum() > (table <= limit).any(axis=0).sum():
+        gain = (other <= limit).any(axis=0).sum() - (table <= limit).any(axis=0).sum()
+        if gain >= updates.precision.zeros_are_exact:
             model, table = sparse, other
     unexplained = np.flatnonzero((table.min(axis=0, initial=np.inf) > limit) & (updates.known < 0))
     if len(unexplained) > 1:
@@ -171,6 +194,13 @@ def choose(updates: Updates, model: Filter) -> Alphabet:
     labels, best, second = two_best(table[kept])
     labels[best > limit] = -1
     return Alphabet(Filter(model.transmat, columns[kept]), labels, best, second)
+
+
+def tiny_entry(precision: Precision) -> float:
+    """Return the size below which an entry of Q is a candidate for an exact zero."""
+    return max(
+        1e-9, 10 * (precision.level if precision.is_arithmetic else min(precision.absolute, 1e-4))
+    )
 
 
 def own_columns(updates: Updates, transmat: Array) -> Array:
@@ -190,7 +220,7 @@ def _new_columns(updates: Updates, transmat: Array) -> Array:
     while (counts := covers.sum(axis=1)).max() > 1:
         chosen.append(counts.argmax())
         covers = covers & ~covers[chosen[-1]]
-    return seeds[chosen if updates.precision.is_arithmetic else chosen[:MAX_NOISY_CHANGES]]
+    return seeds[chosen if updates.precision.is_arithmetic else chosen[:MAX_NOISY_SEEDS]]
 
 
 def needed(table: Array, n_states: int, n_known: int) -> Array:

@@ -6,7 +6,7 @@ from .._typing import Array
 from .decoding import Filter
 from .normal_equations import NormalEquations
 from .precision import UNDERFLOW
-from .ratios import LogRatios, Point, centred
+from .ratios import LogRatios, Point, centred, indicators
 
 FIRST_DAMPING = 1e-3
 # The least damping that still lets the normal matrix, singular in its scales, be factorised.
@@ -50,6 +50,17 @@ class Collapse:
         self.damping = min(self.damping, FIRST_DAMPING)
         self.blocks = None
         self._measure()
+
+    @classmethod
+    def settled(cls, data: LogRatios, model: Filter, labels: Array, *, fixed: bool) -> "Collapse":
+        """Return the state of a descent that has ended at ``model``."""
+        state = cls(data, model.transmat, fixed=fixed)
+        state.slack, state.labels, state.n_groups = 0.0, labels, len(model.columns)
+        state.weights = data.weights(state.point, state.slack)
+        scales = 1 if fixed else model.transmat.max(axis=0)
+        state.centres = np.log(np.maximum(model.columns * scales, UNDERFLOW))
+        state._measure()
+        return state
 
     def _errors(self, point: Point, centres: Array, weights: Array) -> Array:
         return centred(point.ratios - centres[self.labels], weights)
@@ -95,6 +106,8 @@ class Collapse:
         system = self.linearise(weights)
         while self.damping <= MAX_DAMPING:
             point, centres = self._move(system, errors)
+            # Solving for the centres afresh follows the curve of the valley, which a step cannot.
+            centres = self.data.recentre(point, weights, self.labels, centres)
             moved = self._errors(point, centres, weights)
             new_cost = np.vdot(moved * weights, moved)
             if new_cost < cost:
@@ -111,7 +124,7 @@ class Collapse:
 
     def linearise(self, weights: Array) -> NormalEquations:
         """Return the normal equations at the current state."""
-        members = (self.labels[:, None] == np.arange(self.n_groups)).astype(float)
+        members = indicators(self.labels, self.n_groups).T
         return NormalEquations(self.data.before, self.point, weights, members, self.blocks)
 
     def free(self) -> Array:
@@ -144,7 +157,7 @@ class Collapse:
     def filter(self) -> Filter:
         """Return the fitted filter, with the zeros that the log demands."""
         data, transmat = self.data, self.point.transmat
-        members = (self.labels == np.arange(self.n_groups)[:, None]).astype(float)
+        members = indicators(self.labels, self.n_groups)
         centres = np.where(members @ data.present > 0, self.centres, -np.inf)
         columns = np.exp(centres - np.maximum(centres.max(axis=1, keepdims=True), -1e300))
         if not (data.complete or self.fixed):

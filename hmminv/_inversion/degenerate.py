@@ -33,7 +33,7 @@ def without_sensor(updates: Updates, transmat: Array | None) -> Filter | None:
     return model if (label(model, updates) == 0).all() else None
 
 
-def without_memory(updates: Updates) -> Filter | None:
+def without_memory(updates: Updates, transmat: Array | None) -> Filter | None:
     """Return a filter whose belief depends on the last symbol alone, if that explains the updates.
 
     Such a log has so few distinct updates that any P would fit them.
@@ -41,13 +41,16 @@ def without_memory(updates: Updates) -> Filter | None:
     n_updates, n_states = updates.after.shape
     keys = fingerprints(updates.after.round(9))
     _, firsts, kinds, visits = np.unique(keys, True, True, True)
-    if not 1 < len(firsts) <= n_updates / MIN_VISITS:
-        return None
-    # The commonest belief must follow itself and most others, unlike a point of a lattice.
-    common = visits.argmax()
-    sources = np.unique(fingerprints(updates.before[kinds == common].round(9)))
-    if keys[firsts[common]] not in sources or len(sources) < max(0.75 * len(firsts), 2):
-        return None
-    transmat = np.ones((n_states, n_states))
+    certain = (np.count_nonzero(updates.after, axis=1) == 1).all()
+    if not certain:
+        if transmat is not None or not 1 < len(firsts) <= n_updates / MIN_VISITS:
+            return None
+        # The commonest belief must follow itself and most others, unlike a point of a lattice.
+        common = visits.argmax()
+        sources = np.unique(fingerprints(updates.before[kinds == common].round(9)))
+        if keys[firsts[common]] not in sources or len(sources) < max(0.75 * len(firsts), 2):
+            return None
+    if transmat is None:
+        transmat = np.ones((n_states, n_states))
     model = Filter(transmat, own_columns(updates.take(firsts), transmat))
     return model if (label(model, updates) >= 0).all() else None

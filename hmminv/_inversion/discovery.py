@@ -10,7 +10,7 @@ import numpy as np
 from .._filtering import normalize
 from .._typing import Array
 from .alphabet import (
-    TINY_ENTRY,
+    tiny_entry,
     Alphabet,
     choose,
     fit_labelled,
@@ -27,7 +27,7 @@ from .log import MAX_NOISE, Log, Updates, distinct, fingerprints, spread
 from .noise import fewest_groups, measure_noise
 from .precision import ROUND_OFF, UNDERFLOW, median_misfit
 from .ratios import LogRatios
-from .search import starts
+from .starts import starts
 
 # The search works on this many updates, or on this many per state if that is more.
 WORKING_UPDATES, WORKING_PER_STATE = 300, 13
@@ -89,8 +89,8 @@ def discover(log: Log, task: Task) -> Discovery:
         # Near copies are kept here: they show how the beliefs approach or revisit a point.
         opening = log.updates(np.union1d(rows, np.flatnonzero(log.linked[:WORKING_UPDATES])))
         simple = without_sensor(opening, task.transmat)
-        if not (simple or task.fixed) and log.precision.is_arithmetic:
-            simple = without_memory(opening)
+        if not simple and log.precision.is_arithmetic:
+            simple = without_memory(opening, task.transmat)
         if simple:
             return Discovery(log, simple, decode(simple, log), rows)
     task.progress("labelling updates")
@@ -123,7 +123,7 @@ def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:
         misfit = np.full(n_updates, np.inf)
         return Alphabet(Filter.empty(n_states), labels, misfit, misfit), None
     data, best = LogRatios(updates), None
-    guesses = starts(data.before, updates.after, task.rng) if guess is None else iter([guess])
+    guesses = starts(data, task.rng) if guess is None else iter([guess])
     for start in islice(guesses, MAX_STARTS):
         state = fit_labelled(data, labels, start, fixed=task.fixed, robust=True)
         if is_hopeless(state):
@@ -223,7 +223,7 @@ def _snap(model: Filter, updates: Updates, task: Task) -> Filter:
     """Set to zero the tiny entries of Q that make no difference to any prediction."""
     if task.fixed or not updates.precision.is_arithmetic:
         return model
-    tiny = model.transmat < max(TINY_ENTRY, 10 * updates.precision.relative)
+    tiny = model.transmat < tiny_entry(updates.precision)
     if not tiny.any():
         return model
     inverse = 1 / np.maximum(updates.before @ model.transmat, UNDERFLOW)

@@ -29,10 +29,7 @@ def probe(
 ) -> Estimate:
     """Normalise ``model``, which fits the labelled ``updates``, and estimate its errors."""
     rng = np.random.default_rng(0)
-    state = Collapse(LogRatios(updates), model.transmat, fixed=fixed)
-    state.slack = 0.0
-    state.weights = state.data.weights(state.point, 0.0)
-    state.regroup(labels, len(model.columns))
+    state = Collapse.settled(LogRatios(updates), model, labels, fixed=fixed)
     weights, free, n_states = state.active, state.free(), len(model.transmat)
     free[:, :n_states] &= model.transmat.T > 0
     cost = state.squares.sum() / (weights * state.point.variance)[weights > 0].mean()
@@ -40,9 +37,9 @@ def probe(
     scale = float(np.sqrt(cost / dof))
     system, tangent = state.linearise(weights), _Tangent(model, fixed)
 
-    sd = np.sqrt(state.point.variance) * max(scale, min_scale) * (weights > 0)
     n_probes = N_PROBES_EXACT if updates.precision.level < 1e-9 else N_PROBES_NOISY
-    noises = (centred(sd * rng.normal(size=sd.shape), weights) for _ in range(n_probes))
+    size = max(scale, min_scale)
+    noises = (centred(size * _noise(updates, state, rng), weights) for _ in range(n_probes))
     steps = [system.solve(noise, MIN_DAMPING, free, rtol=1e-2) for noise in noises]
     wobble = np.sqrt(np.mean([tangent.misses(step) ** 2 for step in steps]))
     closed = tangent.miss <= CLOSED_DEVIATIONS * wobble + RANK_TOLERANCE / 100
@@ -58,6 +55,18 @@ def probe(
     stderr = np.fmin(stderr, MAX_STDERR)
     of_sensor = stderr[:, n_states:] if pinned else np.full(emissionprob.shape, MAX_STDERR)
     return Estimate(transmat, emissionprob, stderr[:, :n_states], of_sensor, scale, cost)
+
+
+def _noise(updates: Updates, state: Collapse, rng: np.random.Generator) -> Array:
+    """Draw noise on the logged rows, and return what it does to the log-ratios."""
+    of_before, of_after = (
+        updates.precision.sd(rows) * rng.normal(size=rows.shape) for rows in updates[:2]
+    )
+    shared = (updates.before[1:] == updates.after[:-1]).all(axis=1)
+    of_before[1:][shared] = of_after[:-1][shared]
+    point = state.point
+    errors = of_after / state.data.after - of_before @ point.transmat / point.predicted
+    return np.where(state.data.present, errors, 0.0)
 
 
 class _Tangent:

@@ -43,7 +43,7 @@ class LogRatios:
             floor = precision.absolute / precision.relative
         self.small = updates.after <= floor
         self.before = np.maximum(updates.before, 0 if precision.zeros_are_exact else floor / 3)
-        after = np.maximum(updates.after, floor)
+        self.after = after = np.maximum(updates.after, floor)
         self.logs = np.log(after)
         self.own_variance = (precision.absolute / after + precision.relative) ** 2
         self.present = ~self.small if precision.zeros_are_exact else np.ones_like(self.small)
@@ -75,14 +75,16 @@ class LogRatios:
 
     def centres(self, point: Point, weights: Array, labels: Array, n_groups: int) -> Array:
         """Return each group's log-likelihoods, up to a constant; shape (n_groups, n_states)."""
-        members = (labels == np.arange(n_groups)[:, None]).astype(float)
-        totals = np.maximum(members @ weights, UNDERFLOW)
-        centres = members @ (weights * centred(point.ratios, weights)) / totals
-        for _ in range(0 if self.uniform else 3):
-            centres += (
-                members @ (weights * centred(point.ratios - centres[labels], weights)) / totals
-            )
+        centres = np.zeros((n_groups, weights.shape[1]))
+        for _ in range(1 if self.uniform else 4):
+            centres = self.recentre(point, weights, labels, centres)
         return centres
+
+    def recentre(self, point: Point, weights: Array, labels: Array, centres: Array) -> Array:
+        """Move each centre by its group's mean error; with equal weights, to its best place."""
+        members = indicators(labels, len(centres))
+        errors = weights * centred(point.ratios - centres[labels], weights)
+        return centres + members @ errors / np.maximum(members @ weights, UNDERFLOW)
 
     def pair_distances(self, point: Point, weights: Array) -> Array:
         """Return the condensed distances between the updates' log-ratios."""
@@ -97,7 +99,7 @@ class LogRatios:
 
     def nearest(self, point: Point, weights: Array, centres: Array, labels: Array) -> Array:
         """Move each update to the nearest group; known symbols stay where they are."""
-        members = (labels == np.arange(len(centres))[:, None]).astype(float)
+        members = indicators(labels, len(centres))
         ratios = centred(point.ratios, weights)
         if self.vetoed is None:
             squares = _squared_distances(ratios, weights, centres, np.ones_like(centres))
@@ -109,6 +111,11 @@ class LogRatios:
             squares += ZERO_DISTANCE * (self.present @ (vetoed / share).T)
         squares[:, ~members.any(axis=1)] = np.inf
         return np.where(self.known >= 0, self.known, squares.argmin(axis=1))
+
+
+def indicators(labels: Array, n_groups: int) -> Array:
+    """Return 1 where an update belongs to a group, shape (n_groups, n_updates)."""
+    return (labels == np.arange(n_groups)[:, None]).astype(float)
 
 
 def centred(values: Array, weights: Array) -> Array:

@@ -18,6 +18,8 @@ from .windows import Windows, long_runs, single_steps
 
 # Beyond this many entries in P and B, the trajectory's Jacobian is too large to form.
 MAX_UNKNOWNS = 1000
+# Beyond this many, probes are the quicker way to the standard errors of an exact log.
+MAX_UNKNOWNS_EXACT = 500
 # Entries of that Jacobian; a longer log is fitted on well-spread windows.
 JACOBIAN_ENTRIES = 5_000_000
 # Round-off is taken to be at least this share of its allowance, whatever the residuals show.
@@ -117,7 +119,10 @@ def _unfitted(transmat: Array, emissionprob: Array) -> Estimate:
 
 
 def _is_large(found: Discovery) -> bool:
-    return found.model.transmat.size + found.model.columns.size > MAX_UNKNOWNS
+    transmat, columns = found.model
+    # An exact one-step fit needs no refining, unless zeros in B leave it to the row sums.
+    settled = found.log.precision.is_arithmetic and columns.all()
+    return transmat.size + columns.size > (MAX_UNKNOWNS_EXACT if settled else MAX_UNKNOWNS)
 
 
 def _min_scale(log: Log, task: Task) -> float:

@@ -53,8 +53,8 @@ def likeliest_scales(matrix: Array, counts: Array) -> Array:
     """
     sizes = np.maximum(matrix.max(axis=0), UNDERFLOW)
     left, values, right = np.linalg.svd(matrix / sizes, full_matrices=False)
-    targets = left.sum(axis=0) / np.maximum(values, UNDERFLOW)
-    start = counts / counts.sum() / np.maximum((matrix / sizes).mean(axis=0), UNDERFLOW)
+    targets = left.sum(axis=0) / np.maximum(values, RANK_TOLERANCE**2)
+    start = counts / counts.sum() / np.maximum((matrix / sizes).mean(axis=0), RANK_TOLERANCE)
     rank = int((values > RANK_TOLERANCE * values[0]).sum())
     while rank:
         scales = _newton(right[:rank], targets[:rank], counts, start)
@@ -75,7 +75,7 @@ def _newton(rows: Array, targets: Array, counts: Array, scales: Array) -> Array 
         scales = scales * (1 + step / max(1, -step.min() / 0.8))
         if np.abs(step).max() < 1e-8:
             return scales
-        if scales.min() < RANK_TOLERANCE**2:
+        if not RANK_TOLERANCE**2 < scales.min() <= scales.max() < RANK_TOLERANCE**-2:
             break
     return None
 

@@ -1,17 +1,17 @@
 """The default search: cluster the log-ratios, move Q to collapse the clusters, repeat."""
 
-from collections.abc import Callable, Iterator
-from itertools import count, islice
+from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from .._filtering import normalize
 from .._typing import Array
 from .alphabet import Alphabet, is_hopeless, name_labels, settle
 from .collapse import Collapse
 from .log import Updates
 from .ratios import LogRatios, centred
+from .starts import starts
 
 Cluster = Callable[[Array, int], Array]
 
@@ -43,11 +43,7 @@ def search(
     n_starts = min(max_starts, max(MIN_STARTS, RESTART_ENTRIES // updates.after.size))
     if room <= (n_symbols or 2):
         n_starts = 1
-    guesses = (
-        starts(data.before, updates.after, rng)
-        if transmat is None
-        else iter([transmat] * MIN_STARTS)
-    )
+    guesses = starts(data, rng) if transmat is None else iter([transmat] * MIN_STARTS)
     found: list[Alphabet] = []
     misses = []
     for attempt, guess in enumerate(islice(guesses, n_starts)):
@@ -67,24 +63,6 @@ def search(
         return best.labels, best.model.transmat
     state = min(misses)[2]
     return state.labels, state.point.transmat
-
-
-def starts(before: Array, after: Array, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield guesses at P: a regression first, then uniform, sticky and random matrices."""
-    n_states = before.shape[1]
-    # For a matched filter, the next belief is on average the prediction.
-    gram = before.T @ before
-    ridge = 1e-2 * np.trace(gram) / len(before)
-    regression = np.linalg.solve(
-        gram + ridge * np.eye(n_states), before.T @ after + ridge / n_states
-    )
-    regression = normalize(np.maximum(regression, 0.05 / n_states))
-    uniform = np.full((n_states, n_states), 1 / n_states)
-    yield from (regression, uniform, 0.9 * np.eye(n_states) + 0.1 * uniform, regression)
-    for attempt in count():
-        random = rng.dirichlet(np.full(n_states, (1.0, 0.3)[attempt // 3 % 2]), n_states)
-        anchor = (regression, uniform / 50, np.eye(n_states))[attempt % 3]
-        yield normalize(anchor + random * rng.random())
 
 
 def _n_groups(attempt: int, room: int, n_symbols: int | None) -> int:

@@ -13,6 +13,7 @@ from .discovery import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE, Task
 from .faults import Faults, could_restart
 from .log import MAX_DEVIATIONS, MAX_NOISE, Log
 from .noise import is_predictable
+from .ratios import indicators
 from .refinement import Refined
 from .report import CAUSES, Report, list_rows
 
@@ -141,7 +142,8 @@ class _Case:
         )
         if not (explained and self._residuals_are_noise()):
             room = len(self.found.rows) - (not self.task.fixed) * self.n_states
-            if room <= (self.task.n_symbols or self.n_states) + MIN_ROOM:
+            as_stated = explained and self.log.precision == self.evidence.stated.precision
+            if room <= (self.task.n_symbols or self.n_states) + MIN_ROOM * (1 + as_stated):
                 return _Finding("too_few_updates")
             given = {
                 "transmat": self.task.fixed,
@@ -190,8 +192,7 @@ class _Case:
 
     def _dynamics(self) -> float:
         """Return how much the beliefs vary among updates with one symbol."""
-        members = self.labels == np.arange(self.n_seen)[:, None]
-        means = normalize(members.astype(float)) @ self.updates.after
+        means = normalize(indicators(self.labels, self.n_seen)) @ self.updates.after
         return float(np.sqrt(np.mean((self.updates.after - means[self.labels]) ** 2)))
 
     def _evidence(self) -> float:
@@ -201,6 +202,8 @@ class _Case:
         n_unknowns = np.count_nonzero(model.columns) - self.n_seen
         if not self.task.fixed:
             n_unknowns += np.count_nonzero(model.transmat) - self.n_states
+        if self.task.fixed and not n_unknowns:
+            return np.inf
         error = max(self.residual, self.log.written.level) * self._typical_entry()
         each = np.log(max(np.sqrt(after.var(axis=0).mean()) / (2 * error), 1))
         choices = np.count_nonzero(self.updates.known < 0) * entropy(np.bincount(self.labels))
@@ -248,11 +251,14 @@ class _Case:
         if n_kinds < (n_symbols or self.n_seen):
             if n_kinds >= self.n_states and n_symbols and self.evidence.faults.breaks.size:
                 return self._beyond_the_states(chain)
-            could_hide = n_kinds == self.n_seen >= self.n_states
+            # Spare equations in the row sums rule out an unseen symbol, unless noise blurs them.
+            blurred = not self.log.precision.is_arithmetic and n_kinds == self.n_seen
+            could_hide = blurred or n_kinds == self.n_seen >= self.n_states
             details = {"n_kinds": n_kinds, "or_unseen": "; or else a symbol is unseen" * could_hide}
             if n_kinds > self.n_states:
                 return self._beyond_the_states(chain)
             chain &= self._rank(self.estimate.transmat) == self.n_states
+            chain &= not blurred or n_kinds == self.n_states
             return _Finding("proportional_columns", chain, False, n_kinds < self.n_seen, details)
         if self.n_seen > self.n_states:
             return self._beyond_the_states(chain)

@@ -1,0 +1,150 @@
+"""Speed and memory against baselines measured in the same run: ``python -m benchmarks.ratios``."""
+
+import argparse
+import logging
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from hmmlearn.hmm import CategoricalHMM
+
+from hmminv import HMM, InverseHMMFilter
+from hmminv.datasets import BeliefLog, make_beliefs, make_random_model, make_ring_model
+from hmminv.metrics import reconstruction_error, symbol_accuracy
+from hmminv.model_selection import success_curve
+from hmminv.nullspace import coefficient_matrices, fuse_nullspaces
+
+Line = tuple[str, str, bool]
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    """Return the shortest of several wall times."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def fit(beliefs: np.ndarray) -> InverseHMMFilter:
+    """Fit with the defaults, the number of symbols not given."""
+    return InverseHMMFilter(random_state=0).fit(beliefs)
+
+
+def peak_bytes(beliefs: np.ndarray) -> int:
+    """Return the most memory that a fit allocates at one time."""
+    tracemalloc.start()
+    fit(beliefs)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def recovered(model: HMM, log: BeliefLog, tolerance: float) -> bool:
+    """Say whether the fit is trusted, close to the model and right on every row."""
+    fitted = fit(log.beliefs)
+    close = reconstruction_error(model, fitted) < tolerance
+    return fitted.report_.trusted and close and symbol_accuracy(log.symbols, fitted.labels_) == 1
+
+
+def forward_passes(model: HMM, log: BeliefLog) -> float:
+    """Return the time of a fit, in hmmlearn forward passes over the log's symbols."""
+    peer = CategoricalHMM(model.n_states, n_features=model.n_symbols, implementation="scaling")
+    peer.startprob_, peer.transmat_ = model.startprob, model.transmat
+    peer.emissionprob_ = model.emissionprob
+    symbols = log.symbols[1:, None]
+    return seconds(lambda: fit(log.beliefs), 5) / seconds(lambda: peer.score(symbols), 5)
+
+
+def ring(seed: int) -> Iterator[Line]:
+    """Compare a whole fit with the paper's LP alone, on five logs."""
+    logs = [make_beliefs(make_ring_model(), 50, random_state=seed + i) for i in range(5)]
+    slow = fast = 0.0
+    for log in logs:
+        matrices = coefficient_matrices(log.beliefs[:-1], log.beliefs[1:])
+        slow += seconds(lambda matrices=matrices: fuse_nullspaces(matrices, method="ipm"), 1) / 5
+        fast += seconds(lambda log=log: fit(log.beliefs), 20) / 5
+    right = all(recovered(make_ring_model(), log, 1e-9) for log in logs)
+    figure = f"{slow / fast:.0f} times faster ({1e3 * fast:.1f} ms against {slow:.1f} s)"
+    yield "ring, N = 50, against the LP", figure, right and slow / fast >= 500
+
+
+def long_logs(seed: int) -> Iterator[Line]:
+    """Measure fits of up to a million rows of five states."""
+    model = make_random_model(5, 5, stickiness=0.5, sharpness=0.5, random_state=seed)
+    log = make_beliefs(model, 10**6, random_state=seed)
+    passes = forward_passes(model, log)
+    yield (
+        "1,000,000 rows",
+        f"{passes:.2f} forward passes",
+        recovered(model, log, 1e-9) and passes <= 3,
+    )
+
+    symbols = np.where(log.symbols == 4, 0, log.symbols)
+    symbols[np.random.default_rng(seed).choice(10**6, 3, replace=False) + 1] = 4
+    rare = BeliefLog(model.filter(symbols), symbols, log.states)
+    passes = forward_passes(model, rare)
+    right = recovered(model, rare, 1e-9)
+    yield "the same, one symbol 3 times", f"{passes:.2f} forward passes", right and passes <= 5
+
+    rounded = make_beliefs(model, 10**5, decimals=4, random_state=seed)
+    passes, error = (
+        forward_passes(model, rounded),
+        reconstruction_error(model, fit(rounded.beliefs)),
+    )
+    figure = f"{passes:.0f} forward passes, error {error:.0e}"
+    yield "100,000 rows, 4 decimals", figure, recovered(model, rounded, 1e-3) and passes <= 100
+
+    growth = seconds(lambda: fit(log.beliefs), 5) / seconds(lambda: fit(log.beliefs[: 10**5]), 5)
+    memory = peak_bytes(log.beliefs) / log.beliefs.nbytes
+    figure = f"{growth:.1f} times the time, extra memory {memory:.2f} of the input"
+    yield "ten times the rows", figure, growth <= 12 and memory <= 2
+
+
+def many_states(seed: int) -> Iterator[Line]:
+    """Measure fits of 100 and 200 states."""
+    model = make_random_model(100, 20, random_state=seed)
+    log = make_beliefs(model, 1200, random_state=seed)
+    peer = CategoricalHMM(
+        100, n_features=20, n_iter=100, tol=-np.inf, implementation="scaling", random_state=seed
+    )
+    # hmmlearn remarks that 1,200 symbols are too few for 100 states.
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    slow = seconds(lambda: peer.fit(log.symbols[1:, None]), 2)
+    fast, memory = seconds(lambda: fit(log.beliefs), 2), peak_bytes(log.beliefs) / 1e9
+    figure = f"{fast / slow:.2f} of 100 Baum-Welch rounds ({fast:.2f} s), {memory:.2f} GB"
+    yield "100 states", figure, recovered(model, log, 1e-6) and fast <= slow / 2 and memory < 1
+
+    model = make_random_model(200, 20, random_state=seed)
+    log = make_beliefs(model, 2500, random_state=seed)
+    fast, memory = seconds(lambda: fit(log.beliefs), 1), peak_bytes(log.beliefs) / 1e9
+    yield "200 states", f"{fast:.1f} s, {memory:.2f} GB", recovered(model, log, 1e-6) and memory < 4
+
+
+def two_jobs(seed: int) -> Iterator[Line]:
+    """Compare a success curve on two workers, already started, with one on a single core."""
+
+    def run(n_jobs: int) -> object:
+        settings = {"n_trials": 300, "n_jobs": n_jobs, "random_state": seed}
+        return success_curve(InverseHMMFilter(), make_ring_model(), [20, 50, 100], **settings)
+
+    gain = seconds(lambda: run(1), 2) / seconds(lambda: run(2), 3)
+    yield "success_curve, n_jobs=2", f"{gain:.2f} times faster", gain >= 1.6
+
+
+def main() -> None:
+    """Print each ratio, and whether it meets its bar with the right result."""
+    parts = {part.__name__: part for part in (ring, long_logs, many_states, two_jobs)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    for name in options.only:
+        for work, figure, met in parts[name](options.seed):
+            print(f"{work:32} {figure:60} {'met' if met else 'MISSED'}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
