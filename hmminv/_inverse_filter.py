@@ -17,7 +17,9 @@ from ._inversion.log import MAX_NOISE, Log, Updates, check_dips, join_sequences,
 from ._inversion.pipeline import invert
 from ._inversion.precision import Precision
 from ._inversion.scoring import log_likelihoods, residuals
+from ._inversion.statistics import median
 from ._progress import stages
+from ._threads import one_blas_thread
 from ._typing import Array, Seed
 from ._validation import check_number, check_rng, check_symbols, check_transmat, check_weights
 from .exceptions import MismatchWarning, UnidentifiableWarning
@@ -143,7 +145,7 @@ class InverseHMMFilter(BaseEstimator):
         """
         self._check_parameters()
         log = self._read(X, time, symbols, reset=True)
-        with stages(self.verbose) as progress:
+        with stages(self.verbose) as progress, one_blas_thread():
             result = invert(log, self._task(log, progress), self.refinement)
         if result.report.status != "mismatch":
             check_dips(log.with_precision(result.decoder.precision))
@@ -161,7 +163,7 @@ class InverseHMMFilter(BaseEstimator):
         self.status_, self.report_ = result.report.status, result.report
         self._decoder = result.decoder
         sample = spread(np.flatnonzero(log.linked), RESIDUAL_SAMPLE)
-        self._typical_residual = float(np.median(residuals(self.model_, log, sample)))
+        self._typical_residual = float(median(residuals(self.model_, log, sample)))
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self

@@ -203,7 +203,7 @@ def _run(
         # The "multiprocessing" backend only delivers all results at once.
         parallel = Parallel(n_jobs)
     # Worker threads may not be allowed to limit BLAS, so the calling thread does it for them.
-    with isolation.enter():
+    with isolation():
         outcomes = parallel(jobs)
         if verbose:
             outcomes = tqdm(outcomes, desc="success_curve", total=seeds.size, unit="trial")

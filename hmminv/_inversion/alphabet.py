@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import pdist
-from scipy.stats import entropy
 
 from .._filtering import normalize
 from .._typing import Array
@@ -15,6 +13,7 @@ from .decoding import Filter, misfits, two_best
 from .log import Updates, spread
 from .precision import UNDERFLOW, Precision, outlier_misfit
 from .ratios import LogRatios, indicators
+from .statistics import label_entropy, median
 
 # An update needs its symbol if every other one has a chi-square higher by this much.
 DECISIVE = 16.0
@@ -23,6 +22,8 @@ DECISIVE_SHARE = 0.05
 # Unexplained updates that are tried as the seed of a new symbol.
 MAX_SEEDS = 150
 MAX_ROUNDS = 3
+# Chi-square per state that a refit cannot lower: errors of a thirtieth of the precision.
+NO_MISFIT = 1e-3
 # Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.
 LABEL_PRICE = 1.3
 # A merge is tried for a symbol if another one explains this share of its updates.
@@ -63,7 +64,9 @@ class Alphabet(NamedTuple):
     @property
     def has_twins(self) -> bool:
         """Whether two symbols nearly coincide, as when a wrong Q splits one by what came before."""
-        return bool((pdist(normalize(self.model.columns)) < TWIN_DISTANCE).any())
+        columns = normalize(self.model.columns)
+        close = ((columns[:, None] - columns) ** 2).sum(axis=2) < TWIN_DISTANCE**2
+        return np.count_nonzero(close) > len(columns)
 
     @property
     def is_crowded(self) -> bool:
@@ -76,8 +79,7 @@ class Alphabet(NamedTuple):
         """The nats that describe the updates: their errors, and their symbols."""
         limit = outlier_misfit(len(self.model.transmat))
         errors = np.minimum(self.misfit, limit).sum() / 2
-        counts = np.bincount(self.labels[self.explained])
-        symbols = LABEL_PRICE * counts.sum() * entropy(counts) if counts.size else 0
+        symbols = LABEL_PRICE * self.explained.sum() * label_entropy(self.labels)
         # A symbol explains one update for free, so it costs what an outlier does.
         return float(errors + symbols + len(self.model.columns) * limit / 2)
 
@@ -85,6 +87,10 @@ class Alphabet(NamedTuple):
 def name_labels(labels: Array, known: Array) -> Array:
     """Renumber labels from 0: the known symbol that most of a group shows, or else a new one."""
     grouped = labels >= 0
+    if known.max() < 0:
+        return np.where(
+            grouped, np.bincount(labels[grouped], minlength=1).astype(bool).cumsum()[labels] - 1, -1
+        )
     groups = np.unique(labels[grouped], return_inverse=True)[1]
     n_known = known.max() + 1
     votes = np.zeros((groups.max(initial=-1) + 1, n_known + 1))
@@ -109,7 +115,7 @@ def fit_labelled(
 
 def is_hopeless(state: Collapse) -> bool:
     """Say whether a fit is too far from the log's precision to be settled."""
-    noise = np.median((state.active * state.point.variance).sum(axis=1))
+    noise = median((state.active * state.point.variance).sum(axis=1))
     factor = HOPELESS_EXACT if state.data.precision.is_arithmetic else HOPELESS_NOISY
     return bool(state.misfit > factor * noise)
 
@@ -132,13 +138,16 @@ def settle(updates: Updates, data: LogRatios, model: Filter, *, fixed: bool) -> 
 
 def _mergers(updates: Updates, data: LogRatios, alphabet: Alphabet) -> Iterator[Array]:
     """Yield labellings with fewer symbols that a refit of Q might make just as good."""
-    model, labels = alphabet.model, alphabet.labels
+    model, labels, twins = alphabet.model, alphabet.labels, alphabet.has_twins
+    rivalled = alphabet.runner_up < outlier_misfit(len(model.transmat))
+    if not (twins or rivalled.any() or data.small.any()):
+        return
     n_symbols, n_known = len(model.columns), updates.known.max() + 1
     members = normalize(indicators(labels, n_symbols))
-    if alphabet.has_twins and not n_known:
-        twins = fcluster(linkage(normalize(model.columns), "single"), TWIN_DISTANCE, "distance")
-        yield np.where(labels >= 0, twins[labels] - 1, -1)
-    overlap = members @ (alphabet.runner_up < outlier_misfit(len(model.transmat)))
+    if twins and not n_known:
+        kinds = fcluster(linkage(normalize(model.columns), "single"), TWIN_DISTANCE, "distance")
+        yield np.where(labels >= 0, kinds[labels] - 1, -1)
+    overlap = members @ rivalled
     overlap[:n_known] = 0
     for symbol in np.argsort(-overlap)[: min((overlap > MERGE_OVERLAP).sum(), MAX_MERGE_TRIES)]:
         fewer = Filter(model.transmat, np.delete(model.columns, symbol, axis=0))
@@ -160,7 +169,9 @@ def _converge(updates: Updates, data: LogRatios, alphabet: Alphabet, fixed: bool
     for _ in range(MAX_ROUNDS):
         labels = alphabet.labels
         # Where nothing but round-off is left, a refit has nothing to gain.
-        if labels.max() < 0 or alphabet.misfit[alphabet.explained].max() < 1e-3:
+        if labels.max() < 0 or alphabet.misfit[alphabet.explained].max() < NO_MISFIT * len(
+            alphabet.model.transmat
+        ):
             break
         state = fit_labelled(data, labels, alphabet.model.transmat, fixed=fixed, robust=False)
         alphabet = choose(updates, state.filter())
@@ -177,15 +188,17 @@ def choose(updates: Updates, model: Filter) -> Alphabet:
     limit = outlier_misfit(updates.after.shape[1])
     columns, table = model.columns, misfits(model, updates)
     tiny = model.transmat < tiny_entry(updates.precision)
-    if (model.transmat[tiny] > UNDERFLOW).any():
+    best = table.min(axis=0, initial=np.inf)
+    in_doubt = best.max() > limit or not updates.precision.zeros_are_exact
+    if in_doubt and (model.transmat[tiny] > UNDERFLOW).any():
         # Steps only shrink an entry, but beliefs near certainty need its exact zero. Under noise
         # a tie goes to the zero, which claims to know less about saturated rows.
         sparse = Filter(np.where(tiny, 0.0, model.transmat), columns)
         other = misfits(sparse, updates)
-        gain = (other <= limit).any(axis=0).sum() - (table <= limit).any(axis=0).sum()
+        gain = (other <= limit).any(axis=0).sum() - (best <= limit).sum()
         if gain >= updates.precision.zeros_are_exact:
-            model, table = sparse, other
-    unexplained = np.flatnonzero((table.min(axis=0, initial=np.inf) > limit) & (updates.known < 0))
+            model, table, best = sparse, other, other.min(axis=0, initial=np.inf)
+    unexplained = np.flatnonzero((best > limit) & (updates.known < 0))
     if len(unexplained) > 1:
         seeded = Filter(model.transmat, _new_columns(updates.take(unexplained), model.transmat))
         columns = np.vstack([columns, seeded.columns])

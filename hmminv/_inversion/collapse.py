@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import Array
 from .decoding import Filter
-from .normal_equations import NormalEquations
+from .normal_equations import NormalEquations, is_dense, linearise
 from .precision import UNDERFLOW
 from .ratios import LogRatios, Point, centred, indicators
 
@@ -16,6 +16,12 @@ MAX_DAMPING = 1e4
 SHRINK = 1e-2
 # Times that a step is solved again around the entries that are held back.
 PASSES = 2
+# The relative accuracy of a step that is solved by iteration.
+STEP_RTOL = 1e-3
+# Below this squared error an update is where it belongs, and no longer changes its group.
+SETTLED = 1e-9
+# A descent goes on while this share of the updates changes its group.
+MOVED = 0.02
 # No step moves a log-likelihood, or a logarithm of Q, further than this.
 MAX_LOG_STEP = 50.0
 # An update whose squared error is this many times the typical one loses 3/4 of its weight.
@@ -23,10 +29,10 @@ ROBUST_WIDTH = 9.0
 # The model's own error enters the weights at this share of the typical squared error, so
 # that it fades out of them once only noise is left.
 SLACK_SHARE = 0.1
-# A squared error at which double precision has nothing left to give.
-CONVERGED = 1e-29
-# The preconditioner is rebuilt once a solve needs more iterations than this.
-STALE_ITERATIONS = 40
+# A squared error per entry at which double precision has nothing left to give.
+CONVERGED = 1e-28
+# A large model stops a digit earlier, since its last steps are slow and gain little.
+CONVERGED_LARGE = 1e-26
 
 
 class Collapse:
@@ -41,14 +47,12 @@ class Collapse:
         self.slack = 1.0
         self.weights = data.weights(self.point, self.slack)
         self.damping = FIRST_DAMPING
-        self.blocks: Array | None = None
 
     def regroup(self, labels: Array, n_groups: int) -> None:
         """Take new labels, from 0 to ``n_groups - 1``; an update labelled -1 is left out."""
         self.labels, self.n_groups = labels, n_groups
         self.centres = self.data.centres(self.point, self.weights, labels, n_groups)
         self.damping = min(self.damping, FIRST_DAMPING)
-        self.blocks = None
         self._measure()
 
     @classmethod
@@ -83,40 +87,50 @@ class Collapse:
         """Take steps until one leaves more than the share ``stall`` of the cost."""
         for _ in range(n_steps):
             remaining = self._step(robust)
-            previous, slack = self.labels, self.slack
-            typical = self.misfit / self.centres.shape[1] / self.weights.mean()
-            self.slack = min(slack, SLACK_SHARE * typical)
-            reweighed = self.slack < slack / 2 and not self.data.precision.zeros_are_exact
-            self.weights = self.data.weights(self.point, self.slack)
-            if relabel and self.misfit > 1e-12:
+            if remaining is None:
+                return
+            previous, reweighed = self.labels, self._reweigh()
+            if relabel and self.misfit > SETTLED:
                 self.labels = self.data.nearest(self.point, self.weights, self.centres, previous)
             self._measure()
-            if remaining > stall and not reweighed and np.mean(previous != self.labels) < 0.02:
+            if remaining > stall and not reweighed and np.mean(previous != self.labels) < MOVED:
                 return
 
-    def _step(self, robust: bool) -> float:
+    def _reweigh(self) -> bool:
+        """Let the weights follow the shrinking error; say whether they changed much."""
+        if self.data.precision.zeros_are_exact:
+            return False
+        slack, typical = self.slack, self.misfit / self.centres.shape[1] / self.weights.mean()
+        self.slack = min(slack, SLACK_SHARE * typical)
+        self.weights = self.data.weights(self.point, self.slack)
+        return self.slack < slack / 2
+
+    def _step(self, robust: bool) -> float | None:
+        """Return the share of the cost that one step leaves; None if there is none to remove."""
         trust = (self.labels >= 0).astype(float)
         if robust:
             trust /= (1 + self.squares / (ROBUST_WIDTH * self.misfit + CONVERGED)) ** 2
         weights = self.active * trust[:, None]
         errors = self._errors(self.point, self.centres, weights)
         cost = np.vdot(errors * weights, errors)
-        if cost <= CONVERGED * errors.size / 10:
-            return 1.0
+        floor = errors.size * (CONVERGED if is_dense(*self.centres.shape) else CONVERGED_LARGE)
+        if cost <= floor:
+            return 1.0 if self.squares.max() > SETTLED else None
         system = self.linearise(weights)
+        # Solving more finely than the remaining digits would only chase round-off.
+        rtol = max(STEP_RTOL, np.sqrt(floor / cost) / 3)
         while self.damping <= MAX_DAMPING:
-            point, centres = self._move(system, errors)
+            point, centres = self._move(system, errors, rtol)
             # Solving for the centres afresh follows the curve of the valley, which a step cannot.
             centres = self.data.recentre(point, weights, self.labels, centres)
             moved = self._errors(point, centres, weights)
             new_cost = np.vdot(moved * weights, moved)
             if new_cost < cost:
                 self.point, self.centres = point, centres
-                easing = np.clip(new_cost / cost, 1e-3, 0.2)
+                easing = min(max(new_cost / cost / 10, 1e-4), 0.2)
                 self.damping = max(self.damping * easing, MIN_DAMPING)
-                self.blocks = system.blocks if system.iterations < STALE_ITERATIONS else None
-                return new_cost / cost
-            if cost < 1e4 * CONVERGED * errors.size:
+                return new_cost / cost if new_cost > floor else 1.0
+            if cost < 1e3 * floor:
                 break
             self.damping = max(self.damping * 30, 1e-9)
         self.damping = FIRST_DAMPING
@@ -124,8 +138,8 @@ class Collapse:
 
     def linearise(self, weights: Array) -> NormalEquations:
         """Return the normal equations at the current state."""
-        members = indicators(self.labels, self.n_groups).T
-        return NormalEquations(self.data.before, self.point, weights, members, self.blocks)
+        members = indicators(self.labels, self.n_groups)
+        return linearise(self.data.before, self.point, weights, members)
 
     def free(self) -> Array:
         """Return which unknowns of the normal equations may move."""
@@ -134,23 +148,25 @@ class Collapse:
         free[:, :n_states] = not self.fixed
         return free
 
-    def _move(self, system: NormalEquations, errors: Array) -> tuple[Point, Array]:
+    def _move(self, system: NormalEquations, errors: Array, rtol: float) -> tuple[Point, Array]:
         """Take the step, holding back the entries of Q that it would make negative."""
         n_states, free = system.shape[0], self.free()
-        step = system.solve(errors, self.damping, free)
+        step = system.solve(system.gradient(errors), self.damping, free, rtol)
         held = np.zeros(system.shape)
-        for _ in range(PASSES):
+        for _ in range(PASSES if is_dense(*self.centres.shape) else 0):
             negative = (step < SHRINK - 1) & free
             negative[:, n_states:] = False
             if not negative.any() or step[negative].min() > -1 - SHRINK:
                 break
             free &= ~negative
             held[negative] = SHRINK - 1
-            step = held + system.solve(errors - system.effect(held), self.damping, free)
-        centres = self.centres + np.clip(step[:, n_states:].T, -MAX_LOG_STEP, MAX_LOG_STEP)
+            step = held + system.solve(
+                system.gradient(errors - system.effect(held)), self.damping, free
+            )
+        centres = self.centres + step[:, n_states:].T.clip(-MAX_LOG_STEP, MAX_LOG_STEP)
         if self.fixed:
             return self.point, centres
-        factors = np.clip(1 + step[:, :n_states].T, SHRINK**2, 1 / UNDERFLOW)
+        factors = (1 + step[:, :n_states].T).clip(SHRINK**2, 1 / UNDERFLOW)
         transmat = self.point.transmat * factors
         return self.data.at(_rescaled(transmat)), centres + np.log(transmat.max(axis=0))
 

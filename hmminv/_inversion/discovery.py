@@ -10,7 +10,6 @@ import numpy as np
 from .._filtering import normalize
 from .._typing import Array
 from .alphabet import (
-    tiny_entry,
     Alphabet,
     choose,
     fit_labelled,
@@ -18,6 +17,7 @@ from .alphabet import (
     name_labels,
     own_columns,
     settle,
+    tiny_entry,
 )
 from .collapse import Collapse
 from .decoding import UNEXPLAINED, Filter, decode
@@ -28,6 +28,7 @@ from .noise import fewest_groups, measure_noise
 from .precision import ROUND_OFF, UNDERFLOW, median_misfit
 from .ratios import LogRatios
 from .starts import starts
+from .statistics import median
 
 # The search works on this many updates, or on this many per state if that is more.
 WORKING_UPDATES, WORKING_PER_STATE = 300, 13
@@ -89,7 +90,8 @@ def discover(log: Log, task: Task) -> Discovery:
         # Near copies are kept here: they show how the beliefs approach or revisit a point.
         opening = log.updates(np.union1d(rows, np.flatnonzero(log.linked[:WORKING_UPDATES])))
         simple = without_sensor(opening, task.transmat)
-        if not simple and log.precision.is_arithmetic:
+        few = 2 * len(rows) < len(opening.after) or not opening.after.all()
+        if not simple and few and log.precision.is_arithmetic:
             simple = without_memory(opening, task.transmat)
         if simple:
             return Discovery(log, simple, decode(simple, log), rows)
@@ -107,7 +109,7 @@ def discover(log: Log, task: Task) -> Discovery:
 
 
 def _fits(alphabet: Alphabet) -> bool:
-    typical = np.median(alphabet.misfit) / median_misfit(len(alphabet.model.transmat))
+    typical = median(alphabet.misfit) / median_misfit(len(alphabet.model.transmat))
     return bool(alphabet.explained.mean() >= MIN_EXPLAINED and typical < 4)
 
 
@@ -174,7 +176,7 @@ def _extend(log: Log, rows: Array, alphabet: Alphabet, task: Task) -> Discovery:
     found = Discovery(log, model, decode(model, log), rows)
     for _ in range(MAX_EXTENSIONS if len(model.columns) else 0):
         failing = np.flatnonzero(found.labels == UNEXPLAINED)
-        if np.isin(failing, found.rows).all():
+        if len(failing) == np.count_nonzero(found.labels[found.rows] == UNEXPLAINED):
             break
         failing = find_faults(found.model, log, spread(failing, 200 * MAX_ADDED)).breaks
         added = _most_alike(log, np.setdiff1d(failing, found.rows), found.model)
@@ -228,6 +230,7 @@ def _snap(model: Filter, updates: Updates, task: Task) -> Filter:
         return model
     inverse = 1 / np.maximum(updates.before @ model.transmat, UNDERFLOW)
     inverse[updates.after <= updates.precision.absolute / ROUND_OFF] = 0
-    shares = np.array([(before[:, None] * inverse).max(axis=0) for before in updates.before.T])
-    idle = tiny & (model.transmat * shares < updates.precision.relative / 10)
+    # Summed over the updates, which bounds an entry's share of any one prediction.
+    shares = model.transmat * (updates.before.T @ (inverse / len(inverse)))
+    idle = tiny & (shares < updates.precision.relative / 10 / len(inverse))
     return Filter(np.where(idle, 0.0, model.transmat), model.columns)

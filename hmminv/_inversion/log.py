@@ -9,6 +9,7 @@ import numpy as np
 from .._typing import Array
 from .._validation import check_integers, check_per_row
 from .precision import ARITHMETIC, UNDERFLOW, Precision, format_precision, sum_precision
+from .statistics import median
 
 # Entries per chunk of a pass over the log, so that the temporaries stay in cache.
 CHUNK_ENTRIES = 40_000
@@ -192,7 +193,7 @@ def _check_gaps(rows: Array, suspects: Array) -> None:
 def _check_kind(rows: Array, sample: Array, picks: Array, level: float) -> None:
     """Name the usual ways in which a whole table fails to be beliefs."""
     sums = sample.sum(axis=1)
-    offset, scatter = np.median(sums) - 1, np.median(np.abs(sums - np.median(sums)))
+    offset, scatter = median(sums) - 1, median(np.abs(sums - median(sums)))
     n_states = rows.shape[1]
     # Cutting digits off, or clipping noise at zero, shifts the sums by about their own scatter.
     shift = 2 * n_states * level + 3 * min(scatter, MAX_NOISE) + ARITHMETIC
@@ -203,9 +204,9 @@ def _check_kind(rows: Array, sample: Array, picks: Array, level: float) -> None:
     found = f"Row {picks[worst]} of X sums to {sums[worst]:.6g}, not 1"
     if sample.max() <= 0 and sample.min() < 0:
         raise ValueError(f"{found}: these look like log-probabilities. Pass numpy.exp(X).")
-    if abs(np.median(sums) - 100) < 2:
+    if abs(median(sums) - 100) < 2:
         raise ValueError(f"{found}: these look like percentages. Pass X / 100.")
-    if np.median(np.abs(np.nansum(rows, axis=0) - 1)) < MAX_NOISE:
+    if median(np.abs(np.nansum(rows, axis=0) - 1)) < MAX_NOISE:
         raise ValueError(f"{found}, but the columns do: X looks transposed. Pass X.T.")
     raise _not_normalised(picks[worst], sums[worst])
 

@@ -1,7 +1,7 @@
 """Noise that leaves no mark on the digits or the row sums: measure it, and test that it is noise."""
 
 import numpy as np
-from scipy.stats import chi2, entropy
+from scipy.stats import chi2
 
 from .._typing import Array
 from .alphabet import LABEL_PRICE
@@ -10,6 +10,7 @@ from .decoding import Filter, misfits, two_best
 from .log import Updates
 from .precision import ARITHMETIC, UNDERFLOW, Precision, median_misfit
 from .ratios import LogRatios
+from .statistics import label_entropy, median
 from .windows import Windows
 
 # Misfits grow as the inverse square of the assumed noise, so any trial level measures it.
@@ -28,7 +29,7 @@ def measure_noise(model: Filter, updates: Updates) -> Precision:
         # The second pass sets the floor under small entries by the level that the first found.
         for _ in range(2):
             best = misfits(model, updates._replace(precision=unit)).min(axis=0)
-            unit = unit.scaled(float(np.sqrt(min(np.median(best), 1e12) / median_misfit(n_states))))
+            unit = unit.scaled(float(np.sqrt(min(median(best), 1e12) / median_misfit(n_states))))
         candidates.append(unit)
     absolute, relative = candidates
     return Precision(relative=relative.relative) if relative.level < ARITHMETIC else absolute
@@ -51,10 +52,10 @@ def fewest_groups(updates: Updates, state: Collapse) -> tuple[Filter, Precision]
         model = state.filter()
         table = misfits(model, updates)
         labels, first, second = two_best(table)
-        level = precision.level * np.sqrt(np.median(first) / median_misfit(n_states)) + UNDERFLOW
+        level = precision.level * np.sqrt(median(first) / median_misfit(n_states)) + UNDERFLOW
         if precision.zeros_are_exact:
             level *= np.exp(np.log(np.maximum(updates.after, level)).mean())
-        price = (n_states - 1) * np.log(level) + LABEL_PRICE * entropy(np.bincount(labels))
+        price = (n_states - 1) * np.log(level) + LABEL_PRICE * label_entropy(labels)
         if best is None or price < best[0]:
             best = (price, model)
         n_known = updates.known.max() + 1

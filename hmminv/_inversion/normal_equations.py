@@ -5,8 +5,10 @@ changes of column j of Q, then the changes of entry j of each centre. The normal
 block per row, and only the updates' normalising constants couple the blocks.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .._typing import Array
@@ -14,105 +16,134 @@ from .precision import UNDERFLOW
 from .ratios import Point, centred
 
 # Up to this many unknowns, factorising the whole matrix beats conjugate gradients.
-MAX_DENSE = 600
+MAX_DENSE = 700
 # Conjugate gradients that need more iterations than this have met an ill-posed problem.
-MAX_ITERATIONS = 300
-# Damps the blocks of the preconditioner, which are built in single precision.
-BLOCK_RIDGE = 1e-5
+MAX_ITERATIONS = 150
+# Keeps the blocks of the preconditioner invertible in double precision.
+BLOCK_RIDGE = 1e-12
 
 
-class NormalEquations:
+class NormalEquations(ABC):
     """Solves for the step that best removes some errors from the log-ratios."""
 
-    def __init__(
-        self, before: Array, point: Point, weights: Array, members: Array, blocks: Array | None
-    ) -> None:
-        self.before, self.point, self.weights, self.members = before, point, weights, members
-        n_states = before.shape[1]
-        self.shape = (n_states, n_states + members.shape[1])
-        self.dense = self.shape[0] * self.shape[1] <= MAX_DENSE
-        self.blocks = blocks
-        self.iterations = 0
-        if self.dense:
-            self._assemble()
-        else:
-            squares = (before**2).T @ (weights / np.maximum(point.predicted, 1e-150) ** 2)
-            diagonal = np.vstack([squares * point.transmat**2, members.T @ weights]).T
-            self.scale = np.sqrt(np.maximum(diagonal, UNDERFLOW)).ravel()
+    # The length of each unknown's column in the Jacobian: Marquardt's scaling.
+    scale: Array
 
-    def _assemble(self) -> None:
-        (n_states, width), point = self.shape, self.point
-        design = np.empty((n_states, width, len(self.before)))
-        design[:, :n_states] = point.transmat.T[:, :, None] * self.before.T
-        design[:, :n_states] /= point.predicted.T[:, None]
-        design[:, n_states:] = self.members.T
-        weighted = design * self.weights.T[:, None]
-        coupling = weighted.reshape(n_states * width, -1)
-        coupling = coupling / np.sqrt(np.maximum(self.weights.sum(axis=1), UNDERFLOW))
-        matrix = -(coupling @ coupling.T)
-        blocks = weighted @ design.transpose(0, 2, 1)
-        each = np.arange(n_states)
-        matrix.reshape(n_states, width, n_states, width)[each, :, each] += blocks
-        self.scale = np.sqrt(np.maximum(blocks.diagonal(axis1=1, axis2=2), UNDERFLOW)).ravel()
-        self.matrix = matrix / self.scale / self.scale[:, None]
+    def __init__(self, before: Array, point: Point, weights: Array, members: Array) -> None:
+        self.before, self.point, self.weights, self.members = before, point, weights, members
+        self.shape = (before.shape[1], before.shape[1] + len(members))
 
     def effect(self, step: Array) -> Array:
         """Return the change that ``step`` makes in the expected log-ratios."""
         n_states, point = self.shape[0], self.point
-        moved = self.before @ (point.transmat * step[:, :n_states].T) / point.predicted
-        return centred(moved + self.members @ step[:, n_states:].T, self.weights)
+        moved = self.before @ (point.transmat * step[:, :n_states].T)
+        moved /= point.predicted
+        moved += self.members.T @ step[:, n_states:].T
+        return centred(moved, self.weights)
 
-    def _gradient(self, errors: Array) -> Array:
+    def gradient(self, errors: Array) -> Array:
+        """Return the scaled right-hand side for centred ``errors``."""
         weighted, point = errors * self.weights, self.point
-        of_transmat = point.transmat * (self.before.T @ (weighted / point.predicted))
-        return np.vstack([of_transmat, self.members.T @ weighted]).T.ravel() / self.scale
+        of_centres = self.members @ weighted
+        weighted /= point.predicted
+        of_transmat = point.transmat * (self.before.T @ weighted)
+        return np.concatenate([of_transmat, of_centres]).T / self.scale
 
-    def solve(self, errors: Array, damping: float, free: Array, rtol: float = 1e-3) -> Array:
-        """Return the damped least-squares step for centred ``errors``, in the ``free`` unknowns."""
-        free = free.ravel()
-        gradient = self._gradient(errors) * free
-        if self.dense:
-            matrix = self.matrix * free * free[:, None]
-            matrix.flat[:: len(free) + 1] += damping
-            try:
-                factor = cho_factor(matrix, overwrite_a=True, check_finite=False)
-            except LinAlgError:
-                return np.zeros(self.shape)
-            step = cho_solve(factor, gradient, check_finite=False)
-        else:
-            step = self._iterate(gradient, damping, free, rtol)
-        return (step / self.scale).reshape(self.shape)
+    @abstractmethod
+    def solve(self, gradient: Array, damping: float, free: Array, rtol: float = 1e-3) -> Array:
+        """Return the damped least-squares step in the ``free`` unknowns."""
 
-    def _iterate(self, gradient: Array, damping: float, free: Array, rtol: float) -> Array:
-        blocks = self._inverse_blocks(damping, free) if self.blocks is None else self.blocks
-        self.blocks = blocks
 
-        def multiply(step: Array) -> Array:
-            self.iterations += 1
-            effect = self.effect((step / self.scale).reshape(self.shape))
-            return (self._gradient(effect) + damping * step) * free
+class DenseEquations(NormalEquations):
+    """The whole normal matrix, factorised."""
 
-        def precondition(step: Array) -> Array:
-            size = max(np.abs(step).max(), UNDERFLOW)
-            scaled = (step / size).astype(np.float32).reshape(*self.shape, 1)
-            return (blocks @ scaled).ravel() * free * size
+    def __init__(self, before: Array, point: Point, weights: Array, members: Array) -> None:
+        super().__init__(before, point, weights, members)
+        n_states, width = self.shape
+        design = np.empty((n_states, width, len(before)))
+        np.multiply(point.transmat.T[:, :, None], before.T, out=design[:, :n_states])
+        design[:, :n_states] /= point.predicted.T[:, None]
+        design[:, n_states:] = members
+        weighted = design * weights.T[:, None]
+        blocks = weighted @ design.transpose(0, 2, 1)
+        coupling = weighted.reshape(n_states * width, -1)
+        coupling /= np.sqrt(weights.sum(axis=1) + UNDERFLOW)
+        matrix = coupling @ coupling.T
+        each = np.arange(n_states)
+        matrix.reshape(n_states, width, n_states, width)[each, :, each] -= blocks
+        self.scale = np.sqrt(blocks.diagonal(axis1=1, axis2=2) + UNDERFLOW)
+        matrix /= self.scale.ravel()
+        matrix /= -self.scale.reshape(-1, 1)
+        self.matrix = matrix
 
-        square = (len(gradient), len(gradient))
-        matrix = LinearOperator(square, multiply, dtype=float)
-        preconditioner = LinearOperator(square, precondition, dtype=float)
-        return cg(matrix, gradient, rtol=rtol, maxiter=MAX_ITERATIONS, M=preconditioner)[0]
+    def solve(self, gradient: Array, damping: float, free: Array, rtol: float = 1e-3) -> Array:
+        matrix = self.matrix.copy()
+        # An enormous damping holds an unknown still.
+        matrix.flat[:: free.size + 1] += np.where(free, damping, 1e100).ravel()
+        _, step, failed = dposv(matrix.T, gradient.ravel(), lower=True, overwrite_a=True)
+        return np.zeros(self.shape) if failed else step.reshape(self.shape) * free / self.scale
 
-    def _inverse_blocks(self, damping: float, free: Array) -> Array:
-        (n_states, width), point = self.shape, self.point
-        scale, free = self.scale.reshape(self.shape), free.reshape(self.shape)
-        blocks = np.empty((n_states, width, width), dtype=np.float32)
-        design = np.empty((len(self.before), width), dtype=np.float32)
-        for j, factors in enumerate(free / scale):
-            roots = np.sqrt(self.weights[:, j, None])
-            shares = self.before * (point.transmat[:, j] * factors[:n_states])
-            design[:, :n_states] = shares * (roots / point.predicted[:, j, None])
-            design[:, n_states:] = self.members * factors[n_states:] * roots
-            blocks[j] = design.T @ design
-        blocks += np.float32(damping + BLOCK_RIDGE) * np.eye(width, dtype=np.float32)
-        inverse = np.linalg.inv(blocks)
-        return (inverse + inverse.transpose(0, 2, 1)) / 2
+
+class BlockEquations(NormalEquations):
+    """Conjugate gradients, preconditioned by the blocks. The matrix is never formed.
+
+    The unknowns are whitened block by block, so that ``rtol`` binds the weak directions too.
+    """
+
+    def __init__(self, before: Array, point: Point, weights: Array, members: Array) -> None:
+        super().__init__(before, point, weights, members)
+        n_states, width = self.shape
+        self.blocks = blocks = np.empty((n_states, width, width))
+        design, sources = np.empty((width, len(before))), np.ascontiguousarray(before.T)
+        roots = np.sqrt(weights.T, order="C")
+        inverse = roots / np.maximum(point.predicted.T, 1e10 * np.sqrt(UNDERFLOW), order="C")
+        for j in range(n_states):
+            np.multiply(sources, inverse[j], out=design[:n_states])
+            np.multiply(members, roots[j], out=design[n_states:])
+            np.matmul(design, design.T, out=blocks[j])
+        factors = np.hstack([point.transmat.T, np.ones((n_states, len(members)))])
+        self.scale = np.sqrt(blocks.diagonal(axis1=1, axis2=2) * factors**2 + UNDERFLOW)
+        factors /= self.scale
+        blocks *= factors[:, :, None]
+        blocks *= factors[:, None, :]
+        self.whitening: dict[tuple[float, bytes], Array] = {}
+
+    def solve(self, gradient: Array, damping: float, free: Array, rtol: float = 1e-3) -> Array:
+        key = (damping, free.tobytes())
+        if key not in self.whitening:
+            self.whitening = {key: self._inverse_roots(damping + BLOCK_RIDGE, free)}
+        roots = self.whitening[key]
+
+        def unwhiten(flat: Array) -> Array:
+            return (flat.reshape(len(roots), 1, -1) @ roots)[:, 0]
+
+        def multiply(flat: Array) -> Array:
+            step = unwhiten(flat)
+            product = self.gradient(self.effect(step / self.scale)) + damping * step
+            return (roots @ product[..., None]).ravel()
+
+        operator = LinearOperator((free.size, free.size), multiply, dtype=float)
+        target = (roots @ gradient[..., None]).ravel()
+        return unwhiten(cg(operator, target, rtol=rtol, maxiter=MAX_ITERATIONS)[0]) / self.scale
+
+    def _inverse_roots(self, ridge: float, free: Array) -> Array:
+        """Return the inverse Cholesky factor of each block, zero for the unknowns held still."""
+        roots = self.blocks.copy()
+        roots.reshape(len(roots), -1)[:, :: self.shape[1] + 1] += np.where(free, ridge, 1e100)
+        for block in roots:
+            factor, failed = dpotrf(block.T, overwrite_a=True)
+            block[:] = 0 if failed else dtrtri(factor, overwrite_c=True)[0].T
+        roots *= free[:, None, :]
+        return roots
+
+
+def is_dense(n_groups: int, n_states: int) -> bool:
+    """Say whether the normal matrix is small enough to form."""
+    return n_states * (n_states + n_groups) <= MAX_DENSE
+
+
+def linearise(before: Array, point: Point, weights: Array, members: Array) -> NormalEquations:
+    """Return the normal equations in the form that suits their size."""
+    if is_dense(len(members), before.shape[1]):
+        return DenseEquations(before, point, weights, members)
+    return BlockEquations(before, point, weights, members)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from .._typing import Array
+from .statistics import median
 
 # Below this, a double is about to underflow and has lost its relative precision.
 UNDERFLOW = 1e-300
@@ -120,7 +121,7 @@ def _printed_precision(values: Array, stored: Precision) -> Precision:
 def sum_precision(rows: Array, written: Precision) -> Precision:
     """Widen the format's precision to the noise that shows in the row sums."""
     misses = np.abs(rows.sum(axis=1) - 1)
-    typical = np.median(misses) / NORMAL_MAD
+    typical = median(misses) / NORMAL_MAD
     # Rounding alone leaves about one unit in the last place: 3.5 standard deviations.
     rounding = written.absolute * max(np.sqrt(rows.shape[1]), 3.5) + written.relative
     if typical <= 2 * rounding:

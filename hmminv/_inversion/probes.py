@@ -17,11 +17,15 @@ from .scales import RANK_TOLERANCE, closed_model, closure, open_model
 from .trajectory import MAX_STDERR, Estimate
 
 # Enough for the order of magnitude where the errors are round-off, and for 15% otherwise.
-N_PROBES_EXACT, N_PROBES_NOISY = 3, 24
+N_PROBES_EXACT, N_PROBES_NOISY = 2, 24
 # A change of the model is recovered if no more than this share of it remains.
-RECOVERED = 1e-4
+RECOVERED, RECOVERY_ROUNDS = 1e-4, 4
+# The errors lie in the weakest directions, which conjugate gradients reach last.
+RTOL = 1e-5
 # The model is closed if its rows miss 1 by less than this many times what noise would cause.
-CLOSED_DEVIATIONS = 5.0
+CLOSED_DEVIATIONS = 8.0
+# Or by no more than the descent leaves undone in its weakest directions.
+NEGLIGIBLE_MISS = 1e-8
 
 
 def probe(
@@ -40,18 +44,23 @@ def probe(
     n_probes = N_PROBES_EXACT if updates.precision.level < 1e-9 else N_PROBES_NOISY
     size = max(scale, min_scale)
     noises = (centred(size * _noise(updates, state, rng), weights) for _ in range(n_probes))
-    steps = [system.solve(noise, MIN_DAMPING, free, rtol=1e-2) for noise in noises]
+    steps = [system.solve(system.gradient(noise), MIN_DAMPING, free, RTOL) for noise in noises]
     wobble = np.sqrt(np.mean([tangent.misses(step) ** 2 for step in steps]))
-    closed = tangent.miss <= CLOSED_DEVIATIONS * wobble + RANK_TOLERANCE / 100
+    closed = tangent.miss <= CLOSED_DEVIATIONS * wobble + NEGLIGIBLE_MISS
     counts = np.bincount(labels, minlength=len(model.columns)) + 1.0
     transmat, emissionprob = (closed_model if closed else open_model)(model, counts, fixed=fixed)
     pinned = closed and tangent.full_rank
     stderr = np.sqrt(np.mean([tangent.change(step, pinned) ** 2 for step in steps], axis=0))
 
-    change = rng.normal(size=system.shape) * free
-    lost = change - system.solve(system.effect(change), MIN_DAMPING, free, rtol=1e-9)
-    remains = np.abs(tangent.change(lost, pinned))
-    stderr[remains > RECOVERED * np.abs(tangent.change(change, pinned)).max()] = MAX_STDERR
+    lost = rng.normal(size=system.shape) * free
+    visible = RECOVERED * np.abs(tangent.change(lost, pinned)).max()
+    # A weak direction is recovered in part each time, and an open one never.
+    for _ in range(RECOVERY_ROUNDS):
+        lost = lost - system.solve(system.gradient(system.effect(lost)), MIN_DAMPING, free, RTOL)
+        remains = np.abs(tangent.change(lost, pinned)) > visible
+        if not remains.any():
+            break
+    stderr[remains] = MAX_STDERR
     stderr = np.fmin(stderr, MAX_STDERR)
     of_sensor = stderr[:, n_states:] if pinned else np.full(emissionprob.shape, MAX_STDERR)
     return Estimate(transmat, emissionprob, stderr[:, :n_states], of_sensor, scale, cost)

@@ -7,6 +7,7 @@ With Q the transition matrix up to column scales, update k has the log-ratios
 so at the right Q the r_k collapse onto one point per symbol.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -120,8 +121,14 @@ def indicators(labels: Array, n_groups: int) -> Array:
 
 def centred(values: Array, weights: Array) -> Array:
     """Remove each row's weighted mean: the update's unknown normalising constant."""
-    totals = np.maximum(weights.sum(axis=1), UNDERFLOW)
-    return values - (np.einsum("kj,kj->k", values, weights) / totals)[:, None]
+    ones = _ones(values.shape[1])
+    return values - (values * weights) @ ones / (weights @ ones + UNDERFLOW)
+
+
+@cache
+def _ones(n_states: int) -> Array:
+    """Return the column that sums short rows, several times faster than ``sum`` does."""
+    return np.ones((n_states, 1))
 
 
 def _squared_distances(

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.cluster.hierarchy import linkage
 
 from .._typing import Array
 from .alphabet import Alphabet, is_hopeless, name_labels, settle
 from .collapse import Collapse
 from .log import Updates
+from .precision import ARITHMETIC
 from .ratios import LogRatios, centred
 from .starts import starts
 
@@ -23,6 +24,8 @@ ROUND_STALL = 0.7
 # Restarts pay on short logs, where they are cheap: this many entries are allowed in all.
 RESTART_ENTRIES = 8_000
 MIN_STARTS = 8
+# Successive merges of the cluster tree that differ by this factor leave a gap.
+WIDE_GAP = 2.0
 # On a long noisy log, fits that come within reach of the noise differ little; this many do.
 MAX_NOISY_FITS = 3
 
@@ -51,7 +54,7 @@ def search(
         n_groups = _n_groups(attempt, room, n_symbols)
         widen = n_symbols is None and attempt % 3 == 0
         _alternate(state, n_groups, cluster, robust=attempt % 3 != 1, widen=widen)
-        misses.append((_price(state), attempt, state))
+        misses.append(state)
         if is_hopeless(state):
             continue
         found.append(settle(updates, data, state.filter(), fixed=fixed))
@@ -61,7 +64,7 @@ def search(
     best = min(found, key=lambda alphabet: alphabet.price, default=None)
     if best is not None and best.labels.max() >= 0 and 2 * best.merit >= n_updates / 2:
         return best.labels, best.model.transmat
-    state = min(misses)[2]
+    state = min(misses, key=_price)
     return state.labels, state.point.transmat
 
 
@@ -87,7 +90,7 @@ def _alternate(
         labels = name_labels(_cluster(state, n_groups, cluster, widen), state.data.known)
         state.regroup(labels, labels.max() + 1)
         state.descend(STEPS_PER_ROUND, robust=robust, relabel=True, stall=STEP_STALL)
-        if state.misfit > ROUND_STALL * previous or state.misfit < 1e-26:
+        if state.misfit > ROUND_STALL * previous or state.misfit < 1e-23:
             return
         previous = state.misfit
 
@@ -100,12 +103,18 @@ def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None, widen: boo
         points = centred(state.point.ratios, state.weights)
         return cluster(np.where(state.data.present, points, -10.0), min(n_groups, n_updates))
     tree = linkage(state.data.pair_distances(state.point, state.weights), "ward")
-    # A wide gap further down the tree shows more symbols than were asked for.
-    heights = tree[::-1, 2][: max(n_updates - n_states, 0) // 4] + 1e-7
-    gaps = heights[n_groups - 1 : -1] / heights[n_groups:]
-    if widen and gaps.size and gaps.max() > 2:
-        n_groups += int(gaps.argmax()) + 1
-    return fcluster(tree, n_groups, "maxclust")
+    # A wide gap in the tree shows the number of symbols, be it more or fewer than was asked for.
+    heights = tree[::-1, 2][: max(n_updates - n_states, 0) // 4] + ARITHMETIC
+    gaps = heights[:-1] / heights[1:]
+    wide = np.flatnonzero(gaps > WIDE_GAP)
+    if widen and wide.size and (wide[-1] + 2 > n_groups or heights[wide[-1] + 1] < heights[0] / 4):
+        n_groups = int(wide[-1]) + 2
+    # SciPy's fcluster would spend a twentieth of a short fit on validating the tree.
+    groups = list(range(2 * n_updates - 1))
+    merges = tree[: max(n_updates - n_groups, 0), :2].astype(int).tolist()
+    for node, (left, right) in reversed(list(enumerate(merges, n_updates))):
+        groups[left] = groups[right] = groups[node]
+    return np.array(groups[:n_updates])
 
 
 def _price(state: Collapse) -> float:

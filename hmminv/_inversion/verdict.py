@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import pdist
-from scipy.stats import entropy
 
 from .._filtering import normalize
 from .._typing import Array
@@ -16,6 +15,7 @@ from .noise import is_predictable
 from .ratios import indicators
 from .refinement import Refined
 from .report import CAUSES, Report, list_rows
+from .statistics import label_entropy
 
 # Up to this noise a fit is exact: double precision, after the digits that a filter loses.
 EXACT_NOISE = 1e-9
@@ -206,7 +206,7 @@ class _Case:
             return np.inf
         error = max(self.residual, self.log.written.level) * self._typical_entry()
         each = np.log(max(np.sqrt(after.var(axis=0).mean()) / (2 * error), 1))
-        choices = np.count_nonzero(self.updates.known < 0) * entropy(np.bincount(self.labels))
+        choices = np.count_nonzero(self.updates.known < 0) * label_entropy(self.labels)
         return float((n_equations - n_unknowns) * each - choices)
 
     def _rank(self, matrix: Array) -> int:

@@ -1,21 +1,19 @@
 """One trial of a success study, with the same outcome in any thread or process."""
 
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import config_context
 from sklearn.base import clone
-from threadpoolctl import ThreadpoolController
 
 from .._composite import unwrap
 from .._hmm import HMM
+from .._threads import SharedSetting, one_blas_thread, thread_pools
 from .._typing import Array
 from ..datasets import make_beliefs, make_game
 from ..metrics import reconstruction_error
@@ -53,7 +51,7 @@ class Study:
 
 def run_trial(study: Study, n_updates: int, seed: int) -> Outcome:
     """Simulate a log, fit a fresh copy of the estimator, and measure its error."""
-    with config_context(**study.config), isolation.enter():
+    with config_context(**study.config), isolation():
         X, symbols = _simulate(study, n_updates, np.random.default_rng(seed))
         all_symbols = len(np.unique(symbols[1:])) == study.model.n_symbols
         estimator = _seeded_clone(study.estimator, seed)
@@ -102,43 +100,16 @@ def _seeded_clone(estimator: Any, seed: int) -> Any:
     return estimator.set_params(**dict(zip(names, seeds, strict=True)))
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    # Finding the loaded libraries takes about as long as a fit.
-    return ThreadpoolController()
+_no_warnings = SharedSetting(lambda: warnings.catch_warnings(action="ignore"))
 
 
-class _Isolation:
-    """Holds warnings off and BLAS at one thread while any trial runs in this process.
+@contextmanager
+def isolation() -> Iterator[None]:
+    """Hold warnings off, and the numerical libraries at one thread, while a trial runs.
 
     Otherwise a filter that turns warnings into errors would decide a trial, and the number of
-    threads its last digits. Both settings belong to the process, so trials in threads cannot
-    each set and restore them: the first to enter sets them, and the last to leave restores them.
+    threads its last digits.
     """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._running = 0
-        self._settings = ExitStack()
-
-    @contextmanager
-    def enter(self) -> Iterator[None]:
-        with self._lock:
-            if not self._running:
-                self._settings.enter_context(warnings.catch_warnings(action="ignore"))
-                self._settings.enter_context(
-                    _thread_pools().select(user_api="blas").limit(limits=1)
-                )
-            self._running += 1
-        try:
-            # OpenMP's limit, unlike the others, belongs to the thread.
-            with _thread_pools().select(user_api="openmp").limit(limits=1):
-                yield
-        finally:
-            with self._lock:
-                self._running -= 1
-                if not self._running:
-                    self._settings.close()
-
-
-isolation = _Isolation()
+    # OpenMP's limit, unlike the others, belongs to the thread.
+    with _no_warnings(), one_blas_thread(), thread_pools("openmp").limit(limits=1):
+        yield

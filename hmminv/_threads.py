@@ -1,0 +1,43 @@
+"""Settings that belong to the whole process, held safely by fits that run in threads."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+
+class SharedSetting:
+    """A context that the first thread to enter opens, and the last to leave closes."""
+
+    def __init__(self, open_setting: Callable[[], AbstractContextManager[object]]) -> None:
+        self._open = open_setting
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._setting = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._setting.enter_context(self._open())
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._setting.close()
+
+
+@cache
+def thread_pools(kind: str) -> ThreadpoolController:
+    """Return the loaded "blas" or "openmp" libraries; finding them takes as long as a fit."""
+    return ThreadpoolController().select(user_api=kind)
+
+
+# NumPy and SciPy each bring a BLAS. On many small products their threads fight for the cores,
+# and a fit takes up to twice as long.
+one_blas_thread = SharedSetting(lambda: thread_pools("blas").limit(limits=1))
