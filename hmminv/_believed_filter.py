@@ -9,7 +9,6 @@ from ._calibration.reading import Reading
 from ._calibration.unseen import fill_unseen
 from ._inverse_filter import WARNINGS, InverseHMMFilter
 from ._inversion.decoding import Filter
-from ._inversion.precision import ROUND_OFF
 from ._typing import Array
 
 # The most that an optimiser which stops early is taken to move a belief. A wrong cost does more.
@@ -31,10 +30,6 @@ def fit_believed(template: InverseHMMFilter, reading: Reading) -> InverseHMMFilt
     inverse = fit(beliefs, reading.noise if template.noise is None else template.noise)
     if reading.trail.conditions is None:
         return inverse
-    # Rebuilt beliefs have absolute round-off, so their tiny entries hold few digits.
-    blurred = ((beliefs > 0) & (beliefs * ROUND_OFF < np.finfo(float).eps)).any()
-    if inverse.noise is None and not inverse.report_.trusted and blurred:
-        inverse = again if _explains(again := fit(beliefs, ROUND_OFF)) else inverse
     if inverse.noise is None and not _explains(inverse):
         # An optimiser's errors leave no trace in one action, and are too uneven to pass for
         # noise: most are tiny. A lenient fit shows how large they get.

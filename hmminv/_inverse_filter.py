@@ -13,7 +13,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._hmm import HMM
 from ._inversion.discovery import Task
-from ._inversion.log import MAX_NOISE, Log, Updates, check_dips, join_sequences, make_log, spread
+from ._inversion.log import (
+    MAX_NOISE,
+    MAX_STATES,
+    MAX_SYMBOLS,
+    Log,
+    Updates,
+    check_dips,
+    join_sequences,
+    make_log,
+    spread,
+)
 from ._inversion.pipeline import invert
 from ._inversion.precision import Precision
 from ._inversion.scoring import log_likelihoods, residuals
@@ -25,8 +35,6 @@ from ._validation import check_number, check_rng, check_symbols, check_transmat,
 from .exceptions import MismatchWarning, UnidentifiableWarning
 from .solvers import BaseSolver, Labelling, LPSolver, Problem, SharedTransitionSolver
 
-# The preconditioner holds n_states blocks of (n_states + n_symbols)**2 entries, several times.
-MAX_STATES, MAX_SYMBOLS = 300, 200
 # Updates from which the typical residual, the score's unit, is measured.
 RESIDUAL_SAMPLE = 500
 

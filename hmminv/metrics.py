@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.metrics.cluster import contingency_matrix
-from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, check_scalar
 
+from ._composite import unwrap
 from ._hmm import HMM
 from ._typing import Array
 from ._validation import check_integers
@@ -132,8 +132,7 @@ def _score_success(estimator: Any, X: Any, y: Any = None, *, true_model: HMM, to
 
 
 def _as_model(source: Any, name: str) -> HMM:
-    while isinstance(source, Pipeline) or hasattr(source, "best_estimator_"):
-        source = source[-1] if isinstance(source, Pipeline) else source.best_estimator_
+    source = unwrap(source)[1]
     model = getattr(source, "model_", source)
     if not isinstance(model, HMM):
         raise ValueError(

@@ -71,8 +71,12 @@ class Alphabet(NamedTuple):
     @property
     def is_crowded(self) -> bool:
         """Whether the symbols run into each other or leave strays, as cuts of a continuum do."""
-        overlap = np.mean(self.runner_up < outlier_misfit(len(self.model.transmat)))
-        return bool(self.has_twins or overlap > MAX_OVERLAP or np.mean(~self.explained) > MAX_STRAY)
+        return bool(self.has_twins or self.overlaps or np.mean(~self.explained) > MAX_STRAY)
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether a second symbol explains many updates, as when one cloud of noise is cut up."""
+        return np.mean(self.runner_up < outlier_misfit(len(self.model.transmat))) > MAX_OVERLAP
 
     @property
     def price(self) -> float:

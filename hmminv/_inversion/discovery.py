@@ -25,7 +25,7 @@ from .degenerate import without_memory, without_sensor
 from .faults import find_faults
 from .log import MAX_NOISE, Log, Updates, distinct, fingerprints, spread
 from .noise import fewest_groups, measure_noise
-from .precision import ROUND_OFF, UNDERFLOW, median_misfit
+from .precision import CANCELLATION, ROUND_OFF, UNDERFLOW, Precision, median_misfit
 from .ratios import LogRatios
 from .starts import starts
 from .statistics import median
@@ -97,8 +97,10 @@ def discover(log: Log, task: Task) -> Discovery:
             return Discovery(log, simple, decode(simple, log), rows)
     task.progress("labelling updates")
     alphabet, state = _solve(log.updates(rows), task)
+    if log.precision == Precision() and not task.noise_is_given:
+        log, alphabet, state = _with_cancellation(log, rows, alphabet, state, task)
     spare = len(rows) - log.n_states - (task.n_symbols or 2)
-    if state and not (_fits(alphabet) or task.noise_is_given) and spare >= MIN_SPARE_FOR_NOISE:
+    if state and _needs_more_noise(alphabet, task) and spare >= MIN_SPARE_FOR_NOISE:
         task.progress("measuring the noise")
         log, alphabet, state = _with_hidden_noise(log, rows, alphabet, state, task)
     task.progress("decoding the log")
@@ -111,6 +113,29 @@ def discover(log: Log, task: Task) -> Discovery:
 def _fits(alphabet: Alphabet) -> bool:
     typical = median(alphabet.misfit) / median_misfit(len(alphabet.model.transmat))
     return bool(alphabet.explained.mean() >= MIN_EXPLAINED and typical < 4)
+
+
+def _needs_more_noise(alphabet: Alphabet, task: Task) -> bool:
+    """Say whether the log may be noisier than its digits, its sums or the caller say."""
+    n_found, n_states = alphabet.model.columns.shape
+    many = task.noise_is_given or n_found > max(n_states, task.n_symbols or 0)
+    return not _fits(alphabet) or (many and alphabet.overlaps)
+
+
+def _with_cancellation(
+    log: Log, rows: Array, alphabet: Alphabet, state: Collapse | None, task: Task
+) -> tuple[Log, Alphabet, Collapse | None]:
+    """Where tiny entries do not fit, try again taking their round-off to be absolute."""
+    blurred = log.with_precision(Precision(absolute=CANCELLATION))
+    n_found, n_failing = len(alphabet.model.columns), np.count_nonzero(~alphabet.explained)
+    if n_failing or n_found > log.n_states:
+        updates = blurred.updates(rows)
+        if updates.after.min() < CANCELLATION / ROUND_OFF:
+            retried, restate = _solve(updates, task)
+            fewer = len(retried.model.columns) < n_found and retried.merit > alphabet.merit
+            if _fits(retried) and (fewer or np.count_nonzero(~retried.explained) < n_failing / 4):
+                return blurred, retried, restate
+    return log, alphabet, state
 
 
 def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:
@@ -164,6 +189,8 @@ def _with_hidden_noise(
         if not len(retried.model.columns):
             return log, alphabet, state
         model, precision = retried.model, measure_noise(retried.model, updates)
+    if _fits(alphabet) and precision.level < 1.5 * log.precision.level:
+        return log, alphabet, state
     # Enough symbols fit anything to within some noise; beyond the states, they must stand apart.
     if len(model.columns) > max(log.n_states, task.n_symbols or 0) and retried.is_crowded:
         return log, alphabet, state

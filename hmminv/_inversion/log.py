@@ -11,6 +11,8 @@ from .._validation import check_integers, check_per_row
 from .precision import ARITHMETIC, UNDERFLOW, Precision, format_precision, sum_precision
 from .statistics import median
 
+# A large fit holds n_states blocks of (n_states + n_symbols)**2 entries, several times over.
+MAX_STATES, MAX_SYMBOLS = 300, 200
 # Entries per chunk of a pass over the log, so that the temporaries stay in cache.
 CHUNK_ENTRIES = 40_000
 # Entries that suffice to tell the number format and the spread of the row sums.

@@ -11,12 +11,18 @@ from .statistics import median
 
 # Below this, a double is about to underflow and has lost its relative precision.
 UNDERFLOW = 1e-300
+# A single-precision log with entries this small may have zeros that merely underflowed.
+NEAR_SINGLE_UNDERFLOW = 1e-28
 # Filters that work with logarithms lose several of a double's 16 digits.
 ROUND_OFF = 1e-11
+# The absolute error of an entry that was computed as a difference, such as 1 minus the rest.
+CANCELLATION = 1e-15
 # An error this small comes from the filter's own arithmetic, single precision included.
 ARITHMETIC = 1e-6
 # A value with more digits than this was not rounded on purpose.
 MAX_DIGITS = 12
+# Up to 16 decimals show in values this small, as no more than MAX_DIGITS digits.
+SMALL_VALUE = 1e-4
 # Share of the distinct values that must fit a format; the rest may be corrupted rows.
 FORMAT_SHARE = 0.85
 # So few distinct values are round by the model's design (0, 1/2, 1), not by rounding.
@@ -45,7 +51,7 @@ class Precision(NamedTuple):
     @property
     def zeros_are_exact(self) -> bool:
         """Whether a logged 0 means 0, and not merely "small"."""
-        return self.absolute < ROUND_OFF**2
+        return self.absolute <= 1e10 * UNDERFLOW
 
     @property
     def is_arithmetic(self) -> bool:
@@ -79,6 +85,7 @@ def median_misfit(n_states: int) -> float:
 def format_precision(rows: Array) -> Precision:
     """Infer the number format from a sample of rows: decimals, digits or a short float."""
     values = np.unique(np.abs(rows))
+    near_underflow = ((values > 0) & (values < NEAR_SINGLE_UNDERFLOW)).any()
     values = values[(values > np.finfo(np.float32).tiny) & (values != 1)]
     if values.size < MIN_VALUES:
         return Precision()
@@ -88,7 +95,13 @@ def format_precision(rows: Array) -> Precision:
             if np.mean(values.astype(dtype) == values) < FORMAT_SHARE:
                 break
         stored = _float_precision(dtype)
-    return stored.at_least(_printed_precision(values, stored))
+    found = stored.at_least(_printed_precision(values, stored))
+    if found.absolute < NEAR_SINGLE_UNDERFLOW and not near_underflow:
+        found = found._replace(absolute=UNDERFLOW)
+    small = values[values < SMALL_VALUE]
+    if found == Precision() and small.size >= MIN_VALUES:
+        return Precision(absolute=_printed_precision(small, stored).absolute).at_least(found)
+    return found
 
 
 def _float_precision(dtype: type) -> Precision:

@@ -112,6 +112,11 @@ CAUSES = {
         'Pass filtered beliefs in time order: see "Getting filtered beliefs" in the manual '
         "(docs/filtered_beliefs.rst). If the log is merely noisy, state noise=.",
     ),
+    "noise_understated": Cause(
+        "mismatch",
+        "A filter fits, but only to {noise:.2g}: the log is noisier than noise= states.",
+        "Raise noise, or leave it None.",
+    ),
     "too_many_symbols": Cause(
         "mismatch",
         "The log needs at least {n_needed} symbols, but n_symbols={n_symbols}.",

@@ -9,7 +9,7 @@ from scipy.cluster.hierarchy import linkage
 from .._typing import Array
 from .alphabet import Alphabet, is_hopeless, name_labels, settle
 from .collapse import Collapse
-from .log import Updates
+from .log import MAX_SYMBOLS, Updates
 from .precision import ARITHMETIC
 from .ratios import LogRatios, centred
 from .starts import starts
@@ -104,11 +104,12 @@ def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None, widen: boo
         return cluster(np.where(state.data.present, points, -10.0), min(n_groups, n_updates))
     tree = linkage(state.data.pair_distances(state.point, state.weights), "ward")
     # A wide gap in the tree shows the number of symbols, be it more or fewer than was asked for.
-    heights = tree[::-1, 2][: max(n_updates - n_states, 0) // 4] + ARITHMETIC
+    heights = tree[::-1, 2][: max(n_updates - n_states, 0) // 4][:MAX_SYMBOLS] + ARITHMETIC
     gaps = heights[:-1] / heights[1:]
-    wide = np.flatnonzero(gaps > WIDE_GAP)
-    if widen and wide.size and (wide[-1] + 2 > n_groups or heights[wide[-1] + 1] < heights[0] / 4):
-        n_groups = int(wide[-1]) + 2
+    if widen and gaps.size and gaps.max() > WIDE_GAP:
+        widest = int(gaps.argmax())
+        if widest + 2 > n_groups or heights[widest + 1] < heights[0] / WIDE_GAP**2:
+            n_groups = widest + 2
     # SciPy's fcluster would spend a twentieth of a short fit on validating the tree.
     groups = list(range(2 * n_updates - 1))
     merges = tree[: max(n_updates - n_groups, 0), :2].astype(int).tolist()

@@ -12,6 +12,7 @@ from .discovery import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE, Task
 from .faults import Faults, could_restart
 from .log import MAX_DEVIATIONS, MAX_NOISE, Log
 from .noise import is_predictable
+from .precision import ARITHMETIC, CANCELLATION
 from .ratios import indicators
 from .refinement import Refined
 from .report import CAUSES, Report, list_rows
@@ -98,7 +99,7 @@ def noise_level(refined: Refined, stated: Log, task: Task) -> float:
     """Return the standard deviation of the log's entries, for an entry near 1."""
     precision, scale = refined.found.log.precision, refined.estimate.scale
     if task.noise_is_given or not np.isfinite(scale):
-        return float(precision.level)
+        return float(stated.precision.level)
     measured = scale * precision.level
     if precision.is_arithmetic or measured > MAX_EXCESS * stated.written.level:
         return float(measured)
@@ -125,7 +126,10 @@ class _Case:
         self.transmat_stderr = float(self.estimate.transmat_stderr.max())
         self.emissionprob_stderr = float(self.estimate.emissionprob_stderr.max())
         self.limit = MAX_STDERR_ONE_STEP if self.windows is None else MAX_STDERR_NOISY
-        if self.log.precision.is_arithmetic and self.log.written.level < EXACT_NOISE:
+        self.unrounded = self.log.precision.absolute <= CANCELLATION and (
+            self.log.written.level < EXACT_NOISE and self.log.precision.relative < ARITHMETIC
+        )
+        if self.unrounded:
             self.limit = MAX_STDERR_EXACT
 
     def find(self) -> _Finding:
@@ -153,6 +157,8 @@ class _Case:
             }
             names = " or ".join(f"{name}=" for name, is_given in given.items() if is_given)
             return _Finding("no_filter", details={"or_given": names and f"; a wrong {names}"})
+        if self.hidden and self.task.noise_is_given:
+            return _Finding("noise_understated", details={"noise": self.residual})
         rows = self.unexplained
         # Most of a window this long must be unexplained: stray rows do fit by chance.
         dense = np.flatnonzero(rows[MAX_STRETCH:] - rows[:-MAX_STRETCH] < 1.5 * MAX_STRETCH)
@@ -167,13 +173,13 @@ class _Case:
         return None
 
     def _residuals_are_noise(self) -> bool:
-        if self.log.precision.is_arithmetic:
+        if self.log.precision.is_arithmetic or self.unrounded:
             return self.estimate.scale < MAX_DEVIATIONS or self._is_underdetermined()
         if self.residual <= MAX_EXCESS * self.log.written.level:
             return True
         if self.hidden:
             spare = len(self.labels) - self.n_states - self.n_seen
-            if self.task.noise_is_given or self.residual > MAX_NOISE:
+            if self.residual > MAX_NOISE:
                 return False
             if spare < MIN_SPARE_FOR_NOISE:
                 return False
@@ -269,7 +275,13 @@ class _Case:
 
     def _beyond_the_states(self, chain: bool) -> _Finding:
         n_seen = max(self.n_seen, self.task.n_symbols or 0)
-        return _Finding("more_symbols_than_states", chain, False, True, {"n_seen": n_seen})
+        # Where P is loose, so many symbols may be pieces of fewer.
+        symbols = (
+            chain
+            or (self.unrounded and self.log.precision.is_arithmetic)
+            or n_seen == self.task.n_symbols
+        )
+        return _Finding("more_symbols_than_states", chain, False, symbols, {"n_seen": n_seen})
 
     def _n_kinds(self) -> int:
         """Count the symbols that the beliefs tell apart; only known ones can coincide."""
@@ -302,14 +314,14 @@ class _Case:
     def _looseness(self) -> _Finding:
         chain, sensor = self.transmat_stderr <= self.limit, self.emissionprob_stderr <= self.limit
         if chain and sensor and not self.evidence.refined.is_open:
-            exact = self.noise <= EXACT_NOISE and self.log.precision.is_arithmetic
+            exact = self.unrounded and self.noise <= EXACT_NOISE
             return _Finding("exact" if exact else "approximate", True, True, True)
         if chain and self._rank(self.estimate.emissionprob) < self.n_seen:
             cause = "dependent_columns"
         elif self._rank(self.estimate.transmat) < self.n_states:
             cause = "singular_transmat"
         else:
-            cause = "too_few_updates" if self.log.precision.is_arithmetic else "too_noisy"
+            cause = "too_few_updates" if self.unrounded else "too_noisy"
         return _Finding(cause, chain, sensor, True)
 
     def notes(self) -> list[str]:
