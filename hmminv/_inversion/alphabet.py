@@ -1,6 +1,7 @@
 """From groups of updates to symbols: drop the groups that no update needs, add the missing."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from .._typing import Array
 from .collapse import Collapse
 from .decoding import Filter, misfits, two_best
 from .log import Updates, spread
-from .precision import UNDERFLOW, Precision, outlier_misfit
+from .precision import ARITHMETIC, UNDERFLOW, Precision, outlier_misfit
 from .ratios import LogRatios, indicators
+from .starts import MANY_SMALL, starts
 from .statistics import label_entropy, median
 
 # An update needs its symbol if every other one has a chi-square higher by this much.
@@ -28,6 +30,8 @@ NO_MISFIT = 1e-3
 LABEL_PRICE = 1.3
 # A merge is tried for a symbol if another one explains this share of its updates.
 MERGE_OVERLAP, MAX_MERGE_TRIES, MAX_MERGES = 0.3, 2, 10
+# Rival labellings that are fitted per round, and the nats that one must save to be taken.
+MAX_RIVALS, MIN_SAVING = 12, 5.0
 # Mean beliefs with a cosine below this have no state in common.
 DISJOINT = 0.02
 # Steps of a fit with settled labels, and the share of the cost left by a step that ends it.
@@ -112,7 +116,7 @@ def fit_labelled(
     state = Collapse(data, transmat, fixed=fixed)
     state.slack = 1e-2
     state.regroup(labels, max(labels.max(), data.known.max()) + 1)
-    n_steps, stall = EXACT_DESCENT if data.precision.is_arithmetic else NOISY_DESCENT
+    n_steps, stall = EXACT_DESCENT if data.precision.level < ARITHMETIC else NOISY_DESCENT
     state.descend(n_steps, robust=robust, relabel=False, stall=stall)
     return state
 
@@ -120,7 +124,7 @@ def fit_labelled(
 def is_hopeless(state: Collapse) -> bool:
     """Say whether a fit is too far from the log's precision to be settled."""
     noise = median((state.active * state.point.variance).sum(axis=1))
-    factor = HOPELESS_EXACT if state.data.precision.is_arithmetic else HOPELESS_NOISY
+    factor = HOPELESS_EXACT if state.data.precision.level < ARITHMETIC else HOPELESS_NOISY
     return bool(state.misfit > factor * noise)
 
 
@@ -128,16 +132,39 @@ def settle(updates: Updates, data: LogRatios, model: Filter, *, fixed: bool) -> 
     """Choose the symbols and refit; then merge symbols that only a poor fit kept apart."""
     alphabet = _converge(updates, data, choose(updates, model), fixed)
     for _ in range(MAX_MERGES):
-        n_symbols = len(alphabet.model.columns)
-        for labels in _mergers(updates, data, alphabet):
-            state = fit_labelled(data, labels, alphabet.model.transmat, fixed=fixed, robust=False)
-            merged = choose(updates, state.filter())
-            if len(merged.model.columns) < n_symbols and merged.price < alphabet.price:
-                alphabet = _converge(updates, data, merged, fixed)
+        for labels, start in islice(_rivals(updates, data, alphabet, fixed), MAX_RIVALS):
+            state = fit_labelled(data, labels, start, fixed=fixed, robust=False)
+            rival = choose(updates, state.filter())
+            if rival.price < alphabet.price - MIN_SAVING:
+                alphabet = _converge(updates, data, rival, fixed)
                 break
-        if len(alphabet.model.columns) >= n_symbols:
+        else:
             break
     return alphabet
+
+
+def _rivals(
+    updates: Updates, data: LogRatios, alphabet: Alphabet, fixed: bool
+) -> Iterator[tuple[Array, Array]]:
+    """Yield other labellings, each with a start for Q, that a refit might make better."""
+    transmat = alphabet.model.transmat
+    fresh = (
+        data.censored
+        and data.small.mean() > MANY_SMALL
+        and not fixed
+        and alphabet.labels.max() >= 0
+    )
+    # With many small entries, some rows of Q rest on few updates, and may have gone astray.
+    start = next(starts(data, np.random.default_rng(0))) if fresh else transmat
+    if fresh and not alphabet.explained.all():
+        state = Collapse(data, start, fixed=False)
+        state.regroup(alphabet.labels, len(alphabet.model.columns))
+        nearest = data.nearest(state.point, state.weights, state.centres, alphabet.labels)
+        yield np.where(alphabet.explained, alphabet.labels, nearest), start
+    for labels in _mergers(updates, data, alphabet):
+        yield labels, transmat
+        if fresh:
+            yield labels, start
 
 
 def _mergers(updates: Updates, data: LogRatios, alphabet: Alphabet) -> Iterator[Array]:
@@ -165,7 +192,8 @@ def _mergers(updates: Updates, data: LogRatios, alphabet: Alphabet) -> Iterator[
     support = members @ ~data.small > (0 if data.precision.zeros_are_exact else MERGE_OVERLAP)
     for first, second in np.argwhere(np.triu(sources @ sources.T < DISJOINT, 1)):
         alike = (support[first] == support[second]).all() and not support[first].all()
-        if alike and second >= n_known:
+        nested = (support[first] & support[second]).any() and data.censored
+        if (alike or nested) and second >= n_known:
             yield np.where(labels == second, first, labels - (labels > second))
 
 

@@ -73,9 +73,9 @@ class Collapse:
         data = self.data
         errors = self._errors(self.point, self.centres, self.weights)
         self.active = self.weights
-        if not data.precision.zeros_are_exact:
-            # An entry that reads "small" has no quarrel with a model that makes it smaller still.
-            self.active = self.weights * np.where(data.small & (errors > 0), 1e-6, 1)
+        if data.censored:
+            seen = self._errors(self.point, self.centres, data.binding(self.weights, np.ones(1)))
+            self.active = data.binding(self.weights, seen)
             errors = centred(errors, self.active)
         self.squares = np.einsum("kj,kj,kj->k", errors, errors, self.active)
         used = np.sort(self.squares[self.labels >= 0])

@@ -10,6 +10,7 @@ import numpy as np
 from .._filtering import normalize
 from .._typing import Array
 from .alphabet import (
+    MAX_STRAY,
     Alphabet,
     choose,
     fit_labelled,
@@ -151,8 +152,8 @@ def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:
         return Alphabet(Filter.empty(n_states), labels, misfit, misfit), None
     data, best = LogRatios(updates), None
     guesses = starts(data, task.rng) if guess is None else iter([guess])
-    for start in islice(guesses, MAX_STARTS):
-        state = fit_labelled(data, labels, start, fixed=task.fixed, robust=True)
+    for attempt, start in enumerate(islice(guesses, MAX_STARTS)):
+        state = fit_labelled(data, labels, start, fixed=task.fixed, robust=attempt % 2 == 0)
         if is_hopeless(state):
             alphabet = choose(updates, state.filter())
         else:
@@ -160,7 +161,7 @@ def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:
         rank = (alphabet.merit, -state.misfit)
         if best is None or rank > best[0]:
             best = (rank, alphabet, state)
-        if alphabet.explained.mean() > 0.9:
+        if alphabet.explained.mean() > 1 - MAX_STRAY:
             break
     assert best is not None
     return best[1], best[2]

@@ -19,6 +19,10 @@ from .precision import UNDERFLOW
 
 # An exact zero against a positive entry counts like this squared difference of log-ratios.
 ZERO_DISTANCE = 100.0
+# A likelihood this many nats below the largest is as good as zero to the clustering.
+NEGLIGIBLE = 6.0
+# The weight left to a bound that is met, which keeps its centre from drifting off.
+UNBOUND = 1e-6
 # An entry within this many standard deviations of zero tells only that it is small.
 CENSORED_DEVIATIONS = 1.5
 
@@ -49,6 +53,7 @@ class LogRatios:
         self.own_variance = (precision.absolute / after + precision.relative) ** 2
         self.present = ~self.small if precision.zeros_are_exact else np.ones_like(self.small)
         self.complete = bool(self.present.all())
+        self.censored = self.small.any() and not precision.zeros_are_exact
         self.uniform = self.complete and precision.zeros_are_exact
         self.vetoed = None if self.complete else self._vetoed_by_the_sensor()
 
@@ -79,7 +84,14 @@ class LogRatios:
         centres = np.zeros((n_groups, weights.shape[1]))
         for _ in range(1 if self.uniform else 4):
             centres = self.recentre(point, weights, labels, centres)
+        for _ in range(6 * self.censored):
+            errors = centred(point.ratios - centres[labels], weights)
+            centres = self.recentre(point, self.binding(weights, errors), labels, centres)
         return centres
+
+    def binding(self, weights: Array, errors: Array) -> Array:
+        """Drop the entries that read "small" where the model makes them smaller still."""
+        return weights * np.where(self.small & (errors > 0), UNBOUND, 1)
 
     def recentre(self, point: Point, weights: Array, labels: Array, centres: Array) -> Array:
         """Move each centre by its group's mean error; with equal weights, to its best place."""
@@ -89,9 +101,19 @@ class LogRatios:
 
     def pair_distances(self, point: Point, weights: Array) -> Array:
         """Return the condensed distances between the updates' log-ratios."""
-        ratios = centred(point.ratios, weights)
         if self.uniform:
-            return pdist(ratios)
+            return pdist(centred(point.ratios, weights))
+        ratios = point.ratios
+        if self.censored:
+            # Of an entry that reads "small", only a bound is known. Where the bound says that
+            # the likelihood is negligible, all such entries count as equal; elsewhere as unknown.
+            ratios = ratios - np.where(self.small, -np.inf, ratios).max(
+                axis=1, keepdims=True, initial=-1e3
+            )
+            negligible = ratios < -NEGLIGIBLE
+            weights = np.where(self.small, negligible * weights, weights)
+            ratios = np.maximum(ratios, -NEGLIGIBLE)
+        ratios = centred(ratios, weights)
         squares = _squared_distances(ratios, weights, ratios, weights)
         if self.vetoed is not None:
             clashes = self.vetoed @ self.present.T
@@ -102,7 +124,15 @@ class LogRatios:
         """Move each update to the nearest group; known symbols stay where they are."""
         members = indicators(labels, len(centres))
         ratios = centred(point.ratios, weights)
-        if self.vetoed is None:
+        if self.censored:
+            errors = ratios[:, None] - centres
+            active = np.broadcast_to(np.where(self.small, 0, weights)[:, None], errors.shape)
+            errors -= (errors * active).sum(axis=2, keepdims=True) / (
+                active.sum(axis=2, keepdims=True) + UNDERFLOW
+            )
+            errors = np.where(self.small[:, None], np.minimum(errors, 0), errors)
+            squares = (errors**2 * weights[:, None]).sum(axis=2)
+        elif self.vetoed is None:
             squares = _squared_distances(ratios, weights, centres, np.ones_like(centres))
         else:
             seen, vetoed = members @ self.present, members @ self.vetoed

@@ -58,7 +58,7 @@ def search(
         if is_hopeless(state):
             continue
         found.append(settle(updates, data, state.filter(), fixed=fixed))
-        enough = len(found) >= MAX_NOISY_FITS and room > 100 and not data.precision.is_arithmetic
+        enough = len(found) >= MAX_NOISY_FITS and room > 100 and data.precision.level >= ARITHMETIC
         if enough or _is_final(found, n_rows, n_symbols):
             break
     best = min(found, key=lambda alphabet: alphabet.price, default=None)

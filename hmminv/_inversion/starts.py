@@ -16,6 +16,8 @@ RIDGE = 1e-2
 FLOOR = 0.05
 # Beliefs this small betray zeros or tiny entries in P, which a regression cannot see.
 EXTREME = 1e-6
+# So does this share of entries that read zero.
+MANY_SMALL = 0.1
 # An observation is taken to cut a state's probability by no more than this.
 LIKELIHOOD_RATIO = 30.0
 
@@ -25,7 +27,7 @@ def starts(data: LogRatios, rng: np.random.Generator) -> Iterator[Array]:
     identity = np.eye(data.before.shape[1])
     uniform = np.full(identity.shape, 1 / len(identity))
     regression = _regression(data)
-    extreme = data.after.min() < EXTREME or data.small.mean() > 0.1
+    extreme = data.after.min() < EXTREME or data.small.mean() > MANY_SMALL
     if extreme:
         ceiling = _ceiling(data)
         yield from (np.minimum(regression, LIKELIHOOD_RATIO * ceiling), ceiling, identity)

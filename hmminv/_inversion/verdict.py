@@ -13,7 +13,7 @@ from .faults import Faults, could_restart
 from .log import MAX_DEVIATIONS, MAX_NOISE, Log
 from .noise import is_predictable
 from .precision import ARITHMETIC, CANCELLATION
-from .ratios import indicators
+from .ratios import CENSORED_DEVIATIONS, indicators
 from .refinement import Refined
 from .report import CAUSES, Report, list_rows
 from .statistics import label_entropy
@@ -39,6 +39,8 @@ MIN_DYNAMICS = 2.0
 SHORT_LOG = 30
 # With no more updates to spare than this, a failed search says nothing against the log.
 MIN_ROOM = 3
+# Share of the entries that may read zero before the labels depend on what is hidden.
+SATURATED = 0.2
 # However coarse the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
 
@@ -65,6 +67,11 @@ def judge(evidence: Evidence, task: Task) -> Report:
     """Return the verdict."""
     case = _Case(evidence, task)
     finding = case.find()
+    if case.is_saturated() and not (finding.transmat and case.n_seen <= case.n_states):
+        # Rows that read 0 and 1 are labelled by the small entries of P, which are in doubt.
+        finding = finding._replace(
+            symbols=finding.symbols and finding.cause == "deterministic_sensor"
+        )
     status, reason, remedy = CAUSES[finding.cause]
     facts = {
         "noise": case.noise,
@@ -131,6 +138,12 @@ class _Case:
         )
         if self.unrounded:
             self.limit = MAX_STDERR_EXACT
+
+    def is_saturated(self) -> bool:
+        """Say whether rounding or noise hides many of the entries."""
+        precision = self.log.precision
+        hidden = self.updates.after <= CENSORED_DEVIATIONS * precision.absolute
+        return not precision.zeros_are_exact and hidden.sum() > SATURATED * hidden.size
 
     def find(self) -> _Finding:
         if not self.evidence.intersected and self.unexplained.size:
