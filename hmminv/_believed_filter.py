@@ -1,13 +1,11 @@
 """Step 2 of a calibration: fit the inverse filter to beliefs that were rebuilt from actions."""
 
-import warnings
-
 import numpy as np
 from sklearn.base import clone
 
 from ._calibration.reading import Reading
 from ._calibration.unseen import fill_unseen
-from ._inverse_filter import WARNINGS, InverseHMMFilter
+from ._inverse_filter import InverseHMMFilter, fit_quietly
 from ._inversion.decoding import Filter
 from ._typing import Array
 
@@ -21,10 +19,7 @@ def fit_believed(template: InverseHMMFilter, reading: Reading) -> InverseHMMFilt
     """Return a fitted clone. Its warning is held back, for the caller to pass on the verdict."""
 
     def fit(beliefs: Array, noise: float | None) -> InverseHMMFilter:
-        with warnings.catch_warnings():
-            for category in WARNINGS.values():
-                warnings.simplefilter("ignore", category)
-            return clone(template).set_params(noise=noise).fit(beliefs, time=reading.clock())
+        return fit_quietly(clone(template).set_params(noise=noise), beliefs, reading.clock())
 
     beliefs = reading.trail.beliefs
     inverse = fit(beliefs, reading.noise if template.noise is None else template.noise)

@@ -151,6 +151,12 @@ class InverseHMMFilter(BaseEstimator):
         -------
         self : InverseHMMFilter
         """
+        self._fit(X, symbols, time)
+        if self.status_ in WARNINGS:
+            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
+        return self
+
+    def _fit(self, X: Any, symbols: Any, time: Any) -> Self:
         self._check_parameters()
         log = self._read(X, time, symbols, reset=True)
         with stages(self.verbose) as progress, one_blas_thread():
@@ -172,8 +178,6 @@ class InverseHMMFilter(BaseEstimator):
         self._decoder = result.decoder
         sample = spread(np.flatnonzero(log.linked), RESIDUAL_SAMPLE)
         self._typical_residual = float(median(residuals(self.model_, log, sample)))
-        if self.status_ in WARNINGS:
-            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
@@ -306,6 +310,28 @@ class InverseHMMFilter(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         return tags
+
+
+def check_template(inverse_filter: object) -> InverseHMMFilter:
+    """Resolve the ``inverse_filter`` parameter of the tools that build on this estimator."""
+    if inverse_filter is None:
+        return InverseHMMFilter(random_state=0)
+    if not isinstance(inverse_filter, InverseHMMFilter):
+        raise ValueError(f"inverse_filter is {inverse_filter!r}. Pass an InverseHMMFilter or None.")
+    return inverse_filter
+
+
+def nest_default_filter(params: dict[str, Any], inverse_filter: object) -> dict[str, Any]:
+    """Put the default in the place of None, where ``params`` set one of its parameters."""
+    nested = any(name.startswith("inverse_filter__") for name in params)
+    if nested and params.get("inverse_filter", inverse_filter) is None:
+        return {**params, "inverse_filter": check_template(None)}
+    return params
+
+
+def fit_quietly(template: InverseHMMFilter, X: Any, time: Any = None) -> InverseHMMFilter:
+    """Return a fitted clone without its warning, for a caller that passes the verdict on."""
+    return clone(template)._fit(X, None, time)
 
 
 def _check_size(log: Log) -> None:

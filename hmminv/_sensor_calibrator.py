@@ -21,7 +21,7 @@ from ._calibration.report import judge
 from ._calibration.sensor import Settings, estimate_sensor
 from ._calibration.states import check_order, name_states, number_states
 from ._filtering import normalize
-from ._inverse_filter import WARNINGS, InverseHMMFilter
+from ._inverse_filter import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
 from ._inversion.log import join_sequences, link_rows
 from ._typing import Array
 from ._validation import check_number, check_transmat, check_weights
@@ -138,9 +138,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
 
         check_enough(reading)
-        self.inverse_filter_ = inverse = fit_believed(
-            self.inverse_filter or _default_filter(), reading
-        )
+        self.inverse_filter_ = inverse = fit_believed(check_template(self.inverse_filter), reading)
         self._believed = seen_part(inverse)
         record = self._record(reading, inverse.labels_, states)
         found, restarts = inverse.report_, reading.restarts.copy()
@@ -254,16 +252,10 @@ class RemoteSensorCalibrator(BaseEstimator):
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
-        nested = any(name.startswith("inverse_filter__") for name in params)
-        if nested and params.get("inverse_filter", self.inverse_filter) is None:
-            params["inverse_filter"] = _default_filter()
-        return super().set_params(**params)
+        return super().set_params(**nest_default_filter(params, self.inverse_filter))
 
     def _check_parameters(self) -> None:
-        if not isinstance(self.inverse_filter, InverseHMMFilter | None):
-            raise ValueError(
-                f"inverse_filter is {self.inverse_filter!r}. Pass an InverseHMMFilter or None."
-            )
+        check_template(self.inverse_filter)
         if self.cost is None and (self.constraints is not None or self.noise is not None):
             raise ValueError(
                 "constraints and noise describe actions, but without a cost X holds beliefs. "
@@ -324,7 +316,3 @@ class RemoteSensorCalibrator(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         return tags
-
-
-def _default_filter() -> InverseHMMFilter:
-    return InverseHMMFilter(random_state=0)

@@ -19,7 +19,7 @@ PASSES = 2
 # The relative accuracy of a step that is solved by iteration.
 STEP_RTOL = 1e-3
 # Below this squared error an update is where it belongs, and no longer changes its group.
-SETTLED = 1e-9
+SETTLED = 1e-12
 # A descent goes on while this share of the updates changes its group.
 MOVED = 0.02
 # No step moves a log-likelihood, or a logarithm of Q, further than this.

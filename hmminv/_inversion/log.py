@@ -22,7 +22,7 @@ MAX_NOISE = 0.05
 # An entry or a sum that is off by this many standard deviations is not noise.
 MAX_DEVIATIONS = 8
 # Updates that agree to this relative difference test a model no more than one of them does.
-NEAR_COPY = 1e-4
+NEAR_COPY, FINEST_COPY = 1e-4, 1e-8
 
 
 class Updates(NamedTuple):
@@ -68,6 +68,16 @@ class Log:
     def with_precision(self, precision: Precision) -> "Log":
         """Return this log, taken to be no more precise than ``precision``."""
         return replace(self, precision=self.written.at_least(precision))
+
+    def part(self, start: int, stop: int) -> "Log":
+        """Return the log of the updates that produced rows ``start`` up to ``stop``."""
+        linked = self.linked[start - 1 : stop].copy()
+        linked[0] = False
+        return Log(self.rows[start - 1 : stop], linked, self.written, self.precision)
+
+    def clock(self) -> Array:
+        """Return a ``time`` with this log's breaks."""
+        return np.cumsum(2 - self.linked)
 
     def batches(self, rows: Array) -> Iterator[Updates]:
         """Yield the updates that produced ``rows``, a cache-sized batch at a time."""
@@ -225,7 +235,10 @@ def distinct(updates: Updates) -> Array:
     """Return the indices of the updates that are not near copies of an earlier one."""
     pairs = np.hstack([updates.before, updates.after])
     if updates.precision.zeros_are_exact:
-        pairs = np.round(np.log(np.maximum(pairs, UNDERFLOW)) / NEAR_COPY)
+        pairs = np.log(np.maximum(pairs, UNDERFLOW))
+        # Under a faint sensor all beliefs are alike, and "near" must be nearer.
+        apart = np.abs(pairs - pairs[len(pairs) // 2]).max(axis=1)
+        pairs = np.round(pairs / max(NEAR_COPY * min(median(apart), 1), FINEST_COPY))
     return np.sort(np.unique(fingerprints(pairs) + updates.known, return_index=True)[1])
 
 

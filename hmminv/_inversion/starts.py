@@ -7,11 +7,11 @@ import numpy as np
 
 from .._filtering import normalize
 from .._typing import Array
-from .precision import UNDERFLOW
+from .precision import ROUND_OFF, UNDERFLOW
 from .ratios import LogRatios
 
-# The ridge of the regression, in units of one update.
-RIDGE = 1e-2
+# The ridge of the regression, in units of one update's variance.
+RIDGE = 0.1
 # The regression is floored at this share of a uniform row, since steps cannot leave zero.
 FLOOR = 0.05
 # Beliefs this small betray zeros or tiny entries in P, which a regression cannot see.
@@ -45,10 +45,12 @@ def starts(data: LogRatios, rng: np.random.Generator) -> Iterator[Array]:
 def _regression(data: LogRatios) -> Array:
     """For a matched filter, the next belief is on average the prediction."""
     n_updates, n_states = data.before.shape
-    gram = data.before.T @ data.before
-    ridge = RIDGE * np.trace(gram) / n_updates
-    moments = data.before.T @ data.after + ridge / n_states
-    regression = np.linalg.solve(gram + ridge * np.eye(n_states), moments)
+    mean_before, mean_after = data.before.mean(axis=0), data.after.mean(axis=0)
+    centred = data.before - mean_before
+    gram = centred.T @ centred
+    ridge = RIDGE * np.trace(gram) / n_updates + ROUND_OFF**2
+    slopes = np.linalg.solve(gram + ridge * np.eye(n_states), centred.T @ (data.after - mean_after))
+    regression = mean_after + slopes - mean_before @ slopes
     return normalize(np.maximum(regression, FLOOR / n_states))
 
 

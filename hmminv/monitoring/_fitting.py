@@ -1,0 +1,51 @@
+"""Fit and decode logs for the monitors, which pass on verdicts in their own words."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+from .._hmm import HMM
+from .._inverse_filter import InverseHMMFilter
+from .._inversion.decoding import UNEXPLAINED, Filter, decode
+from .._inversion.faults import find_faults
+from .._inversion.log import Log, join_sequences, make_log
+from .._inversion.precision import Precision
+from .._typing import Array
+
+
+def read_log(X: Any, time: Any, **per_row: Any) -> tuple[Log, dict[str, Any]]:
+    """Validate a log given in any of the estimator's forms, with its per-row arguments."""
+    table, starts, per_row = join_sequences(X, time=time, **per_row)
+    rows = check_array(table, dtype=[np.float64, np.float32], ensure_all_finite=False)
+    log = make_log(rows, per_row["time"], starts)
+    if not log.linked.any():
+        raise ValueError("The log has too few rows. Pass at least two consecutive ones.")
+    return log, per_row
+
+
+def check_same_states(n_states: int, n_reference_states: int, name: str) -> None:
+    """Refuse to compare filters of different sizes."""
+    if n_states != n_reference_states:
+        raise ValueError(
+            f"X has {n_states} states, but {name} has {n_reference_states}. Filters with different "
+            "numbers of states cannot be compared: pass the same columns in the same order."
+        )
+
+
+def refuse_mismatch(fitted: InverseHMMFilter) -> None:
+    """Raise where there is no filter to speak of."""
+    if fitted.status_ == "mismatch":
+        raise ValueError(f"The fit of the log is a {fitted.report_}")
+
+
+def as_filter(model: HMM) -> Filter:
+    """Return a model in the form that decodes logs."""
+    return Filter(model.transmat, model.emissionprob.T)
+
+
+def failures(model: Filter, log: Log, precision: Precision) -> tuple[Array, Array]:
+    """Return each row's label, and the rows that neither ``model`` nor a logging fault explains."""
+    log = log.with_precision(log.precision.at_least(precision))
+    labels = decode(model, log)
+    return labels, find_faults(model, log, np.flatnonzero(labels == UNEXPLAINED)).breaks

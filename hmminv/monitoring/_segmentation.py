@@ -1,0 +1,170 @@
+"""Cut a log into stretches that one filter explains, by growing a fit until it breaks.
+
+Each fit covers twice the rows of the one before, so the time is linear in the log's length.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inverse_filter import InverseHMMFilter, fit_quietly
+from .._inversion.log import Log
+from .._typing import Array
+from ._fitting import failures
+
+# Failing rows score 1 and fitting ones minus the drift; a run counts once it has gained the
+# alarm. Lone breaks, and even episodes five rows long, never add up to that.
+DRIFT, ALARM = 0.34, 3.9
+# A symbol has left, or is yet to come, if it missed this many expected occurrences. A turnover
+# needs one of each, and the second figure in all.
+ABSENT, TURNOVER = 3.0, 20.0
+# A first window holds this many rows, and this many per state.
+FIRST_ROWS, FIRST_PER_STATE = 24, 6
+
+
+class Stretch(NamedTuple):
+    """The rows from ``start`` up to ``stop``, which ``fitted`` explains."""
+
+    start: int
+    stop: int
+    fitted: InverseHMMFilter
+
+
+def fit_rows(
+    template: InverseHMMFilter, log: Log, start: int, stop: int
+) -> InverseHMMFilter | None:
+    """Fit the updates that produced rows ``start`` up to ``stop``; None if there are too few."""
+    part = log.part(start, stop)
+    if np.count_nonzero(part.linked) < 2:
+        return None
+    return fit_quietly(template, part.rows, part.clock())
+
+
+def failing_rows(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> Array:
+    """Return the rows, from ``start`` up to ``stop``, that ``fitted`` cannot account for."""
+    model, _, precision = fitted._decoder
+    return failures(model, log.part(start, stop), precision)[1] + start - 1
+
+
+def first_run(rows: Array) -> tuple[int, int] | None:
+    """Return the first and the last row of the first dense run among ``rows``, by CUSUM."""
+    if not rows.size:
+        return None
+    scores = np.arange(len(rows)) * (1 + DRIFT) - DRIFT * rows
+    gains = scores - np.minimum.accumulate(scores)
+    alarms = np.flatnonzero(gains + 1 > ALARM)
+    if not alarms.size:
+        return None
+    first = int(np.flatnonzero(gains[: alarms[0]] == 0)[-1])
+    ends = np.flatnonzero(gains[alarms[0] :] == 0)
+    last = first + int(scores[first : alarms[0] + ends[0] if ends.size else None].argmax())
+    return int(rows[first]), int(rows[last])
+
+
+def turnover(fitted: InverseHMMFilter, beliefs: Array) -> int | None:
+    """Return the row at which new symbols replace old ones, as they do when only B changes.
+
+    One fit explains both sides of such a change, each changed column being two symbols. A
+    symbol counts as gone only if the beliefs kept making it likely.
+    """
+    labels = fitted.labels_
+    if fitted.report_.trusted or labels.max() < 1:
+        return None
+    rows = np.flatnonzero(labels >= 0)
+    spans = []
+    for symbol in np.unique(labels[rows]):
+        places = np.flatnonzero(labels[rows] == symbol)
+        odds = np.maximum(beliefs[rows - 1], 0) @ (
+            fitted.transmat_ @ fitted.emissionprob_[:, symbol]
+        )
+        expected = np.concatenate([[0], odds.cumsum()]) * len(places) / max(odds.sum(), 1e-300)
+        missed = expected[np.append(places, len(rows))] - expected[np.insert(places + 1, 0, 0)]
+        spans.append((np.append(places, len(rows)), missed))
+    for arrival, early in sorted((places[0], missed[0]) for places, missed in spans):
+        # The symbols that came before, each with its last row and what it has missed since.
+        others = [
+            (places[gap - 1], missed[gap])
+            for places, missed in spans
+            if (gap := np.searchsorted(places, arrival)) > 0 and missed[gap] > ABSENT
+        ]
+        if early > ABSENT / 10 and others:
+            last = max(place for place, missed in others if missed >= max(m for _, m in others) / 3)
+            newcomers = sum(missed[0] for places, missed in spans if places[0] > last)
+            if newcomers > ABSENT and newcomers + sum(m for _, m in others) > TURNOVER:
+                return int(rows[min(places[0] for places, _ in spans if places[0] > last)])
+    return None
+
+
+def stretches(template: InverseHMMFilter, log: Log) -> Iterator[Stretch]:
+    """Yield the stretches that a filter explains, in order. Rows between them fit none."""
+    window = FIRST_ROWS + FIRST_PER_STATE * log.n_states
+    start, skip = 1, window // 4
+    while start < len(log.rows) - 1:
+        stretch = _grow(template, log, start, window)
+        if stretch is None:
+            # Failed searches are slow, so a long stretch without a filter is crossed in leaps.
+            start, skip = start + skip, skip + skip // 2
+        else:
+            yield stretch
+            start, skip = stretch.stop, window // 4
+
+
+def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stretch | None:
+    n_rows, good = len(log.rows), None
+    stop, step, suspect = min(start + window, n_rows), window // 2, None
+    while True:
+        fitted = fit_rows(template, log, start, stop)
+        if fitted is not None:
+            if fitted.status_ == "mismatch":
+                return good and good._replace(stop=suspect or good.stop)
+            end = first_change(fitted, log, start, stop) if fitted.report_.symbols_trusted else None
+            if end is not None:
+                part = fit_rows(template, log, start, end)
+                sound = part and part.status_ != "mismatch" and part.report_.symbols_trusted
+                return Stretch(start, end, part) if part and sound else None
+            if fitted.report_.symbols_trusted or (stop - start > window and not good):
+                good = Stretch(start, stop, fitted)
+        if stop == n_rows:
+            return good and good._replace(stop=suspect or n_rows if good.stop < stop else stop)
+        horizon = min(start + 2 * (stop - start), n_rows)
+        run = good and first_run(
+            failing_rows(good.fitted, log, max(good.stop - step, start), horizon)
+        )
+        # Just beyond a suspect row, the old filter still has the majority, and is found quickly.
+        suspect = run[0] if run else None
+        stop = horizon if suspect is None else min(max(suspect, stop) + step, horizon)
+        step *= 1 + (suspect is not None)
+
+
+def first_change(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> int | None:
+    """Return the first row, if any, from which another filter seems to be at work."""
+    run = first_run(fitted.report_.break_rows)
+    change = turnover(fitted, log.part(start, stop).rows)
+    ends = [row for row in (run and run[0], change) if row is not None]
+    return min(ends) + start - 1 if ends else None
+
+
+def boundaries(found: list[Stretch], log: Log) -> list[int]:
+    """Return the first row of each new filter, counting unexplained stretches as filters."""
+    points: list[int] = []
+    n_rows = len(log.rows)
+    for old, new in zip([None, *found], [*found, None], strict=True):
+        low, high = old.start if old else 1, new.stop if new else n_rows
+        low = max([low, *points[-1:]])
+        everything = low + np.flatnonzero(log.linked[low:high])
+        not_old, not_new = (
+            failing_rows(side.fitted, log, low, high) if side else everything for side in (old, new)
+        )
+        only_new, only_old = np.setdiff1d(not_old, not_new), np.setdiff1d(not_new, not_old)
+        # The cut that leaves the fewest rows on the wrong side, and of those the latest.
+        wrong = np.arange(len(only_new)) + len(only_old) - np.searchsorted(only_old, only_new)
+        cut = int(only_new[wrong.argmin()]) if only_new.size else high
+        last_old = only_old[only_old < cut].max(initial=low - 1)
+        neither = np.intersect1d(not_old, not_new)
+        run = first_run(neither[(neither > last_old) & (neither < cut)])
+        if run and old:
+            points.append(run[0])
+        if only_new.size and (run or (old and len(only_new) > 1)):
+            points.append(cut)
+    return points
