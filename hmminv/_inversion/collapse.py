@@ -5,13 +5,15 @@ import numpy as np
 from .._typing import Array
 from .decoding import Filter
 from .normal_equations import NormalEquations, is_dense, linearise
-from .precision import UNDERFLOW
+from .precision import ARITHMETIC, UNDERFLOW
 from .ratios import LogRatios, Point, centred, indicators
 
 FIRST_DAMPING = 1e-3
 # The least damping that still lets the normal matrix, singular in its scales, be factorised.
 MIN_DAMPING = 1e-14
 MAX_DAMPING = 1e4
+# On a precise log, a short step does not end the descent until the damping is below this.
+HELD_BACK = 1e-11
 # An entry of Q that the step would take below zero shrinks by this factor instead.
 SHRINK = 1e-2
 # Times that a step is solved again around the entries that are held back.
@@ -119,6 +121,7 @@ class Collapse:
         system = self.linearise(weights)
         # Solving more finely than the remaining digits would only chase round-off.
         rtol = max(STEP_RTOL, np.sqrt(floor / cost) / 3)
+        first_try = self.data.precision.level < ARITHMETIC
         while self.damping <= MAX_DAMPING:
             point, centres = self._move(system, errors, rtol)
             # Solving for the centres afresh follows the curve of the valley, which a step cannot.
@@ -127,11 +130,16 @@ class Collapse:
             new_cost = np.vdot(moved * weights, moved)
             if new_cost < cost:
                 self.point, self.centres = point, centres
+                if first_try and self.damping > HELD_BACK and new_cost > max(cost / 2, floor):
+                    # It may be the damping that kept the step short, in a faint direction.
+                    self.damping = max(self.damping * 1e-4, MIN_DAMPING)
+                    return 0.0
                 easing = min(max(new_cost / cost / 10, 1e-4), 0.2)
                 self.damping = max(self.damping * easing, MIN_DAMPING)
                 return new_cost / cost if new_cost > floor else 1.0
             if cost < 1e3 * floor:
                 break
+            first_try = False
             self.damping = max(self.damping * 30, 1e-9)
         self.damping = FIRST_DAMPING
         return 1.0

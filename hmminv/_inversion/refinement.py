@@ -13,7 +13,7 @@ from .log import Log
 from .precision import outlier_misfit
 from .probes import probe
 from .scales import closed_model, open_model
-from .trajectory import MAX_ITERATIONS, MAX_STDERR, Estimate, fit_trajectory
+from .trajectory import MAX_STDERR, Estimate, fit_trajectory
 from .windows import Windows, long_runs, single_steps
 
 # Beyond this many entries in P and B, the trajectory's Jacobian is too large to form.
@@ -96,7 +96,7 @@ def intersect(log: Log, task: Task) -> tuple[Refined, bool]:
         result.emissionprob,
         fixed=task.fixed,
         min_scale=_min_scale(log, task),
-        iterations=0,
+        refit=False,
     )
     return Refined(found, estimate, windows), complete
 
@@ -151,10 +151,8 @@ def _closed_or_open(found: Discovery, windows: Windows, task: Task) -> Estimate:
     counts = np.maximum(symbol_counts(found.labels, n_seen), 1.0)
     fixed, min_scale = task.fixed, _min_scale(found.log, task)
 
-    def fit(matrices: tuple[Array, Array], iterations: int = MAX_ITERATIONS) -> Estimate:
-        return fit_trajectory(
-            windows, *matrices, fixed=fixed, min_scale=min_scale, iterations=iterations
-        )
+    def fit(matrices: tuple[Array, Array]) -> Estimate:
+        return fit_trajectory(windows, *matrices, fixed=fixed, min_scale=min_scale)
 
     closed = fit(closed_model(found.model, counts, fixed=fixed))
     if n_seen > n_states and not windows.anchored:

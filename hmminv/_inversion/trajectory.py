@@ -25,6 +25,8 @@ MAX_STALLS = 2
 # Corrections that bring a step back to the floor of a curved valley, and their damping, which
 # confines them to the steep directions.
 MAX_CORRECTIONS, CORRECTION_DAMPING = 3, 1e-5
+# A model that fits to round-off, with errors below this, is left as it is.
+NEGLIGIBLE_STDERR = 1e-9
 # No probability is less certain than this.
 MAX_STDERR = 0.5
 
@@ -52,53 +54,57 @@ def fit_trajectory(
     *,
     fixed: bool,
     min_scale: float,
-    iterations: int = MAX_ITERATIONS,
+    refit: bool = True,
 ) -> Estimate:
-    """Refine P (unless ``fixed``) and B. Errors assume at least ``min_scale`` times the noise."""
-    n_states = len(transmat)
-    first = windows.beliefs[0]
+    """Refine P (unless ``fixed``) and B, or without ``refit`` only assess them.
+
+    The errors assume at least ``min_scale`` times the windows' noise.
+    """
+    n_states, first = len(transmat), windows.beliefs[0]
     if not windows.anchored:
         first = np.maximum(first, windows.sd[0] / 3)
     with np.errstate(all="ignore"):
         state = run(windows, np.hstack([transmat.T, emissionprob]), first)
         linear = linearise(windows, state, fixed)
-        spent = linear.basis.shape[1] / (n_states - 1) + windows.share[0].sum()
+        spent = len(linear.moving) / (n_states - 1) + windows.share[0].sum()
         dof = (n_states - 1) * max(windows.share.sum() - spent, windows.share.sum() / 10)
-        damping, stalls = FIRST_DAMPING, 0
-        converged = False
-        for _ in range(iterations):
-            unit = max(state.cost / dof, min_scale**2)
-            if windows.anchored and unit < 1:
-                break
-            moved, damping = _descend(windows, state, linear, damping, SMALL_GAIN * unit)
-            if moved is None:
-                break
-            gain, state = state.cost - moved.cost, moved
-            # A damped step may be short while the valley still falls; the undamped one tells.
-            promise = linear.target @ linear.target
-            stalls = stalls + 1 if gain < SMALL_GAIN * unit else 0
-            converged = promise < unit
-            if converged or stalls > MAX_STALLS:
-                # After a step this short, the old Jacobian is still good enough for the errors.
-                break
-            linear = linearise(windows, state, fixed)
-        scale = float(np.sqrt(state.cost / dof))
-        size = max(scale, min_scale)
-        stderr = _standard_errors(windows, state, linear, size)
-        if not (converged or windows.anchored):
-            # The way that the fit still had to go counts towards its errors.
-            unfinished = _step(state, linear, linear.target, FIRST_DAMPING**2)[1] / size**2
+
+        def assess() -> tuple[float, Array]:
+            size = max(np.sqrt(state.cost / dof), min_scale)
+            return size, _standard_errors(windows, state, linear, size)
+
+        size, stderr = assess() if windows.anchored else (np.inf, np.inf)
+        if size >= 1 or np.max(stderr) > NEGLIGIBLE_STDERR:
+            if refit:
+                state, linear = _minimise(windows, state, linear, dof, min_scale, fixed)
+            size, stderr = assess()
+            # The way that the fit still has to go counts towards its errors.
+            unfinished = _step(state, linear, linear.target, MIN_DAMPING)[1] / size**2
             stderr = np.fmin(stderr * np.sqrt(max(unfinished, 1)), MAX_STDERR)
-    matrix = state.matrix
-    return Estimate(
-        matrix[:, :n_states].T.copy(),
-        matrix[:, n_states:].copy(),
-        stderr[:, :n_states].T.copy(),
-        stderr[:, n_states:].copy(),
-        scale,
-        state.cost,
-        state.residuals,
-    )
+    (chain, sensor), errors = np.hsplit(state.matrix, [n_states]), np.hsplit(stderr, [n_states])
+    scale = float(np.sqrt(state.cost / dof))
+    return Estimate(chain.T, sensor, errors[0].T, errors[1], scale, state.cost, state.residuals)
+
+
+def _minimise(
+    windows: Windows, state: State, linear: Linear, dof: float, min_scale: float, fixed: bool
+) -> tuple[State, Linear]:
+    damping, stalls = FIRST_DAMPING, 0
+    for _ in range(MAX_ITERATIONS):
+        unit = max(state.cost / dof, min_scale**2)
+        moved, damping = _descend(windows, state, linear, damping, SMALL_GAIN * unit)
+        if moved is None:
+            break
+        stalls = stalls + 1 if state.cost - moved.cost < SMALL_GAIN * unit else 0
+        state = moved
+        # A damped step may be short while the valley still falls; the undamped one tells.
+        if linear.target @ linear.target < unit:
+            # After a step this short, the old Jacobian is still good enough for the errors.
+            break
+        linear = linearise(windows, state, fixed)
+        if stalls > MAX_STALLS:
+            break
+    return state, linear
 
 
 def _descend(

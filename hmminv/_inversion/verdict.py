@@ -254,7 +254,10 @@ class _Case:
             # Either P collapses the beliefs that were seen, or they fill only a subspace.
             spanned = self._rank(before @ self.estimate.transmat)
             if spanned < self._rank(before) or (self._rank(after) < self.n_states and supported):
-                return _Finding("singular_transmat", symbols=supported or self._only_repeats())
+                # Within a subspace, P is free to split a symbol by the one before it.
+                rigid = self.task.n_symbols == self.n_seen or self._rank(after) == self.n_states
+                symbols = (supported and rigid) or self._only_repeats()
+                return _Finding("singular_transmat", symbols=symbols)
         return None if supported else _Finding("too_few_updates")
 
     def _only_repeats(self) -> bool:

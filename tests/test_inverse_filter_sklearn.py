@@ -1,0 +1,134 @@
+"""InverseHMMFilter among scikit-learn's tools, and with solvers and clusterers plugged in."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.cluster import AgglomerativeClustering, KMeans
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    KFold,
+    TimeSeriesSplit,
+    cross_validate,
+)
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from hmminv import InverseHMMFilter
+from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
+from hmminv.metrics import make_success_scorer, reconstruction_error
+from hmminv.solvers import BaseSolver, Problem, SharedTransitionSolver
+
+MODEL = make_dense_model()
+BELIEFS = make_beliefs(MODEL, 299, random_state=0).beliefs
+untrusted_fits_are_expected = pytest.mark.filterwarnings(
+    "ignore::hmminv.exceptions.InverseFilterWarning"
+)
+
+
+class RatioSolver(BaseSolver):
+    """Guesses that P mixes the belief with a uniform one."""
+
+    def __init__(self, mixing=0.2):
+        self.mixing = mixing
+
+    def _solve(self, problem):
+        ratios = np.log(problem.after / ((1 - self.mixing) * problem.before + self.mixing / 3))
+        return problem.cluster(ratios - ratios.mean(axis=1)[:, None], 3, KMeans(n_init=3))
+
+
+def test_clone_pickle_and_dataframe():
+    frame = pd.DataFrame(BELIEFS, columns=["calm", "windy", "storm"])
+    fitted = clone(InverseHMMFilter(solver=SharedTransitionSolver(5))).fit(frame)
+    restored = pickle.loads(pickle.dumps(fitted))
+    assert list(restored.feature_names_in_) == list(frame)
+    assert restored.score(frame) == fitted.score(frame)
+    assert str(restored.report_) == str(fitted.report_)
+
+
+@untrusted_fits_are_expected
+@pytest.mark.parametrize("cv", [TimeSeriesSplit(3), KFold(3)], ids=["time", "kfold"])
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (MODEL, {}),
+        (MODEL, {"decimals": 4}),
+        (MODEL, {"noise": 1e-3}),
+        (make_ring_model(), {}),
+        (make_random_model(2, 3, stickiness=0.5, random_state=0), {}),
+    ],
+)
+def test_grid_picks_the_true_count(model, options, cv):
+    beliefs = make_beliefs(model, 300, random_state=1, **options).beliefs
+    # The true count comes last, so that a tie would not pick it.
+    grid = {"n_symbols": [5, 4, 2, 3]}
+    search = GridSearchCV(InverseHMMFilter(random_state=0), grid, cv=cv, error_score="raise")
+    assert search.fit(beliefs).best_params_ == {"n_symbols": 3}
+    assert np.isfinite(search.cv_results_["mean_test_score"]).all()
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("cv", [TimeSeriesSplit(3), KFold(3), GroupKFold(3)], ids=str)
+def test_cross_validation_in_a_pipeline(cv, routing):
+    groups = np.arange(300) // 50 if isinstance(cv, GroupKFold) else None
+    scoring = {"success": make_success_scorer(MODEL), "score": lambda model, X: model.score(X)}
+    with config_context(enable_metadata_routing=routing):
+        pipeline = make_pipeline(FunctionTransformer(np.exp), InverseHMMFilter(random_state=0))
+        split = {"params": {"groups": groups}} if routing and groups is not None else {}
+        split = split or {"groups": groups}
+        scores = cross_validate(pipeline, np.log(BELIEFS), cv=cv, scoring=scoring, **split)
+    assert scores["test_success"].all()
+    assert (scores["test_score"] > 20).all()
+
+
+def test_time_is_routed_to_two_workers():
+    with config_context(enable_metadata_routing=True):
+        estimator = InverseHMMFilter().set_fit_request(time=True).set_score_request(time=True)
+        results = cross_validate(
+            estimator,
+            BELIEFS,
+            cv=3,
+            params={"time": np.arange(300)},
+            n_jobs=2,
+            return_estimator=True,
+        )
+    assert not any(fitted.report_.break_rows.size for fitted in results["estimator"])
+
+
+def test_an_unmarked_splice_is_found():
+    fitted = InverseHMMFilter().fit(np.delete(BELIEFS, slice(100, 200), axis=0))
+    assert fitted.report_.break_rows.tolist() == [100]
+    assert reconstruction_error(MODEL, fitted) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("parameters", "grid"),
+    [
+        ({"solver": RatioSolver()}, {"solver__mixing": [0.2, 0.3]}),
+        ({"clusterer": KMeans()}, {"clusterer__n_init": [1, 3]}),
+        ({"clusterer": AgglomerativeClustering()}, {"clusterer__linkage": ["ward", "average"]}),
+    ],
+)
+def test_plugged_in_parts_can_be_searched(parameters, grid):
+    search = GridSearchCV(InverseHMMFilter(random_state=0, **parameters), grid, cv=2).fit(BELIEFS)
+    assert reconstruction_error(MODEL, search) < 1e-9
+    assert not any(hasattr(part, "labels_") for part in parameters.values())
+
+
+def test_a_solver_must_label_every_update():
+    class Short(BaseSolver):
+        def _solve(self, problem):
+            return [0, 1]
+
+    with pytest.raises(ValueError, match="Short .* one per update"):
+        Short().solve(Problem(BELIEFS[:-1], BELIEFS[1:]))
+
+
+def test_sample_weight_selects_updates():
+    fitted = InverseHMMFilter().fit(BELIEFS)
+    weighted = fitted.score(BELIEFS, sample_weight=np.arange(300) < 100)
+    assert weighted == pytest.approx(fitted.score(BELIEFS[:100]))

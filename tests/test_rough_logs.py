@@ -1,0 +1,111 @@
+"""Rounding, noise, zeros and damage."""
+
+import numpy as np
+import pytest
+
+from benchmarks import noise, rough_logs
+from hmminv import HMM, InverseHMMFilter
+from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
+from hmminv.exceptions import MismatchWarning
+from hmminv.metrics import reconstruction_error, symbol_accuracy
+from tests.helpers import fit_quietly
+
+MODEL = make_dense_model()
+LOG = make_beliefs(MODEL, 400, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("form", "level"),
+    [
+        ("6 decimals", 2.9e-7),
+        ("2 decimals", 2.9e-3),
+        ("4 digits", 2.9e-4),
+        ("float32", 5e-8),
+        ("noise 1e-3", 1e-3),
+        ("noise 1e-3, clipped and renormalised", 1e-3),
+    ],
+)
+def test_precision_is_inferred(form, level):
+    beliefs = rough_logs.FORMATS[form](LOG.beliefs, np.random.default_rng(0))
+    fitted = InverseHMMFilter(random_state=0).fit(beliefs)
+    assert fitted.status_ == "approximate"
+    assert level / 2 < fitted.noise_ < 2 * level
+    assert (np.abs(fitted.transmat_ - MODEL.transmat) < 5 * fitted.transmat_stderr_ + 1e-7).all()
+    assert symbol_accuracy(LOG.symbols, fitted.labels_) == 1
+
+
+def test_stated_noise_is_used_and_checked():
+    beliefs = make_beliefs(MODEL, 300, noise=1e-3, random_state=0).beliefs
+    assert InverseHMMFilter(noise=1e-3).fit(beliefs).noise_ == pytest.approx(1e-3)
+    with pytest.warns(MismatchWarning, match="noisier than noise="):
+        InverseHMMFilter(noise=1e-4, random_state=0).fit(beliefs)
+
+
+@pytest.mark.parametrize("level", [1e-4, 1e-2])
+def test_error_reaches_the_cramer_rao_bound(level):
+    summary = noise.study(MODEL, level, range(25))
+    assert summary.efficiency < 1.3
+    assert 0.9 <= summary.coverage <= 0.99
+
+
+def test_round_off_from_a_subtraction():
+    model = make_random_model(4, 4, stickiness=0.999, sharpness=0.99, random_state=0)
+    symbols = np.random.default_rng(0).integers(0, 4, 100).repeat(4)
+    beliefs = model.filter(symbols)
+    beliefs[:, -1] = 1 - beliefs[:, :-1].sum(axis=1)
+    assert reconstruction_error(model, InverseHMMFilter(random_state=0).fit(beliefs)) < 1e-6
+
+
+@pytest.mark.parametrize("decimals", [None, 5])
+@pytest.mark.parametrize(
+    "model",
+    [
+        HMM(MODEL.transmat, [[0.7, 0.3, 0], [0, 0.8, 0.2], [0.1, 0.2, 0.7]]),
+        HMM(make_ring_model().transmat, make_ring_model().emissionprob, np.eye(5)[0]),
+        make_random_model(6, 2, sharpness=1, stickiness=0.3, random_state=0),
+    ],
+    ids=["zeros in B", "one-hot prior", "deterministic sensor"],
+)
+def test_zeros(model, decimals):
+    log = make_beliefs(model, 300, decimals=decimals, random_state=0)
+    fitted = fit_quietly(log.beliefs)
+    assert symbol_accuracy(log.symbols, fitted.labels_) == 1
+    if decimals is None or fitted.report_.trusted:
+        assert reconstruction_error(model, fitted) < (1e-8 if decimals is None else 0.05)
+
+
+def test_identity_transmat_down_to_underflow():
+    model = HMM(np.eye(2), [[0.85, 0.15], [0.15, 0.85]])
+    log = make_beliefs(model, 1500, random_state=0)
+    fitted = InverseHMMFilter(random_state=0).fit(log.beliefs)
+    assert reconstruction_error(model, fitted) < 1e-9
+    # Once a belief has underflowed to zero, either symbol leaves it there.
+    assert fitted.labels_[-1] == -1
+    assert fitted.report_.ambiguous_rows[-1] == 1500
+
+
+def test_each_kind_of_fault_is_listed():
+    beliefs = LOG.beliefs[np.r_[0:50, 51:101, 100:200, 250:401]]
+    beliefs[150] = [0.3, 0.3, 0.4]
+    fitted = InverseHMMFilter(random_state=0).fit(beliefs)
+    report = fitted.report_
+    listed = (report.dropped_rows, report.repeated_rows, report.corrupted_rows, report.break_rows)
+    assert [rows.tolist() for rows in listed] == [[50], [100], [150], [200]]
+    assert np.flatnonzero(fitted.labels_ < 0).tolist() == [0, 50, 100, 150, 151, 200]
+    assert reconstruction_error(MODEL, fitted) < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_damaged_episodes(seed):
+    assert rough_logs.trial(seed, kind="damaged") == "trusted, error below 1e-6"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_damaged_and_rounded_episodes(seed):
+    assert rough_logs.trial(seed, kind="damaged", form="4 decimals").startswith("trusted")
+
+
+@pytest.mark.parametrize("kind", rough_logs.WRONG_KINDS)
+def test_wrong_kinds(kind):
+    beliefs = rough_logs.wrong_kind_log(kind, MODEL, np.random.default_rng(0))
+    assert fit_quietly(beliefs).status_ == "mismatch"
