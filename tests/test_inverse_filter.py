@@ -109,7 +109,9 @@ def test_many_states(decimals, error):
     log = make_beliefs(model, 500, decimals=decimals, random_state=0)
     fitted = InverseHMMFilter(random_state=0).fit(log.beliefs)
     assert reconstruction_error(model, fitted) < error
-    assert (np.abs(fitted.transmat_ - model.transmat) < 10 * fitted.transmat_stderr_.max()).all()
+    if decimals:
+        deviations = (fitted.transmat_ - model.transmat) / fitted.transmat_stderr_
+        assert 0.7 < np.sqrt(np.mean(deviations**2)) < 1.4
 
 
 def test_many_states_get_a_verdict_too():

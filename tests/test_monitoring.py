@@ -97,8 +97,10 @@ def test_more_symbols_than_states_are_no_change():
         assert not FilterChangeDetector().fit(log_of(DICE, 1000)).change_points_.size
 
 
-def test_a_short_segment_is_reported_as_that():
-    beliefs = splice([MODEL, TAMPERED["transmat"], MODEL], [200, 5, 200])
+@pytest.mark.parametrize("matrix", TAMPERED)
+def test_a_short_segment_is_reported_as_that(matrix):
+    other = perturb(MODEL, matrix, 0.03, np.random.default_rng(0))
+    beliefs = splice([MODEL, other, MODEL], [200, 5, 200])
     with pytest.warns(UnidentifiableWarning, match="Rows 200 to 204: too short"):
         detector = FilterChangeDetector().fit(beliefs)
     assert [segment.status for segment in detector.segments_] == ["exact", "too_short", "exact"]

@@ -36,7 +36,7 @@ class Decoder(NamedTuple):
 
 def number_symbols(refined: Refined, known: Array, task: Task) -> tuple[Estimate, Array, Decoder]:
     """Return the estimate, the labels and a decoder. ``known`` names the first columns."""
-    found, estimate, _ = refined
+    found, estimate = refined.found, refined.estimate
     n_seen = len(found.model.columns)
     n_symbols = task.n_symbols or max(n_seen + refined.is_open, known.max(initial=-1) + 1)
     kept = np.arange(n_seen)

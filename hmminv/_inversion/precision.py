@@ -25,8 +25,8 @@ MAX_DIGITS = 12
 SMALL_VALUE = 1e-4
 # Share of the distinct values that must fit a format; the rest may be corrupted rows.
 FORMAT_SHARE = 0.85
-# So few distinct values are round by the model's design (0, 1/2, 1), not by rounding.
-MIN_VALUES = 8
+# Fewer distinct values than this are round by the model's design (a prior of 1/2), not by rounding.
+MIN_VALUES = 3
 # The standard deviation of an error that is uniform over one unit.
 UNIFORM_SD = 12**-0.5
 # The median of |z| for a standard normal z.

@@ -34,11 +34,15 @@ FREQUENT_FAULTS, SMALL_FAULT = 0.01, 0.3
 
 
 class Refined(NamedTuple):
-    """The final estimate, and the windows on which it was fitted."""
+    """The final estimate, and the windows on which it was fitted.
+
+    ``open_stderr`` is the largest standard error that P would have, were a symbol unseen.
+    """
 
     found: Discovery
     estimate: Estimate
     windows: Windows | None
+    open_stderr: float = 0.0
 
     @property
     def is_open(self) -> bool:
@@ -53,7 +57,7 @@ def refine(found: Discovery, task: Task) -> Refined:
     labels = found.labels
     for cuts_left in range(MAX_CUTS, -1, -1):
         windows = _windows(found._replace(labels=labels))
-        estimate = _closed_or_open(found, windows, task)
+        estimate, open_stderr = _closed_or_open(found, windows, task)
         astray = _astray(windows, estimate, np.mean(labels == UNEXPLAINED))
         if not (astray.size and cuts_left):
             break
@@ -65,7 +69,7 @@ def refine(found: Discovery, task: Task) -> Refined:
         decoded = decode(model, found.log)
         decoded[(labels == UNEXPLAINED) & (found.labels >= 0)] = UNEXPLAINED
         found = found._replace(model=model, labels=decoded)
-    return Refined(found, estimate, windows)
+    return Refined(found, estimate, windows, open_stderr)
 
 
 def intersect(log: Log, task: Task) -> tuple[Refined, bool]:
@@ -146,7 +150,7 @@ def _windows(found: Discovery) -> Windows:
     return long_runs(log, found.labels, max(JACOBIAN_ENTRIES // per_row, len(found.rows)))
 
 
-def _closed_or_open(found: Discovery, windows: Windows, task: Task) -> Estimate:
+def _closed_or_open(found: Discovery, windows: Windows, task: Task) -> tuple[Estimate, float]:
     n_seen, n_states = found.model.columns.shape
     counts = np.maximum(symbol_counts(found.labels, n_seen), 1.0)
     fixed, min_scale = task.fixed, _min_scale(found.log, task)
@@ -162,11 +166,12 @@ def _closed_or_open(found: Discovery, windows: Windows, task: Task) -> Estimate:
         closed = closed._replace(transmat=transmat, emissionprob=emissionprob)
     positive = closed.emissionprob.max(axis=0).min() > 1e-3
     if closed.scale < 1 if windows.anchored else n_seen >= n_states and positive:
-        return closed
+        return closed, 0.0
     opened = fit(open_model(found.model, counts, fixed=fixed))
     unit = max(opened.scale, 1 if windows.anchored else min_scale) ** 2
     evidence = OPEN_EVIDENCE * outlier_misfit(n_states) * unit
-    return opened if closed.cost - opened.cost > evidence else closed
+    chosen = opened if closed.cost - opened.cost > evidence else closed
+    return chosen, float(opened.transmat_stderr.max())
 
 
 def _astray(windows: Windows, estimate: Estimate, fault_rate: float) -> Array:

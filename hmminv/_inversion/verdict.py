@@ -39,8 +39,10 @@ MIN_DYNAMICS = 2.0
 SHORT_LOG = 30
 # With no more updates to spare than this, a failed search says nothing against the log.
 MIN_ROOM = 3
-# Share of the entries that may read zero before the labels depend on what is hidden.
-SATURATED = 0.2
+# Share of the entries that may read zero, or of the updates that may be ambiguous, before the
+# labels are in doubt; and the verdicts under which they hold even so.
+FRAGILE = 0.2
+FIRM_LABELS = ("exact", "approximate", "too_noisy")
 # However coarse the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
 
@@ -67,8 +69,7 @@ def judge(evidence: Evidence, task: Task) -> Report:
     """Return the verdict."""
     case = _Case(evidence, task)
     finding = case.find()
-    if case.is_saturated() and not (finding.transmat and case.n_seen <= case.n_states):
-        # Rows that read 0 and 1 are labelled by the small entries of P, which are in doubt.
+    if case.labels_are_fragile() and not (finding.transmat and finding.cause in FIRM_LABELS):
         finding = finding._replace(
             symbols=finding.symbols and finding.cause == "deterministic_sensor"
         )
@@ -118,7 +119,9 @@ class _Case:
 
     def __init__(self, evidence: Evidence, task: Task) -> None:
         self.evidence, self.task = evidence, task
-        self.found, self.estimate, self.windows = evidence.refined
+        self.found, self.estimate, self.windows, open_stderr = evidence.refined
+        # Where noise blurs the row sums, they no longer rule out an unseen symbol.
+        self.sums_are_blurred = task.n_symbols is None and open_stderr > MAX_STDERR_NOISY / 3
         self.log, labels = self.found.log, self.found.labels
         self.n_seen, self.n_states = self.found.model.columns.shape
         self.n_updates = int(np.count_nonzero(self.log.linked))
@@ -139,11 +142,16 @@ class _Case:
         if self.unrounded:
             self.limit = MAX_STDERR_EXACT
 
-    def is_saturated(self) -> bool:
-        """Say whether rounding or noise hides many of the entries."""
+    def labels_are_fragile(self) -> bool:
+        """Say whether noise hides many entries, or leaves many updates between two symbols.
+
+        The labels then hang on small entries of P, and hold only if all else does.
+        """
         precision = self.log.precision
         hidden = self.updates.after <= CENSORED_DEVIATIONS * precision.absolute
-        return not precision.zeros_are_exact and hidden.sum() > SATURATED * hidden.size
+        return not precision.zeros_are_exact and (
+            hidden.sum() > FRAGILE * hidden.size or len(self.ambiguous) > FRAGILE * self.n_updates
+        )
 
     def find(self) -> _Finding:
         if not self.evidence.intersected and self.unexplained.size:
@@ -284,6 +292,8 @@ class _Case:
             return _Finding("proportional_columns", chain, False, n_kinds < self.n_seen, details)
         if self.n_seen > self.n_states:
             return self._beyond_the_states(chain)
+        if self.sums_are_blurred and self.n_updates < SHORT_LOG:
+            return _Finding("too_few_updates", symbols=True)
         doubtful = self._doubtful_rows()
         if doubtful.size:
             return _Finding("rare_or_outlier", chain, False, True, {"rows": list_rows(doubtful)})
@@ -313,7 +323,7 @@ class _Case:
         """
         evidence, model = self.evidence, self.found.model
         faults, adopted = evidence.faults, evidence.adopted
-        if self.n_seen < self.n_states:
+        if self.n_seen < self.n_states and not self.sums_are_blurred:
             return adopted[:0]
         if adopted.size:
             established = model._replace(columns=model.columns[: -len(adopted)])
@@ -342,12 +352,12 @@ class _Case:
 
     def notes(self) -> list[str]:
         notes, evidence = [], self.evidence
-        if self.task.n_symbols is None and self.n_seen >= self.n_states:
+        if self.task.n_symbols is None and not self.evidence.refined.is_open:
             notes.append(
                 f"The count of {self.n_seen} symbols was inferred, and B assumes that there are "
                 "no others. Pass n_symbols= if you know it."
             )
-            if evidence.faults.breaks.size:
+            if evidence.faults.breaks.size and self.n_seen >= self.n_states:
                 notes.append(
                     "The log cannot tell a break or an outlier from a rare symbol that occurs once."
                 )

@@ -171,9 +171,10 @@ def compare(
     precision = fitted._decoder.precision
     # An error of tol in a probability is a relative one of far more in a small probability.
     precision = precision.at_least(Precision(tol) if tol > TOLERANCE else Precision(relative=tol))
-    strays = np.setdiff1d(
-        failures(as_filter(model), log, precision)[1], fitted.report_.unexplained_rows
-    )
+    strays = failures(as_filter(model), log, precision)[1]
+    if fitted.report_.symbols_trusted:
+        # What the log's own filter cannot explain either is a fault of the log.
+        strays = np.setdiff1d(strays, fitted.report_.unexplained_rows)
     # Rows that the reference explains cannot speak against the scales that they leave open.
     n_states, exact = model.n_states, fitted.noise_ < ROUND_OFF * 100
     significant = np.abs(new - old) > np.maximum(norm.isf(alpha / 2 / old.size) * stderr, tol)

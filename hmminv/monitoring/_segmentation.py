@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._filtering import normalize
 from .._inverse_filter import InverseHMMFilter, fit_quietly
 from .._inversion.log import Log
 from .._typing import Array
@@ -19,6 +20,8 @@ DRIFT, ALARM = 0.34, 3.9
 # A symbol has left, or is yet to come, if it missed this many expected occurrences. A turnover
 # needs one of each, and the second figure in all.
 ABSENT, TURNOVER = 3.0, 20.0
+# A spell lasts fewer rows than this; normalised columns of B this close resemble each other.
+SPELL, RESEMBLANCE = 30, 0.15
 # A first window holds this many rows, and this many per state.
 FIRST_ROWS, FIRST_PER_STATE = 24, 6
 
@@ -96,6 +99,23 @@ def turnover(fitted: InverseHMMFilter, beliefs: Array) -> int | None:
     return None
 
 
+def _passing_twins(fitted: InverseHMMFilter) -> Array:
+    """Return the rows of symbols that resemble another and occur in one short spell only.
+
+    A change of B that is too brief for a turnover leaves these behind.
+    """
+    labels = fitted.labels_
+    symbols = [] if fitted.report_.trusted else np.unique(labels[labels >= 0])
+    columns = normalize(fitted.emissionprob_.T[symbols])
+    spells = [np.empty(0, dtype=int)]
+    for symbol, column in zip(symbols, columns, strict=True):
+        rows = np.flatnonzero(labels == symbol)
+        has_twin = np.count_nonzero(np.linalg.norm(columns - column, axis=1) < RESEMBLANCE) > 1
+        if has_twin and np.ptp(rows) < min(SPELL, len(labels) / 5):
+            spells.append(rows)
+    return np.concatenate(spells)
+
+
 def stretches(template: InverseHMMFilter, log: Log) -> Iterator[Stretch]:
     """Yield the stretches that a filter explains, in order. Rows between them fit none."""
     window = FIRST_ROWS + FIRST_PER_STATE * log.n_states
@@ -139,7 +159,7 @@ def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stre
 
 def first_change(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> int | None:
     """Return the first row, if any, from which another filter seems to be at work."""
-    run = first_run(fitted.report_.break_rows)
+    run = first_run(np.union1d(fitted.report_.break_rows, _passing_twins(fitted)))
     change = turnover(fitted, log.part(start, stop).rows)
     ends = [row for row in (run and run[0], change) if row is not None]
     return min(ends) + start - 1 if ends else None
@@ -165,6 +185,9 @@ def boundaries(found: list[Stretch], log: Log) -> list[int]:
         run = first_run(neither[(neither > last_old) & (neither < cut)])
         if run and old:
             points.append(run[0])
-        if only_new.size and (run or (old and len(only_new) > 1)):
+        if len(only_new) > (not run) and (run or old):
             points.append(cut)
+        elif run and new and run[1] + 1 < high:
+            # The same filter resumes.
+            points.append(run[1] + 1)
     return points
