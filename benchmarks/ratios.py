@@ -65,7 +65,8 @@ def ring(seed: int) -> Iterator[Line]:
     for log in logs:
         matrices = coefficient_matrices(log.beliefs[:-1], log.beliefs[1:])
         slow += seconds(lambda matrices=matrices: fuse_nullspaces(matrices, method="ipm"), 1) / 5
-        fast += seconds(lambda log=log: fit(log.beliefs), 20) / 5
+        # The LP is timed once, so the fit gets its typical time and not its best.
+        fast += np.median([seconds(lambda log=log: fit(log.beliefs), 1) for _ in range(200)]) / 5
     right = all(recovered(make_ring_model(), log, 1e-9) for log in logs)
     figure = f"{slow / fast:.0f} times faster ({1e3 * fast:.1f} ms against {slow:.1f} s)"
     yield "ring, N = 50, against the LP", figure, right and slow / fast >= 500

@@ -22,21 +22,16 @@ from ._inversion.log import (
     check_dips,
     join_sequences,
     make_log,
-    spread,
 )
 from ._inversion.pipeline import invert
 from ._inversion.precision import Precision
-from ._inversion.scoring import log_likelihoods, residuals
-from ._inversion.statistics import median
+from ._inversion.scoring import log_likelihoods, residuals, typical_residual
 from ._progress import stages
 from ._threads import one_blas_thread
 from ._typing import Array, Seed
 from ._validation import check_number, check_rng, check_symbols, check_transmat, check_weights
 from .exceptions import MismatchWarning, UnidentifiableWarning
 from .solvers import BaseSolver, Labelling, LPSolver, Problem, SharedTransitionSolver
-
-# Updates from which the typical residual, the score's unit, is measured.
-RESIDUAL_SAMPLE = 500
 
 SOLVERS = {"auto": SharedTransitionSolver, "lp": LPSolver}
 REFINEMENTS = ("joint", "intersect")
@@ -176,8 +171,9 @@ class InverseHMMFilter(BaseEstimator):
         )
         self.status_, self.report_ = result.report.status, result.report
         self._decoder = result.decoder
-        sample = spread(np.flatnonzero(log.linked), RESIDUAL_SAMPLE)
-        self._typical_residual = float(median(residuals(self.model_, log, sample)))
+        self._typical_residual = (
+            0.0 if self.status_ == "exact" else typical_residual(self.model_, log)
+        )
         return self
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
@@ -278,9 +274,10 @@ class InverseHMMFilter(BaseEstimator):
         if not reset:
             check_is_fitted(self, "model_")
         X, starts, per_row = join_sequences(X, time=time, symbols=symbols)
-        rows = validate_data(
-            self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite=False
-        )
+        # Converting an array that needs none would take a twentieth of a short fit.
+        ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
+        options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+        rows = validate_data(self, X, reset=reset, skip_check_array=ready, **options)
         noise = None if self.noise is None else Precision(self.noise).at_least(Precision())
         log = make_log(rows, per_row["time"], starts, noise)
         if reset:

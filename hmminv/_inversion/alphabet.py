@@ -66,16 +66,11 @@ class Alphabet(NamedTuple):
         return int(self.explained.sum()) - len(self.model.columns)
 
     @property
-    def has_twins(self) -> bool:
-        """Whether two symbols nearly coincide, as when a wrong Q splits one by what came before."""
-        columns = normalize(self.model.columns)
-        close = ((columns[:, None] - columns) ** 2).sum(axis=2) < TWIN_DISTANCE**2
-        return np.count_nonzero(close) > len(columns)
-
-    @property
     def is_crowded(self) -> bool:
         """Whether the symbols run into each other or leave strays, as cuts of a continuum do."""
-        return bool(self.has_twins or self.overlaps or np.mean(~self.explained) > MAX_STRAY)
+        return bool(
+            has_twins(self.model.columns) or self.overlaps or np.mean(~self.explained) > MAX_STRAY
+        )
 
     @property
     def overlaps(self) -> bool:
@@ -90,6 +85,13 @@ class Alphabet(NamedTuple):
         symbols = LABEL_PRICE * self.explained.sum() * label_entropy(self.labels)
         # A symbol explains one update for free, so it costs what an outlier does.
         return float(errors + symbols + len(self.model.columns) * limit / 2)
+
+
+def has_twins(columns: Array) -> bool:
+    """Say whether two symbols nearly coincide, as when a wrong Q splits one by what came before."""
+    columns = normalize(columns)
+    close = ((columns[:, None] - columns) ** 2).sum(axis=2) < TWIN_DISTANCE**2
+    return bool(np.count_nonzero(close) > len(columns))
 
 
 def name_labels(labels: Array, known: Array) -> Array:
@@ -169,7 +171,7 @@ def _rivals(
 
 def _mergers(updates: Updates, data: LogRatios, alphabet: Alphabet) -> Iterator[Array]:
     """Yield labellings with fewer symbols that a refit of Q might make just as good."""
-    model, labels, twins = alphabet.model, alphabet.labels, alphabet.has_twins
+    model, labels, twins = alphabet.model, alphabet.labels, has_twins(alphabet.model.columns)
     rivalled = alphabet.runner_up < outlier_misfit(len(model.transmat))
     if not (twins or rivalled.any() or data.small.any()):
         return

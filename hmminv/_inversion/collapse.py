@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import Array
 from .decoding import Filter
-from .normal_equations import NormalEquations, is_dense, linearise
+from .normal_equations import DenseEquations, NormalEquations, is_dense, linearise
 from .precision import ARITHMETIC, UNDERFLOW
 from .ratios import LogRatios, Point, centred, indicators
 
@@ -16,6 +16,8 @@ MAX_DAMPING = 1e4
 HELD_BACK = 1e-11
 # An entry of Q that the step would take below zero shrinks by this factor instead.
 SHRINK = 1e-2
+# Below this misfit such an entry is surely on its way to zero, and shrinks twice as fast.
+NEAR = 1e-6
 # Times that a step is solved again around the entries that are held back.
 PASSES = 2
 # The relative accuracy of a step that is solved by iteration.
@@ -45,7 +47,7 @@ class Collapse:
 
     def __init__(self, data: LogRatios, transmat: Array, *, fixed: bool) -> None:
         self.data, self.fixed = data, fixed
-        self.point = data.at(transmat if fixed else _rescaled(transmat))
+        self.point = data.at(transmat if fixed else _rescaled(transmat)[0])
         self.slack = 1.0
         self.weights = data.weights(self.point, self.slack)
         self.damping = FIRST_DAMPING
@@ -71,6 +73,10 @@ class Collapse:
     def _errors(self, point: Point, centres: Array, weights: Array) -> Array:
         return centred(point.ratios - centres[self.labels], weights)
 
+    def _cost(self, point: Point, centres: Array, weights: Array) -> float:
+        errors = self._errors(point, centres, weights)
+        return float(np.vdot(errors * weights, errors))
+
     def _measure(self) -> None:
         data = self.data
         errors = self._errors(self.point, self.centres, self.weights)
@@ -79,7 +85,7 @@ class Collapse:
             seen = self._errors(self.point, self.centres, data.binding(self.weights, np.ones(1)))
             self.active = data.binding(self.weights, seen)
             errors = centred(errors, self.active)
-        self.squares = np.einsum("kj,kj,kj->k", errors, errors, self.active)
+        self.squares = (errors * errors * self.active) @ np.ones(errors.shape[1])
         used = np.sort(self.squares[self.labels >= 0])
         # Any Q can fit as many updates as it has rows and groups, so "typical" lies beyond those.
         free = self.n_groups + (0 if self.fixed else errors.shape[1])
@@ -124,10 +130,11 @@ class Collapse:
         first_try = self.data.precision.level < ARITHMETIC
         while self.damping <= MAX_DAMPING:
             point, centres = self._move(system, errors, rtol)
-            # Solving for the centres afresh follows the curve of the valley, which a step cannot.
-            centres = self.data.recentre(point, weights, self.labels, centres)
-            moved = self._errors(point, centres, weights)
-            new_cost = np.vdot(moved * weights, moved)
+            new_cost = self._cost(point, centres, weights)
+            if not new_cost < cost / 10:
+                # Solving for the centres afresh follows a curved valley, which a step cannot.
+                centres = self.data.recentre(point, weights, self.labels, centres)
+                new_cost = self._cost(point, centres, weights)
             if new_cost < cost:
                 self.point, self.centres = point, centres
                 if first_try and self.damping > HELD_BACK and new_cost > max(cost / 2, floor):
@@ -158,25 +165,26 @@ class Collapse:
 
     def _move(self, system: NormalEquations, errors: Array, rtol: float) -> tuple[Point, Array]:
         """Take the step, holding back the entries of Q that it would make negative."""
-        n_states, free = system.shape[0], self.free()
-        step = system.solve(system.gradient(errors), self.damping, free, rtol)
-        held = np.zeros(system.shape)
-        for _ in range(PASSES if is_dense(*self.centres.shape) else 0):
-            negative = (step < SHRINK - 1) & free
-            negative[:, n_states:] = False
-            if not negative.any() or step[negative].min() > -1 - SHRINK:
-                break
-            free &= ~negative
-            held[negative] = SHRINK - 1
-            step = held + system.solve(
-                system.gradient(errors - system.effect(held)), self.damping, free
-            )
-        centres = self.centres + step[:, n_states:].T.clip(-MAX_LOG_STEP, MAX_LOG_STEP)
+        n_states, free, gradient = system.shape[0], self.free(), system.gradient(errors)
+        step = system.solve(gradient, self.damping, free, rtol)
+        shrink = (
+            SHRINK if self.misfit > NEAR or not self.data.precision.is_arithmetic else SHRINK**2
+        )
+        if isinstance(system, DenseEquations):
+            for _ in range(PASSES):
+                if step[:, :n_states].min() > -1 - SHRINK:
+                    break
+                free[:, :n_states] &= step[:, :n_states] >= shrink - 1
+                held = np.where(free, 0.0, shrink - 1)
+                step = held + system.solve(gradient - system.multiply(held), self.damping, free)
+        centres = self.centres + np.minimum(
+            np.maximum(step[:, n_states:].T, -MAX_LOG_STEP), MAX_LOG_STEP
+        )
         if self.fixed:
             return self.point, centres
-        factors = (1 + step[:, :n_states].T).clip(SHRINK**2, 1 / UNDERFLOW)
-        transmat = self.point.transmat * factors
-        return self.data.at(_rescaled(transmat)), centres + np.log(transmat.max(axis=0))
+        factors = np.minimum(np.maximum(1 + step[:, :n_states].T, shrink**2), 1 / UNDERFLOW)
+        transmat, scales = _rescaled(self.point.transmat * factors)
+        return self.data.at(transmat), centres + np.log(scales)
 
     def filter(self) -> Filter:
         """Return the fitted filter, with the zeros that the log demands."""
@@ -191,6 +199,7 @@ class Collapse:
         return Filter(transmat, columns)
 
 
-def _rescaled(transmat: Array) -> Array:
-    """Scale each column to a maximum of 1, and keep its entries able to grow again."""
-    return np.maximum(transmat / np.maximum(transmat.max(axis=0), UNDERFLOW), UNDERFLOW)
+def _rescaled(transmat: Array) -> tuple[Array, Array]:
+    """Divide each column by its maximum, keeping its entries able to grow; return the maxima too."""
+    scales = transmat.max(axis=0) + UNDERFLOW
+    return np.maximum(transmat / scales, UNDERFLOW), scales

@@ -76,6 +76,10 @@ class DenseEquations(NormalEquations):
         matrix /= -self.scale.reshape(-1, 1)
         self.matrix = matrix
 
+    def multiply(self, step: Array) -> Array:
+        """Return the gradient that ``step`` would use up."""
+        return (self.matrix @ (step * self.scale).ravel()).reshape(self.shape)
+
     def solve(self, gradient: Array, damping: float, free: Array, rtol: float = 1e-3) -> Array:
         matrix = self.matrix.copy()
         # An enormous damping holds an unknown still.

@@ -52,7 +52,7 @@ def number_symbols(refined: Refined, known: Array, task: Task) -> tuple[Estimate
     names = np.full(n_seen, -1)
     names[: len(known)] = known[:n_seen]
     unnamed = sorted(kept[len(known) :], key=lambda y: _first_appearance(found.labels, y))
-    free = np.setdiff1d(np.arange(n_symbols), known)
+    free = sorted(set(range(n_symbols)) - set(known))
     names[unnamed] = free[: len(unnamed)]
 
     # Symbols that were never told apart share the unseen column, or else the likeliest one.

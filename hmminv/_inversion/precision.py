@@ -116,11 +116,17 @@ def _printed_precision(values: Array, stored: Precision) -> Precision:
     slack = max(stored.relative / 2 if stored != Precision() else 0, 4 * np.finfo(float).eps)
     # Longer digit strings would match by chance, within the slack of the float that holds them.
     longest = min(MAX_DIGITS, int(-np.log10(slack)) - 1)
-    shifted = (values / 10**exponents)[:, None] * 10.0 ** np.arange(longest)
-    on_grid = np.abs(shifted - shifted.round()) <= slack * shifted
-    if on_grid[:, -1].mean() < FORMAT_SHARE:
+    mantissas = values / 10**exponents
+
+    def on_grid(shifted: Array) -> Array:
+        return np.abs(shifted - shifted.round()) <= slack * shifted
+
+    short = on_grid(mantissas * 10.0 ** (longest - 1))
+    if np.count_nonzero(short) < FORMAT_SHARE * len(values):
         return Precision()
-    digits = np.where(on_grid[:, -1], on_grid.argmax(axis=1) + 1, 99)
+    digits = np.where(
+        short, on_grid(mantissas[:, None] * 10.0 ** np.arange(longest)).argmax(axis=1) + 1, 99
+    )
     decimals = digits - 1 - exponents
     n_digits, n_decimals = np.quantile([digits, decimals], FORMAT_SHARE, axis=1, method="lower")
     # Nine values in ten use the last place of the true format.

@@ -5,10 +5,12 @@ from scipy.special import gammaln
 
 from .._hmm import HMM
 from .._typing import Array
-from .log import Log, Updates
+from .log import Log, Updates, spread
+from .statistics import median
 
 # Errors below this are all alike to the score, so that round-off does not rank exact fits.
 NOISE_FLOOR = 1e-6
+RESIDUAL_SAMPLE = 500
 # The probability that the score allows an update to be an outlier, anywhere on the simplex.
 OUTLIER_PROBABILITY = 1e-3
 
@@ -31,14 +33,19 @@ def residuals(model: HMM, log: Log, rows: Array) -> Array:
     return np.sqrt(np.concatenate([np.empty(0), *parts]))
 
 
-def log_likelihoods(model: HMM, spread: float, log: Log, rows: Array) -> Array:
+def typical_residual(model: HMM, log: Log) -> float:
+    """Return the median residual, the unit in which a model's score measures errors."""
+    return median(residuals(model, log, spread(np.flatnonzero(log.linked), RESIDUAL_SAMPLE)))
+
+
+def log_likelihoods(model: HMM, typical: float, log: Log, rows: Array) -> Array:
     """Return the log-density of each update jointly with its likeliest symbol.
 
-    ``spread`` is the model's typical residual. Counting the symbol makes a model pay for
+    ``typical`` is the model's typical residual. Counting the symbol makes a model pay for
     splitting one symbol in two.
     """
     dimensions = model.n_states - 1
-    variance = max(spread**2 / dimensions, log.precision.level**2, NOISE_FLOOR**2)
+    variance = max(typical**2 / dimensions, log.precision.level**2, NOISE_FLOOR**2)
     outlier = np.log(OUTLIER_PROBABILITY) + gammaln(model.n_states)
     parts = []
     for updates in log.batches(rows):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 
 from .._typing import Array
-from .alphabet import Alphabet, is_hopeless, name_labels, settle
+from .alphabet import Alphabet, has_twins, is_hopeless, name_labels, settle
 from .collapse import Collapse
 from .log import MAX_SYMBOLS, Updates
 from .precision import ARITHMETIC
@@ -55,6 +55,8 @@ def search(
         widen = n_symbols is None and attempt % 3 == 0
         _alternate(state, n_groups, cluster, robust=attempt % 3 != 1, widen=widen)
         misses.append(state)
+        if _is_plain(state, room, n_symbols):
+            return state.labels, state.point.transmat
         if is_hopeless(state):
             continue
         found.append(settle(updates, data, state.filter(), fixed=fixed))
@@ -118,6 +120,14 @@ def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None, widen: boo
     return np.array(groups[:n_updates])
 
 
+def _is_plain(state: Collapse, room: int, n_symbols: int | None) -> bool:
+    """Say whether a few large groups explain every update to round-off, leaving nothing to settle."""
+    if not (state.data.uniform and state.squares.max() < state.data.precision.relative**2):
+        return False
+    few = state.n_groups <= min(n_symbols or state.centres.shape[1], room // 4)
+    return few and np.bincount(state.labels).min() > 1 and not has_twins(np.exp(state.centres))
+
+
 def _price(state: Collapse) -> float:
     """Return the cost per update of describing the log by this fit, to compare near misses."""
     n_states = state.centres.shape[1]
@@ -131,7 +141,7 @@ def _is_final(found: list[Alphabet], n_rows: int, n_symbols: int | None) -> bool
     n_found, n_states = latest.model.columns.shape
     spare, unexplained = latest.merit - n_rows, int((~latest.explained).sum())
     if n_found > (n_symbols or n_states):
-        if latest.has_twins:
+        if has_twins(latest.model.columns):
             return False
     elif spare > 8 * unexplained:
         return True

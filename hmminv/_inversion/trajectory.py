@@ -7,7 +7,7 @@ The same Jacobian gives the standard errors, and so shows what the log leaves op
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg.lapack import dgeqrf, dtrtri
 from scipy.optimize import nnls
 
 from .._typing import Array
@@ -180,8 +180,7 @@ def _standard_errors(windows: Windows, state: State, linear: Linear, scale: floa
         return np.zeros(state.matrix.shape)
     # A vague prior, one unit wide, gives a direction that the log leaves open a finite error.
     stacked = np.vstack([linear.triangle * (linear.sizes / scale), np.eye(n_free)])
-    triangle = qr(np.nan_to_num(stacked), mode="raw", check_finite=False)[1]
-    root = solve_triangular(triangle, np.eye(n_free), check_finite=False)
+    root = dtrtri(np.triu(dgeqrf(stacked)[0][:n_free]))[0]
     spread = linear.basis @ root
     variance = (spread**2).sum(axis=1)
     if not windows.anchored:
