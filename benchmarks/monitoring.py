@@ -99,14 +99,16 @@ def growth(first: int, n_jobs: int) -> None:
     """Print the detector's time on logs with a change every 2,500 rows, and with two in all."""
     rng, model = np.random.default_rng(first), make_dense_model()
     other = perturb(model, "transmat", 0.03, rng)
+
+    def time(beliefs: np.ndarray) -> float:
+        return seconds(lambda: FilterChangeDetector().fit(beliefs), 2)
+
     for n_rows in (10_000, 100_000, 1_000_000):
         few = spliced_log([model, other, model], [n_rows // 3] * 3, rng)
-        line = f"{n_rows} rows, 2 changes: {seconds(partial(FilterChangeDetector().fit, few), 1):.2f} s"
+        line = f"{n_rows} rows, 2 changes: {time(few):.2f} s"
         if n_rows < 1_000_000:
             many = spliced_log([model, other] * (n_rows // 5000), [2500] * (n_rows // 2500), rng)
-            line += (
-                f"; one per 2,500: {seconds(partial(FilterChangeDetector().fit, many), 1):.2f} s"
-            )
+            line += f"; one per 2,500 rows: {time(many):.2f} s"
         print(line, flush=True)
 
 

@@ -86,10 +86,8 @@ def main() -> None:
     for name, model in MODELS.items():
         for noise in (1e-4, 1e-3, 1e-2):
             row = study(model, noise, seeds, options.jobs)
-            print(
-                f"{name:6} {noise:.0e} {row.efficiency:12.2f} {row.coverage:9.1%} {row.trusted:8.0%}",
-                flush=True,
-            )
+            figures = f"{row.efficiency:12.2f} {row.coverage:9.1%} {row.trusted:8.0%}"
+            print(f"{name:6} {noise:.0e} {figures}", flush=True)
 
 
 if __name__ == "__main__":

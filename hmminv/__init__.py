@@ -5,7 +5,7 @@ from ._calibration.forecast import Forecast
 from ._calibration.report import CalibrationReport
 from ._hmm import HMM
 from ._inverse_filter import InverseHMMFilter
-from ._inversion.report import Report
+from ._inversion.verdict.report import Report
 from ._sensor_calibrator import RemoteSensorCalibrator
 
 __version__ = "0.1.0"

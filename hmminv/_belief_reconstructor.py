@@ -15,8 +15,8 @@ from ._calibration.constraints import make_polyhedron
 from ._calibration.kkt import belief_ranges, check_feasible, reconstruct
 from ._calibration.policy import best_actions, check_cost
 from ._filtering import normalize
-from ._inversion.log import make_log
-from ._inversion.report import list_rows
+from ._inversion.updates.checks import make_log
+from ._inversion.verdict.report import list_rows
 from ._typing import Array
 from ._validation import check_number
 from .costs import BaseCost

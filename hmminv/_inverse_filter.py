@@ -12,20 +12,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._hmm import HMM
-from ._inversion.discovery import Task
-from ._inversion.log import (
-    MAX_NOISE,
-    MAX_STATES,
-    MAX_SYMBOLS,
-    Log,
-    Updates,
-    check_dips,
-    join_sequences,
-    make_log,
-)
 from ._inversion.pipeline import invert
-from ._inversion.precision import Precision
-from ._inversion.scoring import log_likelihoods, residuals, typical_residual
+from ._inversion.task import Task
+from ._inversion.updates.checks import check_dips, join_sequences, make_log
+from ._inversion.updates.log import MAX_NOISE, MAX_STATES, MAX_SYMBOLS, Log, Updates
+from ._inversion.updates.precision import Precision
+from ._inversion.verdict.scoring import log_likelihoods, residuals, typical_residual
 from ._progress import stages
 from ._threads import one_blas_thread
 from ._typing import Array, Seed
@@ -174,6 +166,8 @@ class InverseHMMFilter(BaseEstimator):
         self._typical_residual = (
             0.0 if self.status_ == "exact" else typical_residual(self.model_, log)
         )
+        if self.report_.cause == "no_filter" and self.noise is None:
+            self.noise_ = max(self.noise_, self._typical_residual / np.sqrt(log.n_states - 1))
         return self
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:

@@ -124,7 +124,7 @@ def test_a_solver_must_label_every_update():
         def _solve(self, problem):
             return [0, 1]
 
-    with pytest.raises(ValueError, match="Short .* one per update"):
+    with pytest.raises(ValueError, match=r"Short .* one per update"):
         Short().solve(Problem(BELIEFS[:-1], BELIEFS[1:]))
 
 

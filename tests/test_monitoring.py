@@ -139,7 +139,7 @@ def test_drift_refuses_batches_of_different_filters():
 
 @pytest.mark.parametrize("monitor", [compare_to_nominal, sensor_drift_test])
 def test_different_numbers_of_states(monitor):
-    with pytest.raises(ValueError, match="3 states, but .* 5"):
+    with pytest.raises(ValueError, match=r"3 states, but .* 5"):
         monitor(log_of(MODEL), make_ring_model())
 
 

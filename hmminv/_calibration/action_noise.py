@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.stats import chi2, norm
 
-from .._inversion.log import SAMPLE_ENTRIES, spread
-from .._inversion.precision import format_precision
+from .._inversion.updates.checks import SAMPLE_ENTRIES
+from .._inversion.updates.log import spread
+from .._inversion.updates.precision import format_precision
 from .._typing import Array
 from ..costs import BaseCost
 from .constraints import Polyhedron

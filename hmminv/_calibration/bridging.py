@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.decoding import Filter
+from .._inversion.updates.decoding import Filter
 from .._typing import Array
 from .kkt import DEVIATIONS, Conditions
 

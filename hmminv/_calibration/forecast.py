@@ -6,8 +6,8 @@ import numpy as np
 
 from .._filtering import normalize
 from .._hmm import HMM
-from .._inversion.decoding import Filter
-from .._inversion.scoring import NOISE_FLOOR
+from .._inversion.updates.decoding import Filter
+from .._inversion.verdict.scoring import NOISE_FLOOR
 from .._typing import Array
 from .bridging import Trail, walk
 from .chain import Record, filter_record

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inversion.report import Report, list_rows
+from .._inversion.verdict.report import Report, list_rows
 from .._typing import Array
 from .chain import Record
 from .reading import Reading

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._filtering import normalize, update
-from .._inversion.decoding import Filter
-from .._inversion.log import spread
+from .._inversion.updates.decoding import Filter
+from .._inversion.updates.log import spread
 from .._typing import Array
 from .bridging import Trail, possible_symbols
 from .kkt import DEVIATIONS

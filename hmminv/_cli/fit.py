@@ -7,7 +7,7 @@ from argparse import Namespace
 import numpy as np
 
 from .._inverse_filter import InverseHMMFilter
-from .._inversion.report import MAX_LISTED
+from .._inversion.verdict.report import MAX_LISTED
 from ..exceptions import MismatchWarning, UnidentifiableWarning
 from ..io import save_result
 from .display import format_model, in_command_terms, numbered, tell

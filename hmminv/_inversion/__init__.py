@@ -1,1 +1,4 @@
-"""The steps from a log to a verdict, as plain functions on arrays."""
+"""The steps from a log to a verdict, as plain functions on arrays.
+
+``pipeline.invert`` calls them in order: updates, labelling, refinement, verdict.
+"""

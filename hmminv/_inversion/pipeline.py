@@ -6,16 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .decoding import UNEXPLAINED
-from .discovery import MIN_EXPLAINED, Discovery, Task, discover
-from .faults import Faults, find_faults
-from .log import Log
-from .numbering import Decoder, number_symbols
-from .rare import adopt, drop_impostors, drop_twins
-from .refinement import intersect, nearest_miss, refine
-from .report import Report
-from .trajectory import Estimate
-from .verdict import Evidence, judge, noise_level
+from .labelling.discovery import Discovery, discover
+from .labelling.rare import adopt, drop_impostors, drop_twins
+from .labelling.working_set import MIN_EXPLAINED
+from .refinement.refine import intersect, nearest_miss, refine
+from .refinement.trajectory import Estimate
+from .task import Task
+from .updates.decoding import UNEXPLAINED
+from .updates.faults import Faults, find_faults
+from .updates.log import Log
+from .verdict.case import Evidence, noise_level
+from .verdict.judge import judge
+from .verdict.numbering import Decoder, number_symbols
+from .verdict.report import Report
 
 # Refits of a noisy log after removing symbols that the refined model shows to be false.
 MAX_PRUNINGS = 2
@@ -49,6 +52,10 @@ def invert(log: Log, task: Task, refinement: str) -> Inversion:
     evidence = _jointly(log, task) if refinement == "joint" else _by_intersection(log, task)
     task.progress("judging the fit")
     report = judge(evidence, task)
+    if report.cause == "no_filter" and task.n_symbols is None and not names.size:
+        # The nearest miss may have any number of groups, and they mean nothing.
+        n_groups = len(evidence.refined.found.model.columns)
+        task = replace(task, n_symbols=min(n_groups, log.n_states))
     estimate, labels, decoder = number_symbols(evidence.refined, names, task)
     return Inversion(estimate, labels, decoder, noise_level(evidence.refined, log, task), report)
 

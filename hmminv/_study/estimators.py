@@ -1,12 +1,10 @@
 """What a study must know of its estimator before the first trial."""
 
-from numbers import Integral
 from typing import Any
 
 from sklearn import get_config
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
-from sklearn.utils import check_scalar
 from sklearn.utils.validation import has_fit_parameter
 
 from .._belief_reconstructor import BeliefReconstructor
@@ -14,7 +12,6 @@ from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter
 from .._sensor_calibrator import RemoteSensorCalibrator
 from .._validation import check_rng, check_transmat
-from ..nullspace._relaxation import check_options
 from ..solvers import LPSolver
 
 
@@ -31,10 +28,7 @@ def checked_clone(estimator: Any, model: HMM) -> Any:
             if part.transmat is not None:
                 check_transmat(part.transmat, model.n_states)
         if isinstance(part, LPSolver):
-            check_options(
-                part.constraint, part.method, part.time_limit, extra_constraints=("auto",)
-            )
-            check_scalar(part.max_updates, "max_updates", Integral, min_val=2)
+            part._check_parameters()
     return estimator
 
 

@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from .._inversion.log import MAX_NOISE, spread
+from .._inversion.updates.log import MAX_NOISE, spread
 from .._typing import Array
 from ._grid import Grid
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from .._inversion.report import list_rows
+from .._inversion.verdict.report import list_rows
 from .._typing import Array
 from ._cells import COMMENT_MARKS, MISSING, is_blank, is_comment, parse, split
 from ._layout import Layout, find_layout

@@ -13,9 +13,9 @@ from scipy.stats import norm
 from .._filtering import normalize
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
-from .._inversion.log import Log
-from .._inversion.precision import ROUND_OFF, UNDERFLOW, Precision
-from .._inversion.trajectory import MAX_STDERR
+from .._inversion.refinement.trajectory import MAX_STDERR
+from .._inversion.updates.log import Log
+from .._inversion.updates.precision import EXACT_NOISE, UNDERFLOW, Precision
 from .._typing import Array
 from .._validation import check_number
 from ._fitting import as_filter, check_same_states, failures, read_log, refuse_mismatch
@@ -154,16 +154,16 @@ def compare(
     tol: float = TOLERANCE,
 ) -> Comparison:
     """Compare ``fitted``, the fit of ``log``, with a model or with the fit of another log."""
-    model = reference if isinstance(reference, HMM) else reference.model_
-    width = max(model.n_symbols, fitted.n_symbols_)
+    model: HMM = reference if isinstance(reference, HMM) else reference.model_
     order = match(model, fitted)
+    width = len(order)
 
     def side_by_side(of_chain: Array, of_sensor: Array, columns: Array | slice) -> Array:
         padded = np.pad(of_sensor, [(0, 0), (0, width - of_sensor.shape[1])])
         return np.hstack([of_chain, padded[:, columns]])
 
     old = side_by_side(model.transmat, model.emissionprob, slice(None))
-    new = side_by_side(fitted.transmat_, fitted.emissionprob_, order)
+    new = side_by_side(fitted.model_.transmat, fitted.model_.emissionprob, order)
     stderr = side_by_side(*_errors(fitted), order)
     if not isinstance(reference, HMM):
         stderr = np.hypot(stderr, side_by_side(*_errors(reference), slice(None)))
@@ -176,7 +176,7 @@ def compare(
         # What the log's own filter cannot explain either is a fault of the log.
         strays = np.setdiff1d(strays, fitted.report_.unexplained_rows)
     # Rows that the reference explains cannot speak against the scales that they leave open.
-    n_states, exact = model.n_states, fitted.noise_ < ROUND_OFF * 100
+    n_states, exact = model.n_states, fitted.noise_ < EXACT_NOISE
     significant = np.abs(new - old) > np.maximum(norm.isf(alpha / 2 / old.size) * stderr, tol)
     if not strays.size and (exact or fitted.n_symbols_ != model.n_symbols):
         significant[:] = False

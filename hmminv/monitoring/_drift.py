@@ -10,8 +10,8 @@ from .._calibration.em import lift_zeros, run_em
 from .._calibration.states import number_states
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
-from .._inversion.log import Log
-from .._inversion.precision import Precision
+from .._inversion.updates.log import Log
+from .._inversion.updates.precision import Precision
 from .._typing import Array, Seed
 from .._validation import check_rng, check_transmat
 from ._comparison import compare

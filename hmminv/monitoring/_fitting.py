@@ -7,10 +7,11 @@ from sklearn.utils import check_array
 
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter
-from .._inversion.decoding import UNEXPLAINED, Filter, decode
-from .._inversion.faults import find_faults
-from .._inversion.log import Log, join_sequences, make_log
-from .._inversion.precision import Precision
+from .._inversion.updates.checks import join_sequences, make_log
+from .._inversion.updates.decoding import UNEXPLAINED, Filter, decode
+from .._inversion.updates.faults import find_faults
+from .._inversion.updates.log import Log
+from .._inversion.updates.precision import Precision
 from .._typing import Array
 
 

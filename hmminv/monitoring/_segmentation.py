@@ -10,7 +10,7 @@ import numpy as np
 
 from .._filtering import normalize
 from .._inverse_filter import InverseHMMFilter, fit_quietly
-from .._inversion.log import Log
+from .._inversion.updates.log import Log
 from .._typing import Array
 from ._fitting import failures
 
@@ -105,7 +105,7 @@ def _passing_twins(fitted: InverseHMMFilter) -> Array:
     A change of B that is too brief for a turnover leaves these behind.
     """
     labels = fitted.labels_
-    symbols = [] if fitted.report_.trusted else np.unique(labels[labels >= 0])
+    symbols = labels[:0] if fitted.report_.trusted else np.unique(labels[labels >= 0])
     columns = normalize(fitted.emissionprob_.T[symbols])
     spells = [np.empty(0, dtype=int)]
     for symbol, column in zip(symbols, columns, strict=True):

@@ -109,7 +109,9 @@ def _scores(model: HMM, record: Record, with_chain: bool) -> tuple[Array, Array]
     score, information = np.zeros(len(models) - 1), np.zeros((len(models) - 1,) * 2)
     size = max(BLOCK_ENTRIES // (len(models) * emissionprob.size), 200)
     for start in range(0, len(record.symbols), size):
-        block = Record(*(part if part is None else part[start : start + size] for part in record))
+        rows = slice(start, start + size)
+        states = None if record.states is None else record.states[rows]
+        block = Record(record.symbols[rows], states, record.symbols[rows] < 0)
         chances = [_chances(each, block) for each in models]
         for part, (base, happened) in enumerate(chances[0]):
             slopes = np.array([each[part][0] - base for each in chances[1:]]) / STEP

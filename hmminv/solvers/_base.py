@@ -104,9 +104,7 @@ class BaseSolver(BaseEstimator, ABC):
             answer = Labelling(np.asarray(answer))
         name = f"The labels from {type(self).__name__}"
         if np.shape(answer.labels) != (len(before),):
-            raise ValueError(
-                f"{name} have shape {np.shape(answer.labels)}. Return one per update, {len(before)}."
-            )
+            raise ValueError(f"{name} have shape {np.shape(answer.labels)}. Return one per update.")
         return answer._replace(labels=np.maximum(check_integers(answer.labels, name), -1))
 
     @abstractmethod

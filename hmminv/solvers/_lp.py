@@ -79,9 +79,12 @@ class LPSolver(BaseSolver):
         self.time_limit = time_limit
         self.max_updates = max_updates
 
-    def _solve(self, problem: Problem) -> Labelling:
+    def _check_parameters(self) -> None:
         check_options(self.constraint, self.method, self.time_limit, extra_constraints=("auto",))
         check_scalar(self.max_updates, "max_updates", Integral, min_val=2)
+
+    def _solve(self, problem: Problem) -> Labelling:
+        self._check_parameters()
         chosen = self._choose(problem)
         check_size(len(chosen), problem.before.shape[1] ** 2)
         # Noise can push entries below zero, where no non-negative vector could follow them.

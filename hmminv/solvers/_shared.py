@@ -5,9 +5,9 @@ from numbers import Integral
 import numpy as np
 from sklearn.utils import check_scalar
 
-from .._inversion.log import Updates
-from .._inversion.precision import Precision
-from .._inversion.search import search
+from .._inversion.labelling.search import search
+from .._inversion.updates.log import Updates
+from .._inversion.updates.precision import Precision
 from .._validation import check_rng
 from ._base import BaseSolver, Labelling, Problem
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
+from ..._typing import Array
 
 TRUSTED = ("exact", "approximate")
 # Row numbers that are spelled out in print.

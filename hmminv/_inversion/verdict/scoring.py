@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import gammaln
 
-from .._hmm import HMM
-from .._typing import Array
-from .log import Log, Updates, spread
-from .statistics import median
+from ..._hmm import HMM
+from ..._typing import Array
+from ..statistics import median
+from ..updates.log import Log, Updates, spread
 
 # Errors below this are all alike to the score, so that round-off does not rank exact fits.
 NOISE_FLOOR = 1e-6

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..nullspace import oracle
-from .alphabet import name_labels
-from .decoding import UNEXPLAINED, Filter, decode, symbol_counts
-from .discovery import Discovery, Task, working_rows
-from .log import Log
-from .precision import outlier_misfit
+from ..._typing import Array
+from ...nullspace import oracle
+from ..labelling.alphabet import name_labels
+from ..labelling.discovery import Discovery
+from ..labelling.working_set import working_rows
+from ..task import Task
+from ..updates.decoding import UNEXPLAINED, Filter, decode, symbol_counts
+from ..updates.log import Log
+from ..updates.precision import EXACT_NOISE, outlier_misfit
 from .probes import probe
 from .scales import closed_model, open_model
 from .trajectory import MAX_STDERR, Estimate, fit_trajectory
@@ -20,6 +22,8 @@ from .windows import Windows, long_runs, single_steps
 MAX_UNKNOWNS = 1000
 # Beyond this many, probes are the quicker way to the standard errors of an exact log.
 MAX_UNKNOWNS_EXACT = 500
+# The intersection factorises matrices of n_states**4 entries, once per update.
+MAX_INTERSECTED_STATES = 30
 # Entries of that Jacobian; a longer log is fitted on well-spread windows.
 JACOBIAN_ENTRIES = 5_000_000
 # Round-off is taken to be at least this share of its allowance, whatever the residuals show.
@@ -74,6 +78,11 @@ def refine(found: Discovery, task: Task) -> Refined:
 
 def intersect(log: Log, task: Task) -> tuple[Refined, bool]:
     """Run the paper's refinement; also say whether every intersection was one-dimensional."""
+    if log.n_states > MAX_INTERSECTED_STATES:
+        raise ValueError(
+            f'refinement="intersect" is limited to {MAX_INTERSECTED_STATES} states, but X has '
+            f'{log.n_states}. Use refinement="joint".'
+        )
     rows = working_rows(log)
     updates = log.updates(rows)
     labels, order = updates.known, None
@@ -83,7 +92,7 @@ def intersect(log: Log, task: Task) -> tuple[Refined, bool]:
     if labels.max() < 0:
         model = Filter.empty(log.n_states)
         return nearest_miss(Discovery(log, model, decode(model, log), rows), task), True
-    tolerance = None if log.precision.level < 1e-9 else 10 * log.precision.level
+    tolerance = None if log.precision.level < EXACT_NOISE else 10 * log.precision.level
     result = oracle(updates.before, updates.after, labels, order=order, tol=tolerance)
     transmat = result.transmat if task.transmat is None else task.transmat
     model = Filter(transmat, result.emissionprob.T)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from .._typing import Array
-from .statistics import median
+from ..._typing import Array
+from ..statistics import median
 
 # Below this, a double is about to underflow and has lost its relative precision.
 UNDERFLOW = 1e-300
@@ -17,6 +17,8 @@ NEAR_SINGLE_UNDERFLOW = 1e-28
 ROUND_OFF = 1e-11
 # The absolute error of an entry that was computed as a difference, such as 1 minus the rest.
 CANCELLATION = 1e-15
+# Up to this noise a log is exact: double precision, after the digits that a filter loses.
+EXACT_NOISE = 1e-9
 # An error this small comes from the filter's own arithmetic, single precision included.
 ARITHMETIC = 1e-6
 # A value with more digits than this was not rounded on purpose.

@@ -7,12 +7,12 @@ a direction that the log leaves open.
 
 import numpy as np
 
-from .._typing import Array
-from .collapse import MIN_DAMPING, Collapse
-from .decoding import Filter
-from .log import Updates
-from .precision import UNDERFLOW
-from .ratios import LogRatios, centred
+from ..._typing import Array
+from ..labelling.collapse import MIN_DAMPING, Collapse
+from ..labelling.ratios import LogRatios, centred
+from ..updates.decoding import Filter
+from ..updates.log import Updates
+from ..updates.precision import EXACT_NOISE, UNDERFLOW
 from .scales import RANK_TOLERANCE, closed_model, closure, open_model
 from .trajectory import MAX_STDERR, Estimate
 
@@ -41,7 +41,7 @@ def probe(
     scale = float(np.sqrt(cost / dof))
     system, tangent = state.linearise(weights), _Tangent(model, fixed)
 
-    n_probes = N_PROBES_EXACT if updates.precision.level < 1e-9 else N_PROBES_NOISY
+    n_probes = N_PROBES_EXACT if updates.precision.level < EXACT_NOISE else N_PROBES_NOISY
     size = max(scale, min_scale)
     noises = (centred(size * _noise(updates, state, rng), weights) for _ in range(n_probes))
     steps = [system.solve(system.gradient(noise), MIN_DAMPING, free, RTOL) for noise in noises]

@@ -5,9 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from .._filtering import normalize
-from .._typing import Array
-from .precision import ROUND_OFF, UNDERFLOW
+from ..._filtering import normalize
+from ..._typing import Array
+from ..updates.precision import ROUND_OFF, UNDERFLOW
 from .ratios import LogRatios
 
 # The ridge of the regression, in units of one update's variance.

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from .._typing import Array
-from .log import Updates
-from .precision import UNDERFLOW
+from ..._typing import Array
+from ..updates.log import Updates
+from ..updates.precision import UNDERFLOW
 
 # An exact zero against a positive entry counts like this squared difference of log-ratios.
 ZERO_DISTANCE = 100.0

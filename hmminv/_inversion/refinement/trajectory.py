@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg.lapack import dgeqrf, dtrtri
 from scipy.optimize import nnls
 
-from .._typing import Array
+from ..._typing import Array
+from ..statistics import median
 from .scales import stochastic
 from .sensitivity import Linear, State, by_window, linearise, run
-from .statistics import median
 from .windows import Windows
 
 MAX_ITERATIONS = 40

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from .._typing import Array
+from ..._typing import Array
+from ..updates.decoding import Filter, label
+from ..updates.log import MAX_DEVIATIONS, Updates, fingerprints
 from .alphabet import own_columns
-from .decoding import Filter, label
-from .log import MAX_DEVIATIONS, Updates, fingerprints
 
 # A filter without memory shows each of its beliefs at least this often, on average.
 MIN_VISITS = 6

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from .decoding import AMBIGUOUS, Filter, decode, symbol_counts
-from .discovery import Task
-from .log import Log
-from .precision import Precision
-from .refinement import Refined
-from .scales import closed_model
-from .trajectory import MAX_STDERR, Estimate
+from ..._typing import Array
+from ..refinement.refine import Refined
+from ..refinement.scales import closed_model
+from ..refinement.trajectory import MAX_STDERR, Estimate
+from ..task import Task
+from ..updates.decoding import AMBIGUOUS, Filter, decode, symbol_counts
+from ..updates.log import Log
+from ..updates.precision import Precision
 
 # Most symbols show themselves within this many rows, so a long log is searched only for the rest.
 HEAD_ROWS = 4096

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from .log import Log, fingerprints, spread
+from ..._typing import Array
+from ..updates.log import Log, fingerprints, spread
 
 # Each window spends one row on its own first belief; at this length that costs under 1%.
 MAX_LENGTH = 128

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._filtering import normalize, update
-from .._typing import Array
+from ..._filtering import normalize, update
+from ..._typing import Array
 from .decoding import Filter, misfits
 from .log import MAX_DEVIATIONS, Log
 from .precision import ARITHMETIC, UNDERFLOW, outlier_misfit

@@ -6,16 +6,16 @@ from itertools import islice
 import numpy as np
 from scipy.cluster.hierarchy import linkage
 
-from .._typing import Array
-from .alphabet import Alphabet, has_twins, is_hopeless, name_labels, settle
+from ..._typing import Array
+from ..updates.log import MAX_SYMBOLS, Updates
+from ..updates.precision import ARITHMETIC, ROUND_OFF
+from .alphabet import Alphabet, has_twins, name_labels
 from .collapse import Collapse
-from .log import MAX_SYMBOLS, Updates
-from .precision import ARITHMETIC
-from .ratios import LogRatios, centred
+from .ratios import ZERO_DISTANCE, LogRatios, centred
+from .settling import is_hopeless, settle
 from .starts import starts
 
 Cluster = Callable[[Array, int], Array]
-
 MAX_ROUNDS = 8
 STEPS_PER_ROUND = 12
 # A round ends once a step leaves this share of the cost, and a start once a round does.
@@ -64,7 +64,7 @@ def search(
         if enough or _is_final(found, n_rows, n_symbols):
             break
     best = min(found, key=lambda alphabet: alphabet.price, default=None)
-    if best is not None and best.labels.max() >= 0 and 2 * best.merit >= n_updates / 2:
+    if best is not None and best.labels.max() >= 0 and best.merit >= n_updates / 4:
         return best.labels, best.model.transmat
     state = min(misses, key=_price)
     return state.labels, state.point.transmat
@@ -92,7 +92,7 @@ def _alternate(
         labels = name_labels(_cluster(state, n_groups, cluster, widen), state.data.known)
         state.regroup(labels, labels.max() + 1)
         state.descend(STEPS_PER_ROUND, robust=robust, relabel=True, stall=STEP_STALL)
-        if state.misfit > ROUND_STALL * previous or state.misfit < 1e-23:
+        if state.misfit > ROUND_STALL * previous or state.misfit < ROUND_OFF**2 / 10:
             return
         previous = state.misfit
 
@@ -103,7 +103,9 @@ def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None, widen: boo
         return np.zeros(n_updates, dtype=int)
     if cluster is not None:
         points = centred(state.point.ratios, state.weights)
-        return cluster(np.where(state.data.present, points, -10.0), min(n_groups, n_updates))
+        return cluster(
+            np.where(state.data.present, points, -np.sqrt(ZERO_DISTANCE)), min(n_groups, n_updates)
+        )
     tree = linkage(state.data.pair_distances(state.point, state.weights), "ward")
     # A wide gap in the tree shows the number of symbols, be it more or fewer than was asked for.
     heights = tree[::-1, 2][: max(n_updates - n_states, 0) // 4][:MAX_SYMBOLS] + ARITHMETIC
@@ -121,8 +123,8 @@ def _cluster(state: Collapse, n_groups: int, cluster: Cluster | None, widen: boo
 
 
 def _is_plain(state: Collapse, room: int, n_symbols: int | None) -> bool:
-    """Say whether a few large groups explain every update to round-off, leaving nothing to settle."""
-    if not (state.data.uniform and state.squares.max() < state.data.precision.relative**2):
+    """Say whether a few groups explain every update to round-off, leaving nothing to settle."""
+    if not (state.data.uniform and state.squares.max() < ROUND_OFF**2):
         return False
     few = state.n_groups <= min(n_symbols or state.centres.shape[1], room // 4)
     return few and np.bincount(state.labels).min() > 1 and not has_twins(np.exp(state.centres))

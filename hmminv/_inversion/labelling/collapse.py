@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._typing import Array
-from .decoding import Filter
+from ..._typing import Array
+from ..updates.decoding import Filter
+from ..updates.precision import ARITHMETIC, UNDERFLOW
 from .normal_equations import DenseEquations, NormalEquations, is_dense, linearise
-from .precision import ARITHMETIC, UNDERFLOW
 from .ratios import LogRatios, Point, centred, indicators
 
 FIRST_DAMPING = 1e-3
@@ -200,6 +200,6 @@ class Collapse:
 
 
 def _rescaled(transmat: Array) -> tuple[Array, Array]:
-    """Divide each column by its maximum, keeping its entries able to grow; return the maxima too."""
+    """Divide each column by its maximum, keeping entries able to grow; return the maxima too."""
     scales = transmat.max(axis=0) + UNDERFLOW
     return np.maximum(transmat / scales, UNDERFLOW), scales

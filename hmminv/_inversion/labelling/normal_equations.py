@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._typing import Array
-from .precision import UNDERFLOW
+from ..._typing import Array
+from ..updates.precision import UNDERFLOW
 from .ratios import Point, centred
 
 # Up to this many unknowns, factorising the whole matrix beats conjugate gradients.

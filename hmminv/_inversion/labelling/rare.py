@@ -4,14 +4,15 @@ from itertools import combinations
 
 import numpy as np
 
-from .._typing import Array
+from ..._typing import Array
+from ..refinement.scales import closure
+from ..task import Task
+from ..updates.decoding import AMBIGUOUS, UNEXPLAINED, Filter, decode, misfits, symbol_counts
+from ..updates.faults import find_faults, looks_like_prior, two_step_misfits
+from ..updates.log import MAX_DEVIATIONS, Updates, distinct, spread
+from ..updates.precision import UNDERFLOW
 from .alphabet import needed, own_columns
-from .decoding import AMBIGUOUS, UNEXPLAINED, Filter, decode, misfits, symbol_counts
-from .discovery import Discovery, Task
-from .faults import find_faults, looks_like_prior, two_step_misfits
-from .log import MAX_DEVIATIONS, Updates, distinct, spread
-from .precision import UNDERFLOW
-from .scales import closure
+from .discovery import Discovery
 
 # Faults of one kind can look alike often enough to make up this share of a log.
 MAX_FAULT_SHARE = 0.12
@@ -60,7 +61,7 @@ def drop_impostors(found: Discovery, task: Task) -> Discovery:
         chance = not log.precision.is_arithmetic and counts[symbol] <= max(
             MAX_COINCIDENT, n_unexplained / 3
         )
-        if (chance and n_unexplained > 2 * counts[symbol]) or _is_fault(found, symbol, others):
+        if (chance and n_unexplained > 2 * counts[symbol]) or _is_fault(found, int(symbol), others):
             kept[symbol] = False
     return _keep(found, kept)
 

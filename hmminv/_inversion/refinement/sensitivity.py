@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, qr, solve_triangular
 
-from .._typing import Array
-from .precision import UNDERFLOW
+from ..._typing import Array
+from ..updates.precision import UNDERFLOW
 from .windows import Windows
 
 # The normal matrix squares the condition number; below this pivot, QR takes over.

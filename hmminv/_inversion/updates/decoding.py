@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._filtering import normalize
-from .._typing import Array
+from ..._filtering import normalize
+from ..._typing import Array
 from .log import CHUNK_ENTRIES, Log, Updates
 from .precision import Precision, outlier_misfit
 
 UNKNOWN = -1
 UNEXPLAINED = -2
 AMBIGUOUS = -3
-
 # A rival symbol whose chi-square is within this of the best has odds better than 1 in 100.
 RIVAL_MARGIN = 9.0
 # The quick check passes an entry within this many standard deviations; the full one does the rest.

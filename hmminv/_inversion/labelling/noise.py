@@ -1,24 +1,17 @@
-"""Noise that leaves no mark on the digits or the row sums: measure it, and test that it is noise."""
+"""Measure noise that leaves no mark on the digits or the row sums."""
 
 import numpy as np
-from scipy.stats import chi2
 
-from .._typing import Array
+from ..statistics import label_entropy, median
+from ..updates.decoding import Filter, misfits, two_best
+from ..updates.log import Updates
+from ..updates.precision import ARITHMETIC, UNDERFLOW, Precision, median_misfit
 from .alphabet import LABEL_PRICE
 from .collapse import Collapse
-from .decoding import Filter, misfits, two_best
-from .log import Updates
-from .precision import ARITHMETIC, UNDERFLOW, Precision, median_misfit
 from .ratios import LogRatios
-from .statistics import label_entropy, median
-from .windows import Windows
 
 # Misfits grow as the inverse square of the assumed noise, so any trial level measures it.
 TRIAL_NOISE = 1e-3
-# Noise leaves under 5% of a residual predictable, and logs of the wrong kind 25% or more.
-MAX_PREDICTABLE = 0.1
-# The chance that pure noise is called predictable.
-FALSE_ALARM = 1e-4
 
 
 def measure_noise(model: Filter, updates: Updates) -> Precision:
@@ -65,32 +58,3 @@ def fewest_groups(updates: Updates, state: Collapse) -> tuple[Filter, Precision]
             losses = np.bincount(labels, np.fmin(second - first, 1e3), minlength=len(table))
         weakest = n_known + losses[n_known:].argsort()[: max(len(table) // 6, 1)]
         model = Filter(model.transmat, np.delete(model.columns, weakest, axis=0))
-
-
-def is_predictable(windows: Windows, residuals: Array) -> bool:
-    """Say whether the residuals follow from the one before and the next symbol.
-
-    Noise on the log does not. The errors of a wrong model are carried along by the filter,
-    and a smoothed belief knows what comes next.
-    """
-    n_states, n_symbols = residuals.shape[1], windows.symbols.max() + 1
-    rows = residuals.transpose(0, 2, 1)
-    inside = windows.share[2:] > 0
-    current, previous = rows[1:-1][inside], rows[:-2][inside]
-    symbols, following = windows.symbols[1:-1][inside], windows.symbols[2:][inside]
-    roots = np.sqrt(windows.share[1:-1][inside])[:, None]
-    regressors = np.hstack([previous, np.eye(n_symbols)[following] * roots])
-    explained = chance = total = 0.0
-    n_coefficients = 0
-    for symbol in range(n_symbols):
-        targets, inputs = current[symbols == symbol], regressors[symbols == symbol]
-        if len(targets) > 2 * inputs.shape[1]:
-            coefficients, _, rank, _ = np.linalg.lstsq(inputs, targets, rcond=1e-6)
-            explained += ((inputs @ coefficients) ** 2).sum()
-            total += (targets**2).sum()
-            chance += (targets**2).sum() * rank / max(roots[symbols == symbol].sum(), rank)
-            n_coefficients += rank * (n_states - 1)
-    if not total:
-        return False
-    by_luck = chance * chi2.isf(FALSE_ALARM, n_coefficients) / n_coefficients
-    return explained > max(by_luck, chance + MAX_PREDICTABLE * total)

@@ -11,10 +11,10 @@ whatever was never seen.
 
 import numpy as np
 
-from .._filtering import normalize
-from .._typing import Array
-from .decoding import Filter
-from .precision import UNDERFLOW
+from ..._filtering import normalize
+from ..._typing import Array
+from ..updates.decoding import Filter
+from ..updates.precision import UNDERFLOW
 
 # Singular values below this share of the largest are round-off.
 RANK_TOLERANCE = 1e-10

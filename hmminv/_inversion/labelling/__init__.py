@@ -1,0 +1,1 @@
+"""Step 2: find which updates saw the same symbol, and the filter up to scale."""

@@ -1,0 +1,142 @@
+"""Choose a few hundred updates, and fit a filter to them from the solver's labels."""
+
+from itertools import islice
+
+import numpy as np
+
+from ..._typing import Array
+from ..statistics import median
+from ..task import Task
+from ..updates.decoding import Filter
+from ..updates.log import MAX_NOISE, Log, Updates, distinct, spread
+from ..updates.precision import CANCELLATION, ROUND_OFF, Precision, median_misfit
+from .alphabet import MAX_STRAY, Alphabet, choose, name_labels
+from .collapse import Collapse
+from .noise import fewest_groups, measure_noise
+from .ratios import LogRatios
+from .settling import fit_labelled, is_hopeless, settle
+from .starts import starts
+
+# The search works on this many updates, or on this many per state if that is more.
+WORKING_UPDATES, WORKING_PER_STATE = 300, 13
+# Starts of the joint fit when the solver gave labels but no guess at P.
+MAX_STARTS = 8
+# A fit that explains less of the working set than this has not found the filter.
+MIN_EXPLAINED = 0.6
+# Nor has one whose errors are typically twice the noise.
+MAX_TYPICAL_MISFIT = 4.0
+# A median understates noise that is uneven across entries, so a measured level is widened.
+WIDENING = 1.2
+# Noise can be measured from residuals only with this many updates to spare.
+MIN_SPARE_FOR_NOISE = 25
+
+
+def working_rows(log: Log) -> Array:
+    """Choose well-spread, distinct updates to work on."""
+    size = max(WORKING_UPDATES, WORKING_PER_STATE * log.n_states)
+    rows = spread(np.flatnonzero(log.linked), 4 * size)
+    if log.known is not None:
+        named = (np.flatnonzero(log.linked & (log.known == y)) for y in range(log.known.max() + 1))
+        sure = np.concatenate([spread(each, 2 * log.n_states + 2) for each in named] + [rows[:0]])
+        rows = np.union1d(spread(rows, size), sure)
+        return rows[distinct(log.updates(rows))]
+    return spread(rows[distinct(log.updates(rows))], size)
+
+
+def fit_working_set(log: Log, rows: Array, task: Task) -> tuple[Log, Alphabet, Collapse | None]:
+    """Fit ``rows`` at the log's precision, or failing that at a coarser one, which is returned."""
+    task.progress("labelling updates")
+    alphabet, state = _solve(log.updates(rows), task)
+    if log.precision == Precision() and not task.noise_is_given:
+        log, alphabet, state = _with_cancellation(log, rows, alphabet, state, task)
+    spare = len(rows) - log.n_states - (task.n_symbols or 2)
+    if state and _needs_more_noise(alphabet, task) and spare >= MIN_SPARE_FOR_NOISE:
+        task.progress("measuring the noise")
+        return _with_hidden_noise(log, rows, alphabet, state, task)
+    return log, alphabet, state
+
+
+def _fits(alphabet: Alphabet) -> bool:
+    typical = median(alphabet.misfit) / median_misfit(len(alphabet.model.transmat))
+    return bool(alphabet.explained.mean() >= MIN_EXPLAINED and typical < MAX_TYPICAL_MISFIT)
+
+
+def _needs_more_noise(alphabet: Alphabet, task: Task) -> bool:
+    """Say whether the log may be noisier than its digits, its sums or the caller say."""
+    n_found, n_states = alphabet.model.columns.shape
+    many = task.noise_is_given or n_found > max(n_states, task.n_symbols or 0)
+    return not _fits(alphabet) or (many and alphabet.overlaps)
+
+
+def _with_cancellation(
+    log: Log, rows: Array, alphabet: Alphabet, state: Collapse | None, task: Task
+) -> tuple[Log, Alphabet, Collapse | None]:
+    """Where tiny entries do not fit, try again taking their round-off to be absolute."""
+    blurred = log.with_precision(Precision(absolute=CANCELLATION))
+    n_found, n_failing = len(alphabet.model.columns), np.count_nonzero(~alphabet.explained)
+    if n_failing or n_found > log.n_states:
+        updates = blurred.updates(rows)
+        if updates.after.min() < CANCELLATION / ROUND_OFF:
+            retried, restate = _solve(updates, task)
+            fewer = len(retried.model.columns) < n_found and retried.merit > alphabet.merit
+            if _fits(retried) and (fewer or np.count_nonzero(~retried.explained) < n_failing / 4):
+                return blurred, retried, restate
+    return log, alphabet, state
+
+
+def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:
+    """Return the best joint fit to the solver's labels, and the descent that led to it."""
+    labels, guess = updates.known, task.transmat
+    if labels.min() < 0:
+        labels, _, found = task.solve(updates)
+        guess = found if guess is None else guess
+        labels = name_labels(labels, updates.known)
+    n_updates, n_states = updates.after.shape
+    if labels.max() < 0:
+        misfit = np.full(n_updates, np.inf)
+        return Alphabet(Filter.empty(n_states), labels, misfit, misfit), None
+    data, best = LogRatios(updates), None
+    guesses = starts(data, task.rng) if guess is None else iter([guess])
+    for attempt, start in enumerate(islice(guesses, MAX_STARTS)):
+        state = fit_labelled(data, labels, start, fixed=task.fixed, robust=attempt % 2 == 0)
+        if is_hopeless(state):
+            alphabet = choose(updates, state.filter())
+        else:
+            alphabet = settle(updates, data, state.filter(), fixed=task.fixed)
+        rank = (alphabet.merit, -state.misfit)
+        if best is None or rank > best[0]:
+            best = (rank, alphabet, state)
+        if alphabet.explained.mean() > 1 - MAX_STRAY:
+            break
+    assert best is not None
+    return best[1], best[2]
+
+
+def _with_hidden_noise(
+    log: Log, rows: Array, alphabet: Alphabet, state: Collapse, task: Task
+) -> tuple[Log, Alphabet, Collapse | None]:
+    """Fit again, taking the misses of the best fit for noise. The verdict tests that later."""
+    _, precision = fewest_groups(log.updates(rows), state)
+    if precision.level > 2 * MAX_NOISE:
+        return log, alphabet, state
+    noisy = log.with_precision(precision)
+    retried, restate = _solve(noisy.updates(rows), task)
+    if restate and not _fits(retried):
+        model, precision = fewest_groups(noisy.updates(rows), restate)
+    elif restate:
+        model, precision = retried.model, measure_noise(retried.model, noisy.updates(rows))
+    if not restate or precision.level > MAX_NOISE:
+        return log, alphabet, state
+    for _ in range(2):
+        noisy = log.with_precision(precision.scaled(WIDENING))
+        updates = noisy.updates(rows)
+        retried = settle(updates, LogRatios(updates), model, fixed=task.fixed)
+        if not len(retried.model.columns):
+            return log, alphabet, state
+        model, precision = retried.model, measure_noise(retried.model, updates)
+    if _fits(alphabet) and precision.level < WIDENING**2 * log.precision.level:
+        return log, alphabet, state
+    # Enough symbols fit anything to within some noise; beyond the states, they must stand apart.
+    if len(model.columns) > max(log.n_states, task.n_symbols or 0) and retried.is_crowded:
+        return log, alphabet, state
+    return noisy, retried, restate

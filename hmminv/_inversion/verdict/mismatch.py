@@ -1,0 +1,86 @@
+"""Does the fitted filter explain the log?"""
+
+import numpy as np
+
+from ..._filtering import normalize
+from ..labelling.ratios import indicators
+from ..labelling.working_set import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE
+from ..updates.log import MAX_DEVIATIONS, MAX_NOISE
+from .case import (
+    MAX_EXCESS,
+    MIN_EVIDENCE,
+    Case,
+    Finding,
+)
+from .predictability import is_predictable
+
+# Share of the updates that may be breaks in a log that a filter explains.
+MAX_BREAKS = 0.25
+# A stretch of this many unexplained updates is another filter's, not a burst of bad rows.
+MAX_STRETCH = 30
+# Unmarked noise must be this many times smaller than what the previous belief explains.
+MIN_DYNAMICS = 2.0
+# With no more updates to spare than this, a failed search says nothing against the log.
+MIN_ROOM = 3
+
+
+def find_mismatch(case: Case) -> Finding | None:
+    """Return the reason, if any, why the filter does not explain the log."""
+    n_breaks = len(case.evidence.faults.breaks)
+    explained = (
+        case.labels.size > 0
+        and len(case.unexplained) <= (1 - MIN_EXPLAINED) * case.n_updates
+        and n_breaks <= max(MAX_BREAKS * case.n_updates, 1)
+    )
+    if not (explained and _residuals_are_noise(case)):
+        room = len(case.found.rows) - (not case.task.fixed) * case.n_states
+        as_stated = explained and case.log.precision == case.evidence.stated.precision
+        if room <= (case.task.n_symbols or case.n_states) + MIN_ROOM * (1 + as_stated):
+            return Finding("too_few_updates")
+        given = {
+            "transmat": case.task.fixed,
+            "symbols": case.log.known is not None,
+            "noise": case.task.noise_is_given,
+            "n_symbols": case.task.n_symbols is not None,
+        }
+        names = " or ".join(f"{name}=" for name, is_given in given.items() if is_given)
+        return Finding("no_filter", details={"or_given": names and f"; a wrong {names}"})
+    if case.hidden and case.task.noise_is_given:
+        return Finding("noise_understated", details={"noise": case.residual})
+    rows = case.unexplained
+    # Most of a window this long must be unexplained: stray rows do fit by chance.
+    dense = np.flatnonzero(rows[MAX_STRETCH:] - rows[:-MAX_STRETCH] < 1.5 * MAX_STRETCH)
+    if dense.size:
+        stretch = {"first": rows[dense[0]], "last": rows[dense[-1] + MAX_STRETCH]}
+        return Finding("unexplained_stretch", details=stretch)
+    n_needed = case.n_seen + (case.evidence.refined.is_open and case.transmat_stderr <= case.limit)
+    if n_needed > (case.task.n_symbols or n_needed) and case.support() >= MIN_EVIDENCE:
+        return Finding("too_many_symbols", details={"n_needed": n_needed})
+    return None
+
+
+def _residuals_are_noise(case: Case) -> bool:
+    if case.log.precision.is_arithmetic or case.unrounded:
+        return case.estimate.scale < MAX_DEVIATIONS or _is_underdetermined(case)
+    if case.residual <= MAX_EXCESS * case.log.written.level:
+        return True
+    if case.hidden:
+        spare = len(case.labels) - case.n_states - case.n_seen
+        # Without a trajectory there is no test of the residuals, so they must be tiny.
+        untested = case.windows is None and case.transmat_stderr > case.limit
+        if case.residual > MAX_NOISE or spare < MIN_SPARE_FOR_NOISE or untested:
+            return False
+        if _dynamics(case) < MIN_DYNAMICS * case.residual * case.typical_entry():
+            return False
+    residuals = case.estimate.residuals
+    return case.windows is None or residuals is None or not is_predictable(case.windows, residuals)
+
+
+def _is_underdetermined(case: Case) -> bool:
+    return case.support() < MIN_EVIDENCE or case.transmat_stderr > case.limit
+
+
+def _dynamics(case: Case) -> float:
+    """Return how much the beliefs vary among updates with one symbol."""
+    means = normalize(indicators(case.labels, case.n_seen)) @ case.updates.after
+    return float(np.sqrt(np.mean((case.updates.after - means[case.labels]) ** 2)))
