@@ -12,8 +12,9 @@ FIRST_DAMPING = 1e-3
 # The least damping that still lets the normal matrix, singular in its scales, be factorised.
 MIN_DAMPING = 1e-14
 MAX_DAMPING = 1e4
-# On a precise log, a short step does not end the descent until the damping is below this.
-HELD_BACK = 1e-11
+# On a precise log with a misfit this faint, a short step does not end the descent until the
+# damping is below the second figure.
+FAINT, HELD_BACK = 1e-4, 1e-11
 # An entry of Q that the step would take below zero shrinks by this factor instead.
 SHRINK = 1e-2
 # Below this misfit such an entry is surely on its way to zero, and shrinks twice as fast.
@@ -127,7 +128,7 @@ class Collapse:
         system = self.linearise(weights)
         # Solving more finely than the remaining digits would only chase round-off.
         rtol = max(STEP_RTOL, np.sqrt(floor / cost) / 3)
-        first_try = self.data.precision.level < ARITHMETIC
+        first_try = self.data.precision.level < ARITHMETIC and self.misfit < FAINT
         while self.damping <= MAX_DAMPING:
             point, centres = self._move(system, errors, rtol)
             new_cost = self._cost(point, centres, weights)

@@ -11,6 +11,7 @@ from ..updates.log import MAX_SYMBOLS, Updates
 from ..updates.precision import ARITHMETIC, ROUND_OFF
 from .alphabet import Alphabet, has_twins, name_labels
 from .collapse import Collapse
+from .normal_equations import is_dense
 from .ratios import ZERO_DISTANCE, LogRatios, centred
 from .settling import is_hopeless, settle
 from .starts import starts
@@ -24,6 +25,8 @@ ROUND_STALL = 0.7
 # Restarts pay on short logs, where they are cheap: this many entries are allowed in all.
 RESTART_ENTRIES = 8_000
 MIN_STARTS = 8
+# With many states the clusters stand far apart, and a start takes seconds.
+LARGE_STARTS = 3
 # Successive merges of the cluster tree that differ by this factor leave a gap.
 WIDE_GAP = 2.0
 # On a long noisy log, fits that come within reach of the noise differ little; this many do.
@@ -44,6 +47,8 @@ def search(
     n_rows = 0 if fixed else n_states
     room = n_updates - n_rows
     n_starts = min(max_starts, max(MIN_STARTS, RESTART_ENTRIES // updates.after.size))
+    if not is_dense(0, n_states):
+        n_starts = min(n_starts, LARGE_STARTS)
     if room <= (n_symbols or 2):
         n_starts = 1
     guesses = starts(data, rng) if transmat is None else iter([transmat] * MIN_STARTS)

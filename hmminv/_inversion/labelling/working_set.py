@@ -13,6 +13,7 @@ from ..updates.precision import CANCELLATION, ROUND_OFF, Precision, median_misfi
 from .alphabet import MAX_STRAY, Alphabet, choose, name_labels
 from .collapse import Collapse
 from .noise import fewest_groups, measure_noise
+from .normal_equations import is_dense
 from .ratios import LogRatios
 from .settling import fit_labelled, is_hopeless, settle
 from .starts import starts
@@ -27,6 +28,8 @@ MIN_EXPLAINED = 0.6
 MAX_TYPICAL_MISFIT = 4.0
 # A median understates noise that is uneven across entries, so a measured level is widened.
 WIDENING = 1.2
+# A model with many states could not be trusted under more unmarked noise than this.
+MAX_LARGE_NOISE = 3e-5
 # Noise can be measured from residuals only with this many updates to spare.
 MIN_SPARE_FOR_NOISE = 25
 
@@ -116,6 +119,9 @@ def _with_hidden_noise(
     log: Log, rows: Array, alphabet: Alphabet, state: Collapse, task: Task
 ) -> tuple[Log, Alphabet, Collapse | None]:
     """Fit again, taking the misses of the best fit for noise. The verdict tests that later."""
+    large = not is_dense(0, log.n_states)
+    if large and measure_noise(state.filter(), log.updates(rows)).level > MAX_LARGE_NOISE:
+        return log, alphabet, state
     _, precision = fewest_groups(log.updates(rows), state)
     if precision.level > 2 * MAX_NOISE:
         return log, alphabet, state

@@ -12,16 +12,20 @@ from scipy.optimize import nnls
 
 from ..._typing import Array
 from ..statistics import median
+from ..updates.precision import MAX_EXCESS
+from .predictability import is_predictable
 from .scales import stochastic
 from .sensitivity import Linear, State, by_window, linearise, run
 from .windows import Windows
 
-MAX_ITERATIONS = 40
+MAX_ITERATIONS = 20
 FIRST_DAMPING, MIN_DAMPING = 1e-9, 1e-20
 # The fit ends when a step would lower chi-square by less: a third of a standard error.
 SMALL_GAIN = 0.1
 # It also ends after this many steps in a row that gain less than that.
 MAX_STALLS = 2
+# And after a step that leaves this share of the cost, if what is left is plainly not noise.
+SLOW = 0.97
 # Corrections that bring a step back to the floor of a curved valley, and their damping, which
 # confines them to the steep directions.
 MAX_CORRECTIONS, CORRECTION_DAMPING = 3, 1e-5
@@ -96,7 +100,10 @@ def _minimise(
         if moved is None:
             break
         stalls = stalls + 1 if state.cost - moved.cost < SMALL_GAIN * unit else 0
-        state = moved
+        slow, state = moved.cost > SLOW * state.cost, moved
+        excess = not windows.anchored and unit > (MAX_EXCESS * min_scale) ** 2
+        if slow and excess and is_predictable(windows, state.residuals):
+            break
         # A damped step may be short while the valley still falls; the undamped one tells.
         if linear.target @ linear.target < unit:
             # After a step this short, the old Jacobian is still good enough for the errors.

@@ -21,6 +21,8 @@ CANCELLATION = 1e-15
 EXACT_NOISE = 1e-9
 # An error this small comes from the filter's own arithmetic, single precision included.
 ARITHMETIC = 1e-6
+# Residuals may exceed the stated noise by this factor. Rounding two states gives 1.4.
+MAX_EXCESS = 1.75
 # A value with more digits than this was not rounded on purpose.
 MAX_DIGITS = 12
 # Up to 16 decimals show in values this small, as no more than MAX_DIGITS digits.

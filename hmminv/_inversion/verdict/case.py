@@ -11,15 +11,13 @@ from ..task import Task
 from ..updates.decoding import AMBIGUOUS, UNEXPLAINED
 from ..updates.faults import Faults
 from ..updates.log import MAX_DEVIATIONS, Log
-from ..updates.precision import ARITHMETIC, CANCELLATION, EXACT_NOISE
+from ..updates.precision import ARITHMETIC, CANCELLATION, EXACT_NOISE, MAX_EXCESS
 
 # The largest trusted standard error. Without known rounding or noise, a trusted fit must meet
 # the paper's 1e-3 with room to spare; with it, the errors must stay in the linear range.
 MAX_STDERR_EXACT, MAX_STDERR_NOISY = 2e-5, 0.03
 # The one-step fit of a large model has a bias that standard errors above this would hide.
 MAX_STDERR_ONE_STEP = 1e-3
-# Residuals may exceed the stated noise by this factor. Rounding two states gives 1.4.
-MAX_EXCESS = 1.75
 # Nats by which the fit must beat chance, over all labellings: odds of 1,000 to 1.
 MIN_EVIDENCE = 7.0
 # However coarse the log, a singular value above this is not called zero.

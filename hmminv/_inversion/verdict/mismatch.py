@@ -5,14 +5,15 @@ import numpy as np
 from ..._filtering import normalize
 from ..labelling.ratios import indicators
 from ..labelling.working_set import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE
+from ..refinement.predictability import is_predictable
 from ..updates.log import MAX_DEVIATIONS, MAX_NOISE
+from ..updates.precision import MAX_EXCESS
 from .case import (
     MAX_EXCESS,
     MIN_EVIDENCE,
     Case,
     Finding,
 )
-from .predictability import is_predictable
 
 # Share of the updates that may be breaks in a log that a filter explains.
 MAX_BREAKS = 0.25

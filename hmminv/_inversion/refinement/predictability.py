@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from ..._typing import Array
-from ..refinement.windows import Windows
+from .windows import Windows
 
 # Noise leaves under 5% of a residual predictable, and logs of the wrong kind 25% or more.
 MAX_PREDICTABLE = 0.1
