@@ -125,7 +125,9 @@ def main() -> None:
     cases += [(kind, form) for kind in ("damaged", *WRONG_KINDS) for form in (None, "4 decimals")]
     for kind, form in cases:
         run = delayed(partial(trial, kind=kind, form=form))
-        outcomes = Counter(Parallel(options.jobs)(run(seed) for seed in seeds))
+        # Logs of the wrong kind take seconds to reject, so there are fewer of them.
+        chosen = seeds[:: 5 if kind in WRONG_KINDS else 1]
+        outcomes = Counter(Parallel(options.jobs)(run(seed) for seed in chosen))
         print(
             f"{kind or 'filtered'}, {form or 'unrounded'}: {dict(outcomes.most_common())}",
             flush=True,

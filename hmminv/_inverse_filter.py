@@ -58,7 +58,7 @@ class InverseHMMFilter(BaseEstimator):
     ----------
     transmat_ : ndarray of shape (n_states, n_states)
         The filter's P.
-    emissionprob_ : ndarray of shape (n_states, n_symbols_)
+    emissionprob_ : ndarray of shape (n_states, n_symbols)
         The filter's B. Symbols are numbered by first appearance, unless ``symbols`` fixes them.
     labels_ : ndarray of shape (n_rows,)
         The symbol of the update that produced each row; -1 where it is unknown.

@@ -84,7 +84,8 @@ class RemoteSensorCalibrator(BaseEstimator):
     report_ : CalibrationReport
         Whether the sensor can be trusted, any bias, and the states never visited.
     n_features_in_ : int
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The number of columns of ``X``.
+    feature_names_in_ : ndarray of shape (n_features,)
         If ``X`` had string column names.
     """
 

@@ -42,7 +42,7 @@ class SphericalKMeans(ClusterMixin, BaseEstimator):
         The iterations that the kept run took.
     n_features_in_ : int
         The number of features seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if ``X`` had any.
 
     Examples

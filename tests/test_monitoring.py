@@ -10,7 +10,7 @@ from benchmarks import rough_logs
 from benchmarks.monitoring import change_trial, drift_trial, perturb, spliced_log
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
-from hmminv.exceptions import UnidentifiableWarning
+from hmminv.exceptions import InverseFilterWarning, UnidentifiableWarning
 from hmminv.monitoring import FilterChangeDetector, compare_to_nominal, sensor_drift_test
 from tests.helpers import load_log
 
@@ -130,6 +130,18 @@ def test_drift_with_some_states_and_a_mismatched_filter():
     assert sensor_drift_test(log.beliefs, HMM(P, 0.7 * B + 0.1), **options).pvalue < 1e-6
     with pytest.raises(ValueError, match="filter_model="):
         sensor_drift_test(log.beliefs, MODEL)
+
+
+def test_drift_counts_proportional_symbols_as_one():
+    beliefs, casino, _ = load_log("casino")
+    result = sensor_drift_test(beliefs, casino)
+    assert (result.dof, result.pvalue > 0.01) == (2, True)
+
+
+def test_drift_warns_of_ambiguous_symbols():
+    twins = HMM(P, [[0.35, 0.36, 0.29], [0.05, 0.05, 0.9], [0.3, 0.3, 0.4]])
+    with pytest.warns(InverseFilterWarning, match="more than one symbol"):
+        sensor_drift_test(log_of(twins, decimals=2), twins)
 
 
 def test_drift_refuses_batches_of_different_filters():

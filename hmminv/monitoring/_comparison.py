@@ -158,15 +158,22 @@ def compare(
     order = match(model, fitted)
     width = len(order)
 
-    def side_by_side(of_chain: Array, of_sensor: Array, columns: Array | slice) -> Array:
-        padded = np.pad(of_sensor, [(0, 0), (0, width - of_sensor.shape[1])])
-        return np.hstack([of_chain, padded[:, columns]])
+    def side_by_side(chain: Array, sensor: Array, columns: Array | slice, fill: float = 0) -> Array:
+        padded = np.pad(sensor, [(0, 0), (0, width - sensor.shape[1])], constant_values=fill)
+        return np.hstack([chain, padded[:, columns]])
+
+    def errors(fit: InverseHMMFilter, columns: Array | slice) -> Array:
+        """Return the standard errors, widened where the verdict doubts their premise."""
+        report = fit.report_
+        doubt = MAX_STDERR * (not (report.trusted or report.cause == "too_noisy"))
+        of_chain = fit.transmat_stderr_ + doubt * (not report.transmat_trusted)
+        return side_by_side(of_chain, fit.emissionprob_stderr_ + doubt, columns, doubt)
 
     old = side_by_side(model.transmat, model.emissionprob, slice(None))
     new = side_by_side(fitted.model_.transmat, fitted.model_.emissionprob, order)
-    stderr = side_by_side(*_errors(fitted), order)
+    stderr = errors(fitted, order)
     if not isinstance(reference, HMM):
-        stderr = np.hypot(stderr, side_by_side(*_errors(reference), slice(None)))
+        stderr = np.hypot(stderr, errors(reference, slice(None)))
 
     precision = fitted._decoder.precision
     # An error of tol in a probability is a relative one of far more in a small probability.
@@ -204,16 +211,6 @@ def compare(
         stderr[sensor],
         order,
         fitted,
-    )
-
-
-def _errors(fitted: InverseHMMFilter) -> tuple[Array, Array]:
-    """Return the standard errors, widened to "unknown" where the verdict doubts their premise."""
-    report = fitted.report_
-    valid = report.trusted or report.cause == "too_noisy"
-    return (
-        fitted.transmat_stderr_ + MAX_STDERR * (not (valid or report.transmat_trusted)),
-        fitted.emissionprob_stderr_ + MAX_STDERR * (not valid),
     )
 
 

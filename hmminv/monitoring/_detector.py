@@ -15,12 +15,17 @@ from .._inversion.updates.checks import join_sequences
 from .._inversion.updates.log import Log
 from .._typing import Array
 from ..exceptions import UnidentifiableWarning
+from ..solvers import SharedTransitionSolver
 from ._comparison import NAMES, Comparison, compare, match
 from ._fitting import read_log
 from ._segmentation import boundaries, first_change, fit_rows, stretches
 
 # A return is looked for among this many segments before, which keeps the time linear.
 MAX_REMEMBERED = 20
+# A window that this many starts do not fit is taken to hold a change.
+EXPLORING_STARTS = 10
+# The causes that a longer segment would remove.
+TOO_SHORT = ("too_few_updates", "unseen_symbol", "rare_or_outlier")
 
 
 class Segment(NamedTuple):
@@ -68,6 +73,7 @@ class FilterChangeDetector(BaseEstimator):
     report_ : str
         One line per segment.
     n_features_in_ : int
+        The number of states.
     feature_names_in_ : ndarray of shape (n_states,)
         If ``X`` had string column names.
     """
@@ -92,8 +98,7 @@ class FilterChangeDetector(BaseEstimator):
         """
         template = check_template(self.inverse_filter)
         log = self._read(X, time, reset=True)
-        # Across a change of B, a fit must be free to show the symbols of both sides.
-        found = list(stretches(clone(template).set_params(n_symbols=None), log))
+        found = list(stretches(_explorer(template), log))
         edges = [0, *(boundaries(found, log) if found else []), len(log.rows)]
         segments: list[Segment] = []
         for start, stop in pairwise(edges):
@@ -147,9 +152,18 @@ class FilterChangeDetector(BaseEstimator):
         return [fitted for fitted in fits if fitted.report_.symbols_trusted] or fits
 
 
+def _explorer(template: InverseHMMFilter) -> InverseHMMFilter:
+    """Return the estimator for windows that may hold a change, and so are allowed to fail."""
+    solver = (
+        SharedTransitionSolver(EXPLORING_STARTS) if template.solver == "auto" else template.solver
+    )
+    # Across a change of B, a fit must be free to show the symbols of both sides.
+    return clone(template).set_params(n_symbols=None, solver=solver)
+
+
 def _segment(template: InverseHMMFilter, log: Log, start: int, stop: int) -> Segment:
     fitted = fit_rows(template, log, max(start, 1), stop)
-    if fitted is None or fitted.report_.cause == "too_few_updates":
+    if fitted is None or fitted.report_.cause in TOO_SHORT:
         return Segment(start, stop, fitted, "too_short")
     return Segment(start, stop, fitted, fitted.status_)
 
@@ -175,9 +189,13 @@ def _join(template: InverseHMMFilter, log: Log, old: Segment, new: Segment) -> S
 
 def _compare(old: Segment, new: Segment, log: Log) -> Comparison | None:
     first, second = old.inverse_filter, new.inverse_filter
-    if not (first and second) or {old.status, new.status} & {"too_short", "mismatch"}:
+    if not (first and second and _is_usable(first) and _is_usable(second)):
         return None
     return compare(first, second, log.part(max(new.start, 1), new.stop))
+
+
+def _is_usable(fitted: InverseHMMFilter) -> bool:
+    return fitted.status_ != "mismatch" and fitted.report_.cause != "too_few_updates"
 
 
 def _with_twin(segments: list[Segment], index: int, log: Log) -> Segment:

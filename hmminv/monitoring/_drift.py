@@ -1,5 +1,6 @@
 """Test for a sensor that drifts while the filter stays the same."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ from numpy.typing import ArrayLike
 from .._calibration.chain import Record, known_counts
 from .._calibration.em import lift_zeros, run_em
 from .._calibration.states import number_states
+from .._filtering import normalize
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
+from .._inversion.updates.decoding import AMBIGUOUS
 from .._inversion.updates.log import Log
 from .._inversion.updates.precision import Precision
 from .._typing import Array, Seed
 from .._validation import check_rng, check_transmat
+from ..exceptions import InverseFilterWarning
 from ._comparison import compare
 from ._fitting import as_filter, check_same_states, failures, read_log, refuse_mismatch
 from ._segmentation import first_run, turnover
@@ -84,9 +88,12 @@ def sensor_drift_test(
         believed, labels = _fit_both(template, logs)
     else:
         believed = _check_filter(filter_model, (n_states, getattr(filter_model, "n_symbols", 0)))
-        labels = [_decode(template, believed, log) for log in logs]
+        kinds = _kinds(believed)
+        labels = [_decode(template, believed, kinds, log) for log in logs]
     records = [_record(*batch, symbols) for batch, symbols in zip(batches, labels, strict=True)]
     model = reference if isinstance(reference, HMM) else believed
+    if filter_model is not None:
+        model = HMM(model.transmat, model.emissionprob @ kinds)
     chain = model.transmat if transmat is None else check_transmat(transmat, n_states)
 
     if all(
@@ -116,8 +123,15 @@ def _check_filter(model: Any, shape: tuple[int, ...]) -> HMM:
     return model
 
 
-def _decode(template: InverseHMMFilter, model: HMM, log: Log) -> Array:
-    """Return the symbols under a known filter, which must explain the log."""
+def _kinds(model: HMM) -> Array:
+    """Return the matrix that adds up the symbols with proportional columns, which act as one."""
+    kinds = np.unique(normalize(model.emissionprob.T).round(9), axis=0, return_inverse=True)[1]
+    return np.eye(kinds.max() + 1)[kinds.ravel()]
+
+
+def _decode(template: InverseHMMFilter, model: HMM, kinds: Array, log: Log) -> Array:
+    """Return the kinds of symbol under a known filter, which must explain the log."""
+    model = HMM(model.transmat, model.emissionprob @ kinds)
     labels, strays = failures(as_filter(model), log, Precision(template.noise or 0.0))
     if strays.size:
         # Only a fit can tell breaks, or noise that the digits do not show, from another filter.
@@ -130,6 +144,7 @@ def _decode(template: InverseHMMFilter, model: HMM, log: Log) -> Array:
                 f"Pass the model that it uses as filter_model=.\n{comparison}"
             )
         labels = failures(as_filter(model), log, fitted._decoder.precision)[0]
+    _check_ambiguity(np.count_nonzero(labels == AMBIGUOUS), len(labels))
     return np.maximum(labels, -1)
 
 
@@ -143,7 +158,19 @@ def _fit_both(template: InverseHMMFilter, logs: list[Log]) -> tuple[HMM, list[Ar
         raise ValueError("The filter itself changed. Find where with FilterChangeDetector.")
     if not (report.symbols_trusted or report.cause == "proportional_columns"):
         raise ValueError(f"The symbols of the batches cannot be trusted. The fit is {report}")
+    _check_ambiguity(len(report.ambiguous_rows), report.n_updates)
     return fitted.model_, np.split(fitted.labels_, [len(rows[0])])
+
+
+def _check_ambiguity(n_ambiguous: int, n_rows: int) -> None:
+    # The counts scatter by about the root of their size, so a smaller loss cannot matter.
+    if n_ambiguous > np.sqrt(n_rows) / 2:
+        warnings.warn(
+            f"{n_ambiguous} rows fit more than one symbol. Which ones depends on the symbols, so "
+            "the p-value may be too small. Log more digits.",
+            InverseFilterWarning,
+            stacklevel=4,
+        )
 
 
 def _record(log: Log, per_row: dict[str, Any], symbols: Array) -> Record:

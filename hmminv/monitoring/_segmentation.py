@@ -124,7 +124,7 @@ def stretches(template: InverseHMMFilter, log: Log) -> Iterator[Stretch]:
         stretch = _grow(template, log, start, window)
         if stretch is None:
             # Failed searches are slow, so a long stretch without a filter is crossed in leaps.
-            start, skip = start + skip, skip + skip // 2
+            start, skip = start + skip, 2 * skip
         else:
             yield stretch
             start, skip = stretch.stop, window // 4

@@ -12,20 +12,27 @@ from .ratios import LogRatios
 
 # Misfits grow as the inverse square of the assumed noise, so any trial level measures it.
 TRIAL_NOISE = 1e-3
+# Stands for the misfit of an update that the model rules out.
+HUGE = 1e12
+# Noise is taken to be relative only if it is below this, and shortens the tail by this factor.
+MAX_RELATIVE, TAIL_RATIO = 3e-3, 2.0
 
 
 def measure_noise(model: Filter, updates: Updates) -> Precision:
-    """Return the noise that ``model`` leaves: the filter's own round-off, or else additive."""
+    """Return the noise that ``model`` leaves: additive, unless it is plainly relative."""
     n_states = updates.after.shape[1]
-    candidates = []
+    candidates, tails = [], []
     for unit in (Precision(TRIAL_NOISE, 0.0), Precision(UNDERFLOW, TRIAL_NOISE)):
         # The second pass sets the floor under small entries by the level that the first found.
         for _ in range(2):
-            best = misfits(model, updates._replace(precision=unit)).min(axis=0)
-            unit = unit.scaled(float(np.sqrt(min(median(best), 1e12) / median_misfit(n_states))))
+            best = np.minimum(misfits(model, updates._replace(precision=unit)).min(axis=0), HUGE)
+            unit = unit.scaled(float(np.sqrt(median(best) / median_misfit(n_states))))
         candidates.append(unit)
-    absolute, relative = candidates
-    return Precision(relative=relative.relative) if relative.level < ARITHMETIC else absolute
+        tails.append(np.quantile(best, 0.95) / max(median(best), 1 / HUGE))
+    absolute, relative = candidates[0], Precision(relative=candidates[1].relative)
+    # Under the wrong kind of noise, the errors of small or of large entries make a long tail.
+    plainly = relative.level < MAX_RELATIVE and tails[1] < tails[0] / TAIL_RATIO
+    return relative if relative.level < ARITHMETIC or plainly else absolute
 
 
 def fewest_groups(updates: Updates, state: Collapse) -> tuple[Filter, Precision]:

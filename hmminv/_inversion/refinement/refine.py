@@ -97,7 +97,7 @@ def intersect(log: Log, task: Task) -> tuple[Refined, bool]:
     transmat = result.transmat if task.transmat is None else task.transmat
     model = Filter(transmat, result.emissionprob.T)
     found = Discovery(log, model, decode(model, log), rows)
-    complete = bool((result.dimensions == 1).all())
+    complete = bool((result.dimensions == 1).all() and labels.max() + 1 >= (task.n_symbols or 0))
     if found.labels[rows].max() < 0:
         return Refined(found, _unfitted(transmat, result.emissionprob), None), complete
     if _is_large(found):

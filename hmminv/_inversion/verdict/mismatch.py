@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..._filtering import normalize
+from ..labelling.alphabet import MAX_STRAY
 from ..labelling.ratios import indicators
 from ..labelling.working_set import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE
 from ..refinement.predictability import is_predictable
 from ..updates.log import MAX_DEVIATIONS, MAX_NOISE
 from ..updates.precision import MAX_EXCESS
 from .case import (
-    MAX_EXCESS,
     MIN_EVIDENCE,
     Case,
     Finding,
@@ -70,6 +70,9 @@ def _residuals_are_noise(case: Case) -> bool:
         # Without a trajectory there is no test of the residuals, so they must be tiny.
         untested = case.windows is None and case.transmat_stderr > case.limit
         if case.residual > MAX_NOISE or spare < MIN_SPARE_FOR_NOISE or untested:
+            return False
+        many = case.n_seen > max(case.n_states, case.task.n_symbols or 0)
+        if many and len(case.unexplained) > MAX_STRAY * case.n_updates:
             return False
         if _dynamics(case) < MIN_DYNAMICS * case.residual * case.typical_entry():
             return False
