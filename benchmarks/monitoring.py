@@ -1,12 +1,12 @@
 """Change detection and the drift test: ``python -m benchmarks.monitoring``."""
 
-import argparse
 import warnings
 from functools import partial
 
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
+from benchmarks._options import sweep_parser
 from benchmarks.ratios import seconds
 from hmminv import HMM
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
@@ -115,10 +115,8 @@ def growth(first: int, n_jobs: int) -> None:
 def main() -> None:
     """Run the chosen parts."""
     parts = {part.__name__: part for part in (changes, drift, growth)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = sweep_parser(__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     for name in options.only:
         parts[name](options.first_seed, options.jobs)

@@ -1,6 +1,5 @@
 """Error under Gaussian noise against the Cramér-Rao bound: ``python -m benchmarks.noise``."""
 
-import argparse
 import warnings
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 from sklearn.utils.parallel import Parallel, delayed
 
+from benchmarks._options import sweep_parser
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.exceptions import InverseFilterWarning
@@ -76,10 +76,7 @@ def study(model: HMM, noise: float, seeds: range, n_jobs: int | None = None) -> 
 
 def main() -> None:
     """Print one line per model and noise level."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--logs", type=int, default=200, help="logs per line")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser = sweep_parser(__doc__, 100)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.logs)
     print("model  noise   error/bound  coverage  trusted")

@@ -1,6 +1,5 @@
 """Damaged, rounded and wrong-kind logs of random models: ``python -m benchmarks.rough_logs``."""
 
-import argparse
 import warnings
 from collections import Counter
 from functools import partial
@@ -9,7 +8,9 @@ import numpy as np
 from hmmlearn.hmm import CategoricalHMM
 from sklearn.utils.parallel import Parallel, delayed
 
+from benchmarks._options import sweep_parser
 from hmminv import HMM, InverseHMMFilter
+from hmminv._filtering import normalize
 from hmminv.datasets import make_beliefs, make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.metrics import match_symbols, reconstruction_error
@@ -23,15 +24,10 @@ FORMATS = {
     "4 digits": lambda beliefs, rng: np.char.mod("%.3e", beliefs).astype(float),
     "float32": lambda beliefs, rng: beliefs.astype(np.float32),
     "noise 1e-3": lambda beliefs, rng: beliefs + rng.normal(0, 1e-3, beliefs.shape),
-    "noise 1e-3, clipped and renormalised": lambda beliefs, rng: normalise(
+    "noise 1e-3, clipped and renormalised": lambda beliefs, rng: normalize(
         np.maximum(beliefs + rng.normal(0, 1e-3, beliefs.shape), 0)
     ),
 }
-
-
-def normalise(weights: np.ndarray) -> np.ndarray:
-    """Scale the rows to a sum of 1."""
-    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def draw_model(rng: np.random.Generator) -> HMM:
@@ -69,7 +65,7 @@ def wrong_kind_log(kind: str, model: HMM, rng: np.random.Generator) -> np.ndarra
         readings = means[states] + rng.normal(size=len(states))
         belief = model.startprob
         for row, reading in enumerate(readings):
-            belief = normalise(belief @ model.transmat * np.exp(-((reading - means) ** 2) / 2))
+            belief = normalize(belief @ model.transmat * np.exp(-((reading - means) ** 2) / 2))
             beliefs[row] = belief
         return beliefs
     return {
@@ -115,10 +111,7 @@ def trial(seed: int, *, kind: str | None = None, form: str | None = None) -> str
 
 def main() -> None:
     """Print the outcomes for each kind of log."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--logs", type=int, default=100, help="logs per line")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=-1)
+    parser = sweep_parser(__doc__, 100)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.logs)
     cases = [(None, form) for form in FORMATS]

@@ -1,6 +1,5 @@
 """Is a trusted fit ever wrong? Sweep random unrounded logs: ``python -m benchmarks.verdicts``."""
 
-import argparse
 import warnings
 from collections import Counter
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
+from benchmarks._options import sweep_parser
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import BeliefLog, make_beliefs, make_random_model
 from hmminv.exceptions import InverseFilterWarning
@@ -84,11 +84,8 @@ def trial(kind: str, seed: int, count_given: bool = True) -> Outcome:
 
 def main() -> None:
     """Print one line per kind of log."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--logs", type=int, default=300, help="logs of each kind")
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser = sweep_parser(__doc__, 300)
     parser.add_argument("--infer-count", action="store_true", help="leave n_symbols=None")
-    parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.logs)
     for kind in KINDS:
