@@ -17,7 +17,8 @@ MAX_DAMPING = 1e4
 FAINT, HELD_BACK = 1e-4, 1e-11
 # An entry of Q that the step would take below zero shrinks by this factor instead.
 SHRINK = 1e-2
-# Below this misfit such an entry is surely on its way to zero, and shrinks twice as fast.
+# Below this misfit such an entry is surely on its way to zero, and shrinks ever faster, as
+# the error of a Newton step does.
 NEAR = 1e-6
 # Times that a step is solved again around the entries that are held back.
 PASSES = 2
@@ -86,6 +87,7 @@ class Collapse:
             seen = self._errors(self.point, self.centres, data.binding(self.weights, np.ones(1)))
             self.active = data.binding(self.weights, seen)
             errors = centred(errors, self.active)
+        self.errors = errors
         self.squares = (errors * errors * self.active) @ np.ones(errors.shape[1])
         used = np.sort(self.squares[self.labels >= 0])
         # Any Q can fit as many updates as it has rows and groups, so "typical" lies beyond those.
@@ -119,13 +121,14 @@ class Collapse:
         trust = (self.labels >= 0).astype(float)
         if robust:
             trust /= (1 + self.squares / (ROBUST_WIDTH * self.misfit + CONVERGED)) ** 2
-        weights = self.active * trust[:, None]
-        errors = self._errors(self.point, self.centres, weights)
-        cost = np.vdot(errors * weights, errors)
-        floor = errors.size * (CONVERGED if is_dense(*self.centres.shape) else CONVERGED_LARGE)
+        cost = float(trust @ self.squares)
+        floor = self.errors.size * (CONVERGED if is_dense(*self.centres.shape) else CONVERGED_LARGE)
         if cost <= floor:
             return 1.0 if self.squares.max() > SETTLED else None
+        weights = self.active * trust[:, None]
         system = self.linearise(weights)
+        # Round-off leaves tiny errors a mean, which the least damping would make a long step of.
+        errors = centred(self.errors, weights)
         # Solving more finely than the remaining digits would only chase round-off.
         rtol = max(STEP_RTOL, np.sqrt(floor / cost) / 3)
         first_try = self.data.precision.level < ARITHMETIC and self.misfit < FAINT
@@ -168,9 +171,9 @@ class Collapse:
         """Take the step, holding back the entries of Q that it would make negative."""
         n_states, free, gradient = system.shape[0], self.free(), system.gradient(errors)
         step = system.solve(gradient, self.damping, free, rtol)
-        shrink = (
-            SHRINK if self.misfit > NEAR or not self.data.precision.is_arithmetic else SHRINK**2
-        )
+        shrink = SHRINK
+        if self.misfit <= NEAR and self.data.precision.is_arithmetic:
+            shrink = max(SHRINK**2 * (self.misfit / NEAR) ** 0.5, SHRINK**4)
         if isinstance(system, DenseEquations):
             for _ in range(PASSES):
                 if step[:, :n_states].min() > -1 - SHRINK:

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky, qr, solve_triangular
+from scipy.linalg import qr
+from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from ..._typing import Array
 from ..updates.precision import UNDERFLOW
@@ -144,13 +145,10 @@ def linearise(windows: Windows, state: State, fixed: bool) -> Linear:
 def _triangle(system: Array, gram: Array, sizes: Array) -> tuple[Array, Array]:
     """Reduce [Jacobian | residual] to a square system, with the Jacobian's columns scaled."""
     n_free = len(sizes) - 1
-    try:
-        triangle = cholesky((gram / sizes / sizes[:, None])[:-1, :-1], check_finite=False)
-        if n_free and triangle.diagonal().min() > MIN_PIVOT:
-            gradient = gram[:-1, -1] / sizes[:-1]
-            return triangle, solve_triangular(triangle, gradient, "T", check_finite=False)
-    except LinAlgError:
-        pass
+    if n_free:
+        triangle, failed = dpotrf((gram / sizes / sizes[:, None])[:-1, :-1])
+        if not failed and triangle.diagonal().min() > MIN_PIVOT:
+            return triangle, dtrtrs(triangle, gram[:-1, -1] / sizes[:-1], trans=1)[0]
     factor = np.zeros((n_free + 1, n_free + 1))
     factor[: len(system)] = qr(system / sizes, mode="raw", check_finite=False)[1]
     return factor[:-1, :-1], factor[:-1, -1] * sizes[-1]
