@@ -144,7 +144,7 @@ def _decode(template: InverseHMMFilter, model: HMM, kinds: Array, log: Log) -> A
                 f"Pass the model that it uses as filter_model=.\n{comparison}"
             )
         labels = failures(as_filter(model), log, fitted._decoder.precision)[0]
-    _check_ambiguity(np.count_nonzero(labels == AMBIGUOUS), len(labels))
+    _check_ambiguity(int(np.count_nonzero(labels == AMBIGUOUS)), len(labels))
     return np.maximum(labels, -1)
 
 
