@@ -18,7 +18,7 @@ from ..exceptions import UnidentifiableWarning
 from ..solvers import SharedTransitionSolver
 from ._comparison import NAMES, Comparison, compare, match
 from ._fitting import read_log
-from ._segmentation import boundaries, first_change, fit_rows, stretches
+from ._segmentation import boundaries, failing_rows, first_change, fit_rows, stretches
 
 # A return is looked for among this many segments before, which keeps the time linear.
 MAX_REMEMBERED = 20
@@ -171,7 +171,7 @@ def _segment(template: InverseHMMFilter, log: Log, start: int, stop: int) -> Seg
 def _join(template: InverseHMMFilter, log: Log, old: Segment, new: Segment) -> Segment | None:
     """Return the two segments as one, if a fit of both shows that the cut was needless."""
     change = _compare(old, new, log)
-    if change and not change.consistent:
+    if change and not (change.consistent or _covers(new, old, log)):
         return None
     joined = _segment(template, log, old.start, new.stop)
     fitted = joined.inverse_filter
@@ -185,6 +185,14 @@ def _join(template: InverseHMMFilter, log: Log, old: Segment, new: Segment) -> S
     known = [len(each.inverse_filter._decoder.names) for each in (old, new) if each.inverse_filter]
     plain = fitted.report_.trusted or len(fitted._decoder.names) <= max(known, default=0)
     return joined if sound and plain else None
+
+
+def _covers(whole: Segment, part: Segment, log: Log) -> bool:
+    """Say whether a trusted filter explains a segment that may just lack some of its symbols."""
+    fitted = whole.inverse_filter
+    if not (fitted and fitted.report_.trusted and part.status == "unidentifiable"):
+        return False
+    return not failing_rows(fitted, log, max(part.start, 1), part.stop).size
 
 
 def _compare(old: Segment, new: Segment, log: Log) -> Comparison | None:

@@ -85,16 +85,17 @@ def turnover(fitted: InverseHMMFilter, beliefs: Array) -> int | None:
         missed = expected[np.append(places, len(rows))] - expected[np.insert(places + 1, 0, 0)]
         spans.append((np.append(places, len(rows)), missed))
     for arrival, early in sorted((places[0], missed[0]) for places, missed in spans):
-        # The symbols that came before, each with its last row and what it has missed since.
+        # The symbols that are away: each one's last row, its next, and what it misses between.
         others = [
-            (places[gap - 1], missed[gap])
+            (places[gap - 1], places[gap], missed[gap])
             for places, missed in spans
             if (gap := np.searchsorted(places, arrival)) > 0 and missed[gap] > ABSENT
         ]
         if early > ABSENT / 10 and others:
-            last = max(place for place, missed in others if missed >= max(m for _, m in others) / 3)
-            newcomers = sum(missed[0] for places, missed in spans if places[0] > last)
-            if newcomers > ABSENT and newcomers + sum(m for _, m in others) > TURNOVER:
+            lasts, nexts, losses = np.transpose(others)
+            last, back = (each[losses >= losses.max() / 3].max() for each in (lasts, nexts))
+            newcomers = sum(missed[0] for places, missed in spans if last < places[0] < back)
+            if newcomers > ABSENT and newcomers + losses.sum() > TURNOVER:
                 return int(rows[min(places[0] for places, _ in spans if places[0] > last)])
     return None
 
@@ -102,10 +103,11 @@ def turnover(fitted: InverseHMMFilter, beliefs: Array) -> int | None:
 def _passing_twins(fitted: InverseHMMFilter) -> Array:
     """Return the rows of symbols that resemble another and occur in one short spell only.
 
-    A change of B that is too brief for a turnover leaves these behind.
+    A change of B that is too brief for a turnover leaves these behind. So does a change of P
+    while the belief rests at a fixed point, where one new column can stand in for it.
     """
     labels = fitted.labels_
-    symbols = labels[:0] if fitted.report_.trusted else np.unique(labels[labels >= 0])
+    symbols = np.unique(labels[labels >= 0])
     columns = normalize(fitted.emissionprob_.T[symbols])
     spells = [np.empty(0, dtype=int)]
     for symbol, column in zip(symbols, columns, strict=True):

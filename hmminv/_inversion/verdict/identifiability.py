@@ -32,7 +32,8 @@ def find_degeneracy(case: Case) -> Finding | None:
         # An observation that tells nothing is equally probable from every belief.
         odds = before @ case.found.model.transmat @ case.found.model.columns[0]
         closed = not case.evidence.refined.is_open or np.ptp(odds) <= case.floor * odds.max()
-        pinned = supported and case.transmat_stderr <= case.limit
+        # The few updates that fail may be the only ones away from the fixed point.
+        pinned = supported and _chain_is_pinned(case) and not case.unexplained.size
         return Finding("uninformative_sensor" if closed else "unseen_symbol", pinned)
     unvisited = np.flatnonzero(np.maximum(before.max(axis=0), after.max(axis=0)) <= case.floor)
     loose = max(case.transmat_stderr, case.emissionprob_stderr) > case.limit
@@ -50,6 +51,12 @@ def find_degeneracy(case: Case) -> Finding | None:
     return None if supported else Finding("too_few_updates")
 
 
+def _chain_is_pinned(case: Case) -> bool:
+    # Beside an unseen symbol, any share of P could lead to a state that no update reached.
+    reached = not case.evidence.refined.is_open or case.updates.after.any(axis=0).all()
+    return bool(reached and case.transmat_stderr <= case.limit)
+
+
 def _only_repeats(case: Case) -> bool:
     return case.n_updates > 4 * len(case.found.rows) and not case.unexplained.size
 
@@ -57,7 +64,7 @@ def _only_repeats(case: Case) -> bool:
 def find_miscount(case: Case) -> Finding | None:
     """Compare the symbols that the log shows with those that the model needs."""
     n_symbols, is_open = case.task.n_symbols, case.evidence.refined.is_open
-    chain = case.transmat_stderr <= case.limit
+    chain = _chain_is_pinned(case) and (case.n_seen > 1 or not case.unexplained.size)
     if is_open and case.n_seen < (n_symbols or np.inf):
         return Finding("unseen_symbol", chain, symbols=True)
     n_kinds = _n_kinds(case)
@@ -126,7 +133,7 @@ def _doubtful_rows(case: Case) -> Array:
 
 def find_looseness(case: Case) -> Finding:
     """Trust a fit with small standard errors, and otherwise say why they are large."""
-    chain, sensor = case.transmat_stderr <= case.limit, case.emissionprob_stderr <= case.limit
+    chain, sensor = _chain_is_pinned(case), case.emissionprob_stderr <= case.limit
     if chain and sensor and not case.evidence.refined.is_open:
         exact = case.unrounded and case.noise <= EXACT_NOISE
         return Finding("exact" if exact else "approximate", True, True, True)

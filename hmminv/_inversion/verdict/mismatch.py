@@ -8,7 +8,7 @@ from ..labelling.ratios import indicators
 from ..labelling.working_set import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE
 from ..refinement.predictability import is_predictable
 from ..updates.log import MAX_DEVIATIONS, MAX_NOISE
-from ..updates.precision import MAX_EXCESS
+from ..updates.precision import MAX_EXCESS, UNIFORM_SD
 from .case import (
     MIN_EVIDENCE,
     Case,
@@ -63,7 +63,7 @@ def find_mismatch(case: Case) -> Finding | None:
 def _residuals_are_noise(case: Case) -> bool:
     if case.log.precision.is_arithmetic or case.unrounded:
         return case.estimate.scale < MAX_DEVIATIONS or _is_underdetermined(case)
-    if case.residual <= MAX_EXCESS * case.log.written.level:
+    if case.residual <= MAX_EXCESS * case.log.written.level or _keeps_every_digit(case):
         return True
     if case.hidden:
         spare = len(case.labels) - case.n_states - case.n_seen
@@ -78,6 +78,18 @@ def _residuals_are_noise(case: Case) -> bool:
             return False
     residuals = case.estimate.residuals
     return case.windows is None or residuals is None or not is_predictable(case.windows, residuals)
+
+
+def _keeps_every_digit(case: Case) -> bool:
+    """Say whether the trajectory stays within one unit of the log's last place.
+
+    A log of few distinct rows can overstate its noise, where they straddle a rounding edge.
+    """
+    windows, residuals = case.windows, case.estimate.residuals
+    if windows is None or residuals is None:
+        return False
+    unit = case.log.written.sd(windows.beliefs) / UNIFORM_SD
+    return bool((np.abs(residuals) <= unit * windows.weights).all())
 
 
 def _is_underdetermined(case: Case) -> bool:
