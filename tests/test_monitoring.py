@@ -66,6 +66,15 @@ def test_a_change_is_located_and_attributed(matrix, decimals):
     assert all(change_trial(seed, matrix, decimals) for seed in range(4))
 
 
+@pytest.mark.parametrize(
+    ("seed", "matrix"),
+    [(10085, "emissionprob"), (10024, "transmat"), (10088, "transmat")],
+    ids=["a chance gap before it", "at a fixed point", "few distinct rows"],
+)
+def test_a_change_is_located_in_awkward_logs(seed, matrix):
+    assert change_trial(seed, matrix, 5)
+
+
 def test_several_changes_and_a_return():
     rng = np.random.default_rng(1)
     others = [perturb(MODEL, matrix, 0.03, rng) for matrix in ("transmat", "emissionprob")]

@@ -76,7 +76,8 @@ def test_a_calibrator_is_drawn_in_the_agents_beliefs(fitted, ax):
     ours = BeliefSimplexDisplay.from_estimator(calibrator, actions, ax=ax)
     assert_allclose(ours.beliefs, LOG.beliefs, atol=1e-9)
     assert_array_equal(ours.symbols, fitted.labels_)
-    split = ResidualDisplay.from_estimator(calibrator, [actions[:40], actions[40:]], ax=ax)
+    parts = [actions[:40], actions[40:]]
+    split = ResidualDisplay.from_estimator(calibrator, parts, ax=Figure().subplots())
     assert np.flatnonzero(np.isnan(split.residuals)).tolist() == [0, 40]
     with pytest.raises(ValueError, match="two models"):
         ModelDisplay.from_estimator(calibrator)

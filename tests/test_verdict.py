@@ -109,6 +109,20 @@ def test_the_report_says_where_the_log_cannot_tell():
     assert "cannot tell" in report.notes[1]
 
 
+@pytest.mark.parametrize(
+    ("model", "symbols"),
+    [
+        (HMM(np.eye(3), [[0, 0.6, 0.4], [0.5, 0.2, 0.3], [0.2, 0.7, 0.1]]), [0, 1, 2, 0, 1] * 6),
+        (HMM([[0.56, 0.44], [0.58, 0.42]], [[0.977, 0.023], [0.986, 0.014]], [0.8, 0.2]), [0] * 12),
+        (HMM([[0.999, 0.001], [0.4, 0.6]], [[0.999, 0.001], [0.005, 0.995]], [1, 0]), [0] * 50),
+    ],
+    ids=["a state that no update reaches", "a fixed point", "one symbol near certainty"],
+)
+def test_a_degenerate_log_does_not_pin_a_wrong_chain(model, symbols):
+    fitted = fit_quietly(model.filter([-1, *symbols]), n_symbols=model.n_symbols)
+    assert not fitted.report_.transmat_trusted or np.allclose(fitted.transmat_, model.transmat)
+
+
 def test_a_changed_filter_is_not_trusted():
     later = beliefs_of(0.9 * P + 0.1 / 3, B, n_updates=60)
     report = fit_quietly(np.vstack([beliefs_of(P, B, n_updates=400), later])).report_

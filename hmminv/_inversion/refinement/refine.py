@@ -174,12 +174,14 @@ def _closed_or_open(found: Discovery, windows: Windows, task: Task) -> tuple[Est
         transmat, emissionprob = closed_model(drifted, counts, fixed=fixed)
         closed = closed._replace(transmat=transmat, emissionprob=emissionprob)
     positive = closed.emissionprob.max(axis=0).min() > 1e-3
-    if closed.scale < 1 if windows.anchored else n_seen >= n_states and positive:
+    complete = n_seen >= (task.n_symbols or 2)
+    if closed.scale < 1 and complete if windows.anchored else n_seen >= n_states and positive:
         return closed, 0.0
     opened = fit(open_model(found.model, counts, fixed=fixed))
     unit = max(opened.scale, 1 if windows.anchored else min_scale) ** 2
     evidence = OPEN_EVIDENCE * outlier_misfit(n_states) * unit
-    chosen = opened if closed.cost - opened.cost > evidence else closed
+    fits = windows.anchored and closed.scale < 1
+    chosen = opened if closed.cost - opened.cost > evidence and not fits else closed
     return chosen, float(opened.transmat_stderr.max())
 
 

@@ -52,9 +52,13 @@ def find_degeneracy(case: Case) -> Finding | None:
 
 
 def _chain_is_pinned(case: Case) -> bool:
-    # Beside an unseen symbol, any share of P could lead to a state that no update reached.
-    reached = not case.evidence.refined.is_open or case.updates.after.any(axis=0).all()
-    return bool(reached and case.transmat_stderr <= case.limit)
+    """Say whether P is determined, also if a symbol that did not show were unseen."""
+    # A state that no update reached may have been ruled out by P or by B.
+    reached = case.task.fixed or case.updates.after.any(axis=0).all()
+    stderr = case.transmat_stderr
+    if case.n_seen < (case.task.n_symbols or 2):
+        stderr = max(stderr, case.evidence.refined.open_stderr)
+    return bool(reached and stderr <= case.limit)
 
 
 def _only_repeats(case: Case) -> bool:
@@ -71,8 +75,9 @@ def find_miscount(case: Case) -> Finding | None:
     if n_kinds < (n_symbols or case.n_seen):
         if n_kinds >= case.n_states and n_symbols and case.evidence.faults.breaks.size:
             return _beyond_the_states(case, chain)
-        # Spare equations in the row sums rule out an unseen symbol, unless noise blurs them.
-        blurred = not case.log.precision.is_arithmetic and n_kinds == case.n_seen
+        # Spare equations in the row sums rule out an unseen symbol, unless noise blurs them or
+        # a loose P absorbs them.
+        blurred = not (case.log.precision.is_arithmetic and chain) and n_kinds == case.n_seen
         could_hide = blurred or n_kinds == case.n_seen >= case.n_states
         details = {"n_kinds": n_kinds, "or_unseen": "; or else a symbol is unseen" * could_hide}
         if n_kinds > case.n_states:

@@ -86,5 +86,7 @@ def _notes(case: Case) -> list[str]:
         notes.append(
             f"A symbol occurs only once, at {list_rows(evidence.adopted)}. It was not taken "
             "for an outlier, because the rows of B sum to 1 only with it."
+            + (case.n_seen >= case.n_states)
+            * " No other row checks it: B is wrong if that row is, or follows a dropped one."
         )
     return notes
