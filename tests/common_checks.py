@@ -43,6 +43,7 @@ def common_checks(estimator, expected_failures):
 
 def run_check(estimator, check):
     """Run one check. Random rows come from no filter, so a verdict's warning is no error."""
+    np.random.seed(0)  # noqa: NPY002 - some checks draw from the global generator
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InverseFilterWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
