@@ -101,6 +101,16 @@ def test_damaged_episodes(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+def test_damaged_episodes_of_a_filter_that_forgets_quickly(seed):
+    # Its sound updates repeat, so the faults make up most of the distinct ones.
+    model = HMM([[0.6, 0.4], [0.52, 0.48]], [[0.9, 0.1], [0.15, 0.85]])
+    rng = np.random.default_rng(seed)
+    fitted = fit_quietly(np.vstack([rough_logs.damaged_log(model, rng) for _ in range(3)]))
+    assert fitted.status_ == "exact"
+    assert reconstruction_error(model, fitted) < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_damaged_and_rounded_episodes(seed):
     assert rough_logs.trial(seed, kind="damaged", form="4 decimals").startswith("trusted")
 

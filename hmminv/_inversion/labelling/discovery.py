@@ -9,7 +9,7 @@ from ..._typing import Array
 from ..task import Task
 from ..updates.decoding import UNEXPLAINED, Filter, decode
 from ..updates.faults import find_faults
-from ..updates.log import Log, Updates, distinct, fingerprints, spread
+from ..updates.log import Log, Updates, fingerprints, spread
 from ..updates.precision import ROUND_OFF, UNDERFLOW
 from .alphabet import Alphabet, own_columns, tiny_entry
 from .degenerate import without_memory, without_sensor
@@ -45,7 +45,7 @@ def discover(log: Log, task: Task) -> Discovery:
             simple = without_memory(opening, task.transmat)
         if simple:
             return Discovery(log, simple, decode(simple, log), rows)
-    log, alphabet, state = fit_working_set(log, rows, task)
+    log, rows, alphabet, state = fit_working_set(log, rows, task)
     task.progress("decoding the log")
     if state and alphabet.explained.mean() < MIN_EXPLAINED / 2:
         nearest = state.filter()
@@ -65,7 +65,7 @@ def _extend(log: Log, rows: Array, alphabet: Alphabet, task: Task) -> Discovery:
         added = _most_alike(log, np.setdiff1d(failing, found.rows), found.model)
         if not added.size:
             break
-        rows = np.union1d(found.rows, added[distinct(log.updates(added))])
+        rows = np.union1d(found.rows, log.without_copies(added))
         updates = log.updates(rows)
         alphabet = _refit(updates, alphabet.model, task)
         if not alphabet.explained[np.isin(rows, added)].any():

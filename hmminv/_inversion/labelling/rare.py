@@ -9,7 +9,7 @@ from ..refinement.scales import closure
 from ..task import Task
 from ..updates.decoding import AMBIGUOUS, UNEXPLAINED, Filter, decode, misfits, symbol_counts
 from ..updates.faults import find_faults, looks_like_prior, two_step_misfits
-from ..updates.log import MAX_DEVIATIONS, Updates, distinct, spread
+from ..updates.log import MAX_DEVIATIONS, Updates, spread
 from ..updates.precision import UNDERFLOW
 from .alphabet import needed, own_columns
 from .discovery import Discovery
@@ -105,7 +105,7 @@ def adopt(found: Discovery, lone: Array, task: Task) -> tuple[Discovery, Array] 
     Returns the result and the adopted rows, or None if no choice, or more than one, does.
     """
     log, model = found.log, found.model
-    lone = lone[distinct(log.updates(lone))] if lone.size else lone
+    lone = log.without_copies(lone) if lone.size else lone
     room = min(task.n_symbols or log.n_states, log.n_states) - len(model.columns)
     if not 0 < len(lone) <= MAX_CANDIDATES or room <= 0:
         return None

@@ -7,9 +7,9 @@ import numpy as np
 from ..._typing import Array
 from ..statistics import median
 from ..task import Task
-from ..updates.decoding import Filter
-from ..updates.log import MAX_NOISE, Log, Updates, distinct, spread
-from ..updates.precision import CANCELLATION, ROUND_OFF, Precision, median_misfit
+from ..updates.decoding import Filter, misfits
+from ..updates.log import MAX_NOISE, Log, Updates, spread
+from ..updates.precision import CANCELLATION, ROUND_OFF, Precision, median_misfit, outlier_misfit
 from .alphabet import MAX_STRAY, Alphabet, choose, name_labels
 from .collapse import Collapse
 from .noise import fewest_groups, measure_noise
@@ -20,6 +20,8 @@ from .starts import starts
 
 # The search works on this many updates, or on this many per state if that is more.
 WORKING_UPDATES, WORKING_PER_STATE = 300, 13
+# They are drawn from a sample this many times larger, since copies are left out.
+SAMPLE_FACTOR = 4
 # Starts of the joint fit when the solver gave labels but no guess at P.
 MAX_STARTS = 8
 # A fit that explains less of the working set than this has not found the filter.
@@ -32,31 +34,36 @@ WIDENING = 1.2
 MAX_LARGE_NOISE = 3e-5
 # Noise can be measured from residuals only with this many updates to spare.
 MIN_SPARE_FOR_NOISE = 25
+# A sample is not cut below this many updates per state to make its faults fewer.
+MIN_SAMPLE_PER_STATE = 20
 
 
 def working_rows(log: Log) -> Array:
     """Choose well-spread, distinct updates to work on."""
     size = max(WORKING_UPDATES, WORKING_PER_STATE * log.n_states)
-    rows = spread(np.flatnonzero(log.linked), 4 * size)
+    rows = spread(np.flatnonzero(log.linked), SAMPLE_FACTOR * size)
     if log.known is not None:
         named = (np.flatnonzero(log.linked & (log.known == y)) for y in range(log.known.max() + 1))
         sure = np.concatenate([spread(each, 2 * log.n_states + 2) for each in named] + [rows[:0]])
-        rows = np.union1d(spread(rows, size), sure)
-        return rows[distinct(log.updates(rows))]
-    return spread(rows[distinct(log.updates(rows))], size)
+        return log.without_copies(np.union1d(spread(rows, size), sure))
+    return spread(log.without_copies(rows), size)
 
 
-def fit_working_set(log: Log, rows: Array, task: Task) -> tuple[Log, Alphabet, Collapse | None]:
-    """Fit ``rows`` at the log's precision, or failing that at a coarser one, which is returned."""
+def fit_working_set(
+    log: Log, rows: Array, task: Task
+) -> tuple[Log, Array, Alphabet, Collapse | None]:
+    """Fit ``rows``, or failing that fewer of them or at a coarser precision; return those too."""
     task.progress("labelling updates")
     alphabet, state = _solve(log.updates(rows), task)
     if log.precision == Precision() and not task.noise_is_given:
         log, alphabet, state = _with_cancellation(log, rows, alphabet, state, task)
+    if not _fits(alphabet) and (thinned := _with_fewer_faults(log, rows, task)):
+        return log, *thinned
     spare = len(rows) - log.n_states - (task.n_symbols or 2)
     if state and _needs_more_noise(alphabet, task) and spare >= MIN_SPARE_FOR_NOISE:
         task.progress("measuring the noise")
-        return _with_hidden_noise(log, rows, alphabet, state, task)
-    return log, alphabet, state
+        log, alphabet, state = _with_hidden_noise(log, rows, alphabet, state, task)
+    return log, rows, alphabet, state
 
 
 def _fits(alphabet: Alphabet) -> bool:
@@ -85,6 +92,34 @@ def _with_cancellation(
             if _fits(retried) and (fewer or np.count_nonzero(~retried.explained) < n_failing / 4):
                 return blurred, retried, restate
     return log, alphabet, state
+
+
+def _with_fewer_faults(
+    log: Log, rows: Array, task: Task
+) -> tuple[Array, Alphabet, Collapse | None] | None:
+    """Where most updates are copies, fit a sample so short that most of its updates are not.
+
+    A filter that forgets quickly repeats its updates. Faults do not repeat, so they can make up
+    most of the distinct ones.
+    """
+    linked = np.flatnonzero(log.linked)
+    whole = sample = spread(linked, SAMPLE_FACTOR * WORKING_UPDATES)
+    shortest = MIN_SAMPLE_PER_STATE * log.n_states
+    while 2 * len(log.without_copies(sample)) < len(sample) and len(sample) >= 2 * shortest:
+        sample = spread(linked, len(sample) // 2)
+    if sample is whole:
+        return None
+    few = log.without_copies(sample)
+    alphabet, state = _solve(log.updates(few), task)
+    if not (_fits(alphabet) and _explains(alphabet.model, log, whole).mean() >= MIN_EXPLAINED):
+        return None
+    rows = log.without_copies(np.union1d(few, rows[_explains(alphabet.model, log, rows)]))
+    updates = log.updates(rows)
+    return rows, settle(updates, LogRatios(updates), alphabet.model, fixed=task.fixed), state
+
+
+def _explains(model: Filter, log: Log, rows: Array) -> Array:
+    return misfits(model, log.updates(rows)).min(axis=0) <= outlier_misfit(log.n_states)
 
 
 def _solve(updates: Updates, task: Task) -> tuple[Alphabet, Collapse | None]:

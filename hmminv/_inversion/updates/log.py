@@ -62,6 +62,10 @@ class Log:
         known = np.full(len(rows), -1) if self.known is None else self.known[rows]
         return Updates(self.beliefs(rows - 1), self.beliefs(rows), known, self.precision)
 
+    def without_copies(self, rows: Array) -> Array:
+        """Return those of ``rows`` whose updates are not near copies of an earlier one's."""
+        return rows[_distinct(self.updates(rows))]
+
     def with_precision(self, precision: Precision) -> "Log":
         """Return this log, taken to be no more precise than ``precision``."""
         return replace(self, precision=self.written.at_least(precision))
@@ -98,7 +102,7 @@ def spread(indices: Array, count: int) -> Array:
     return indices[np.unique(places.astype(int))]
 
 
-def distinct(updates: Updates) -> Array:
+def _distinct(updates: Updates) -> Array:
     """Return the indices of the updates that are not near copies of an earlier one."""
     pairs = np.hstack([updates.before, updates.after])
     if updates.precision.zeros_are_exact:
