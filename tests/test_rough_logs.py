@@ -95,6 +95,12 @@ def test_each_kind_of_fault_is_listed():
     assert reconstruction_error(MODEL, fitted) < 1e-9
 
 
+@pytest.mark.parametrize("seed", [10_034, 10_116])
+def test_standard_errors_allow_for_entries_that_round_to_zero(seed):
+    # In these logs, the zeros pull one estimate off by over five times its random error.
+    assert rough_logs.trial(seed, form="2 decimals") == "trusted, within 5 standard errors"
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_damaged_episodes(seed):
     assert rough_logs.trial(seed, kind="damaged") == "trusted, error below 1e-6"

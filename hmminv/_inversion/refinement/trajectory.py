@@ -195,5 +195,10 @@ def _standard_errors(windows: Windows, state: State, linear: Linear, scale: floa
         n_states = len(state.matrix)
         residuals = by_window(windows, state.residuals).reshape(-1, 1, n_states) / scale**2
         scores = (residuals @ linear.jacobian.reshape(-1, n_states, n_free))[:, 0]
-        variance = np.maximum(variance, ((scores @ (root @ spread.T)) ** 2).sum(axis=0))
+        influence = root @ spread.T
+        variance = np.maximum(variance, ((scores @ influence) ** 2).sum(axis=0))
+        # Entries that were rounded or clipped to 0 all err the same way, which no length of log
+        # averages out. Allow for the shift that one standard deviation in each would cause.
+        zeros = by_window(windows, (windows.beliefs == 0) * windows.weights * windows.sd)
+        variance += (zeros.ravel() @ linear.jacobian @ influence / scale**2) ** 2
     return np.fmin(np.sqrt(variance), MAX_STDERR).reshape(state.matrix.shape)
