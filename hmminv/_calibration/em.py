@@ -7,6 +7,7 @@ import numpy as np
 
 from .._filtering import normalize
 from .._hmm import HMM
+from .._threads import one_blas_thread
 from .._typing import Array
 from .chain import Counts, Record, expected_counts
 
@@ -39,6 +40,7 @@ def frequencies(counts: Array, fallback: Array | float) -> Array:
     return np.where(counts.sum(axis=-1, keepdims=True) > 0, normalize(counts), fallback)
 
 
+@one_blas_thread()
 def run_em(
     start: HMM,
     record: Record,
