@@ -131,11 +131,9 @@ class _Parser:
     def _at_once(self, lines: list[str]) -> Array | None:
         if not (lines and all(lines) and lines[0].strip()) or self.header in lines:
             return None
-        if not self.numeric[0]:
-            # In a column of text, a comment mark would pass for part of a cell.
-            starts = "".join([line.lstrip()[:1] for line in lines])
-            if any(mark[0] in starts for mark in COMMENT_MARKS) and any(map(is_comment, lines)):
-                return None
+        # In a column of text, a comment mark would pass for part of a cell.
+        if not self.numeric[0] and _has_comment(lines):
+            return None
         plain = _respell("\n".join(lines), self.delimiter).split("\n") if self.respell else lines
         try:
             records = np.loadtxt(
@@ -178,6 +176,14 @@ class _Parser:
         ]
 
 
+def _has_comment(lines: list[str]) -> bool:
+    """Look for a comment in three ways, each slower and surer than the last."""
+    text = "".join(lines)
+    marks = [mark[0] for mark in COMMENT_MARKS if mark[0] in text]
+    starts = "".join([line.lstrip()[:1] for line in lines]) if marks else ""
+    return any(mark in starts for mark in marks) and any(map(is_comment, lines))
+
+
 def _respell(text: str, delimiter: str | None) -> str:
     """Rewrite decimal commas, percentages and missing values as numpy.loadtxt reads them."""
     if delimiter != ",":
@@ -198,9 +204,10 @@ def _respell(text: str, delimiter: str | None) -> str:
 
 
 def _fill_empty(text: str, delimiter: str) -> str:
-    data = f"\n{text}\n".encode(errors="replace")
-    codes = np.frombuffer(data, dtype=np.uint8)
+    codes = np.frombuffer(f"\n{text}\n".encode(errors="replace"), dtype=np.uint8)
     edges = (codes == ord(delimiter)) | (codes == ord("\n"))
-    cuts = (np.flatnonzero(edges[:-1] & edges[1:]) + 1).tolist()
-    pieces = [data[a:b] for a, b in zip([1, *cuts], [*cuts, -1], strict=True)]
-    return b"nan".join(pieces).decode() if cuts else text
+    cuts = np.flatnonzero(edges[:-1] & edges[1:])
+    if not cuts.size:
+        return text
+    filling = np.tile(np.frombuffer(b"nan", dtype=np.uint8), len(cuts))
+    return np.insert(codes[1:-1], cuts.repeat(3), filling).tobytes().decode()
