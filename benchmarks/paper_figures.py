@@ -145,7 +145,7 @@ def main() -> None:
     figures = {"simplex": draw_simplex(options.seed)}
     for name, model in MODELS.items():
         curves = {label: by_model[name] for label, by_model in studies.items()}
-        # The oracle bounds Algorithm 1 log by log, so compare them on the logs that both saw.
+        # Algorithm 1 may have had time for fewer logs, so run the oracle on just those too.
         shared = int(curves["Algorithm 1"].rates["n_trials"][0])
         oracle = success_curve(
             ORACLE,
