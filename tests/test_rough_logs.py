@@ -125,3 +125,20 @@ def test_damaged_and_rounded_episodes(seed):
 def test_wrong_kinds(kind):
     beliefs = rough_logs.wrong_kind_log(kind, MODEL, np.random.default_rng(0))
     assert fit_quietly(beliefs).status_ == "mismatch"
+
+
+@pytest.mark.parametrize("form", [None, "4 decimals"])
+@pytest.mark.parametrize("seed", [20_071, 20_162, 30_010, 60_141])
+def test_predicted_beliefs_with_one_dominant_symbol(seed, form):
+    # A filter explains the common symbol of these logs exactly, and the rest look like breaks.
+    assert rough_logs.trial(seed, kind="predicted", form=form) == "mismatch"
+
+
+@pytest.mark.parametrize("form", ["6 decimals", "noise 1e-3"])
+def test_many_real_breaks_are_no_mismatch(form):
+    rng = np.random.default_rng(0)
+    episodes = [make_beliefs(MODEL, 15, random_state=rng).beliefs[4:] for _ in range(40)]
+    fitted = fit_quietly(rough_logs.FORMATS[form](np.vstack(episodes), rng))
+    assert fitted.status_ == "approximate"
+    assert len(fitted.report_.break_rows) > 30
+    assert reconstruction_error(MODEL, fitted) < 0.02

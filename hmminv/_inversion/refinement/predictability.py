@@ -1,7 +1,7 @@
 """Tell noise from the errors of a wrong model."""
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.stats import chi2, norm
 
 from ..._typing import Array
 from .windows import Windows
@@ -39,3 +39,10 @@ def is_predictable(windows: Windows, residuals: Array) -> bool:
         return False
     by_luck = chance * chi2.isf(FALSE_ALARM, n_coefficients) / n_coefficients
     return explained > max(by_luck, chance + MAX_PREDICTABLE * total)
+
+
+def are_correlated(before: Array, after: Array, level: float = FALSE_ALARM) -> bool:
+    """Say whether beliefs resemble the ones before them more than a random pairing would."""
+    before, after = before - before.mean(axis=0), after - after.mean(axis=0)
+    variance = ((before.T @ before) * (after.T @ after)).sum() / (len(before) - 1)
+    return bool((before * after).sum() > norm.isf(level) * np.sqrt(variance))

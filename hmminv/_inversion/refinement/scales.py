@@ -51,7 +51,7 @@ def likeliest_scales(matrix: Array, counts: Array) -> Array:
     Where the equations leave a choice, that is the likeliest model for a matched filter. Where
     they have no positive solution, the weakest of them are given up.
     """
-    sizes = np.maximum(matrix.max(axis=0), UNDERFLOW)
+    sizes = np.maximum(matrix.max(axis=0), UNDERFLOW / RANK_TOLERANCE**2)
     left, values, right = np.linalg.svd(matrix / sizes, full_matrices=False)
     targets = left.sum(axis=0) / np.maximum(values, RANK_TOLERANCE**2)
     start = counts / counts.sum() / np.maximum((matrix / sizes).mean(axis=0), RANK_TOLERANCE)

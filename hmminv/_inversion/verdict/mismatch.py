@@ -6,7 +6,7 @@ from ..._filtering import normalize
 from ..labelling.alphabet import MAX_STRAY
 from ..labelling.ratios import indicators
 from ..labelling.working_set import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE
-from ..refinement.predictability import is_predictable
+from ..refinement.predictability import are_correlated, is_predictable
 from ..updates.log import MAX_DEVIATIONS, MAX_NOISE
 from ..updates.precision import MAX_EXCESS, UNIFORM_SD
 from .case import (
@@ -17,6 +17,12 @@ from .case import (
 
 # Share of the updates that may be breaks in a log that a filter explains.
 MAX_BREAKS = 0.25
+# Up to this many breaks, or this share of the updates, need no explanation.
+FEW_BREAKS, FEW_BREAKS_SHARE = 10, 0.05
+# A symbol whose beliefs spread less than this share of all beliefs was seen from just one.
+MIN_VARIETY = 0.03
+# Where no second symbol checks P, breaks count against the filter at this lax significance level.
+UNCHECKED_LEVEL = 0.1
 # A stretch of this many unexplained updates is another filter's, not a burst of bad rows.
 MAX_STRETCH = 30
 # Unmarked noise must be this many times smaller than what the previous belief explains.
@@ -38,14 +44,7 @@ def find_mismatch(case: Case) -> Finding | None:
         as_stated = explained and case.log.precision == case.evidence.stated.precision
         if room <= (case.task.n_symbols or case.n_states) + MIN_ROOM * (1 + as_stated):
             return Finding("too_few_updates")
-        given = {
-            "transmat": case.task.fixed,
-            "symbols": case.log.known is not None,
-            "noise": case.task.noise_is_given,
-            "n_symbols": case.task.n_symbols is not None,
-        }
-        names = " or ".join(f"{name}=" for name, is_given in given.items() if is_given)
-        return Finding("no_filter", details={"or_given": names and f"; a wrong {names}"})
+        return _no_filter(case)
     if case.hidden and case.task.noise_is_given:
         return Finding("noise_understated", details={"noise": case.residual})
     rows = case.unexplained
@@ -54,10 +53,49 @@ def find_mismatch(case: Case) -> Finding | None:
     if dense.size:
         stretch = {"first": rows[dense[0]], "last": rows[dense[-1] + MAX_STRETCH]}
         return Finding("unexplained_stretch", details=stretch)
+    if _breaks_are_systematic(case):
+        return _no_filter(case)
     n_needed = case.n_seen + (case.evidence.refined.is_open and case.transmat_stderr <= case.limit)
     if n_needed > (case.task.n_symbols or n_needed) and case.support() >= MIN_EVIDENCE:
         return Finding("too_many_symbols", details={"n_needed": n_needed})
     return None
+
+
+def _no_filter(case: Case) -> Finding:
+    given = {
+        "transmat": case.task.fixed,
+        "symbols": case.log.known is not None,
+        "noise": case.task.noise_is_given,
+        "n_symbols": case.task.n_symbols is not None,
+    }
+    names = " or ".join(f"{name}=" for name, is_given in given.items() if is_given)
+    return Finding("no_filter", details={"or_given": names and f"; a wrong {names}"})
+
+
+def _breaks_are_systematic(case: Case) -> bool:
+    """Say whether the breaks are really a part of the dynamics that the filter misses.
+
+    Part of a log of the wrong kind can pass for a filter: one symbol always does, and more may
+    with noise assumed. The rest then follows from the row above, which a fresh start does not.
+    """
+    faults = case.evidence.faults
+    rows = faults.breaks
+    # Runs of dropped rows follow from the row above too, but single ones outnumber them.
+    if len(rows) <= max(len(faults.dropped), 2):
+        return False
+    many = len(rows) > max(FEW_BREAKS, FEW_BREAKS_SHARE * case.n_updates)
+    strained = many and (case.hidden or case.evidence.refined.is_open)
+    ends = case.log.beliefs(rows - 1), case.log.beliefs(rows)
+    if _n_varied_symbols(case) > 1:
+        return strained and are_correlated(*ends)
+    return strained or are_correlated(*ends, level=UNCHECKED_LEVEL)
+
+
+def _n_varied_symbols(case: Case) -> int:
+    """Count the symbols that were seen from several beliefs, and so put P to a test."""
+    before, weights = case.updates.before, normalize(indicators(case.labels, case.n_seen))
+    scatter = weights @ ((before - (weights @ before)[case.labels]) ** 2).sum(axis=1)
+    return int(np.count_nonzero(scatter > MIN_VARIETY**2 * before.var(axis=0).sum()))
 
 
 def _residuals_are_noise(case: Case) -> bool:
