@@ -3,6 +3,7 @@
 import io
 import warnings
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
@@ -204,10 +205,8 @@ def _respell(text: str, delimiter: str | None) -> str:
 
 
 def _fill_empty(text: str, delimiter: str) -> str:
-    codes = np.frombuffer(f"\n{text}\n".encode(errors="replace"), dtype=np.uint8)
+    # One byte for each character, so that the places carry over to the text.
+    codes = np.frombuffer(f"\n{text}\n".encode("ascii", errors="replace"), dtype=np.uint8)
     edges = (codes == ord(delimiter)) | (codes == ord("\n"))
-    cuts = np.flatnonzero(edges[:-1] & edges[1:])
-    if not cuts.size:
-        return text
-    filling = np.tile(np.frombuffer(b"nan", dtype=np.uint8), len(cuts))
-    return np.insert(codes[1:-1], cuts.repeat(3), filling).tobytes().decode()
+    cuts = np.flatnonzero(edges[:-1] & edges[1:]).tolist()
+    return "nan".join([text[start:stop] for start, stop in pairwise([0, *cuts, len(text)])])
