@@ -10,9 +10,10 @@ from ..labelling.alphabet import name_labels
 from ..labelling.discovery import Discovery
 from ..labelling.working_set import working_rows
 from ..task import Task
-from ..updates.decoding import UNEXPLAINED, Filter, decode, symbol_counts
+from ..updates.decoding import AMBIGUOUS, UNEXPLAINED, Filter, decode, symbol_counts
 from ..updates.log import Log
 from ..updates.precision import EXACT_NOISE, outlier_misfit
+from ..updates.saturation import faint_transitions, hinging_rows
 from .probes import probe
 from .scales import closed_model, open_model
 from .trajectory import MAX_STDERR, Estimate, fit_trajectory
@@ -32,6 +33,8 @@ MIN_ROUND_OFF_SCALE = 0.01
 OPEN_EVIDENCE = 0.45
 # Refits after cutting the trajectory where it leaves the log.
 MAX_CUTS = 3
+# Refits without the updates whose labels hinge on faint transitions.
+MAX_DOUBTS = 3
 # Where this share of the updates are plain faults, there are small ones too, so the trajectory
 # is cut at a fraction of the outlier limit: about 4 standard deviations.
 FREQUENT_FAULTS, SMALL_FAULT = 0.01, 0.3
@@ -53,9 +56,35 @@ class Refined(NamedTuple):
         """Whether B needed a column for symbols that never occurred."""
         return self.estimate.emissionprob.shape[1] > len(self.found.model.columns)
 
+    @property
+    def faint(self) -> Array:
+        """The entries of P that the log cannot tell from zero."""
+        estimate, precision = self.estimate, self.found.log.precision
+        return faint_transitions(estimate.transmat, estimate.transmat_stderr, precision)
+
 
 def refine(found: Discovery, task: Task) -> Refined:
     """Fit P and B to the labelled log, as a closed model if it allows one."""
+    for refits_left in range(MAX_DOUBTS, -1, -1):
+        refined = _fit(found, task)
+        log, model, decoded, _ = refined.found
+        doubted = hinging_rows(model, refined.faint, log, decoded)
+        if not doubted.size:
+            return refined
+        firm = _abstain(found, doubted)
+        if not refits_left or (found.labels[doubted] < 0).all() or firm.labels.max() < 0:
+            break
+        found = firm
+    return refined._replace(found=_abstain(refined.found, doubted))
+
+
+def _abstain(found: Discovery, rows: Array) -> Discovery:
+    labels = found.labels.copy()
+    labels[rows] = AMBIGUOUS
+    return found._replace(labels=labels)
+
+
+def _fit(found: Discovery, task: Task) -> Refined:
     if _is_large(found):
         return Refined(found, _probe(found, task), None)
     labels = found.labels

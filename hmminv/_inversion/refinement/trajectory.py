@@ -31,6 +31,9 @@ SLOW = 0.97
 MAX_CORRECTIONS, CORRECTION_DAMPING = 3, 1e-5
 # A model that fits to round-off, with errors below this, is left as it is.
 NEGLIGIBLE_STDERR = 1e-9
+# Below this, a step may at most halve the column of a symbol that occurs. The updates ignore a
+# column's scale, so it could otherwise fall to 0, where its standard errors vanish with it.
+FAINT_COLUMN = 1e-3
 # No probability is less certain than this.
 MAX_STDERR = 0.5
 
@@ -123,7 +126,7 @@ def _descend(
         candidate = _move(windows, state, linear, step)
         # The scales of P and B trade off along a curve, which a straight step leaves.
         for _ in range(MAX_CORRECTIONS):
-            if state.cost - candidate.cost > promise / 2:
+            if state.cost - candidate.cost > promise / 2 or not np.isfinite(candidate.cost):
                 break
             corrected = _move(windows, candidate, linear, _correction(windows, candidate, linear))
             if not corrected.cost < candidate.cost:
@@ -163,6 +166,10 @@ def _move(windows: Windows, state: State, linear: Linear, step: Array) -> State:
     moved = state.matrix + (linear.basis @ step).reshape(state.matrix.shape)
     moved[:, :n_states] = stochastic(moved[:, :n_states].T).T
     moved[:, n_states:] = stochastic(moved[:, n_states:])
+    seen = n_states + windows.symbols.max() + 1
+    old, new = (matrix[:, n_states:seen].max(axis=0) for matrix in (state.matrix, moved))
+    if (new < np.minimum(old, FAINT_COLUMN) / 2).any():
+        return state._replace(cost=np.inf)
     if linear.lift is not None and linear.drag is not None:
         lifted = (linear.lift @ by_window(windows, state.residuals)[..., None])[..., 0]
         change = windows.sd[0] * (lifted - linear.drag @ step).T

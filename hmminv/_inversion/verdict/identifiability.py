@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist
 from ..._filtering import normalize
 from ..._typing import Array
 from ..labelling.ratios import indicators
+from ..refinement.trajectory import MAX_STDERR
 from ..updates.faults import could_restart
 from ..updates.precision import EXACT_NOISE
 from .case import (
@@ -148,4 +149,6 @@ def find_looseness(case: Case) -> Finding:
         cause = "singular_transmat"
     else:
         cause = "too_few_updates" if case.unrounded else "too_noisy"
+        # P's errors are linearised at this B, and mean little if B could be anywhere.
+        chain &= case.task.fixed or case.emissionprob_stderr < MAX_STDERR
     return Finding(cause, chain, sensor, True)

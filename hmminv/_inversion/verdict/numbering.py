@@ -12,17 +12,22 @@ from ..task import Task
 from ..updates.decoding import AMBIGUOUS, Filter, decode, symbol_counts
 from ..updates.log import Log
 from ..updates.precision import Precision
+from ..updates.saturation import hinging_rows
 
 # Most symbols show themselves within this many rows, so a long log is searched only for the rest.
 HEAD_ROWS = 4096
 
 
 class Decoder(NamedTuple):
-    """A fitted filter with the precision it holds to; column y has the number ``names[y]``."""
+    """A fitted filter with the precision it holds to; column y has the number ``names[y]``.
+
+    ``faint`` marks the entries of its P that could be zero.
+    """
 
     model: Filter
     names: Array
     precision: Precision
+    faint: Array
 
     def rename(self, labels: Array) -> Array:
         """Turn columns into their numbers, and every kind of "no symbol" into -1."""
@@ -31,7 +36,9 @@ class Decoder(NamedTuple):
     def predict(self, log: Log) -> Array:
         """Return one symbol per row of ``log``."""
         log = log.with_precision(log.precision.at_least(self.precision))
-        return self.rename(decode(self.model, log))
+        labels = decode(self.model, log)
+        labels[hinging_rows(self.model, self.faint, log, labels)] = AMBIGUOUS
+        return self.rename(labels)
 
 
 def number_symbols(refined: Refined, known: Array, task: Task) -> tuple[Estimate, Array, Decoder]:
@@ -69,7 +76,7 @@ def number_symbols(refined: Refined, known: Array, task: Task) -> tuple[Estimate
             copies > 1, MAX_STDERR, estimate.emissionprob_stderr[:, sources]
         ),
     )
-    decoder = Decoder(found.model, names, found.log.precision)
+    decoder = Decoder(found.model, names, found.log.precision, refined.faint)
     return estimate, decoder.rename(found.labels), decoder
 
 
