@@ -16,7 +16,7 @@ from ..updates.precision import MAX_EXCESS
 from .predictability import is_predictable
 from .scales import stochastic
 from .sensitivity import Linear, State, by_window, linearise, run
-from .windows import Windows
+from .windows import SMALLEST_WEIGHED, Windows
 
 MAX_ITERATIONS = 20
 FIRST_DAMPING, MIN_DAMPING = 1e-9, 1e-20
@@ -164,6 +164,8 @@ def _correction(windows: Windows, state: State, linear: Linear) -> Array:
 def _move(windows: Windows, state: State, linear: Linear, step: Array) -> State:
     n_states, first = len(state.matrix), state.first
     moved = state.matrix + (linear.basis @ step).reshape(state.matrix.shape)
+    # What the weights do not resolve stays as it is, so that an exact zero remains one.
+    moved = np.where(np.maximum(moved, state.matrix) < SMALLEST_WEIGHED, state.matrix, moved)
     moved[:, :n_states] = stochastic(moved[:, :n_states].T).T
     moved[:, n_states:] = stochastic(moved[:, n_states:])
     seen = n_states + windows.symbols.max() + 1
