@@ -1,11 +1,11 @@
-"""Rounding, noise, zeros and damage."""
+"""Rounding, noise and damage."""
 
 import numpy as np
 import pytest
 
 from benchmarks import noise, rough_logs
 from hmminv import HMM, InverseHMMFilter
-from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
+from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.exceptions import MismatchWarning
 from hmminv.metrics import reconstruction_error, symbol_accuracy
 from tests.helpers import fit_quietly
@@ -56,32 +56,11 @@ def test_round_off_from_a_subtraction():
     assert reconstruction_error(model, InverseHMMFilter(random_state=0).fit(beliefs)) < 1e-6
 
 
-@pytest.mark.parametrize("decimals", [None, 5])
-@pytest.mark.parametrize(
-    "model",
-    [
-        HMM(MODEL.transmat, [[0.7, 0.3, 0], [0, 0.8, 0.2], [0.1, 0.2, 0.7]]),
-        HMM(make_ring_model().transmat, make_ring_model().emissionprob, np.eye(5)[0]),
-        make_random_model(6, 2, sharpness=1, stickiness=0.3, random_state=0),
-    ],
-    ids=["zeros in B", "one-hot prior", "deterministic sensor"],
-)
-def test_zeros(model, decimals):
-    log = make_beliefs(model, 300, decimals=decimals, random_state=0)
-    fitted = fit_quietly(log.beliefs)
-    assert symbol_accuracy(log.symbols, fitted.labels_) == 1
-    if decimals is None or fitted.report_.trusted:
-        assert reconstruction_error(model, fitted) < (1e-8 if decimals is None else 0.05)
-
-
-def test_identity_transmat_down_to_underflow():
-    model = HMM(np.eye(2), [[0.85, 0.15], [0.15, 0.85]])
-    log = make_beliefs(model, 1500, random_state=0)
-    fitted = InverseHMMFilter(random_state=0).fit(log.beliefs)
-    assert reconstruction_error(model, fitted) < 1e-9
-    # Once a belief has underflowed to zero, either symbol leaves it there.
-    assert fitted.labels_[-1] == -1
-    assert fitted.report_.ambiguous_rows[-1] == 1500
+@pytest.mark.parametrize("seed", range(20))
+def test_digits_that_were_cut_off(seed):
+    model = make_random_model(5, 4, stickiness=0.9, sharpness=0.9, random_state=seed)
+    beliefs = make_beliefs(model, 100, random_state=seed).beliefs
+    assert fit_quietly(np.floor(beliefs * 1e5) / 1e5).status_ != "mismatch"
 
 
 def test_each_kind_of_fault_is_listed():

@@ -11,7 +11,7 @@ from .collapse import Collapse
 from .ratios import LogRatios
 
 # Misfits grow as the inverse square of the assumed noise, so any trial level measures it.
-TRIAL_NOISE = 1e-3
+ADDITIVE, PROPORTIONAL = Precision(1e-3, 0.0), Precision(UNDERFLOW, 1e-3)
 # Stands for the misfit of an update that the model rules out.
 HUGE = 1e12
 # Noise is taken to be relative only if it is below this, and shortens the tail by this factor.
@@ -20,19 +20,26 @@ MAX_RELATIVE, TAIL_RATIO = 3e-3, 2.0
 
 def measure_noise(model: Filter, updates: Updates) -> Precision:
     """Return the noise that ``model`` leaves: additive, unless it is plainly relative."""
-    n_states = updates.after.shape[1]
-    candidates, tails = [], []
-    for unit in (Precision(TRIAL_NOISE, 0.0), Precision(UNDERFLOW, TRIAL_NOISE)):
-        # The second pass sets the floor under small entries by the level that the first found.
-        for _ in range(2):
-            best = np.minimum(misfits(model, updates._replace(precision=unit)).min(axis=0), HUGE)
-            unit = unit.scaled(float(np.sqrt(median(best) / median_misfit(n_states))))
-        candidates.append(unit)
-        tails.append(np.quantile(best, 0.95) / max(median(best), 1 / HUGE))
-    absolute, relative = candidates[0], Precision(relative=candidates[1].relative)
+    absolute, absolute_tail = _measure(model, updates, ADDITIVE)
+    proportional, relative_tail = _measure(model, updates, PROPORTIONAL)
+    relative = Precision(relative=proportional.relative)
     # Under the wrong kind of noise, the errors of small or of large entries make a long tail.
-    plainly = relative.level < MAX_RELATIVE and tails[1] < tails[0] / TAIL_RATIO
+    plainly = relative.level < MAX_RELATIVE and relative_tail < absolute_tail / TAIL_RATIO
     return relative if relative.level < ARITHMETIC or plainly else absolute
+
+
+def additive_noise(model: Filter, updates: Updates) -> float:
+    """Return the standard deviation of the errors that ``model`` leaves, taken to be additive."""
+    return _measure(model, updates, ADDITIVE)[0].absolute
+
+
+def _measure(model: Filter, updates: Updates, unit: Precision) -> tuple[Precision, float]:
+    """Scale ``unit`` to the typical error; also return how long a tail the errors have."""
+    # The second pass sets the floor under small entries by the level that the first found.
+    for _ in range(2):
+        best = np.minimum(misfits(model, updates._replace(precision=unit)).min(axis=0), HUGE)
+        unit = unit.scaled(float(np.sqrt(median(best) / median_misfit(len(model.transmat)))))
+    return unit, float(np.quantile(best, 0.95) / max(median(best), 1 / HUGE))
 
 
 def fewest_groups(updates: Updates, state: Collapse) -> tuple[Filter, Precision]:

@@ -9,10 +9,10 @@ from ..statistics import median
 from ..task import Task
 from ..updates.decoding import Filter, misfits
 from ..updates.log import MAX_NOISE, Log, Updates, spread
-from ..updates.precision import CANCELLATION, ROUND_OFF, Precision, median_misfit, outlier_misfit
-from .alphabet import MAX_STRAY, Alphabet, choose, name_labels
+from ..updates.precision import ARITHMETIC, CANCELLATION, Precision, median_misfit, outlier_misfit
+from .alphabet import MAX_STRAY, Alphabet, choose, has_twins, name_labels
 from .collapse import Collapse
-from .noise import fewest_groups, measure_noise
+from .noise import additive_noise, fewest_groups, measure_noise
 from .normal_equations import is_dense
 from .ratios import LogRatios
 from .settling import fit_labelled, is_hopeless, settle
@@ -30,6 +30,8 @@ MIN_EXPLAINED = 0.6
 MAX_TYPICAL_MISFIT = 4.0
 # A median understates noise that is uneven across entries, so a measured level is widened.
 WIDENING = 1.2
+# A fit with false symbols understates it more, and at faint levels there is room to spare.
+FAINT_WIDENING = 5.0
 # A model with many states could not be trusted under more unmarked noise than this.
 MAX_LARGE_NOISE = 3e-5
 # Noise can be measured from residuals only with this many updates to spare.
@@ -55,14 +57,19 @@ def fit_working_set(
     """Fit ``rows``, or failing that fewer of them or at a coarser precision; return those too."""
     task.progress("labelling updates")
     alphabet, state = _solve(log.updates(rows), task)
-    if log.precision == Precision() and not task.noise_is_given:
-        log, alphabet, state = _with_cancellation(log, rows, alphabet, state, task)
+    if log.precision == Precision() and _is_ragged(alphabet) and not task.noise_is_given:
+        log, alphabet, state = _with_absolute_errors(log, rows, alphabet, state, task, CANCELLATION)
     if not _fits(alphabet) and (thinned := _with_fewer_faults(log, rows, task)):
         return log, *thinned
     spare = len(rows) - log.n_states - (task.n_symbols or 2)
     if state and _needs_more_noise(alphabet, task) and spare >= MIN_SPARE_FOR_NOISE:
         task.progress("measuring the noise")
         log, alphabet, state = _with_hidden_noise(log, rows, alphabet, state, task)
+    if state and log.written.is_arithmetic and _is_ragged(alphabet) and not task.noise_is_given:
+        level = additive_noise(state.filter(), log.updates(rows))
+        if max(log.precision.absolute, CANCELLATION) < level < ARITHMETIC:
+            level *= FAINT_WIDENING
+            log, alphabet, state = _with_absolute_errors(log, rows, alphabet, state, task, level)
     return log, rows, alphabet, state
 
 
@@ -78,19 +85,26 @@ def _needs_more_noise(alphabet: Alphabet, task: Task) -> bool:
     return not _fits(alphabet) or (many and alphabet.overlaps)
 
 
-def _with_cancellation(
-    log: Log, rows: Array, alphabet: Alphabet, state: Collapse | None, task: Task
+def _is_ragged(alphabet: Alphabet) -> bool:
+    columns = alphabet.model.columns
+    return not alphabet.explained.all() or len(columns) > columns.shape[1] or has_twins(columns)
+
+
+def _with_absolute_errors(
+    log: Log, rows: Array, alphabet: Alphabet, state: Collapse | None, task: Task, level: float
 ) -> tuple[Log, Alphabet, Collapse | None]:
-    """Where tiny entries do not fit, try again taking their round-off to be absolute."""
-    blurred = log.with_precision(Precision(absolute=CANCELLATION))
-    n_found, n_failing = len(alphabet.model.columns), np.count_nonzero(~alphabet.explained)
-    if n_failing or n_found > log.n_states:
-        updates = blurred.updates(rows)
-        if updates.after.min() < CANCELLATION / ROUND_OFF:
-            retried, restate = _solve(updates, task)
-            fewer = len(retried.model.columns) < n_found and retried.merit > alphabet.merit
-            if _fits(retried) and (fewer or np.count_nonzero(~retried.explained) < n_failing / 4):
-                return blurred, retried, restate
+    """Try again, taking small entries to be off by ``level`` and not in proportion to their size.
+
+    Under the wrong assumption they scatter into breaks and false symbols.
+    """
+    blurred = log.with_precision(Precision(absolute=level))
+    updates = blurred.updates(rows)
+    if updates.after.min() < level / log.precision.relative:
+        retried, restate = _solve(updates, task)
+        n_found, n_failing = len(alphabet.model.columns), np.count_nonzero(~alphabet.explained)
+        fewer = len(retried.model.columns) < n_found and retried.merit > alphabet.merit
+        if _fits(retried) and (fewer or np.count_nonzero(~retried.explained) < n_failing / 4):
+            return blurred, retried, restate
     return log, alphabet, state
 
 

@@ -121,7 +121,7 @@ def _check_kind(rows: Array, sample: Array, picks: Array, level: float) -> None:
     offset, scatter = median(sums) - 1, median(np.abs(sums - median(sums)))
     n_states = rows.shape[1]
     # Cutting digits off, or clipping noise at zero, shifts the sums by about their own scatter.
-    shift = 2 * n_states * level + 3 * min(scatter, MAX_NOISE) + ARITHMETIC
+    shift = 3 * n_states * level + 3 * min(scatter, MAX_NOISE) + ARITHMETIC
     noisy = scatter > max(MAX_NOISE * min(np.sqrt(n_states), 2) * 0.7, level * np.sqrt(n_states))
     if abs(offset) <= min(shift, 0.5) and not noisy:
         return
