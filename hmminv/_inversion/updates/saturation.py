@@ -14,11 +14,13 @@ from .precision import Precision
 
 # An entry within this many standard deviations of 0 could be 0.
 HIDDEN_DEVIATIONS = 3.0
+# A larger transition keeps beliefs from saturating; doubting it would only cost sound labels.
+MAX_FAINT = 0.02
 
 
 def faint_transitions(transmat: Array, stderr: Array, precision: Precision) -> Array:
     """Mark the positive entries of P that noise or rounding could have made out of a zero."""
-    limit = MAX_DEVIATIONS * np.hypot(stderr, precision.absolute)
+    limit = np.minimum(MAX_DEVIATIONS * np.hypot(stderr, precision.absolute), MAX_FAINT)
     return (transmat > 0) & (transmat < limit) & (not precision.zeros_are_exact)
 
 
