@@ -46,7 +46,7 @@ def fit_rows(
 
 def failing_rows(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> Array:
     """Return the rows, from ``start`` up to ``stop``, that ``fitted`` cannot account for."""
-    model, precision = fitted._decoder.model, fitted._decoder.precision
+    model, _, precision = fitted._decoder
     return failures(model, log.part(start, stop), precision)[1] + start - 1
 
 

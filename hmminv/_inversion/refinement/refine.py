@@ -13,7 +13,7 @@ from ..task import Task
 from ..updates.decoding import AMBIGUOUS, UNEXPLAINED, Filter, decode, symbol_counts
 from ..updates.log import Log
 from ..updates.precision import EXACT_NOISE, outlier_misfit
-from ..updates.saturation import faint_transitions, hinging_rows
+from ..updates.saturation import hinging_rows
 from .probes import probe
 from .scales import closed_model, open_model
 from .trajectory import MAX_STDERR, Estimate, fit_trajectory
@@ -56,19 +56,13 @@ class Refined(NamedTuple):
         """Whether B needed a column for symbols that never occurred."""
         return self.estimate.emissionprob.shape[1] > len(self.found.model.columns)
 
-    @property
-    def faint(self) -> Array:
-        """The entries of P that the log cannot tell from zero."""
-        estimate, precision = self.estimate, self.found.log.precision
-        return faint_transitions(estimate.transmat, estimate.transmat_stderr, precision)
-
 
 def refine(found: Discovery, task: Task) -> Refined:
     """Fit P and B to the labelled log, as a closed model if it allows one."""
     for refits_left in range(MAX_DOUBTS, -1, -1):
         refined = _fit(found, task)
         log, model, decoded, _ = refined.found
-        doubted = hinging_rows(model, refined.faint, log, decoded)
+        doubted = hinging_rows(model, log, decoded)
         if not doubted.size:
             return refined
         firm = _abstain(found, doubted)

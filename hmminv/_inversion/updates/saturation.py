@@ -1,16 +1,16 @@
-"""Labels that hinge on transitions too faint to tell from zero.
+"""Labels that hinge on transitions too faint to be sure of.
 
 Where a belief has rounded to 0, the next one shows the product of a likelihood and a tiny entry of
 P. Another symbol with another entry explains it as well, and a fit confirms whichever it began
-with.
+with, so the entry's standard error is no guide.
 """
 
 import numpy as np
 
+from ..._filtering import normalize
 from ..._typing import Array
 from .decoding import RIVAL_MARGIN, Filter, misfits
-from .log import MAX_DEVIATIONS, Log
-from .precision import Precision
+from .log import Log
 
 # An entry within this many standard deviations of 0 could be 0.
 HIDDEN_DEVIATIONS = 3.0
@@ -18,17 +18,12 @@ HIDDEN_DEVIATIONS = 3.0
 MAX_FAINT = 0.02
 
 
-def faint_transitions(transmat: Array, stderr: Array, precision: Precision) -> Array:
-    """Mark the positive entries of P that noise or rounding could have made out of a zero."""
-    limit = np.minimum(MAX_DEVIATIONS * np.hypot(stderr, precision.absolute), MAX_FAINT)
-    return (transmat > 0) & (transmat < limit) & (not precision.zeros_are_exact)
-
-
-def hinging_rows(model: Filter, faint: Array, log: Log, labels: Array) -> Array:
+def hinging_rows(model: Filter, log: Log, labels: Array) -> Array:
     """Return the labelled rows that another symbol would explain, were the faint entries 0."""
     found = [np.empty(0, dtype=int)]
+    faint = normalize(model.transmat) < MAX_FAINT
     sparser = model._replace(transmat=np.where(faint, 0, model.transmat))
-    for chunk in log.chunks() if faint.any() else ():
+    for chunk in log.chunks() if faint.any() and not log.precision.zeros_are_exact else ():
         rows = chunk.start + np.flatnonzero(labels[chunk] >= 0)
         hidden = log.beliefs(rows - 1) <= HIDDEN_DEVIATIONS * log.precision.absolute
         rows = rows[hidden.any(axis=1)]

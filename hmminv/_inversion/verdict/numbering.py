@@ -19,15 +19,11 @@ HEAD_ROWS = 4096
 
 
 class Decoder(NamedTuple):
-    """A fitted filter with the precision it holds to; column y has the number ``names[y]``.
-
-    ``faint`` marks the entries of its P that could be zero.
-    """
+    """A fitted filter with the precision it holds to; column y has the number ``names[y]``."""
 
     model: Filter
     names: Array
     precision: Precision
-    faint: Array
 
     def rename(self, labels: Array) -> Array:
         """Turn columns into their numbers, and every kind of "no symbol" into -1."""
@@ -37,7 +33,7 @@ class Decoder(NamedTuple):
         """Return one symbol per row of ``log``."""
         log = log.with_precision(log.precision.at_least(self.precision))
         labels = decode(self.model, log)
-        labels[hinging_rows(self.model, self.faint, log, labels)] = AMBIGUOUS
+        labels[hinging_rows(self.model, log, labels)] = AMBIGUOUS
         return self.rename(labels)
 
 
@@ -76,7 +72,7 @@ def number_symbols(refined: Refined, known: Array, task: Task) -> tuple[Estimate
             copies > 1, MAX_STDERR, estimate.emissionprob_stderr[:, sources]
         ),
     )
-    decoder = Decoder(found.model, names, found.log.precision, refined.faint)
+    decoder = Decoder(found.model, names, found.log.precision)
     return estimate, decoder.rename(found.labels), decoder
 
 
