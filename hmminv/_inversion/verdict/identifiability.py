@@ -6,7 +6,6 @@ from scipy.spatial.distance import pdist
 from ..._filtering import normalize
 from ..._typing import Array
 from ..labelling.ratios import indicators
-from ..refinement.trajectory import MAX_STDERR
 from ..updates.faults import could_restart
 from ..updates.precision import EXACT_NOISE
 from .case import (
@@ -18,6 +17,8 @@ from .report import list_rows
 
 # In a log shorter than this, a symbol that occurs once is about as likely as a break.
 SHORT_LOG = 30
+# With this standard error, five of them either way span the whole range of a probability.
+OPEN_STDERR = 0.1
 
 
 def find_degeneracy(case: Case) -> Finding | None:
@@ -150,5 +151,5 @@ def find_looseness(case: Case) -> Finding:
     else:
         cause = "too_few_updates" if case.unrounded else "too_noisy"
         # P's errors are linearised at this B, and mean little if B could be anywhere.
-        chain &= case.task.fixed or case.emissionprob_stderr < MAX_STDERR
+        chain &= case.task.fixed or case.emissionprob_stderr < OPEN_STDERR
     return Finding(cause, chain, sensor, True)
