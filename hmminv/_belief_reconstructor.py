@@ -15,7 +15,7 @@ from ._calibration.constraints import make_polyhedron
 from ._calibration.kkt import belief_ranges, check_feasible, reconstruct
 from ._calibration.policy import best_actions, check_cost
 from ._filtering import normalize
-from ._inversion.updates.checks import make_log
+from ._inversion.rows.checks import make_log
 from ._inversion.verdict.report import list_rows
 from ._typing import Array
 from ._validation import check_number

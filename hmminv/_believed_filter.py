@@ -6,7 +6,7 @@ from sklearn.base import clone
 from ._calibration.reading import Reading
 from ._calibration.unseen import fill_unseen
 from ._inverse_filter import InverseHMMFilter, fit_quietly
-from ._inversion.updates.decoding import Filter
+from ._inversion.model import Filter
 from ._typing import Array
 
 # The most that an optimiser which stops early is taken to move a belief. A wrong cost does more.

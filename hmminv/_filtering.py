@@ -1,4 +1,4 @@
-"""The HMM filter: one update, and a whole pass vectorised over blocks of time."""
+"""A whole pass of the HMM filter, vectorised over blocks of time."""
 
 import numpy as np
 
@@ -18,11 +18,6 @@ def normalize(weights: Array) -> Array:
     """Scale the last axis to a sum of 1. A row of zeros stays zero."""
     total = (weights @ np.ones(weights.shape[-1]))[..., None]
     return weights / np.where(total == 0, 1.0, total)
-
-
-def update(beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
-    """Predict with ``transmat``, then condition on ``likelihoods``: the paper's map T."""
-    return normalize((beliefs @ transmat) * likelihoods)
 
 
 def forward(prediction: Array, transmat: Array, likelihoods: Array) -> Array:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from ._filtering import forward, update
+from ._filtering import normalize
+from ._inversion.kinds import FILTERED, check_kind
 from ._typing import Array, Seed
 from ._validation import check_rng, check_stochastic, check_symbols, check_transmat
 
@@ -103,20 +104,23 @@ class HMM:
             symbols += emissions >= edge[states]
         return Sample(symbols, states)
 
-    def filter(self, symbols: ArrayLike) -> Array:
-        """Run the filter: row k is the distribution of state k given symbols 0 to k.
+    def filter(self, symbols: ArrayLike, *, kind: str = "filtered") -> Array:
+        """Run the filter: row k is the distribution of state k, given some of the symbols.
 
         Parameters
         ----------
         symbols : array-like of shape (n_samples,)
             The observations. At -1 nothing was observed, and the filter only predicts.
+        kind : {"filtered", "predicted", "smoothed"}, default="filtered"
+            Which symbols row k is given: those up to k, those before k, or all of them.
 
         Returns
         -------
         beliefs : ndarray of shape (n_samples, n_states)
         """
         symbols = check_symbols(symbols, self.n_symbols)
-        return _possible(forward(self.startprob, self.transmat, self._likelihoods(symbols)))
+        likelihoods = self._likelihoods(symbols)
+        return _possible(check_kind(kind).beliefs(self.startprob, self.transmat, likelihoods))
 
     def update(self, beliefs: ArrayLike, symbols: ArrayLike) -> Array:
         """Take one step of the filter from each belief: the paper's map T.
@@ -140,7 +144,8 @@ class HMM:
         observed = check_symbols(np.atleast_1d(symbols), self.n_symbols)
         if 1 not in (len(before), len(observed)) and len(before) != len(observed):
             raise ValueError(f"Pass one symbol per belief, not {len(observed)} for {len(before)}.")
-        after = _possible(update(before, self.transmat, self._likelihoods(observed)))
+        likelihoods = self._likelihoods(observed)
+        after = _possible(normalize(FILTERED.update(before, self.transmat, likelihoods)))
         return after[0] if np.ndim(beliefs) == 1 and np.ndim(symbols) == 0 else after
 
     def _likelihoods(self, symbols: Array) -> Array:

@@ -12,21 +12,26 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._hmm import HMM
+from ._inverse_settings import SOLVERS, make_task, usable_kinds
+from ._inversion.auto import invert_any
+from ._inversion.kinds import KINDS
+from ._inversion.model import Filter
 from ._inversion.pipeline import invert
-from ._inversion.task import Task
-from ._inversion.updates.checks import check_dips, join_sequences, make_log
-from ._inversion.updates.log import MAX_NOISE, MAX_STATES, MAX_SYMBOLS, Log, Updates
-from ._inversion.updates.precision import Precision
-from ._inversion.verdict.scoring import log_likelihoods, residuals, typical_residual
+from ._inversion.rows.checks import check_dips, join_sequences, make_log
+from ._inversion.rows.log import MAX_SYMBOLS, Log, spread
+from ._inversion.rows.noise import MAX_NOISE, Noise
+from ._inversion.scoring import log_likelihoods, residuals
+from ._inversion.statistics import median
 from ._progress import stages
-from ._threads import one_blas_thread
+from ._threads import numerics
 from ._typing import Array, Seed
-from ._validation import check_number, check_rng, check_symbols, check_transmat, check_weights
+from ._validation import check_number, check_symbols, check_weights
 from .exceptions import MismatchWarning, UnidentifiableWarning
-from .solvers import BaseSolver, Labelling, LPSolver, Problem, SharedTransitionSolver
+from .solvers import BaseSolver
 
-SOLVERS = {"auto": SharedTransitionSolver, "lp": LPSolver}
 REFINEMENTS = ("joint", "intersect")
+# Steps from which the typical residual is taken.
+RESIDUAL_SAMPLE = 500
 WARNINGS = {"unidentifiable": UnidentifiableWarning, "mismatch": MismatchWarning}
 
 
@@ -53,6 +58,10 @@ class InverseHMMFilter(BaseEstimator):
         Seeds the restarts and the clusterer.
     verbose : bool, default=False
         Show the progress of ``fit``.
+    kind : {"filtered", "predicted", "smoothed", "auto"}, default="filtered"
+        Which symbols row k was given: those up to k, those before k, or all of its sequence.
+        "auto" fits each kind, and takes the one that explains the log. A smoothed log needs the
+        default ``solver`` and ``refinement``.
 
     Attributes
     ----------
@@ -61,7 +70,10 @@ class InverseHMMFilter(BaseEstimator):
     emissionprob_ : ndarray of shape (n_states, n_symbols)
         The filter's B. Symbols are numbered by first appearance, unless ``symbols`` fixes them.
     labels_ : ndarray of shape (n_rows,)
-        The symbol of the update that produced each row; -1 where it is unknown.
+        The symbol that was seen at each row's time; -1 where it is unknown. That includes the
+        first row of a sequence, or in a predicted log the last.
+    kind_ : {"filtered", "predicted", "smoothed"}
+        The kind of log that was fitted.
     n_symbols_ : int
         The number of columns of B, counting one for unseen symbols where the log implies any.
     model_ : HMM
@@ -102,6 +114,7 @@ class InverseHMMFilter(BaseEstimator):
         noise: float | None = None,
         random_state: Seed = None,
         verbose: bool = False,
+        kind: str = "filtered",
     ) -> None:
         self.n_symbols = n_symbols
         self.solver = solver
@@ -111,6 +124,7 @@ class InverseHMMFilter(BaseEstimator):
         self.noise = noise
         self.random_state = random_state
         self.verbose = verbose
+        self.kind = kind
 
     def fit(
         self,
@@ -146,32 +160,30 @@ class InverseHMMFilter(BaseEstimator):
     def _fit(self, X: Any, symbols: Any, time: Any) -> Self:
         self._check_parameters()
         log = self._read(X, time, symbols, reset=True)
-        with stages(self.verbose) as progress, one_blas_thread():
-            result = invert(log, self._task(log, progress), self.refinement)
+        kinds = usable_kinds(self, log)
+        with stages(self.verbose) as progress, numerics():
+            task = make_task(self, kinds[0], log, progress)
+            result = invert_any(log, task, kinds) if self.kind == "auto" else invert(log, task)
         if result.report.status != "mismatch":
-            check_dips(log.with_precision(result.decoder.precision))
-        estimate = result.estimate
-        self.model_ = HMM(estimate.transmat, estimate.emissionprob)
+            check_dips(log.with_noise(result.decoder.noise))
+        model, stderr = result.estimate.model, result.estimate.stderr
+        self.model_ = HMM(model.transmat, model.columns.T)
         self.transmat_ = self.model_.transmat.copy()
         self.emissionprob_ = self.model_.emissionprob.copy()
-        self.transmat_stderr_ = estimate.transmat_stderr
-        self.emissionprob_stderr_ = estimate.emissionprob_stderr
-        self.n_symbols_, self.labels_, self.noise_ = (
-            self.model_.n_symbols,
-            result.labels,
-            result.noise,
-        )
+        self.transmat_stderr_, self.emissionprob_stderr_ = stderr.transmat, stderr.columns.T
+        self.n_symbols_, self.labels_, self.noise_ = model.n_symbols, result.labels, result.noise
         self.status_, self.report_ = result.report.status, result.report
-        self._decoder = result.decoder
-        self._typical_residual = (
-            0.0 if self.status_ == "exact" else typical_residual(self.model_, log)
-        )
+        self._decoder, self.kind_ = result.decoder, result.decoder.kind.name
+        self._typical_residual = 0.0
+        if self.status_ != "exact":
+            rows = spread(self._decoder.rows(log), RESIDUAL_SAMPLE)
+            self._typical_residual = median(residuals(self._decoder.kind, model, log, rows))
         if self.report_.cause == "no_filter" and self.noise is None:
             self.noise_ = max(self.noise_, self._typical_residual / np.sqrt(log.n_states - 1))
         return self
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
-        """Return the symbol of the update that produced each row.
+        """Return the symbol that was seen at each row's time.
 
         Parameters
         ----------
@@ -181,7 +193,7 @@ class InverseHMMFilter(BaseEstimator):
         Returns
         -------
         symbols : ndarray of shape (n_rows,)
-            -1 for a first row, a row after a break, and an update that no one symbol explains.
+            -1 where the log lacks a row that the step needs, or no one symbol explains it.
         """
         log = self._read(X, time)
         return self._decoder.predict(log)
@@ -200,6 +212,8 @@ class InverseHMMFilter(BaseEstimator):
     def residuals(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
         """Return the distance from each row to the nearest update of the row above.
 
+        In a smoothed log, the update also takes the future from the row below.
+
         Parameters
         ----------
         X, time
@@ -208,11 +222,12 @@ class InverseHMMFilter(BaseEstimator):
         Returns
         -------
         residuals : ndarray of shape (n_rows,)
-            Euclidean distances; NaN for a row without a predecessor.
+            Euclidean distances; NaN for a row that lacks those neighbours.
         """
         log = self._read(X, time)
         distances = np.full(len(log.rows), np.nan)
-        distances[log.linked] = residuals(self.model_, log, np.flatnonzero(log.linked))
+        rows = self._decoder.rows(log)
+        distances[rows] = residuals(self._decoder.kind, self._filter(), log, rows)
         return distances
 
     def score(
@@ -240,9 +255,9 @@ class InverseHMMFilter(BaseEstimator):
         score : float
         """
         log = self._read(X, time)
-        rows = np.flatnonzero(log.linked)
+        rows, kind = self._decoder.rows(log), self._decoder.kind
         weights = check_weights(sample_weight, rows, len(log.rows))
-        scores = log_likelihoods(self.model_, self._typical_residual, log, rows)
+        scores = log_likelihoods(kind, self._filter(), log, rows, self._typical_residual)
         return float(np.average(scores, weights=weights))
 
     def _check_parameters(self) -> None:
@@ -250,6 +265,8 @@ class InverseHMMFilter(BaseEstimator):
             check_number(self.n_symbols, "n_symbols", Integral, 1, MAX_SYMBOLS)
         if self.noise is not None:
             check_number(self.noise, "noise", Real, 0, 2 * MAX_NOISE)
+        if not (isinstance(self.kind, str) and self.kind in (*KINDS, "auto")):
+            raise ValueError(f"kind is {self.kind!r}. Choose one of {(*KINDS, 'auto')}.")
         if self.refinement not in REFINEMENTS:
             raise ValueError(f"refinement is {self.refinement!r}. Choose one of {REFINEMENTS}.")
         named = isinstance(self.solver, str) and self.solver in SOLVERS
@@ -272,27 +289,15 @@ class InverseHMMFilter(BaseEstimator):
         ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
         options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
         rows = validate_data(self, X, reset=reset, skip_check_array=ready, **options)
-        noise = None if self.noise is None else Precision(self.noise).at_least(Precision())
+        noise = None if self.noise is None else Noise(self.noise).at_least(Noise())
         log = make_log(rows, per_row["time"], starts, noise)
-        if reset:
-            _check_size(log)
         if symbols is None:
             return log
         known = check_symbols(per_row["symbols"], self.n_symbols or MAX_SYMBOLS, len(rows))
         return replace(log, known=known)
 
-    def _task(self, log: Log, progress: Any) -> Task:
-        transmat = None if self.transmat is None else check_transmat(self.transmat, log.n_states)
-        solver = SOLVERS[self.solver]() if isinstance(self.solver, str) else clone(self.solver)
-        rng = check_rng(self.random_state)
-
-        def solve(updates: Updates) -> Labelling:
-            before, after, known, precision = updates
-            symbols = known if known.max() >= 0 else None
-            settings = (self.n_symbols, symbols, transmat, *precision, self.clusterer, rng)
-            return solver.solve(Problem(before.copy(), after.copy(), *settings))
-
-        return Task(solve, self.n_symbols, transmat, self.noise is not None, rng, progress)
+    def _filter(self) -> Filter:
+        return Filter(self.model_.transmat, self.model_.emissionprob.T)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
@@ -309,6 +314,11 @@ def check_template(inverse_filter: object) -> InverseHMMFilter:
         return InverseHMMFilter(random_state=0)
     if not isinstance(inverse_filter, InverseHMMFilter):
         raise ValueError(f"inverse_filter is {inverse_filter!r}. Pass an InverseHMMFilter or None.")
+    if inverse_filter.kind != "filtered":
+        raise ValueError(
+            f"inverse_filter has kind={inverse_filter.kind!r}, but the monitors and the calibrator "
+            'follow a running filter, whose beliefs are filtered. Pass kind="filtered".'
+        )
     return inverse_filter
 
 
@@ -323,18 +333,3 @@ def nest_default_filter(params: dict[str, Any], inverse_filter: object) -> dict[
 def fit_quietly(template: InverseHMMFilter, X: Any, time: Any = None) -> InverseHMMFilter:
     """Return a fitted clone without its warning, for a caller that passes the verdict on."""
     return clone(template)._fit(X, None, time)
-
-
-def _check_size(log: Log) -> None:
-    n_rows, n_updates = len(log.rows), np.count_nonzero(log.linked)
-    if n_updates < 2:
-        raise ValueError(
-            f"X has too few rows: n_samples = {n_rows}, with {n_updates} update(s) between "
-            "consecutive rows. Pass a longer log, with time= stepping by 1 within a sequence. "
-            "It takes more updates than states and symbols together to identify a filter."
-        )
-    if log.n_states > MAX_STATES:
-        raise ValueError(
-            f"X has {log.n_states} columns, but the limit is {MAX_STATES} states. Merge or leave "
-            "out states; if rows and columns are swapped, pass X.T."
-        )

@@ -22,7 +22,7 @@ from ._calibration.sensor import Settings, estimate_sensor
 from ._calibration.states import check_order, name_states, number_states
 from ._filtering import normalize
 from ._inverse_filter import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
-from ._inversion.updates.checks import join_sequences, link_rows
+from ._inversion.rows.checks import join_sequences, link_rows
 from ._typing import Array
 from ._validation import check_number, check_transmat, check_weights
 from .costs import BaseCost

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
@@ -41,3 +42,10 @@ def thread_pools(kind: str) -> ThreadpoolController:
 # NumPy and SciPy each bring a BLAS. On many small products their threads fight for the cores,
 # and a fit takes up to twice as long.
 one_blas_thread = SharedSetting(lambda: thread_pools("blas").limit(limits=1))
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """Set up for a fit. Its trial models may overflow, and then simply lose to the others."""
+    with one_blas_thread(), np.errstate(all="ignore"):
+        yield

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.stats import chi2, norm
 
-from .._inversion.updates.checks import SAMPLE_ENTRIES
-from .._inversion.updates.log import spread
-from .._inversion.updates.precision import format_precision
+from .._inversion.rows.checks import SAMPLE_ENTRIES
+from .._inversion.rows.formats import format_noise
+from .._inversion.rows.log import spread
 from .._typing import Array
 from ..costs import BaseCost
 from .constraints import Polyhedron
@@ -54,8 +54,8 @@ def _with_noise(agent: Agent, levels: tuple[float, ...]) -> Agent:
 
 
 def _rounding(actions: Array, size: float, width: float) -> float:
-    precision = format_precision(actions.ravel()[:SAMPLE_ENTRIES])
-    level = precision.absolute + precision.relative * (size + width)
+    written = format_noise(actions.ravel()[:SAMPLE_ENTRIES])
+    level = written.absolute + written.relative * (size + width)
     return level if level <= MAX_ROUNDING * width else 0.0
 
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.updates.decoding import Filter
+from .._inversion.kinds import FILTERED
+from .._inversion.model import Filter
 from .._typing import Array
 from .kkt import DEVIATIONS, Conditions
 
@@ -100,12 +101,12 @@ def walk(model: Filter, trail: Trail, starts: Array, limit: int = MAX_PATHS) -> 
 
 def _branch(model: Filter, beliefs: Array, covariances: Array) -> tuple[Array, Array, Array, Array]:
     """Update each belief with each symbol that it allows, and carry its errors along."""
-    weights = (np.maximum(beliefs, 0) @ model.transmat)[:, None] * model.columns
+    weights = FILTERED.update(np.maximum(beliefs, 0)[:, None], model.transmat, model.columns)
     totals = weights.sum(axis=2)
     parents, symbols = np.nonzero(totals > 0)
     totals = totals[parents, symbols, None]
     after = weights[parents, symbols] / totals
-    linear = (model.columns[symbols] / totals)[..., None] * model.transmat.T
+    linear = FILTERED.matrices(model)[symbols].swapaxes(1, 2) / totals[..., None]
     jacobians = linear - after[..., None] * linear.sum(axis=1, keepdims=True)
     return parents, symbols, after, jacobians @ covariances[parents] @ jacobians.transpose(0, 2, 1)
 

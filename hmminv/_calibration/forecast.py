@@ -6,8 +6,9 @@ import numpy as np
 
 from .._filtering import normalize
 from .._hmm import HMM
-from .._inversion.updates.decoding import Filter
-from .._inversion.verdict.scoring import NOISE_FLOOR
+from .._inversion.kinds import FILTERED
+from .._inversion.model import Filter
+from .._inversion.scoring import NOISE_FLOOR
 from .._typing import Array
 from .bridging import Trail, walk
 from .chain import Record, filter_record
@@ -87,7 +88,7 @@ def present_beliefs(
 
 def next_step(believed: HMM, emissionprob: Array, beliefs: Array, upcoming: Array) -> Forecast:
     """Branch on the next symbol. ``upcoming`` is joint over ``beliefs`` and our next state."""
-    weights = (beliefs @ believed.transmat)[:, None] * believed.emissionprob.T
+    weights = FILTERED.update(beliefs[:, None], believed.transmat, believed.emissionprob.T)
     after = normalize(weights.reshape(-1, believed.n_states))
     after[~after.any(axis=1)] = np.nan
     symbols = np.tile(np.arange(believed.n_symbols), len(beliefs))

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from .._filtering import normalize
 from .._hmm import HMM
-from .._inversion.refinement.trajectory import MAX_STDERR
+from .._inversion.least_squares.standard_errors import MAX_STDERR
 from .._typing import Array
 from .chain import Record, expected_counts
 

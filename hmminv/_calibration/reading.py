@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.updates.checks import link_rows
-from .._inversion.updates.decoding import Filter
-from .._inversion.updates.precision import ROUND_OFF
+from .._inversion.model import Filter
+from .._inversion.rows.checks import link_rows
+from .._inversion.rows.noise import ROUND_OFF
 from .._typing import Array
 from .bridging import Trail, possible_symbols
 from .chain import Record

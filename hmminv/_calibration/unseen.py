@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._filtering import normalize, update
-from .._inversion.updates.decoding import Filter
-from .._inversion.updates.log import spread
+from .._filtering import normalize
+from .._inversion.kinds import FILTERED
+from .._inversion.model import Filter
+from .._inversion.rows.log import spread
 from .._typing import Array
 from .bridging import Trail, possible_symbols
 from .kkt import DEVIATIONS
@@ -33,7 +34,8 @@ def fill_unseen(model: Filter, trail: Trail) -> Array | None:
     symbols = possible.argmax(axis=1)
     new = (possible.sum(axis=1) == 1) & (symbols >= n_known)
     beliefs, rows = trail.beliefs.copy(), starts[new]
-    beliefs[rows] = update(beliefs[rows - 1], model.transmat, model.columns[symbols[new]])
+    columns = model.columns[symbols[new]]
+    beliefs[rows] = normalize(FILTERED.update(beliefs[rows - 1], model.transmat, columns))
     return beliefs
 
 

@@ -1,4 +1,1 @@
-"""The steps from a log to a verdict, as plain functions on arrays.
-
-``pipeline.invert`` calls them in order: updates, labelling, refinement, verdict.
-"""
+"""The steps from a log to a verdict, as plain functions on arrays. Start with ``pipeline.py``."""

@@ -6,22 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .labelling.discovery import Discovery, discover
-from .labelling.rare import adopt, drop_impostors, drop_twins
-from .labelling.working_set import MIN_EXPLAINED
-from .refinement.refine import intersect, nearest_miss, refine
-from .refinement.trajectory import Estimate
+from .decode import UNEXPLAINED, decode, label_ends, symbol_counts
+from .faults import Faults, find_faults
+from .labelling import Labelled, adopt_lone_steps, label_log
+from .numbering import Decoder, number_known, number_symbols
+from .refinement.estimate import Estimate
+from .refinement.intersection import intersect_log
+from .refinement.joint import Refinement
+from .rows.log import Log
+from .scales import Scales
+from .statistics import ROWS_TESTED, misfit_limit
 from .task import Task
-from .updates.decoding import UNEXPLAINED
-from .updates.faults import Faults, find_faults
-from .updates.log import Log
-from .verdict.case import Evidence, noise_level
+from .verdict.case import Case
 from .verdict.judge import judge
-from .verdict.numbering import Decoder, number_symbols
 from .verdict.report import Report
 
-# Refits of a noisy log after removing symbols that the refined model shows to be false.
-MAX_PRUNINGS = 2
+# Times that the trajectory is fitted, if each fit takes the labels from some more rows.
+MAX_PASSES = 4
 
 
 class Inversion(NamedTuple):
@@ -34,66 +35,82 @@ class Inversion(NamedTuple):
     report: Report
 
 
-def invert(log: Log, task: Task, refinement: str) -> Inversion:
+def invert(log: Log, task: Task) -> Inversion:
     """Recover the filter behind ``log``, and judge the result."""
-    names = np.empty(0, dtype=int)
-    if log.known is not None:
-        # Inside, the known symbols are numbered from 0 without gaps.
-        known = np.where(log.linked, log.known, -1)
-        names = np.unique(known[known >= 0])
-        compact = np.where(known >= 0, np.searchsorted(names, known), -1)
-        n_symbols = task.n_symbols
-        if n_symbols is None and log.known.max() >= len(names) and compact[log.linked].min() >= 0:
-            n_symbols = int(log.known.max()) + 1
-        log, task = (
-            replace(log, known=compact if names.size else None),
-            replace(task, n_symbols=n_symbols),
-        )
-    evidence = _jointly(log, task) if refinement == "joint" else _by_intersection(log, task)
+    log, task, names = number_known(log, task)
+    found, intersected = (
+        intersect_log(log, task) if task.intersect else (label_log(log, task), True)
+    )
+    task.progress("fitting P and B")
+    found, estimate = _refine(found, task)
+    faults, n_established = _faults(found, task), found.model.n_symbols
+    unclosed = estimate.is_open or not estimate.n_endings
+    if unclosed and (wider := adopt_lone_steps(found, faults.breaks, task)):
+        wider, closed = _refine(wider, task)
+        if not closed.is_open and closed.n_endings:
+            found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
-    report = judge(evidence, task)
+    case = Case(log, found, estimate, faults, n_established, intersected, task)
+    report = judge(case)
     if report.cause == "no_filter" and task.n_symbols is None and not names.size:
         # The nearest miss may have any number of groups, and they mean nothing.
-        n_groups = len(evidence.refined.found.model.columns)
-        task = replace(task, n_symbols=min(n_groups, log.n_states))
-    estimate, labels, decoder = number_symbols(evidence.refined, names, task)
-    return Inversion(estimate, labels, decoder, noise_level(evidence.refined, log, task), report)
+        task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
+    return Inversion(*number_symbols(found, estimate, names, task), case.noise, report)
 
 
-def _jointly(log: Log, task: Task) -> Evidence:
-    found = discover(log, task)
-    none = np.empty(0, dtype=int)
-    if not _mostly_explained(found):
-        refined = nearest_miss(found, task)
-        return Evidence(log, refined, _faults(refined.found), none)
-    task.progress("fitting P and B")
-    refined = refine(drop_impostors(found, task), task)
-    for _ in range(0 if refined.found.log.precision.is_arithmetic else MAX_PRUNINGS):
-        fewer = drop_impostors(drop_twins(refined.found), task)
-        if fewer is refined.found:
+def _refine(found: Labelled, task: Task) -> tuple[Labelled, Estimate]:
+    """Fit P and B, and decode again with them, until the labels that were used hold."""
+    if not found.is_plausible:
+        return _nearest_miss(found, task)
+    kind, astray = task.kind, found.sample[:0]
+    for _ in range(MAX_PASSES):
+        refinement = Refinement(*found[:4], task)
+        estimate = refinement.assess(found.model) if task.intersect else refinement.estimate()
+        if (trajectory := estimate.trajectory) is None or task.intersect:
             break
-        refined = refine(fewer, task)
-    faults = _faults(refined.found)
-    if refined.is_open and (adoption := adopt(refined.found, faults.breaks, task)):
-        closed = refine(adoption[0], task)
-        if not closed.is_open:
-            return Evidence(log, closed, _faults(closed.found), adoption[1])
-    return Evidence(log, refined, faults, none)
+        log = found.log.with_noise(found.log.noise.scaled(max(estimate.scale, 1)))
+        astray = np.append(astray, _astray(found, estimate))
+        labels = decode(kind, estimate.seen, log)
+        labels[astray] = UNEXPLAINED
+        used = trajectory.windows.rows[:, 1:]
+        holds = ((labels == found.labels) | (found.labels < 0))[used].all()
+        if not found._replace(labels=labels).is_plausible:
+            break
+        found = found._replace(model=estimate.seen, labels=labels)
+        if holds:
+            break
+    if kind.lookahead and estimate.n_endings == 1:
+        labels = label_ends(kind, estimate.seen, found.log, found.labels)
+        found = found._replace(model=estimate.seen, labels=labels)
+    return found, estimate
 
 
-def _by_intersection(log: Log, task: Task) -> Evidence:
-    task.progress("labelling updates")
-    refined, complete = intersect(log, task)
-    return Evidence(log, refined, _faults(refined.found), np.empty(0, dtype=int), complete)
+def _astray(found: Labelled, estimate: Estimate) -> Array:
+    """Return the rows at which the replay leaves the log: faults too small for one step to show."""
+    assert estimate.trajectory is not None
+    # Where there are plain faults there are small ones too, so each row is tested on its own.
+    damaged = np.mean(found.labels[found.sample] == UNEXPLAINED) > 0.01
+    limit = misfit_limit(found.log.n_states - 1, 1 if damaged else ROWS_TESTED)
+    off = (estimate.trajectory.residuals**2).sum(axis=2) > limit * max(estimate.scale, 1) ** 2
+    off[:, 0] = False
+    rows = estimate.trajectory.windows.rows[:, 1:][off[:, 1:] & ~off[:, :-1]]
+    return rows[found.labels[rows] >= 0] if len(rows) < off.size / 10 else rows[:0]
 
 
-def _mostly_explained(found: Discovery) -> bool:
-    labels = found.labels[found.rows]
-    return bool(labels.max() >= 0 and np.mean(labels != UNEXPLAINED) >= MIN_EXPLAINED / 2)
+def _nearest_miss(found: Labelled, task: Task) -> tuple[Labelled, Estimate]:
+    """Give a failed fit finite, row-stochastic matrices."""
+    model = found.model
+    if not model.n_symbols:
+        model = model.extended(np.ones(found.log.n_states))
+    if task.transmat is not None:
+        model = model._replace(transmat=task.transmat)
+    counts = symbol_counts(found.labels, model.n_symbols) + 1.0
+    closed = Scales.of(task.kind, model, task.transmat_is_known).closed(counts)
+    return found._replace(model=model), Estimate.unsupported(closed)
 
 
-def _faults(found: Discovery) -> Faults:
+def _faults(found: Labelled, task: Task) -> Faults:
     rows = np.flatnonzero(found.labels == UNEXPLAINED)
-    if not _mostly_explained(found):
+    if not found.is_plausible:
         return Faults(rows[:0], rows[:0], rows[:0], rows)
-    return find_faults(found.model, found.log, rows)
+    return find_faults(task.kind, found.model, found.log, rows)

@@ -1,17 +1,41 @@
-"""Two summaries whose general versions in NumPy and SciPy would take a tenth of a short fit."""
+"""The one false-alarm rate, the limits that follow from it, and two quick summaries."""
+
+from functools import cache
 
 import numpy as np
 from scipy.special import entr
+from scipy.stats import chi2, norm
 
 from .._typing import Array
 
+# The chance that a test of a whole log mistakes noise for a finding.
+FALSE_ALARM = 1e-4
+# A test that is put to every row keeps that rate over a log of this length.
+ROWS_TESTED = 100_000
+# Variances that were propagated or measured may be too small by this factor.
+VARIANCE_ALLOWANCE = 1.5
+
+# The nats by which one explanation must beat another.
+EVIDENCE = float(-np.log(FALSE_ALARM))
+# The standard deviations that make one value significant.
+SIGNIFICANT = float(norm.isf(FALSE_ALARM))
+
+
+@cache
+def misfit_limit(dof: int, n_tests: int = ROWS_TESTED) -> float:
+    """Return the chi-square that noise is unlikely to reach in ``n_tests`` tries."""
+    return VARIANCE_ALLOWANCE * float(chi2.isf(FALSE_ALARM / n_tests, dof))
+
+
+# The standard deviations that no entry of a whole log is off by.
+MAX_DEVIATIONS = float(np.ceil(np.sqrt(misfit_limit(1))))
+
 
 def median(values: Array) -> float:
-    """Return the upper median of a vector."""
+    """Return the upper median of a vector. NumPy's would take a tenth of a short fit."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def label_entropy(labels: Array) -> float:
-    """Return the nats per label, over those that are not negative."""
-    counts = np.bincount(labels[labels >= 0])
-    return float(entr(counts / max(counts.sum(), 1)).sum())
+def code_length(counts: Array) -> Array:
+    """Return the nats that it takes to say which item is in which class, given the counts."""
+    return entr(counts).sum(axis=-1) - entr(counts.sum(axis=-1))

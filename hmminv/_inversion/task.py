@@ -6,21 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from .updates.log import Updates
+from .kinds import Kind
+from .rows.log import Steps
+
+# Given steps, a solver returns their labels, an order among them, and a guess at P.
+Solver = Callable[[Kind, Steps], tuple[Array, Array | None, Array | None]]
 
 
 @dataclass(frozen=True)
 class Task:
-    """What the caller knows, and the solver: it returns labels, an order and a guess at Q."""
+    """What the caller knows and has chosen. Without a ``solver``, the search finds the labels."""
 
-    solve: Callable[[Updates], tuple[Array, Array | None, Array | None]]
+    kind: Kind
     n_symbols: int | None
     transmat: Array | None
-    noise_is_given: bool
     rng: np.random.Generator
-    progress: Callable[[str], object]
+    max_starts: int
+    cluster: Callable[[Array, int], Array] | None = None
+    solver: Solver | None = None
+    intersect: bool = False
+    noise_is_given: bool = False
+    progress: Callable[[str], object] = lambda stage: None
 
     @property
-    def fixed(self) -> bool:
-        """Whether P is known."""
+    def transmat_is_known(self) -> bool:
+        """Whether the caller gave P."""
         return self.transmat is not None

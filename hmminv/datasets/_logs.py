@@ -9,19 +9,20 @@ import numpy as np
 from sklearn.utils import Bunch, check_scalar
 
 from .._hmm import HMM
+from .._inversion.kinds import check_kind
 from .._typing import Array, Seed
 from .._validation import check_rng
 
 
 class BeliefLog(NamedTuple):
-    """A simulated log. Entry k of each field is about the update that produced row k.
+    """A simulated log. Entry k of each field is about time k.
 
     Attributes
     ----------
     beliefs : ndarray of shape (n_updates + 1, n_states)
-        The filter's prior, then its belief after each update.
+        The logged rows. Filtered and predicted logs begin with the prior.
     symbols : ndarray of shape (n_updates + 1,)
-        What the filter observed; -1 for the prior.
+        What the filter observed; -1 at the first row, or in a predicted log at the last.
     states : ndarray of shape (n_updates + 1,)
         The true states.
     """
@@ -39,6 +40,7 @@ def make_beliefs(
     noise: float | None = None,
     decimals: int | None = None,
     random_state: Seed = None,
+    kind: str = "filtered",
 ) -> BeliefLog:
     """Simulate a model and log the beliefs of a filter that watches it.
 
@@ -56,6 +58,8 @@ def make_beliefs(
         Round the logged entries to this many decimals.
     random_state : int, Generator or RandomState, default=None
         The source of randomness.
+    kind : {"filtered", "predicted", "smoothed"}, default="filtered"
+        Which symbols each row is given: see :meth:`hmminv.HMM.filter`.
 
     Returns
     -------
@@ -72,8 +76,9 @@ def make_beliefs(
         )
     rng = check_rng(random_state)
     symbols, states = model.sample(n_updates + 1, rng)
-    symbols[0] = -1
-    beliefs = believed.filter(symbols)
+    # The one symbol that would leave no trace in the updates is not observed.
+    symbols[-check_kind(kind).lag] = -1
+    beliefs = believed.filter(symbols, kind=kind)
     if noise is not None:
         beliefs += rng.normal(0, check_scalar(noise, "noise", Real, min_val=0), beliefs.shape)
     if decimals is not None:

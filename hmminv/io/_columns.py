@@ -6,7 +6,8 @@ from numbers import Integral
 
 import numpy as np
 
-from .._inversion.updates.log import MAX_NOISE, spread
+from .._inversion.rows.log import spread
+from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._grid import Grid
 

@@ -13,9 +13,9 @@ from scipy.stats import norm
 from .._filtering import normalize
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
-from .._inversion.refinement.trajectory import MAX_STDERR
-from .._inversion.updates.log import Log
-from .._inversion.updates.precision import EXACT_NOISE, UNDERFLOW, Precision
+from .._inversion.least_squares.standard_errors import MAX_STDERR
+from .._inversion.rows.log import Log
+from .._inversion.rows.noise import EXACT_NOISE, UNDERFLOW, Noise
 from .._typing import Array
 from .._validation import check_number
 from ._fitting import as_filter, check_same_states, failures, read_log, refuse_mismatch
@@ -175,10 +175,10 @@ def compare(
     if not isinstance(reference, HMM):
         stderr = np.hypot(stderr, errors(reference, slice(None)))
 
-    precision = fitted._decoder.precision
+    allowed = fitted._decoder.noise
     # An error of tol in a probability is a relative one of far more in a small probability.
-    precision = precision.at_least(Precision(tol) if tol > TOLERANCE else Precision(relative=tol))
-    strays = failures(as_filter(model), log, precision)[1]
+    allowed = allowed.at_least(Noise(tol) if tol > TOLERANCE else Noise(relative=tol))
+    strays = failures(as_filter(model), log, allowed)[1]
     if fitted.report_.symbols_trusted:
         # What the log's own filter cannot explain either is a fault of the log.
         strays = np.setdiff1d(strays, fitted.report_.unexplained_rows)
@@ -199,7 +199,7 @@ def compare(
     differences.sort(key=lambda each: -abs(each.fitted - each.reference))
     changed = tuple(name for name in NAMES if any(each.matrix == name for each in differences))
     if strays.size and fitted.report_.symbols_trusted and not changed:
-        changed = _attribute(model, log, len(strays), precision)
+        changed = _attribute(model, log, len(strays), allowed)
     chain, sensor = np.s_[:, :n_states], np.s_[:, n_states:]
     return Comparison(
         not (strays.size or changed),
@@ -224,9 +224,9 @@ def match(model: HMM, fitted: InverseHMMFilter) -> Array:
     return linear_sum_assignment(costs)[1]
 
 
-def _attribute(model: HMM, log: Log, n_strays: int, precision: Precision) -> tuple[str, ...]:
+def _attribute(model: HMM, log: Log, n_strays: int, allowed: Noise) -> tuple[str, ...]:
     """Where no entry stands out, ask whether the reference's P still serves with another B."""
-    noise = None if precision.absolute <= UNDERFLOW else precision.level
+    noise = None if allowed.absolute <= UNDERFLOW else allowed.level
     template = InverseHMMFilter(transmat=model.transmat, noise=noise, random_state=0)
     refit = fit_quietly(template, log.rows, log.clock())
     kept = (

@@ -11,8 +11,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._inverse_filter import InverseHMMFilter, check_template, nest_default_filter
-from .._inversion.updates.checks import join_sequences
-from .._inversion.updates.log import Log
+from .._inversion.rows.checks import join_sequences
+from .._inversion.rows.log import Log
 from .._typing import Array
 from ..exceptions import UnidentifiableWarning
 from ..solvers import SharedTransitionSolver

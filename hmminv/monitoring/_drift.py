@@ -12,9 +12,9 @@ from .._calibration.states import number_states
 from .._filtering import normalize
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
-from .._inversion.updates.decoding import AMBIGUOUS
-from .._inversion.updates.log import Log
-from .._inversion.updates.precision import Precision
+from .._inversion.decode import AMBIGUOUS
+from .._inversion.rows.log import Log
+from .._inversion.rows.noise import Noise
 from .._typing import Array, Seed
 from .._validation import check_rng, check_transmat
 from ..exceptions import InverseFilterWarning
@@ -132,7 +132,7 @@ def _kinds(model: HMM) -> Array:
 def _decode(template: InverseHMMFilter, model: HMM, kinds: Array, log: Log) -> Array:
     """Return the kinds of symbol under a known filter, which must explain the log."""
     model = HMM(model.transmat, model.emissionprob @ kinds)
-    labels, strays = failures(as_filter(model), log, Precision(template.noise or 0.0))
+    labels, strays = failures(as_filter(model), log, Noise(template.noise or 0.0))
     if strays.size:
         # Only a fit can tell breaks, or noise that the digits do not show, from another filter.
         fitted = fit_quietly(template, log.rows, log.clock())
@@ -143,7 +143,7 @@ def _decode(template: InverseHMMFilter, model: HMM, kinds: Array, log: Log) -> A
                 "The log does not come from the nominal filter, so its symbols cannot be compared. "
                 f"Pass the model that it uses as filter_model=.\n{comparison}"
             )
-        labels = failures(as_filter(model), log, fitted._decoder.precision)[0]
+        labels = failures(as_filter(model), log, fitted._decoder.noise)[0]
     _check_ambiguity(int(np.count_nonzero(labels == AMBIGUOUS)), len(labels))
     return np.maximum(labels, -1)
 

@@ -7,11 +7,13 @@ from sklearn.utils import check_array
 
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter
-from .._inversion.updates.checks import join_sequences, make_log
-from .._inversion.updates.decoding import UNEXPLAINED, Filter, decode
-from .._inversion.updates.faults import find_faults
-from .._inversion.updates.log import Log
-from .._inversion.updates.precision import Precision
+from .._inversion.decode import UNEXPLAINED, decode
+from .._inversion.faults import find_faults
+from .._inversion.kinds import FILTERED
+from .._inversion.model import Filter
+from .._inversion.rows.checks import join_sequences, make_log
+from .._inversion.rows.log import Log
+from .._inversion.rows.noise import Noise
 from .._typing import Array
 
 
@@ -45,8 +47,8 @@ def as_filter(model: HMM) -> Filter:
     return Filter(model.transmat, model.emissionprob.T)
 
 
-def failures(model: Filter, log: Log, precision: Precision) -> tuple[Array, Array]:
+def failures(model: Filter, log: Log, noise: Noise) -> tuple[Array, Array]:
     """Return each row's label, and the rows that neither ``model`` nor a logging fault explains."""
-    log = log.with_precision(log.precision.at_least(precision))
-    labels = decode(model, log)
-    return labels, find_faults(model, log, np.flatnonzero(labels == UNEXPLAINED)).breaks
+    log = log.with_noise(log.noise.at_least(noise))
+    labels = decode(FILTERED, model, log)
+    return labels, find_faults(FILTERED, model, log, np.flatnonzero(labels == UNEXPLAINED)).breaks

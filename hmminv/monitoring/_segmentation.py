@@ -10,7 +10,7 @@ import numpy as np
 
 from .._filtering import normalize
 from .._inverse_filter import InverseHMMFilter, fit_quietly
-from .._inversion.updates.log import Log
+from .._inversion.rows.log import Log
 from .._typing import Array
 from ._fitting import failures
 
@@ -46,8 +46,8 @@ def fit_rows(
 
 def failing_rows(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> Array:
     """Return the rows, from ``start`` up to ``stop``, that ``fitted`` cannot account for."""
-    model, _, precision = fitted._decoder
-    return failures(model, log.part(start, stop), precision)[1] + start - 1
+    decoder = fitted._decoder
+    return failures(decoder.model, log.part(start, stop), decoder.noise)[1] + start - 1
 
 
 def first_run(rows: Array) -> tuple[int, int] | None:

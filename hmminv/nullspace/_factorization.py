@@ -33,14 +33,20 @@ def factorize(vectors: ArrayLike) -> tuple[Array, Array]:
         raise ValueError(
             f"vectors has shape {vectors.shape}. Pass one row of n_states ** 2 entries per symbol."
         )
-    signs = np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)
-    # Read row by row, vec(V_y) is the transpose of V_y: a multiple of P diag(b_y).
-    products = np.maximum(signs * vectors, 0).reshape(-1, n_states, n_states)
+    products = update_matrices(vectors)
     transmat = _scale_columns(products.sum(axis=0))
     # This equals the paper's V_y P^-T 1, but needs no inverse.
     inflow = transmat.sum(axis=0)
     columns = products.sum(axis=1) / np.where(inflow == 0, 1.0, inflow)
     return transmat, _scale_columns(columns.T)
+
+
+def update_matrices(vectors: Array) -> Array:
+    """Return, up to scale, the matrix by which each symbol multiplies a row."""
+    n_states = isqrt(vectors.shape[1])
+    signs = np.where(vectors.sum(axis=1, keepdims=True) < 0, -1, 1)
+    # Read row by row, vec(V_y) is the transpose of V_y: in a filtered log, P diag(b_y).
+    return np.maximum(signs * vectors, 0).reshape(-1, n_states, n_states)
 
 
 def _scale_columns(matrix: Array) -> Array:

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._filtering import update
+from .._filtering import normalize
 from .._hmm import HMM
+from .._inversion.kinds import FILTERED, Kind
+from .._inversion.model import Filter
 from .._typing import Array
 from ._checks import check_updates
 
@@ -35,14 +37,15 @@ def recover_symbols(
             f"The beliefs have {before.shape[1]} columns, but the model has {model.n_states} "
             "states. Pass one column per state."
         )
-    return update_distances(before, after, model.transmat, model.emissionprob).argmin(axis=0)
+    fitted = Filter(model.transmat, model.emissionprob.T)
+    return update_distances(FILTERED, fitted, before, after).argmin(axis=0)
 
 
-def update_distances(before: Array, after: Array, transmat: Array, emissionprob: Array) -> Array:
+def update_distances(kind: Kind, model: Filter, before: Array, after: Array) -> Array:
     """Return how far each symbol's update lands from ``after``, shape (n_symbols, n_updates)."""
     distances = []
-    for likelihoods in emissionprob.T:
-        landed = update(before, transmat, likelihoods)
+    for likelihoods in model.columns:
+        landed = normalize(kind.update(before, model.transmat, likelihoods))
         # An impossible symbol lands on zero, which can be nearer than any belief.
         possible = landed.any(axis=1)
         distances.append(np.where(possible, np.linalg.norm(landed - after, axis=1), np.inf))

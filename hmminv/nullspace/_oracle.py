@@ -67,6 +67,14 @@ def oracle(
            [0.2 , 0.1 , 0.7 ]])
     """
     before, after = check_updates(before, after)
+    vectors, dimensions = intersect_symbols(before, after, symbols, order, tol)
+    return Reconstruction(*factorize(vectors), dimensions)
+
+
+def intersect_symbols(
+    before: Array, after: Array, symbols: ArrayLike, order: ArrayLike | None, tol: float | None
+) -> tuple[Array, Array]:
+    """Return a vector from each symbol's intersection of nullspaces, and its dimension."""
     n_updates, n_states = before.shape
     symbols = check_symbols(symbols, None, n_updates)
     order, tol = _check_order(order, n_updates), check_tolerance(tol)
@@ -80,7 +88,7 @@ def oracle(
     vectors, dimensions = map(np.array, zip(*intersections, strict=True))
     # Lengths are free, and P comes from the vectors' sum: keep the guesses from swaying it.
     vectors[dimensions != 1] *= ROUND_OFF
-    return Reconstruction(*factorize(vectors), dimensions)
+    return vectors, dimensions
 
 
 def _check_order(order: ArrayLike | None, n_updates: int) -> Array:

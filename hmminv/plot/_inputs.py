@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._composite import unwrap
-from .._inversion.updates.checks import join_sequences
+from .._inversion.rows.checks import join_sequences
 from .._sensor_calibrator import RemoteSensorCalibrator
 
 

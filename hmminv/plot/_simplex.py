@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array, check_scalar
 
-from .._inversion.updates.checks import join_sequences, make_log
-from .._inversion.updates.log import spread
+from .._inversion.rows.checks import join_sequences, make_log
+from .._inversion.rows.log import spread
 from .._typing import Array
 from .._validation import check_symbols
 from ._inputs import check_names, final_step

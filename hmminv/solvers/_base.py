@@ -10,8 +10,15 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning
 
+from .._inversion.kinds import check_kind
 from .._typing import Array, Seed
 from .._validation import check_integers, check_rng
+
+NEEDS_THREE_ROWS = (
+    "A smoothed row depends on the next row as well as the one before, so it is no product of one "
+    "matrix per symbol, and a solver's pairs of rows do not show its symbol. With "
+    'kind="smoothed", keep solver="auto" and refinement="joint".'
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,8 @@ class Problem:
         The user's choice; see :meth:`cluster`.
     random_state : int, Generator, RandomState or None
         The source of randomness.
+    kind : {"filtered", "predicted"}
+        Whether an update multiplies by the likelihoods after P, or before it.
     """
 
     before: Array
@@ -45,6 +54,7 @@ class Problem:
     relative_noise: float = 0.0
     clusterer: Any = None
     random_state: Seed = None
+    kind: str = "filtered"
 
     def cluster(self, points: Array, n_clusters: int, default: Any = None) -> Array:
         """Label ``points`` with a clone of the user's clusterer, or else of ``default``.
@@ -75,7 +85,7 @@ class Labelling(NamedTuple):
     order : ndarray of shape (n_updates,) or None
         The updates' indices, the surest first. ``refinement="intersect"`` follows it.
     transmat : ndarray of shape (n_states, n_states) or None
-        A guess at P, up to column scales. ``refinement="joint"`` starts from it.
+        A guess at P, up to scales. ``refinement="joint"`` starts from it.
     """
 
     labels: Array
@@ -99,6 +109,8 @@ class BaseSolver(BaseEstimator, ABC):
             )
         if not (np.isfinite(before).all() and np.isfinite(after).all()):
             raise ValueError("before and after must be finite. Leave out updates that touch a gap.")
+        if check_kind(problem.kind).lookahead:
+            raise ValueError(NEEDS_THREE_ROWS)
         answer = self._solve(replace(problem, before=before, after=after))
         if not isinstance(answer, Labelling):
             answer = Labelling(np.asarray(answer))

@@ -12,12 +12,16 @@ from sklearn.preprocessing import normalize as to_unit_length
 from sklearn.utils import check_scalar
 
 from .._filtering import normalize
+from .._inversion.kinds import KINDS
+from .._inversion.kinds.recursive import RecursiveKind
 from .._typing import Array
 from ..cluster import SphericalKMeans
-from ..nullspace import RelaxationError, coefficient_matrices, fuse_nullspaces, oracle
+from ..nullspace import RelaxationError, coefficient_matrices, fuse_nullspaces
 from ..nullspace._clustering import STOPPED_EARLY, order_by_centroid
 from ..nullspace._coefficients import distinct_rows
+from ..nullspace._factorization import update_matrices
 from ..nullspace._observations import update_distances
+from ..nullspace._oracle import intersect_symbols
 from ..nullspace._relaxation import check_options, check_size
 from ._base import BaseSolver, Labelling, Problem
 
@@ -152,9 +156,10 @@ def _attempt(problem: Problem, points: Array, count: int) -> _Attempt:
     if count > 1:
         labels = np.maximum(problem.cluster(points, count, default=SphericalKMeans()), -1)
     order = order_by_centroid(points, labels)
-    updates = problem.before, problem.after
-    transmat, emissionprob, _ = oracle(*updates, labels, order=order, tol=_noise(problem))
-    errors = update_distances(*updates, transmat, emissionprob).min(axis=0)
+    updates, kind = (problem.before, problem.after), KINDS[problem.kind]
+    assert isinstance(kind, RecursiveKind)
+    vectors = intersect_symbols(*updates, labels, order, _noise(problem))[0]
+    errors = update_distances(kind, kind.factorize(update_matrices(vectors)), *updates).min(axis=0)
     return _Attempt(labels, order, float(np.quantile(errors, MISFIT_QUANTILE, method="lower")))
 
 

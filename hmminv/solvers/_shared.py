@@ -5,17 +5,20 @@ from numbers import Integral
 import numpy as np
 from sklearn.utils import check_scalar
 
-from .._inversion.labelling.search import search
-from .._inversion.updates.log import Updates
-from .._inversion.updates.precision import Precision
+from .._inversion.kinds import KINDS
+from .._inversion.rows.log import Steps
+from .._inversion.rows.noise import Noise
+from .._inversion.search.collapse import search
+from .._inversion.task import Task
+from .._threads import numerics
 from .._validation import check_rng
 from ._base import BaseSolver, Labelling, Problem
 
 
 class SharedTransitionSolver(BaseSolver):
-    """Label updates by finding the P at which their log-ratios collapse onto a few points.
+    """Label updates by finding the P at which their own likelihoods collapse onto a few points.
 
-    This is ``solver="auto"``. It alternates between clustering the log-ratios, by Ward's method
+    This is ``solver="auto"``. It alternates between clustering those likelihoods, by Ward's method
     unless the problem names a clusterer, and Levenberg-Marquardt steps on P. One occurrence of
     a symbol is enough.
 
@@ -38,16 +41,23 @@ class SharedTransitionSolver(BaseSolver):
     def __init__(self, max_starts: int = 60) -> None:
         self.max_starts = max_starts
 
-    def _solve(self, problem: Problem) -> Labelling:
+    def _check_parameters(self) -> None:
         check_scalar(self.max_starts, "max_starts", Integral, min_val=1)
-        precision = Precision(problem.absolute_noise, problem.relative_noise).at_least(Precision())
-        known = np.full(len(problem.after), -1) if problem.symbols is None else problem.symbols
-        labels, transmat = search(
-            Updates(problem.before, problem.after, np.asarray(known), precision),
+
+    def _solve(self, problem: Problem) -> Labelling:
+        self._check_parameters()
+        n_updates = len(problem.after)
+        noise = Noise(problem.absolute_noise, problem.relative_noise).at_least(Noise())
+        known = np.full(n_updates, -1) if problem.symbols is None else np.asarray(problem.symbols)
+        task = Task(
+            KINDS[problem.kind],
             problem.n_symbols,
             problem.transmat,
-            None if problem.clusterer is None else problem.cluster,
             check_rng(problem.random_state),
             self.max_starts,
+            None if problem.clusterer is None else problem.cluster,
         )
-        return Labelling(labels, transmat=transmat)
+        steps = Steps(problem.before.T, problem.after.T, None, known, np.ones(n_updates), noise)
+        with numerics():
+            found = search(steps, task)
+        return Labelling(found.labels, transmat=found.model.transmat)

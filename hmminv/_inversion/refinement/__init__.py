@@ -1,1 +1,1 @@
-"""Step 3: from labels to row-stochastic P and B, with standard errors."""
+"""From labels to P and B, with their standard errors."""

@@ -5,49 +5,55 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..updates.log import Log, fingerprints, spread
+from ..kinds import Ending
+from ..model import TINY
+from ..rows.log import Log, fingerprints, spread
 
 # Each window spends one row on its own first belief; at this length that costs under 1%.
 MAX_LENGTH = 128
-# Entries below this get no more weight than it has, so that squares cannot overflow.
-SMALLEST_WEIGHED = 1e-100
-# Windows that hold a symbol are kept for at least this many of its updates.
+# Windows that hold a rare symbol are kept for at least this many of its steps.
 MIN_PER_SYMBOL = 20
 
 
 class Windows(NamedTuple):
-    """Arrays indexed by (step, state, window), or by (step, window).
+    """Arrays indexed by window and place. Place 0 is the row before a window's first step.
 
-    Step 0 is each window's first row. Steps past a window's end have zero weight. In *anchored*
-    windows the first row is taken as it is; otherwise the first belief is fitted too.
+    ``labels`` has no place 0, and is -1 past a window's end, where ``shares`` is 0. ``ended``
+    marks the windows that reach the end of a sequence, and take it into account.
     """
 
+    log: Log
     rows: Array
-    beliefs: Array
-    symbols: Array
-    sd: Array
-    share: Array
-    anchored: bool
+    labels: Array
+    shares: Array
+    ended: Array
 
     @property
-    def weights(self) -> Array:
-        """The factor that turns each entry's error into a standardised one."""
-        return np.sqrt(self.share)[:, None] / self.sd
+    def last_rows(self) -> Array:
+        """The last row of each window."""
+        return self.rows[:, 0] + np.count_nonzero(self.labels >= 0, axis=1)
+
+    def observed(self) -> tuple[Array, Array]:
+        """Return the logged rows and their standard deviations, with the states on a third axis."""
+        beliefs = self.log.beliefs(self.rows)
+        return beliefs, self.log.noise.sd(np.maximum(np.abs(beliefs), TINY))
+
+    def with_ending(self, ending: Ending) -> "Windows":
+        """Lengthen the windows that stop just short of the ending's rows."""
+        if not ending.rows.size:
+            return self
+        ended = np.isin(self.last_rows + 1, ending.rows)
+        which, rows = np.flatnonzero(ended), self.last_rows[ended] + 1
+        places = rows - self.rows[which, 0]
+        wider = [np.pad(self.rows, [(0, 0), (0, 1)], "edge"), np.pad(self.shares, [(0, 0), (0, 1)])]
+        labels = np.pad(self.labels, [(0, 0), (0, 1)], constant_values=-1)
+        wider[0][which, places], wider[1][which, places] = rows, 1
+        labels[which, places - 1] = ending.labels[np.searchsorted(ending.rows, rows)]
+        return Windows(self.log, wider[0], labels, wider[1], ended)
 
 
-def single_steps(log: Log, labels: Array, rows: Array) -> Windows:
-    """Return one anchored window per update, for logs whose only error is arithmetic."""
-    rows = np.vstack([rows - 1, rows])
-    beliefs = log.beliefs(rows).transpose(0, 2, 1)
-    # A zero can only be checked absolutely.
-    sd = log.precision.sd(np.where(beliefs > 0, np.maximum(beliefs, SMALLEST_WEIGHED), 1))
-    share = np.zeros(rows.shape)
-    share[1] = 1
-    return Windows(rows, beliefs, np.maximum(labels[rows], 0), sd, share, True)
-
-
-def long_runs(log: Log, labels: Array, max_rows: int) -> Windows:
-    """Cut the runs of labelled updates into windows, about ``max_rows`` rows of them in all."""
+def cut_windows(log: Log, labels: Array, max_rows: int) -> Windows:
+    """Cut the runs of labelled steps into windows, about ``max_rows`` rows of them in all."""
     edges = np.diff(np.concatenate([[False], labels >= 0, [False]]).astype(np.int8))
     firsts, stops = np.flatnonzero(edges > 0) - 1, np.flatnonzero(edges < 0)
     sizes = stops - firsts
@@ -56,22 +62,20 @@ def long_runs(log: Log, labels: Array, max_rows: int) -> Windows:
     piece = np.arange(len(run)) - (pieces.cumsum() - pieces)[run]
     starts, ends = (firsts[run] + sizes[run] * (piece + end) // pieces[run] for end in (0, 1))
     length = int((ends - starts).max())
+    # The first and the last rows of a log can show what no others do.
     chosen = [spread(np.arange(len(starts)), max(max_rows // length, 1))]
-    if len(chosen[0]) < len(starts):
-        for symbol in range(labels.max() + 1):
-            rows = spread(np.flatnonzero(labels == symbol), MIN_PER_SYMBOL)
-            holders = np.searchsorted(starts, rows, side="right") - 1
-            if np.mean(labels == symbol) * max_rows < MIN_PER_SYMBOL:
-                chosen.append(holders)
+    chosen.append(np.array([0, len(starts) - 1]))
+    for symbol in range(labels.max() + 1 if len(chosen[0]) < len(starts) else 0):
+        rows = np.flatnonzero(labels == symbol)
+        if len(rows) * max_rows < MIN_PER_SYMBOL * len(labels):
+            chosen.append(np.searchsorted(starts, spread(rows, MIN_PER_SYMBOL), side="right") - 1)
     kept = np.unique(np.concatenate(chosen))
-    rows = starts[kept] + np.arange(length)[:, None]
-    inside = rows < ends[kept]
-    rows = np.minimum(rows, ends[kept] - 1)
-    beliefs = log.beliefs(rows)
+    rows = starts[kept, None] + np.arange(length)
+    inside = rows < ends[kept, None]
+    rows = np.minimum(rows, ends[kept, None] - 1)
     # Equal rows may well have equal rounding errors, so together they count as one.
-    _, kinds, copies = np.unique(fingerprints(beliefs[inside]), False, True, True)
-    share = np.zeros(rows.shape)
-    share[inside] = 1 / copies[kinds]
-    beliefs = np.ascontiguousarray(beliefs.transpose(0, 2, 1))
-    sd = log.precision.sd(np.maximum(np.abs(beliefs), SMALLEST_WEIGHED))
-    return Windows(rows, beliefs, np.maximum(labels[rows], 0), sd, share, False)
+    _, kinds, copies = np.unique(fingerprints(log.beliefs(rows[inside]).T), False, True, True)
+    shares = np.zeros(rows.shape)
+    shares[inside] = 1 / copies[kinds]
+    labels = np.where(inside, labels[rows], -1)[:, 1:]
+    return Windows(log, rows, labels, shares, np.zeros(len(kept), dtype=bool))

@@ -5,33 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..refinement.refine import Refined
-from ..statistics import label_entropy
+from ..decode import AMBIGUOUS, UNEXPLAINED
+from ..faults import Faults
+from ..labelling import Labelled
+from ..refinement.estimate import Estimate
+from ..rows.log import Log
+from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, MAX_EXCESS
+from ..statistics import EVIDENCE, MAX_DEVIATIONS, code_length
 from ..task import Task
-from ..updates.decoding import AMBIGUOUS, UNEXPLAINED
-from ..updates.faults import Faults
-from ..updates.log import MAX_DEVIATIONS, Log
-from ..updates.precision import ARITHMETIC, CANCELLATION, EXACT_NOISE, MAX_EXCESS
 
 # The largest trusted standard error. Without known rounding or noise, a trusted fit must meet
 # the paper's 1e-3 with room to spare; with it, the errors must stay in the linear range.
 MAX_STDERR_EXACT, MAX_STDERR_NOISY = 2e-5, 0.03
 # The one-step fit of a large model has a bias that standard errors above this would hide.
 MAX_STDERR_ONE_STEP = 1e-3
-# Nats by which the fit must beat chance, over all labellings: odds of 1,000 to 1.
-MIN_EVIDENCE = 7.0
 # However coarse the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
-
-
-class Evidence(NamedTuple):
-    """All that the verdict rests on. ``stated`` is the log before any noise was measured."""
-
-    stated: Log
-    refined: Refined
-    faults: Faults
-    adopted: Array
-    intersected: bool = True
 
 
 class Finding(NamedTuple):
@@ -44,64 +33,78 @@ class Finding(NamedTuple):
     details: dict[str, Any] | None = None
 
 
-def noise_level(refined: Refined, stated: Log, task: Task) -> float:
-    """Return the standard deviation of the log's entries, for an entry near 1."""
-    precision, scale = refined.found.log.precision, refined.estimate.scale
-    if task.noise_is_given or not np.isfinite(scale):
-        return float(stated.precision.level)
-    measured = scale * precision.level
-    if precision.is_arithmetic or measured > MAX_EXCESS * stated.written.level:
-        return float(measured)
-    return float(stated.written.level)
-
-
 class Case:
-    """The measurements that a verdict rests on."""
+    """All that a verdict rests on.
 
-    def __init__(self, evidence: Evidence, task: Task) -> None:
-        self.evidence, self.task = evidence, task
-        self.found, self.estimate, self.windows, open_stderr = evidence.refined
-        # Where noise blurs the row sums, they no longer rule out an unseen symbol.
-        self.sums_are_blurred = task.n_symbols is None and open_stderr > MAX_STDERR_NOISY / 3
-        self.log, labels = self.found.log, self.found.labels
-        self.n_seen, self.n_states = self.found.model.columns.shape
-        self.n_updates = int(np.count_nonzero(self.log.linked))
+    ``stated`` is the log before any noise was measured. Symbols from ``n_established`` on were
+    adopted from lone steps. ``intersected`` is False if the paper's refinement fell short.
+    """
+
+    def __init__(
+        self,
+        stated: Log,
+        found: Labelled,
+        estimate: Estimate,
+        faults: Faults,
+        n_established: int,
+        intersected: bool,
+        task: Task,
+    ) -> None:
+        self.stated, self.found, self.estimate, self.faults = stated, found, estimate, faults
+        self.n_established, self.intersected, self.task = n_established, intersected, task
+        self.log, labels, noise = found.log, found.labels, found.log.noise
+        self.n_seen, self.n_states = found.model.columns.shape
+        self.n_steps = int(np.count_nonzero(task.kind.has_step(self.log)))
         self.unexplained = np.flatnonzero(labels == UNEXPLAINED)
         self.ambiguous = np.flatnonzero(labels == AMBIGUOUS)
-        rows = self.found.rows[labels[self.found.rows] >= 0]
-        self.updates, self.labels = self.log.updates(rows), labels[rows]
-        self.noise = noise_level(evidence.refined, evidence.stated, task)
-        self.residual = self.estimate.scale * self.log.precision.level
-        self.hidden = self.residual > MAX_EXCESS * evidence.stated.precision.level
-        self.floor = MAX_DEVIATIONS * self.log.precision.absolute + EXACT_NOISE
-        self.transmat_stderr = float(self.estimate.transmat_stderr.max())
-        self.emissionprob_stderr = float(self.estimate.emissionprob_stderr.max())
-        self.limit = MAX_STDERR_ONE_STEP if self.windows is None else MAX_STDERR_NOISY
-        self.unrounded = self.log.precision.absolute <= CANCELLATION and (
-            self.log.written.level < EXACT_NOISE and self.log.precision.relative < ARITHMETIC
+        self.adopted = found.sample[labels[found.sample] >= n_established]
+        rows = found.sample[labels[found.sample] >= 0]
+        self.before, self.after = self.log.beliefs(rows - 1), self.log.beliefs(rows)
+        self.labels, self.n_labels_found = labels[rows], len(rows)
+        if self.log.known is not None:
+            self.n_labels_found = int(np.count_nonzero(self.log.known[rows] < 0))
+
+        self.residual = estimate.scale * noise.level
+        self.is_noisier = self.residual > MAX_EXCESS * stated.noise.level
+        self.floor = MAX_DEVIATIONS * noise.absolute + EXACT_NOISE
+        self.transmat_stderr, self.emissionprob_stderr = (float(e.max()) for e in estimate.stderr)
+        self.unrounded = self.log.written.level < EXACT_NOISE and (
+            noise.absolute <= 10 * CANCELLATION and noise.relative < ARITHMETIC
+        )
+        one_step = estimate.trajectory is None
+        self.limit = (
+            MAX_STDERR_ONE_STEP if one_step and not noise.is_arithmetic else MAX_STDERR_NOISY
         )
         if self.unrounded:
             self.limit = MAX_STDERR_EXACT
+        # Where noise blurs the row sums, they no longer rule out an unseen symbol.
+        blurred = estimate.open_stderr > MAX_STDERR_NOISY / 3
+        self.sums_are_blurred = task.n_symbols is None and blurred
+        self.is_supported = self._support() >= EVIDENCE
 
-    def typical_entry(self) -> float:
-        """Return the factor that turns the precision's level into an absolute error."""
-        return 1 / self.n_states if self.log.precision.zeros_are_exact else 1.0
+    @property
+    def noise(self) -> float:
+        """The standard deviation of a logged entry: stated, rounded or else measured."""
+        if self.task.noise_is_given or not np.isfinite(self.residual):
+            return float(self.stated.noise.level)
+        written = self.stated.written.level
+        measured = self.log.noise.is_arithmetic or self.residual > MAX_EXCESS * written
+        return float(self.residual if measured else written)
 
-    def support(self) -> float:
+    def _support(self) -> float:
         """Return the nats by which the spare equations beat the best of all labellings."""
-        after, model, precision = self.updates.after, self.found.model, self.log.precision
-        n_equations = np.count_nonzero(after > 3 * precision.absolute) - len(after)
+        model, n_rows = self.found.model, len(self.labels)
+        n_equations = np.count_nonzero(self.after > self.log.noise.absolute) - n_rows
         n_unknowns = np.count_nonzero(model.columns) - self.n_seen
-        if not self.task.fixed:
+        if not self.task.transmat_is_known:
             n_unknowns += np.count_nonzero(model.transmat) - self.n_states
-        if self.task.fixed and not n_unknowns:
+        elif not n_unknowns:
             return np.inf
-        error = max(self.residual, self.log.written.level) * self.typical_entry()
-        each = np.log(max(np.sqrt(after.var(axis=0).mean()) / (2 * error), 1))
-        choices = np.count_nonzero(self.updates.known < 0) * label_entropy(self.labels)
-        return float((n_equations - n_unknowns) * each - choices)
+        each = max(self.found.per_equation - np.log(max(self.estimate.scale, 1)), 0)
+        choices = code_length(np.bincount(self.labels).astype(float)) / max(n_rows, 1)
+        return float((n_equations - n_unknowns) * each - choices * self.n_labels_found)
 
     def rank(self, matrix: Array) -> int:
-        """Return the rank of a matrix of probabilities, to within the log's precision."""
+        """Return the rank of a matrix of probabilities, to within the log's noise."""
         values = np.linalg.svd(matrix, compute_uv=False)
         return int((values > min(self.floor, MAX_SINGULAR) * np.sqrt(len(matrix)) / 2).sum())

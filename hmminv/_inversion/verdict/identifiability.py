@@ -5,14 +5,10 @@ from scipy.spatial.distance import pdist
 
 from ..._filtering import normalize
 from ..._typing import Array
-from ..labelling.ratios import indicators
-from ..updates.faults import could_restart
-from ..updates.precision import EXACT_NOISE
-from .case import (
-    MIN_EVIDENCE,
-    Case,
-    Finding,
-)
+from ..faults import could_restart
+from ..model import indicators
+from ..rows.noise import EXACT_NOISE
+from .case import Case, Finding
 from .report import list_rows
 
 # In a log shorter than this, a symbol that occurs once is about as likely as a break.
@@ -23,17 +19,21 @@ OPEN_STDERR = 0.1
 
 def find_degeneracy(case: Case) -> Finding | None:
     """Recognise logs that could not identify the model however long they were."""
-    before, after = case.updates.before, case.updates.after
-    long_enough = case.n_updates > case.n_states + case.n_seen + 1
-    supported = case.support() >= MIN_EVIDENCE
-    if (after.max(axis=1) > 1 - case.floor).all() and not case.task.fixed and case.n_seen > 1:
+    before, after = case.before, case.after
+    long_enough = case.n_steps > case.n_states + case.n_seen + 1
+    supported = case.is_supported
+    if (
+        (after.max(axis=1) > 1 - case.floor).all()
+        and not case.task.transmat_is_known
+        and case.n_seen > 1
+    ):
         # Two outcomes are sure to be two symbols only if one belief has led to both.
         moves = (before.T @ indicators(case.labels, case.n_seen).T > 0.5).astype(float)
         return Finding("deterministic_sensor", symbols=bool((moves.T @ moves).all()))
-    if case.n_seen == 1 and long_enough and len(case.unexplained) <= case.n_updates / 10:
+    if case.n_seen == 1 and long_enough and len(case.unexplained) <= case.n_steps / 10:
         # An observation that tells nothing is equally probable from every belief.
-        odds = before @ case.found.model.transmat @ case.found.model.columns[0]
-        closed = not case.evidence.refined.is_open or np.ptp(odds) <= case.floor * odds.max()
+        odds = before @ case.task.kind.matrices(case.found.model)[0].sum(axis=1)
+        closed = not case.estimate.is_open or np.ptp(odds) <= case.floor * odds.max()
         # The few updates that fail may be the only ones away from the fixed point.
         pinned = supported and _chain_is_pinned(case) and not case.unexplained.size
         return Finding("uninformative_sensor" if closed else "unseen_symbol", pinned)
@@ -42,9 +42,12 @@ def find_degeneracy(case: Case) -> Finding | None:
     if unvisited.size and long_enough and loose:
         details = {"states": ", ".join(map(str, unvisited))}
         return Finding("unvisited_state", symbols=supported, details=details)
-    if case.transmat_stderr > case.limit and case.n_updates > 2 * (case.n_states + case.n_seen):
+    if supported and case.estimate.n_endings != 1:
+        cause = "rival_endings" if case.estimate.n_endings else "cut_short"
+        return Finding(cause, symbols=True, details={"n_endings": case.estimate.n_endings})
+    if case.transmat_stderr > case.limit and case.n_steps > 2 * (case.n_states + case.n_seen):
         # Either P collapses the beliefs that were seen, or they fill only a subspace.
-        spanned = case.rank(before @ case.estimate.transmat)
+        spanned = case.rank(before @ case.estimate.model.transmat)
         if spanned < case.rank(before) or (case.rank(after) < case.n_states and supported):
             # Within a subspace, P is free to split a symbol by the one before it.
             rigid = case.task.n_symbols == case.n_seen or case.rank(after) == case.n_states
@@ -56,44 +59,50 @@ def find_degeneracy(case: Case) -> Finding | None:
 def _chain_is_pinned(case: Case) -> bool:
     """Say whether P is determined, also if a symbol that did not show were unseen."""
     # A state that no update reached may have been ruled out by P or by B.
-    reached = case.task.fixed or case.updates.after.any(axis=0).all()
+    reached = case.task.transmat_is_known or case.after.any(axis=0).all()
     stderr = case.transmat_stderr
     if case.n_seen < (case.task.n_symbols or 2):
-        stderr = max(stderr, case.evidence.refined.open_stderr)
+        stderr = max(stderr, case.estimate.open_stderr)
     return bool(reached and stderr <= case.limit)
 
 
 def _only_repeats(case: Case) -> bool:
-    return case.n_updates > 4 * len(case.found.rows) and not case.unexplained.size
+    return case.n_steps > 4 * len(case.found.sample) and not case.unexplained.size
 
 
 def find_miscount(case: Case) -> Finding | None:
     """Compare the symbols that the log shows with those that the model needs."""
-    n_symbols, is_open = case.task.n_symbols, case.evidence.refined.is_open
+    n_symbols, is_open = case.task.n_symbols, case.estimate.is_open
     chain = _chain_is_pinned(case) and (case.n_seen > 1 or not case.unexplained.size)
     if is_open and case.n_seen < (n_symbols or np.inf):
         return Finding("unseen_symbol", chain, symbols=True)
     n_kinds = _n_kinds(case)
     if n_kinds < (n_symbols or case.n_seen):
-        if n_kinds >= case.n_states and n_symbols and case.evidence.faults.breaks.size:
+        if n_kinds >= case.n_states and n_symbols and case.faults.breaks.size:
             return _beyond_the_states(case, chain)
         # Spare equations in the row sums rule out an unseen symbol, unless noise blurs them or
         # a loose P absorbs them.
-        blurred = not (case.log.precision.is_arithmetic and chain) and n_kinds == case.n_seen
+        blurred = not (case.log.noise.is_arithmetic and chain) and n_kinds == case.n_seen
         could_hide = blurred or n_kinds == case.n_seen >= case.n_states
         details = {"n_kinds": n_kinds, "or_unseen": "; or else a symbol is unseen" * could_hide}
         if n_kinds > case.n_states:
             return _beyond_the_states(case, chain)
-        chain &= case.rank(case.estimate.transmat) == case.n_states
+        chain &= case.rank(case.estimate.model.transmat) == case.n_states
         chain &= not blurred or n_kinds == case.n_states
         return Finding("proportional_columns", chain, False, n_kinds < case.n_seen, details)
     if case.n_seen > case.n_states:
         return _beyond_the_states(case, chain)
-    if case.sums_are_blurred and case.n_updates < SHORT_LOG:
+    if case.sums_are_blurred and case.n_steps < SHORT_LOG:
         return Finding("too_few_updates", symbols=True)
     doubtful = _doubtful_rows(case)
     if doubtful.size:
-        return Finding("rare_or_outlier", chain, False, True, {"rows": list_rows(doubtful)})
+        return Finding(
+            "rare_or_outlier",
+            chain,
+            False,
+            True,
+            {"rows": list_rows(doubtful - case.task.kind.lag)},
+        )
     return None
 
 
@@ -101,9 +110,7 @@ def _beyond_the_states(case: Case, chain: bool) -> Finding:
     n_seen = max(case.n_seen, case.task.n_symbols or 0)
     # Where P is loose, so many symbols may be pieces of fewer.
     symbols = (
-        chain
-        or (case.unrounded and case.log.precision.is_arithmetic)
-        or n_seen == case.task.n_symbols
+        chain or (case.unrounded and case.log.noise.is_arithmetic) or n_seen == case.task.n_symbols
     )
     return Finding("more_symbols_than_states", chain, False, symbols, {"n_seen": n_seen})
 
@@ -121,35 +128,34 @@ def _doubtful_rows(case: Case) -> Array:
 
     Fewer symbols than states leave spare equations in B's row sums, which settle that.
     """
-    evidence, model = case.evidence, case.found.model
-    faults, adopted = evidence.faults, evidence.adopted
+    kind, model, faults, adopted = case.task.kind, case.found.model, case.faults, case.adopted
     if case.n_seen < case.n_states and not case.sums_are_blurred:
         return adopted[:0]
     if adopted.size:
-        established = model._replace(columns=model.columns[: -len(adopted)])
+        established = model.only(slice(case.n_established))
         if faults.breaks.size:
             return adopted
-        return adopted[could_restart(established, case.log, adopted)]
+        return adopted[could_restart(kind, established, case.log, adopted)]
     if case.task.n_symbols is not None or faults.n_accounted or not faults.breaks.size:
         return adopted
     # Bad rows that nothing bridges, at the edge of a run or side by side, come in pairs.
-    paired = np.isin(faults.breaks, np.concatenate([faults.breaks - 1, faults.breaks + 1]))
-    restarts = could_restart(model, case.log, faults.breaks) | paired
-    return faults.breaks if case.n_updates < SHORT_LOG or not restarts.any() else adopted
+    paired = np.isin(faults.breaks, np.append(case.unexplained - 1, case.unexplained + 1))
+    restarts = could_restart(kind, model, case.log, faults.breaks) | paired
+    return faults.breaks if case.n_steps < SHORT_LOG or not restarts.any() else adopted
 
 
 def find_looseness(case: Case) -> Finding:
     """Trust a fit with small standard errors, and otherwise say why they are large."""
     chain, sensor = _chain_is_pinned(case), case.emissionprob_stderr <= case.limit
-    if chain and sensor and not case.evidence.refined.is_open:
+    if chain and sensor and not case.estimate.is_open:
         exact = case.unrounded and case.noise <= EXACT_NOISE
         return Finding("exact" if exact else "approximate", True, True, True)
     if chain and case.rank(case.estimate.emissionprob) < case.n_seen:
         cause = "dependent_columns"
-    elif case.rank(case.estimate.transmat) < case.n_states:
+    elif case.rank(case.estimate.model.transmat) < case.n_states:
         cause = "singular_transmat"
     else:
         cause = "too_few_updates" if case.unrounded else "too_noisy"
         # P's errors are linearised at this B, and mean little if B could be anywhere.
-        chain &= case.task.fixed or case.emissionprob_stderr < OPEN_STDERR
+        chain &= case.task.transmat_is_known or case.emissionprob_stderr < OPEN_STDERR
     return Finding(cause, chain, sensor, True)

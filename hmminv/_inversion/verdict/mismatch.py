@@ -3,17 +3,15 @@
 import numpy as np
 
 from ..._filtering import normalize
-from ..labelling.alphabet import MAX_STRAY
-from ..labelling.ratios import indicators
-from ..labelling.working_set import MIN_EXPLAINED, MIN_SPARE_FOR_NOISE
-from ..refinement.predictability import are_correlated, is_predictable
-from ..updates.log import MAX_DEVIATIONS, MAX_NOISE
-from ..updates.precision import MAX_EXCESS, UNIFORM_SD
-from .case import (
-    MIN_EVIDENCE,
-    Case,
-    Finding,
-)
+from ..description import MIN_SPARE_FOR_NOISE
+from ..labelling import MIN_EXPLAINED
+from ..model import indicators
+from ..rows.formats import UNIFORM_SD
+from ..rows.noise import MAX_EXCESS, MAX_NOISE
+from ..statistics import MAX_DEVIATIONS
+from .case import Case, Finding
+from .causes import no_filter_facts
+from .predictability import are_correlated, is_predictable
 
 # Share of the updates that may be breaks in a log that a filter explains.
 MAX_BREAKS = 0.25
@@ -33,19 +31,19 @@ MIN_ROOM = 3
 
 def find_mismatch(case: Case) -> Finding | None:
     """Return the reason, if any, why the filter does not explain the log."""
-    n_breaks = len(case.evidence.faults.breaks)
+    n_breaks = len(case.faults.breaks)
     explained = (
-        case.labels.size > 0
-        and len(case.unexplained) <= (1 - MIN_EXPLAINED) * case.n_updates
-        and n_breaks <= max(MAX_BREAKS * case.n_updates, 1)
+        np.isfinite(case.residual)
+        and len(case.unexplained) <= (1 - MIN_EXPLAINED) * case.n_steps
+        and n_breaks <= max(MAX_BREAKS * case.n_steps, 1)
     )
     if not (explained and _residuals_are_noise(case)):
-        room = len(case.found.rows) - (not case.task.fixed) * case.n_states
-        as_stated = explained and case.log.precision == case.evidence.stated.precision
+        room = len(case.found.sample) - (not case.task.transmat_is_known) * case.n_states
+        as_stated = explained and case.log.noise == case.stated.noise
         if room <= (case.task.n_symbols or case.n_states) + MIN_ROOM * (1 + as_stated):
             return Finding("too_few_updates")
         return _no_filter(case)
-    if case.hidden and case.task.noise_is_given:
+    if case.is_noisier and case.task.noise_is_given:
         return Finding("noise_understated", details={"noise": case.residual})
     rows = case.unexplained
     # Most of a window this long must be unexplained: stray rows do fit by chance.
@@ -55,21 +53,14 @@ def find_mismatch(case: Case) -> Finding | None:
         return Finding("unexplained_stretch", details=stretch)
     if _breaks_are_systematic(case):
         return _no_filter(case)
-    n_needed = case.n_seen + (case.evidence.refined.is_open and case.transmat_stderr <= case.limit)
-    if n_needed > (case.task.n_symbols or n_needed) and case.support() >= MIN_EVIDENCE:
+    n_needed = case.n_seen + (case.estimate.is_open and case.transmat_stderr <= case.limit)
+    if n_needed > (case.task.n_symbols or n_needed) and case.is_supported:
         return Finding("too_many_symbols", details={"n_needed": n_needed})
     return None
 
 
 def _no_filter(case: Case) -> Finding:
-    given = {
-        "transmat": case.task.fixed,
-        "symbols": case.log.known is not None,
-        "noise": case.task.noise_is_given,
-        "n_symbols": case.task.n_symbols is not None,
-    }
-    names = " or ".join(f"{name}=" for name, is_given in given.items() if is_given)
-    return Finding("no_filter", details={"or_given": names and f"; a wrong {names}"})
+    return Finding("no_filter", details=no_filter_facts([case.task.kind.name], case.log, case.task))
 
 
 def _breaks_are_systematic(case: Case) -> bool:
@@ -78,13 +69,13 @@ def _breaks_are_systematic(case: Case) -> bool:
     Part of a log of the wrong kind can pass for a filter: one symbol always does, and more may
     with noise assumed. The rest then follows from the row above, which a fresh start does not.
     """
-    faults = case.evidence.faults
+    faults = case.faults
     rows = faults.breaks
     # Runs of dropped rows follow from the row above too, but single ones outnumber them.
     if len(rows) <= max(len(faults.dropped), 2):
         return False
-    many = len(rows) > max(FEW_BREAKS, FEW_BREAKS_SHARE * case.n_updates)
-    strained = many and (case.hidden or case.evidence.refined.is_open)
+    many = len(rows) > max(FEW_BREAKS, FEW_BREAKS_SHARE * case.n_steps)
+    strained = many and (case.is_noisier or case.estimate.is_open)
     ends = case.log.beliefs(rows - 1), case.log.beliefs(rows)
     if _n_varied_symbols(case) > 1:
         return strained and are_correlated(*ends)
@@ -93,29 +84,31 @@ def _breaks_are_systematic(case: Case) -> bool:
 
 def _n_varied_symbols(case: Case) -> int:
     """Count the symbols that were seen from several beliefs, and so put P to a test."""
-    before, weights = case.updates.before, normalize(indicators(case.labels, case.n_seen))
+    before, weights = case.before, normalize(indicators(case.labels, case.n_seen))
     scatter = weights @ ((before - (weights @ before)[case.labels]) ** 2).sum(axis=1)
     return int(np.count_nonzero(scatter > MIN_VARIETY**2 * before.var(axis=0).sum()))
 
 
 def _residuals_are_noise(case: Case) -> bool:
-    if case.log.precision.is_arithmetic or case.unrounded:
+    if case.log.noise.is_arithmetic or case.unrounded:
         return case.estimate.scale < MAX_DEVIATIONS or _is_underdetermined(case)
     if case.residual <= MAX_EXCESS * case.log.written.level or _keeps_every_digit(case):
         return True
-    if case.hidden:
+    if case.is_noisier:
         spare = len(case.labels) - case.n_states - case.n_seen
         # Without a trajectory there is no test of the residuals, so they must be tiny.
-        untested = case.windows is None and case.transmat_stderr > case.limit
+        untested = case.estimate.trajectory is None and case.transmat_stderr > case.limit
         if case.residual > MAX_NOISE or spare < MIN_SPARE_FOR_NOISE or untested:
             return False
         many = case.n_seen > max(case.n_states, case.task.n_symbols or 0)
-        if many and len(case.unexplained) > MAX_STRAY * case.n_updates:
+        if many and len(case.unexplained) > FEW_BREAKS_SHARE * case.n_steps:
             return False
-        if _dynamics(case) < MIN_DYNAMICS * case.residual * case.typical_entry():
+        if (
+            _dynamics(case)
+            < MIN_DYNAMICS * case.estimate.scale * case.log.noise.sd(case.after).mean()
+        ):
             return False
-    residuals = case.estimate.residuals
-    return case.windows is None or residuals is None or not is_predictable(case.windows, residuals)
+    return case.estimate.trajectory is None or not is_predictable(case.estimate.trajectory)
 
 
 def _keeps_every_digit(case: Case) -> bool:
@@ -123,18 +116,17 @@ def _keeps_every_digit(case: Case) -> bool:
 
     A log of few distinct rows can overstate its noise, where they straddle a rounding edge.
     """
-    windows, residuals = case.windows, case.estimate.residuals
-    if windows is None or residuals is None:
+    if (fit := case.estimate.trajectory) is None:
         return False
-    unit = case.log.written.sd(windows.beliefs) / UNIFORM_SD
-    return bool((np.abs(residuals) <= unit * windows.weights).all())
+    unit = case.log.written.sd(fit.beliefs) / UNIFORM_SD
+    return bool((np.abs(fit.residuals) <= unit * fit.weights).all())
 
 
 def _is_underdetermined(case: Case) -> bool:
-    return case.support() < MIN_EVIDENCE or case.transmat_stderr > case.limit
+    return not case.is_supported or case.transmat_stderr > case.limit
 
 
 def _dynamics(case: Case) -> float:
     """Return how much the beliefs vary among updates with one symbol."""
-    means = normalize(indicators(case.labels, case.n_seen)) @ case.updates.after
-    return float(np.sqrt(np.mean((case.updates.after - means[case.labels]) ** 2)))
+    means = normalize(indicators(case.labels, case.n_seen)) @ case.after
+    return float(np.sqrt(np.mean((case.after - means[case.labels]) ** 2)))

@@ -1,7 +1,6 @@
-"""The verdict on a fit, and its wording."""
+"""The verdict on a fit, as the user gets it."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,125 +9,6 @@ from ..._typing import Array
 TRUSTED = ("exact", "approximate")
 # Row numbers that are spelled out in print.
 MAX_LISTED = 8
-
-
-class Cause(NamedTuple):
-    """A verdict's status, and templates for its reason and its remedy."""
-
-    status: str
-    reason: str
-    remedy: str
-
-
-CAUSES = {
-    "exact": Cause(
-        "exact", "The model reproduces the log to round-off, and no nearby one does.", ""
-    ),
-    "approximate": Cause(
-        "approximate",
-        "The model reproduces the log to its rounding or noise, {noise:.2g}. "
-        "The largest standard error is {stderr:.2g}.",
-        "",
-    ),
-    "too_few_updates": Cause(
-        "unidentifiable",
-        "Too few updates, or too alike ones: other models fit the {n_distinct} distinct updates "
-        "as well.",
-        "Record a longer or more varied log, or pass transmat= if P is known.",
-    ),
-    "too_few_per_symbol": Cause(
-        "unidentifiable",
-        "Too few updates of some symbol, or wrong labels: its nullspaces do not intersect in "
-        "one line. That takes {n_states} + 1 varied updates of every symbol.",
-        'Use refinement="joint", which needs fewer, or record a longer log.',
-    ),
-    "too_noisy": Cause(
-        "unidentifiable",
-        "Too few updates for this rounding or noise ({noise:.2g}): standard errors reach "
-        "{stderr:.2g}.",
-        "Log more digits or more rows, or pass transmat= if P is known.",
-    ),
-    "unseen_symbol": Cause(
-        "unidentifiable",
-        "An unseen symbol: the likelihoods of the {n_seen} symbols in the log cannot sum to 1, so "
-        "another one never occurred. B's columns are known only up to scale.",
-        "Record a longer log, in which every symbol occurs.",
-    ),
-    "rare_or_outlier": Cause(
-        "unidentifiable",
-        "The log cannot tell whether the update at {rows} shows a rare symbol or an outlier, "
-        "and B depends on which.",
-        "Record a longer log, mark breaks with time=, or pass symbols= for that row.",
-    ),
-    "singular_transmat": Cause(
-        "unidentifiable",
-        "P is singular, or nearly: the filter forgets part of each belief, and with it the "
-        "scales of P and B.",
-        "Pass transmat= if P is known.",
-    ),
-    "more_symbols_than_states": Cause(
-        "unidentifiable",
-        "More symbols than states ({n_seen} against {n_states}): B's columns are known only up to "
-        "scale. B is the likeliest one, assuming that the filter matches its input.",
-        "Calibrate the sensor from the symbols with RemoteSensorCalibrator. If the filter "
-        "changed during the log, split it with FilterChangeDetector.",
-    ),
-    "dependent_columns": Cause(
-        "unidentifiable",
-        "The columns of B are linearly dependent, or nearly, so they are known only up to scale. "
-        "B is the likeliest one, assuming that the filter matches its input.",
-        "Calibrate the sensor from the symbols with RemoteSensorCalibrator. If the filter "
-        "changed during the log, split it with FilterChangeDetector.",
-    ),
-    "proportional_columns": Cause(
-        "unidentifiable",
-        "The beliefs tell only {n_kinds} of the {n_symbols} symbols apart. Symbols with "
-        "proportional columns of B move the filter alike, and act as one{or_unseen}.",
-        "Fit with n_symbols={n_kinds} to recover the merged symbols.",
-    ),
-    "uninformative_sensor": Cause(
-        "unidentifiable",
-        "An uninformative sensor: every update has the same likelihoods, so the filter only "
-        "predicts, or saw one symbol throughout.",
-        "Check that the filter receives observations, and record a log in which they vary.",
-    ),
-    "deterministic_sensor": Cause(
-        "unidentifiable",
-        "A deterministic sensor: every belief is certain of one state, so the log holds no "
-        "trace of P.",
-        "Pass transmat= if P is known, or count transitions between the labels.",
-    ),
-    "unvisited_state": Cause(
-        "unidentifiable",
-        "A state was never visited: the beliefs give no mass to state {states}, so the log says "
-        "nothing of its rows of P and B.",
-        "Record a log that visits every state, or leave that column out.",
-    ),
-    "no_filter": Cause(
-        "mismatch",
-        "No filter was found that explains the log. Likely causes: smoothed beliefs (hmmlearn's "
-        "predict_proba does smoothing); predicted beliefs, logged before the observation; "
-        "continuous observations; shuffled or random rows; a filter that changed{or_given}.",
-        'Pass filtered beliefs in time order: see "Getting filtered beliefs" in the manual '
-        "(docs/filtered_beliefs.rst). If the log is merely noisy, state noise=.",
-    ),
-    "noise_understated": Cause(
-        "mismatch",
-        "A filter fits, but only to {noise:.2g}: the log is noisier than noise= states.",
-        "Raise noise, or leave it None.",
-    ),
-    "too_many_symbols": Cause(
-        "mismatch",
-        "The log needs at least {n_needed} symbols, but n_symbols={n_symbols}.",
-        "Raise n_symbols, or leave it None. If the filter changed during the log, split it with "
-        "FilterChangeDetector.",
-    ),
-    "unexplained_stretch": Cause(
-        "mismatch",
-        "One filter explains most of the log, but not rows {first} to {last}.",
-        "Split the log with FilterChangeDetector, or set those rows to NaN.",
-    ),
-}
 
 
 def _no_rows() -> Array:
@@ -151,7 +31,7 @@ class Report:
     n_updates : int
         The number of rows that have a predecessor.
     unexplained_rows : ndarray
-        Rows whose update no symbol explains. The next four say why.
+        Rows labelled -1 because no symbol explains their step. The next four say why.
     repeated_rows : ndarray
         Copies of the row above.
     dropped_rows : ndarray

@@ -1,0 +1,124 @@
+"""Is any trust flag ever wrong? Sweep random logs of every sort: ``python -m benchmarks.sweep``."""
+
+import time
+import warnings
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.utils.parallel import Parallel, delayed
+
+from benchmarks._options import sweep_parser
+from benchmarks.logs import DAMAGES, FAMILIES, FORMATS, KINDS, Drawn, draw_log, draw_model
+from hmminv import InverseHMMFilter
+from hmminv.datasets import make_random_model
+from hmminv.exceptions import InverseFilterWarning
+from hmminv.metrics import match_symbols, symbol_accuracy
+
+FACTORS = {
+    "family": FAMILIES,
+    "kind": KINDS,
+    "form": tuple(FORMATS),
+    "damage": ("none", *DAMAGES),
+    "declared": ("rightly",) * 8 + ("auto", "wrongly"),
+}
+# An entry is wrong if it is off by more than this many standard errors, and by more than this.
+MAX_DEVIATIONS, NEGLIGIBLE = 6, 1e-5
+
+
+class Outcome(NamedTuple):
+    """One fit. ``wrong`` names the flags that were set for a wrong result."""
+
+    seed: int
+    factors: dict[str, str]
+    status: str
+    cause: str
+    wrong: tuple[str, ...]
+    all_symbols_occur: bool
+    seconds: float
+
+
+def draw(seed: int, **chosen: list[str]) -> tuple[dict[str, str], Drawn]:
+    """Return a log of 2 to 10 states and 60 rows a state, and the factors that shaped it."""
+    rng = np.random.default_rng(seed)
+    factors = {}
+    for (name, levels), share in zip(FACTORS.items(), rng.random(len(FACTORS)), strict=True):
+        levels = chosen.get(name) or levels
+        factors[name] = levels[int(share * len(levels))]
+    model, watched = draw_model(factors["family"], rng), None
+    n_updates = 60 * model.n_states
+    if factors["family"] == "very short":
+        n_updates = int(rng.integers(4, model.n_states + model.n_symbols + 6))
+    if factors["family"] == "mismatched filter":
+        watched = make_random_model(*model.emissionprob.shape, stickiness=0.5, random_state=rng)
+    log = draw_log(model, n_updates, rng, factors["kind"], factors["damage"], watched)
+    return factors, log._replace(beliefs=FORMATS[factors["form"]](log.beliefs, rng))
+
+
+def wrong_flags(log: Drawn, fitted: InverseHMMFilter) -> tuple[str, ...]:
+    """Check each flag of the report against the truth."""
+
+    def off(truth: np.ndarray, estimate: np.ndarray, stderr: np.ndarray) -> bool:
+        return bool((np.abs(estimate - truth) > MAX_DEVIATIONS * stderr + NEGLIGIBLE).any())
+
+    model, report = log.model, fitted.report_
+    wrong = {"P": off(model.transmat, fitted.transmat_, fitted.transmat_stderr_), "B": True}
+    if fitted.n_symbols_ == model.n_symbols:
+        order = match_symbols(model.emissionprob, fitted.emissionprob_)
+        sensor, stderr = fitted.emissionprob_[:, order], fitted.emissionprob_stderr_[:, order]
+        wrong["B"] = off(model.emissionprob, sensor, stderr)
+    both = (fitted.labels_ >= 0) & (log.symbols >= 0)
+    wrong["symbols"] = both.any() and symbol_accuracy(log.symbols[both], fitted.labels_[both]) < 1
+    flags = report.transmat_trusted, report.emissionprob_trusted, report.symbols_trusted
+    return tuple(name for name, flag in zip(wrong, flags, strict=True) if flag and wrong[name])
+
+
+def trial(seed: int, **chosen: list[str]) -> Outcome:
+    """Fit one log, and compare the verdict with the truth."""
+    factors, log = draw(seed, **chosen)
+    others = [kind for kind in KINDS if kind != factors["kind"]]
+    kind = {"rightly": factors["kind"], "auto": "auto", "wrongly": others[seed % 2]}
+    start = time.perf_counter()
+    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
+        fitted = InverseHMMFilter(kind=kind[factors["declared"]], random_state=seed)
+        fitted.fit(log.beliefs, time=log.time)
+    seconds, report = time.perf_counter() - start, fitted.report_
+    all_occur = len(set(log.symbols[1:-1]) - {-1}) == log.model.n_symbols
+    wrong = wrong_flags(log, fitted)
+    return Outcome(seed, factors, report.status, report.cause, wrong, all_occur, seconds)
+
+
+def summary(outcomes: list[Outcome]) -> str:
+    """Count the trusted fits, the mismatches and the wrong flags."""
+    statuses = Counter(each.status for each in outcomes)
+    return (
+        f"{len(outcomes):6} logs {statuses['exact'] + statuses['approximate']:6} trusted "
+        f"{statuses['mismatch']:5} mismatch {sum(bool(each.wrong) for each in outcomes):4} wrong "
+        f"{np.mean([each.seconds for each in outcomes]):6.2f} s a fit"
+    )
+
+
+def main() -> None:
+    """Print the outcomes by each factor. Logs that were declared wrongly count only under that."""
+    parser = sweep_parser(__doc__, 20_000)
+    for name, levels in FACTORS.items():
+        parser.add_argument(f"--{name}", nargs="+", choices=dict.fromkeys(levels))
+    options = parser.parse_args()
+    chosen = {name: getattr(options, name) for name in FACTORS}
+    seeds = range(options.first_seed, options.first_seed + options.logs)
+    outcomes = Parallel(options.jobs)(delayed(trial)(seed, **chosen) for seed in seeds)
+    sound = [each for each in outcomes if each.factors["declared"] != "wrongly"]
+    for name, levels in FACTORS.items():
+        for level in dict.fromkeys(levels):
+            among = outcomes if name == "declared" else sound
+            if some := [each for each in among if each.factors[name] == level]:
+                print(f"{name:8} {level:36} {summary(some)}")
+    complete = Counter(each.cause for each in sound if each.all_symbols_occur)
+    print(f"Causes, where every symbol occurs: {dict(complete.most_common())}")
+    for each in outcomes:
+        if each.wrong:
+            print(f"Wrong {', '.join(each.wrong)}: seed {each.seed}, {each.cause}, {each.factors}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""From the parameters of ``InverseHMMFilter`` to the task of the inversion."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from sklearn.base import clone
+
+from ._inversion.kinds import KINDS, Kind
+from ._inversion.rows.log import Log, Steps
+from ._inversion.task import Task
+from ._validation import check_rng, check_transmat
+from .solvers import BaseSolver, Labelling, LPSolver, Problem, SharedTransitionSolver
+from .solvers._base import NEEDS_THREE_ROWS
+
+if TYPE_CHECKING:
+    from ._inverse_filter import InverseHMMFilter
+
+SOLVERS = {"auto": SharedTransitionSolver, "lp": LPSolver}
+
+
+def usable_kinds(estimator: "InverseHMMFilter", log: Log) -> list[Kind]:
+    """Return the kinds to fit: the one asked for, or for "auto" all that could work."""
+    wanted = list(KINDS.values()) if estimator.kind == "auto" else [KINDS[estimator.kind]]
+    obstacles = [_obstacle(estimator, kind, log) for kind in wanted]
+    if obstacles[0]:
+        raise ValueError(obstacles[0])
+    return [kind for kind, obstacle in zip(wanted, obstacles, strict=True) if not obstacle]
+
+
+def _obstacle(estimator: "InverseHMMFilter", kind: Kind, log: Log) -> str | None:
+    if kind.lookahead and (estimator.refinement != "joint" or not _is_built_in(_solver(estimator))):
+        return NEEDS_THREE_ROWS
+    if (n_steps := np.count_nonzero(kind.has_step(log))) < 2:
+        return (
+            f"X has too few rows: n_samples = {len(log.rows)}, with {n_steps} update(s) between "
+            "consecutive rows. Pass a longer log, with time= stepping by 1 within a sequence. "
+            "It takes more updates than states and symbols together to identify a filter."
+        )
+    if log.n_states > kind.max_states:
+        return (
+            f"X has {log.n_states} columns, but the limit is {kind.max_states} states for "
+            f"{kind.name} beliefs. Merge or leave out states; if rows and columns are swapped, "
+            "pass X.T."
+        )
+    return None
+
+
+def make_task(
+    estimator: "InverseHMMFilter", kind: Kind, log: Log, progress: Callable[[str], object]
+) -> Task:
+    """Return the task. The built-in search needs no solver, and so works on every kind."""
+    known = estimator.transmat
+    transmat = None if known is None else check_transmat(known, log.n_states)
+    solver, rng = _solver(estimator), check_rng(estimator.random_state)
+    n_symbols, clusterer = estimator.n_symbols, estimator.clusterer
+
+    def solve(kind: Kind, steps: Steps) -> Labelling:
+        symbols = steps.known if steps.n_known else None
+        settings = (n_symbols, symbols, transmat, *steps.noise, clusterer, rng, kind.name)
+        return solver.solve(Problem(steps.before.T.copy(), steps.after.T.copy(), *settings))
+
+    search = solver if isinstance(solver, SharedTransitionSolver) else SharedTransitionSolver()
+    search._check_parameters()
+    clustering = Problem(log.rows[:0], log.rows[:0], clusterer=clusterer, random_state=rng)
+    return Task(
+        kind,
+        n_symbols,
+        transmat,
+        rng,
+        search.max_starts,
+        cluster=None if clusterer is None else clustering.cluster,
+        solver=None if _is_built_in(solver) else solve,
+        intersect=estimator.refinement == "intersect",
+        noise_is_given=estimator.noise is not None,
+        progress=progress,
+    )
+
+
+def _solver(estimator: "InverseHMMFilter") -> BaseSolver:
+    solver = estimator.solver
+    return SOLVERS[solver]() if isinstance(solver, str) else clone(solver)
+
+
+def _is_built_in(solver: BaseSolver) -> bool:
+    return type(solver) is SharedTransitionSolver

@@ -1,0 +1,171 @@
+"""The decoder: given a filter, find the symbol behind each step, and check that it fits."""
+
+import numpy as np
+
+from .._filtering import normalize
+from .._typing import Array
+from .kinds import Kind, View
+from .model import Filter
+from .rows.log import CHUNK_ENTRIES, Log
+from .statistics import SIGNIFICANT, misfit_limit
+
+UNKNOWN, UNEXPLAINED, AMBIGUOUS = -1, -2, -3
+# A label holds if every other symbol has a chi-square higher by this much.
+RIVAL_MARGIN = SIGNIFICANT**2
+# A larger transition keeps beliefs from saturating; doubting it would only cost sound labels.
+MAX_FAINT = 0.02
+
+
+def standardise(view: View, columns: Array) -> tuple[Array, Array]:
+    """Return each entry's error in standard deviations, and those, for every symbol."""
+    after = view.steps.after
+    with np.errstate(all="ignore"):
+        expected = view.expected(columns)
+        scale = after.sum(axis=0) / expected.sum(axis=1, keepdims=True)
+        sd = view.deviations(columns, None, scale)
+        if not view.steps.noise.zeros_are_exact:
+            # The normalising constant is best told by the entries that are known best.
+            weighted = expected / sd**2
+            fitted = np.einsum("yjk,jk->yk", weighted, after)
+            fitted /= np.einsum("yjk,yjk->yk", weighted, expected)
+            scale = np.maximum(fitted[:, None], scale / 100)
+            sd = view.deviations(columns, None, scale)
+        expected *= -scale
+        expected += after
+        expected /= sd
+    return expected, sd
+
+
+def misfits(view: View, columns: Array) -> Array:
+    """Return the chi-square of each step under each symbol, shape (n_symbols, n_steps)."""
+    size = max(4 * CHUNK_ENTRIES // max(view.prior.size, 1), 1)
+    table = np.empty((len(columns), view.prior.shape[1]))
+    for first in range(0, len(columns), size):
+        table[first : first + size] = chi_square(
+            standardise(view, columns[first : first + size])[0]
+        )
+    return without_unknown(table, view.steps.known)
+
+
+def chi_square(errors: Array) -> Array:
+    """Sum squares over the states. A symbol that the model rules out gets infinity."""
+    with np.errstate(all="ignore"):
+        return np.fmin(np.einsum("yjk,yjk->yk", errors, errors), np.inf)
+
+
+def without_unknown(table: Array, known: Array) -> Array:
+    """Rule out the other symbols where the caller named one."""
+    if known.max(initial=-1) >= 0:
+        table[(known >= 0) & (known != np.arange(len(table))[:, None])] = np.inf
+    return table
+
+
+def two_best(table: Array) -> tuple[Array, Array, Array]:
+    """Return the row of each column's least entry, that entry, and the runner-up."""
+    rest = np.vstack([table, np.full(table.shape[1], np.inf)])
+    labels, each = rest.argmin(axis=0), np.arange(table.shape[1])
+    best = rest[labels, each]
+    rest[labels, each] = np.inf
+    return labels, best, rest.min(axis=0)
+
+
+def label(view: View, columns: Array) -> Array:
+    """Return each step's symbol, UNEXPLAINED if none fits, or AMBIGUOUS if several do."""
+    labels, best, second = two_best(misfits(view, columns))
+    fits = best <= misfit_limit(len(view.prior) - 1)
+    labels[second < best + RIVAL_MARGIN] = AMBIGUOUS
+    labels[~fits] = UNEXPLAINED
+    labels[_saturated(view, columns, labels, best)] = AMBIGUOUS
+    return labels
+
+
+def _saturated(view: View, columns: Array, labels: Array, best: Array) -> Array:
+    """Return the steps that another symbol would explain, were the faint entries of P zero.
+
+    After a belief has rounded to 0, the next row shows the product of a likelihood and a faint
+    transition. Another symbol with another transition explains it as well, and a fit confirms
+    whichever it began with, so the standard errors are no guide.
+    """
+    noise = view.steps.noise
+    faint = normalize(view.transmat) < MAX_FAINT
+    if noise.zeros_are_exact or not view.transmat[faint].any():
+        return labels[:0]
+    hidden = view.steps.before.min(axis=0) <= SIGNIFICANT * noise.absolute
+    which = np.flatnonzero(hidden & (labels >= 0))
+    if not which.size:
+        return which
+    sparser = view.kind.view(view.steps.take(which), np.where(faint, 0, view.transmat))
+    rivals, own = misfits(sparser, columns), (labels[which], np.arange(len(which)))
+    best = np.minimum(best[which], rivals[own])
+    rivals[own] = np.inf
+    return which[rivals.min(axis=0) < best + RIVAL_MARGIN]
+
+
+def decode(kind: Kind, model: Filter, log: Log) -> Array:
+    """Label the step that produced each row; UNKNOWN where the log lacks a row that it needs."""
+    labels, has_step = np.full(len(log.rows), UNKNOWN), kind.has_step(log)
+    quick = kind.can_screen and log.noise.is_arithmetic and log.known is None and model.n_symbols
+    screen = _Screen(model.columns, SIGNIFICANT * log.noise.relative) if quick else None
+    for chunk in log.chunks():
+        pending = has_step[chunk]
+        if screen:
+            guesses, passed = screen(kind.view_of(log, chunk, model.transmat))
+            labels[chunk] = np.where(pending, guesses, UNKNOWN)
+            pending = pending & ~passed
+        if pending.any():
+            rows = chunk if pending.all() else chunk.start + np.flatnonzero(pending)
+            labels[rows] = label(kind.view_of(log, rows, model.transmat), model.columns)
+    return labels
+
+
+def open_ends(kind: Kind, log: Log) -> Array:
+    """Return the last rows of sequences, for a kind whose steps otherwise need the next row."""
+    return log.ends[log.linked[log.ends]] if kind.lookahead else log.ends[:0]
+
+
+def label_ends(kind: Kind, model: Filter, log: Log, labels: Array) -> Array:
+    """Return ``labels`` with those of the ``open_ends`` added. The model's scales must be final."""
+    if (rows := open_ends(kind, log)).size:
+        labels = labels.copy()
+        # An end that no symbol explains was cut from a longer run, which is no fault.
+        last = label(kind.view_of(log, rows, model.transmat), model.columns)
+        labels[rows] = np.maximum(last, UNKNOWN)
+    return labels
+
+
+def symbol_counts(labels: Array, n_symbols: int) -> Array:
+    """Return how often each symbol labels a row."""
+    return np.bincount(labels - AMBIGUOUS, minlength=n_symbols - AMBIGUOUS)[-AMBIGUOUS:]
+
+
+class _Screen:
+    """A quick check for precise logs: guess the symbol from one number, then verify it."""
+
+    def __init__(self, columns: Array, tolerance: float) -> None:
+        self.tolerance, n_states = tolerance, columns.shape[1]
+        # Irrational weights give different columns different keys.
+        self.weights = np.vstack([np.ones(n_states), np.sqrt(np.arange(n_states) + np.e) % 1])
+        columns = normalize(columns)
+        keys = columns @ self.weights[1]
+        self.order = np.argsort(keys)
+        keys = keys[self.order]
+        self.edges = (keys[1:] + keys[:-1]) / 2
+        self.columns = np.ascontiguousarray(columns[self.order].T)
+        # A symbol with a near twin must face the full check, which sees ambiguity.
+        close = np.flatnonzero(np.diff(keys) < 10 * tolerance)
+        self.columns[:, np.concatenate([close, close + 1])] = np.nan
+
+    def __call__(self, view: View) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            likelihoods = view.steps.after / view.prior
+            totals, keys = self.weights @ likelihoods
+            keys /= totals
+            places = np.zeros(len(keys), dtype=np.intp)
+            for edge in self.edges:
+                places += keys > edge
+            errors = self.columns.take(places, axis=1)
+            errors *= totals
+            errors -= likelihoods
+            likelihoods *= self.tolerance
+            passed = (np.abs(errors, out=errors) <= likelihoods).all(axis=0) & np.isfinite(totals)
+        return self.order.take(places), passed

@@ -1,0 +1,175 @@
+"""The one cost of the inversion: how many nats it takes to describe the steps with a model.
+
+Written out, a row costs its digits. A model that predicts the row saves the leading ones, down to
+its noise. It pays for the errors that remain, for saying which symbol or fault each step had, and
+for its own entries. So a symbol, a level of noise or a fault is believed just if it makes the
+description shorter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .decode import UNEXPLAINED, chi_square, standardise, without_unknown
+from .faults import detour_misfits, standstill_misfits
+from .kinds import View
+from .model import Filter
+from .rows.noise import ARITHMETIC, Noise
+from .statistics import EVIDENCE, code_length, misfit_limit
+from .task import Task
+
+# Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.
+LABEL_PRICE = 1.3
+# Faults make up no more than this share of a log, so one costs at least minus its logarithm.
+MAX_FAULT_SHARE = 0.12
+# Noise can be measured only with this many steps to spare.
+MIN_SPARE_FOR_NOISE = 25
+
+
+class Description(NamedTuple):
+    """A model's account of the steps of ``view``.
+
+    ``misfits`` and ``savings`` have a row per symbol; the saving is minus infinity where the
+    symbol does not fit. ``fallback`` is what a step saves as a fault, and 0 for an outlier.
+    ``per_equation`` is what one predicted entry saves, and so what one fitted entry costs.
+    """
+
+    view: View
+    columns: Array
+    misfits: Array
+    savings: Array
+    fallback: Array
+    labels: Array
+    per_equation: float
+    length: float
+
+    @property
+    def model(self) -> Filter:
+        """The filter, up to scale."""
+        return Filter(self.view.transmat, self.columns)
+
+    @property
+    def noise(self) -> Noise:
+        """The noise at which the steps are described."""
+        return self.view.steps.noise
+
+    @property
+    def strays(self) -> Array:
+        """The steps that neither a symbol nor a fault explains."""
+        return np.flatnonzero((self.labels < 0) & (self.fallback <= 0))
+
+
+def describe(view: View, columns: Array, task: Task) -> Description:
+    """Describe the steps at the noise that they carry."""
+    after = view.steps.after
+    misfits, digits = account(view, columns)
+    savings = savings_of(misfits, digits, len(after))
+    labels = np.full(after.shape[1], UNEXPLAINED)
+    if len(columns):
+        labels = np.where(np.isfinite(savings.max(axis=0)), savings.argmax(axis=0), labels)
+    fallback = _fault_savings(view, columns, np.flatnonzero(labels < 0))
+    n_equations = max(np.count_nonzero(after > view.steps.noise.absolute) - len(labels), 1)
+    plain = _digits(view, view.steps.noise.sd(after), with_zeros=False)
+    per_equation = float(plain.sum() / n_equations)
+    length = symbols_length(savings, fallback, labels)
+    if not task.transmat_is_known and np.ptp(view.transmat, axis=0).any():
+        length += (np.count_nonzero(view.transmat) - len(after)) * per_equation
+    return Description(view, columns, misfits, savings, fallback, labels, per_equation, length)
+
+
+def account(view: View, columns: Array) -> tuple[Array, Array]:
+    """Return each step's chi-square under each symbol, and the nats that a hit would save."""
+    errors, sd = standardise(view, columns)
+    return without_unknown(chi_square(errors), view.steps.known), _digits(view, sd)
+
+
+def savings_of(misfits: Array, digits: Array, n_states: int) -> Array:
+    """Return the net saving of each step under each symbol."""
+    savings = np.maximum(digits - misfits / 2, -EVIDENCE)
+    return np.where(misfits <= misfit_limit(n_states - 1), savings, -np.inf)
+
+
+def symbols_length(savings: Array, fallback: Array, labels: Array) -> float:
+    """Return the length of all but P: the labels and the symbols, less what the steps save."""
+    n_symbols, explained = len(savings), np.flatnonzero(labels >= 0)
+    saved = savings[labels[explained], explained]
+    classes = np.where(labels >= 0, labels, n_symbols + (fallback > 0))
+    length = LABEL_PRICE * code_length(np.bincount(classes).astype(float))
+    length += symbol_prices(saved, labels[explained], n_symbols).sum()
+    return float(length - saved.sum() - fallback[labels < 0].sum())
+
+
+def symbol_prices(saved: Array, labels: Array, n_symbols: int) -> Array:
+    """Any one step can be fitted, so a symbol costs what its best step saves, and some evidence."""
+    prices = np.zeros(n_symbols)
+    np.maximum.at(prices, labels, saved)
+    return prices + EVIDENCE
+
+
+def _digits(view: View, sd: Array, *, with_zeros: bool = True) -> Array:
+    """Return the nats between a row's usual variation and its errors ``sd``."""
+    after = view.steps.after
+    centred = after - after.mean(axis=1, keepdims=True)
+    variation = np.sqrt(np.einsum("jk,jk->j", centred, centred) / after.shape[1])[:, None]
+    unknown = np.where(after == 0, variation * with_zeros, np.minimum(np.abs(after), variation))
+    # The largest entry follows from the others.
+    unknown[after.argmax(axis=0), np.arange(after.shape[1])] = 0
+    return np.fmax(np.log1p(unknown / sd).sum(axis=-2), 0)
+
+
+def _fault_savings(view: View, columns: Array, failing: Array) -> Array:
+    """Return what the ``failing`` steps save as a repeat, a restart, or after a dropped row."""
+    steps, fallback = view.steps, np.zeros(len(view.steps.known))
+    if not 0 < len(failing) < len(fallback) or view.kind.lookahead:
+        return fallback
+    part = view.kind.view(steps.take(failing), view.transmat)
+    misfits = standstill_misfits(part.steps, steps.before[:, 0])
+    detours = detour_misfits(part, part.source, columns, 1)
+    digits = _digits(view, np.sqrt(2) * steps.noise.sd(steps.after))[failing]
+    saved = np.maximum(
+        savings_of(misfits, digits, len(view.prior)),
+        savings_of(detours, digits - 2 * np.log(len(columns)), len(view.prior)),
+    )
+    fallback[failing] = np.maximum(
+        saved + min(np.log(MAX_FAULT_SHARE / (len(failing) / len(fallback))), 0), 0
+    )
+    return fallback
+
+
+def describe_with_noise(view: View, columns: Array, least: Noise, task: Task) -> Description:
+    """Describe the steps at the noise, ``least`` or more, that makes the description shortest."""
+    best = describe(_at(view, least), columns, task)
+    (n_states, n_steps), n_symbols = view.prior.shape, len(columns)
+    n_fitted = n_symbols + n_states * (not task.transmat_is_known)
+    if not n_symbols or n_steps < n_fitted + MIN_SPARE_FOR_NOISE:
+        return best
+    if best.misfits.min(axis=0).mean() <= n_states - 1:
+        return best
+    target = best.length - EVIDENCE
+    for trial in (Noise(absolute=np.sqrt(ARITHMETIC)), Noise(relative=np.sqrt(ARITHMETIC))):
+        # The second pass sets the floor under small entries by the level that the first found.
+        for _ in range(2):
+            trial = trial.scaled(_excess(_at(view, trial.at_least(least)), columns, n_fitted))
+        if trial.at_least(least) != least:
+            noisier = describe(_at(view, trial.at_least(least)), columns, task)
+            if noisier.length < target:
+                best, target = noisier, noisier.length
+    return best
+
+
+def _at(view: View, noise: Noise) -> View:
+    if noise == view.steps.noise:
+        return view
+    return view.kind.view(view.steps._replace(noise=noise), view.transmat, view)
+
+
+def _excess(view: View, columns: Array, n_fitted: int) -> float:
+    """Return the factor by which the noise falls short, leaving out the steps best left out."""
+    misfits, digits = account(view, columns)
+    dof, best = len(view.prior) - 1, np.sort(np.minimum(misfits.min(axis=0), 1e100))
+    kept = np.arange(n_fitted + MIN_SPARE_FOR_NOISE, len(best) + 1)
+    variances = best.cumsum()[kept - 1] / (dof * (kept - n_fitted)) + 1e-100
+    saved = (kept - n_fitted) * (digits.mean() - dof * (1 + np.log(variances)) / 2)
+    saved -= code_length(np.column_stack([kept, len(best) - kept]).astype(float))
+    return float(np.sqrt(variances[saved.argmax()]))

@@ -1,0 +1,154 @@
+"""What a kind of log must supply."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..least_squares.jacobians import Jacobian
+from ..model import Filter
+from ..rows.log import MAX_STATES, Log, Steps
+
+# A step of a fit whose Jacobian must be formed takes seconds beyond this many states.
+MAX_DENSE_STATES = 30
+
+
+class View(ABC):
+    """Some steps of a log, seen through one P. Beliefs have the shape (n_states, n_steps).
+
+    A step starts from ``source``. Its symbol is drawn from a state that is distributed as
+    ``prediction``, and the symbol's likelihoods multiply ``prior``.
+
+    Where a method takes ``columns`` and ``labels``, it answers for each step's own symbol; with
+    ``labels=None`` it answers for every symbol, on a new first axis.
+    """
+
+    kind: "Kind"
+    steps: Steps
+    transmat: Array
+    source: Array
+    prediction: Array
+    prior: Array
+
+    @abstractmethod
+    def likelihoods(self, slack: float = 0.0) -> Array:
+        """Return the likelihoods that explain each step, if P is off by the share ``slack``."""
+
+    @abstractmethod
+    def expected(self, columns: Array, labels: Array | None = None) -> Array:
+        """Return the row that should follow, up to its normalising constant."""
+
+    @abstractmethod
+    def deviations(self, columns: Array, labels: Array | None, scale: Array) -> Array:
+        """Return the standard deviation of ``after - scale * expected``, from all rows' noise."""
+
+    @abstractmethod
+    def derivative(self, columns: Array, labels: Array) -> Array:
+        """Return the slopes of ``expected``, shape (n_steps, n_states, n_entries)."""
+
+    @abstractmethod
+    def resumed(self, source: Array) -> "View":
+        """Return this view, had the steps started from ``source``."""
+
+    def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
+        """Return the slopes of ``weights * expected``, less their part along the unit ``normal``."""
+        slopes, normal = self.derivative(columns, labels), normal.T[:, None]
+        slopes *= weights.T[:, :, None]
+        slopes -= normal.swapaxes(1, 2) * (normal @ slopes)
+        return Jacobian(slopes.reshape(-1, slopes.shape[2]))
+
+
+class Ending(NamedTuple):
+    """A filter scaled so that it explains the last ``rows`` of sequences, by these ``labels``."""
+
+    model: Filter
+    rows: Array
+    labels: Array
+
+
+class Kind(ABC):
+    """A kind of log.
+
+    Besides its own row and the one before, a step needs ``lookahead`` later rows. Its symbol was
+    seen at the time of the row ``lag`` rows above the one that it produces.
+    """
+
+    name: str
+    lookahead = 0
+    lag = 0
+    # Whether the one-step Jacobian has a block per state, so that it need not be formed.
+    has_blocks = False
+    # Whether a step's own likelihoods are precise enough to be compared with the columns.
+    can_screen = True
+
+    @property
+    def max_states(self) -> int:
+        """The most states that a log of this kind may have."""
+        return MAX_STATES if self.has_blocks else MAX_DENSE_STATES
+
+    def has_step(self, log: Log) -> Array:
+        """Say, per row, whether the log holds all the rows that its step needs."""
+        return log.linked & log.continued if self.lookahead else log.linked
+
+    def view_of(self, log: Log, rows: Array | slice, transmat: Array) -> View:
+        """Return the view of the steps that produced ``rows``."""
+        return self.view(log.steps(rows, self.lookahead), transmat)
+
+    @abstractmethod
+    def view(self, steps: Steps, transmat: Array, near: View | None = None) -> View:
+        """Return the steps as seen through ``transmat``. ``near`` is a view of them nearby."""
+
+    @abstractmethod
+    def beliefs(self, startprob: Array, transmat: Array, likelihoods: Array) -> Array:
+        """Return the log of one sequence, which is zero from an impossible observation on."""
+
+    @abstractmethod
+    def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
+        """Advance the ``source`` of a step by one symbol, without normalising. States come last."""
+
+    def matrices(self, model: Filter) -> Array:
+        """Return each symbol's update as a matrix, shape (n_symbols, n_states, n_states)."""
+        return self.update(np.eye(len(model.transmat)), model.transmat, model.columns[:, None])
+
+    def starts(self, steps: Steps, regression: Array) -> list[Array]:
+        """Return guesses at P that suit this kind better than the regression of row on row."""
+        return []
+
+    @abstractmethod
+    def boundary(self, model: Filter, labels: Array, first: Array, last: Steps) -> Array:
+        """Guess the beliefs from which windows are replayed, given their first row and last step.
+
+        ``labels`` has the shape (n_windows, length), with -1 past a window's end.
+        """
+
+    @abstractmethod
+    def replay(self, model: Filter, labels: Array, boundary: Array) -> Array:
+        """Return the rows that the model would log, shape (n_windows, length + 1, n_states)."""
+
+    @abstractmethod
+    def replay_derivative(self, model: Filter, labels: Array, boundary: Array) -> Array:
+        """Return the slopes of ``replay`` before it normalises, on a new last axis.
+
+        Those in the model's entries come first, and then those in the boundary.
+        """
+
+    def fix_transmat(self, model: Filter) -> Filter | None:
+        """Return the model scaled so that P is final, if the steps alone determine that."""
+        return None
+
+    def endings(
+        self, model: Filter, log: Log, label: Callable[[View, Array], Array]
+    ) -> list[Ending]:
+        """Return the scalings of ``model`` that the ends of the log's sequences leave possible."""
+        return [Ending(model, log.ends[:0], log.ends[:0])]
+
+    def without_ending(self, model: Filter, counts: Array) -> Filter:
+        """Return the likeliest scaling, for a log whose ends allow none."""
+        return model
+
+
+def pick(values: Array, labels: Array | None) -> Array:
+    """Lay out one vector per symbol for the steps' own symbols, or for every symbol."""
+    return values[:, :, None] if labels is None else values.T[:, labels]

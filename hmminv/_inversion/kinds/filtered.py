@@ -1,0 +1,71 @@
+"""Filtered beliefs: row k is the distribution of state k, given the symbols up to k.
+
+    after = normalize((before @ P) * b)
+
+A scale of column j of P can be traded for one of entry j of every b.
+"""
+
+import numpy as np
+
+from ..._filtering import forward
+from ..._typing import Array
+from ..least_squares.jacobians import BlockJacobian, Jacobian
+from ..model import Filter, indicators
+from ..rows.log import Steps
+from ..rows.noise import UNDERFLOW
+from .base import View, pick
+from .recursive import RecursiveKind, RecursiveView
+
+
+class ConditionedView(View):
+    """Steps whose row is the prior, conditioned on the symbol."""
+
+    def likelihoods(self, slack: float = 0.0) -> Array:
+        return self.steps.noise.lifted(self.steps.after) / np.maximum(self.prior, UNDERFLOW)
+
+    def expected(self, columns: Array, labels: Array | None = None) -> Array:
+        return pick(columns, labels) * self.prior
+
+
+class FilteredView(ConditionedView, RecursiveView):
+    """Steps of a filtered log."""
+
+    def _start(self, source: Array) -> None:
+        self.source = source
+        self.prior = self.prediction = self.transmat.T @ source
+
+    def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
+        members, of_transmat = indicators(labels, len(columns)), weights * pick(columns, labels)
+        return BlockJacobian(self.source, members, of_transmat, weights * self.prior, normal)
+
+
+class Filtered(RecursiveKind):
+    """Predict, then condition: the paper's map T."""
+
+    name = "filtered"
+    has_blocks = True
+
+    def view(self, steps: Steps, transmat: Array, near: View | None = None) -> View:
+        return FilteredView(self, steps, transmat)
+
+    def beliefs(self, startprob: Array, transmat: Array, likelihoods: Array) -> Array:
+        return forward(startprob, transmat, likelihoods)
+
+    def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
+        return (beliefs @ transmat) * likelihoods
+
+    def derivative(self, beliefs: Array, model: Filter, labels: Array) -> Array:
+        (n_steps, n_states), members = beliefs.shape, indicators(labels, model.n_symbols).T
+        of_transmat = (members @ model.columns)[:, :, None] * beliefs[:, None]
+        of_columns = (beliefs @ model.transmat)[:, :, None] * members[:, None]
+        slopes = np.zeros((n_steps, n_states**2, n_states + model.n_symbols))
+        slopes[:, :: n_states + 1, :n_states] = of_transmat
+        slopes[:, :: n_states + 1, n_states:] = of_columns
+        return slopes.reshape(n_steps, n_states, -1)
+
+    def factorize(self, matrices: Array) -> Filter:
+        transmat = matrices.sum(axis=0)
+        return Filter(transmat, matrices.sum(axis=1) / np.maximum(transmat.sum(axis=0), UNDERFLOW))
+
+
+FILTERED = Filtered()

@@ -1,0 +1,84 @@
+"""Scale P to the joint distributions that have given margins, for many pairs of margins at once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+from ..model import TINY
+
+# A sweep of Sinkhorn's costs a hundredth of a step of Newton's, but crawls where P is sticky.
+MAX_SWEEPS, MAX_NEWTON_STEPS = 60, 30
+CHECK_EVERY = 10
+# The relative error that round-off leaves in a margin.
+SETTLED = 4e-15
+
+
+class Bridge:
+    """The joint distributions ``diag(left) P diag(right)`` whose margins are ``first``, ``second``.
+
+    Vectors have the shape (n_states, n_pairs), and matrices (n_pairs, n_states, n_states).
+    ``entering`` is ``left @ P``, and ``leaving`` is ``P @ right``.
+    """
+
+    def __init__(self, transmat: Array, first: Array, second: Array, left: Array) -> None:
+        self.transmat, self.first, self.second = transmat, first, second
+        self.left = left / left.sum(axis=0)
+        self.entering = transmat.T @ self.left
+        self.right = second / self.entering
+        self.leaving = transmat @ self.right
+
+    @classmethod
+    def solve(cls, transmat: Array, first: Array, second: Array, left: Array | None) -> "Bridge":
+        """Find the scales, starting from ``left`` if there is a guess."""
+        transmat = np.maximum(transmat, TINY)
+        first, second = (np.maximum(each, TINY) for each in (first, second))
+        first, second = first / first.sum(axis=0), second / second.sum(axis=0)
+        left = first.copy() if left is None else left.copy()
+        pending = np.arange(left.shape[1])
+        for attempt in range(MAX_SWEEPS // CHECK_EVERY + MAX_NEWTON_STEPS):
+            part = cls(transmat, first[:, pending], second[:, pending], left[:, pending])
+            misses = np.abs(part.miss).max(axis=0)
+            unsettled = misses > SETTLED
+            if not unsettled.any():
+                break
+            moved = part._sweeps() if attempt < MAX_SWEEPS // CHECK_EVERY else part._newton(misses)
+            left[:, pending] = np.maximum(moved / moved.sum(axis=0), TINY**2)
+            pending = pending[unsettled]
+        return cls(transmat, first, second, left)
+
+    @cached_property
+    def miss(self) -> Array:
+        """The logarithm of the wanted first margin over the present one."""
+        return np.log(self.first / (self.left * self.leaving))
+
+    @cached_property
+    def forward(self) -> Array:
+        """The probability of the second state, given the first."""
+        return self.transmat * self.right.T[:, None] / self.leaving.T[:, :, None]
+
+    @cached_property
+    def backward(self) -> Array:
+        """The probability of the first state, given the second."""
+        return self.transmat.T * self.left.T[:, None] / self.entering.T[:, :, None]
+
+    @cached_property
+    def response(self) -> Array:
+        """How ``log(left)`` answers a change of ``log(first)``, up to a constant."""
+        return np.linalg.inv(self._slope(np.zeros(1)))
+
+    def _slope(self, damping: Array) -> Array:
+        diagonal = np.eye(len(self.left)) * (1 + SETTLED * 100 + damping)[:, None, None]
+        # The last term pins the common factor of the scales, which changes nothing.
+        return diagonal - self.forward @ self.backward + self.first.T[:, None]
+
+    def _sweeps(self) -> Array:
+        left = self.first / self.leaving
+        for _ in range(CHECK_EVERY - 1):
+            left = self.first / (self.transmat @ (self.second / (self.transmat.T @ left)))
+        return left
+
+    def _newton(self, misses: Array) -> Array:
+        # Damping by the size of the miss keeps a step within a nat or so, and vanishes with it.
+        step = np.linalg.solve(self._slope(np.minimum(misses, 1)), self.miss.T[:, :, None])
+        return self.left * np.exp(step[:, :, 0].T)

@@ -1,0 +1,142 @@
+"""Label a sample of the log, decode the rest, and let the steps that fail join the sample."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .._filtering import normalize
+from .._typing import Array
+from .decode import UNEXPLAINED, decode
+from .description import Description, describe
+from .faults import find_faults
+from .model import Filter
+from .rows.log import Log, fingerprints, spread
+from .rows.noise import MAX_NOISE
+from .rows.sample import Sample, distinct, draw_sample
+from .scales import Scales, closing_misses
+from .search.collapse import search
+from .symbols import seed_columns, shorten
+from .task import Task
+
+# Unexplained steps that join the sample at a time, and how often.
+MAX_ADDED, MAX_EXTENSIONS = 100, 5
+# A filter that explains less of the log than this is not the log's.
+MIN_EXPLAINED = 0.6
+# Lone steps that are tried as symbols, and the most that are adopted out of a larger set.
+MAX_CANDIDATES, MAX_SUBSET = 30, 3
+# In a noisy log, a symbol closes the model if it leaves no more than this share of the miss.
+CLOSING_GAIN = 0.05
+
+
+class Labelled(NamedTuple):
+    """A filter, and the label that it gives the step behind each row.
+
+    ``log`` carries the noise at which the filter fits. ``sample`` lists the distinct steps on which
+    it was found, and ``per_equation`` is the evidence in one of their entries, in nats.
+    """
+
+    log: Log
+    model: Filter
+    labels: Array
+    sample: Array
+    per_equation: float
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether the filter explains enough of the log to be worth refining."""
+        explained = (self.labels != UNEXPLAINED)[self.sample]
+        fits = self.labels[self.sample].max() >= 0 and explained.mean() >= MIN_EXPLAINED / 3
+        return bool(fits and self.log.noise.level <= 2 * MAX_NOISE)
+
+
+def label_log(log: Log, task: Task) -> Labelled:
+    """Find the filter, up to scale, and every step's symbol."""
+    kind = task.kind
+    sample = draw_sample(log, np.flatnonzero(kind.has_step(log)))
+    steps = sample.steps(log, kind.lookahead)
+    task.progress("labelling updates")
+    labels = guess = None
+    if task.solver is not None and steps.known.min() < 0:
+        labels, _, guess = task.solver(kind, steps)
+    description = search(steps, task, labels, guess)
+    task.progress("decoding the log")
+    found = _decoded(log, description, sample, task)
+    for _ in range(MAX_EXTENSIONS if found.is_plausible else 0):
+        if not (added := _unexplained_outside(found, task)).size:
+            break
+        sample = sample.joined(distinct(log, added))
+        steps = sample.steps(found.log, kind.lookahead)
+        wider = describe(kind.view(steps, found.model.transmat), found.model.columns, task)
+        if (description := shorten(wider, log.noise, task)) is wider:
+            break
+        found = _decoded(log, description, sample, task)
+    return found
+
+
+def _decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:
+    log, model = log.with_noise(description.noise), description.model
+    return Labelled(
+        log, model, decode(task.kind, model, log), sample.rows, description.per_equation
+    )
+
+
+def _unexplained_outside(found: Labelled, task: Task) -> Array:
+    """Choose failing steps that the sample lacks: some well spread, some that resemble another."""
+    kind, (log, model, labels, sample, _) = task.kind, found
+    rows = np.flatnonzero(labels == UNEXPLAINED)
+    if len(rows) == np.count_nonzero(labels[sample] == UNEXPLAINED):
+        return rows[:0]
+    rows = np.setdiff1d(find_faults(kind, model, log, spread(rows, 200 * MAX_ADDED)).breaks, sample)
+    if len(rows) <= MAX_ADDED:
+        return rows
+    keys = fingerprints(normalize(kind.view_of(log, rows, model.transmat).likelihoods().T).T)
+    order = np.argsort(keys)
+    closest = np.argsort(np.diff(keys[order]))[: MAX_ADDED // 4]
+    return np.union1d(rows[order[np.append(closest, closest + 1)]], spread(rows, MAX_ADDED // 2))
+
+
+def adopt_lone_steps(found: Labelled, lone: Array, task: Task) -> Labelled | None:
+    """Take for symbols the fewest of the ``lone`` steps that let the rows of B sum to 1.
+
+    One step fits any likelihoods, so only those sums can tell it from an outlier. Returns None if
+    no choice closes the model, or more than one does.
+    """
+    kind, log, model = task.kind, found.log, found.model
+    if kind.lookahead:
+        # A fault would have spoiled a neighbouring step too.
+        lone = lone[found.labels[lone - 1] != UNEXPLAINED]
+    room = min(task.n_symbols or log.n_states, log.n_states) - model.n_symbols
+    if not 0 < len(lone := distinct(log, lone).rows) <= MAX_CANDIDATES or room <= 0:
+        return None
+    columns = seed_columns(kind.view_of(log, lone, model.transmat), np.arange(len(lone)), 1)
+    if not kind.lookahead:
+        columns = columns[_closing_subset(model, columns, room, found, task)]
+    if not 0 < len(columns) <= room:
+        return None
+    model = model.extended(columns)
+    labels = decode(kind, model, log)
+    sample = np.union1d(found.sample, lone[labels[lone] >= 0])
+    return found._replace(model=model, labels=labels, sample=sample)
+
+
+def _closing_subset(
+    model: Filter, columns: Array, room: int, found: Labelled, task: Task
+) -> list[int]:
+    def miss(subset: list[int]) -> tuple[float, bool]:
+        scales = Scales.of(task.kind, model.extended(columns[subset]), task.transmat_is_known)
+        misses, positive = closing_misses(scales.equations)
+        return float(np.linalg.norm(misses)), positive
+
+    noise, n_missing = found.log.noise, found.log.n_states - model.n_symbols
+    limit = miss([])[0] * (np.sqrt(noise.level) if noise.is_arithmetic else CLOSING_GAIN)
+    for size in sorted({*range(1, MAX_SUBSET + 1), len(columns)} & set(range(1, room + 1))):
+        subsets = map(list, combinations(range(len(columns)), size))
+        closing = [
+            subset
+            for subset in subsets
+            if (result := miss(subset))[1] and (result[0] <= limit or size == n_missing)
+        ]
+        if closing:
+            return closing[0] if len(closing) == 1 else []
+    return []

@@ -1,0 +1,1 @@
+"""One Levenberg-Marquardt engine, dense or matrix-free, and its standard errors."""

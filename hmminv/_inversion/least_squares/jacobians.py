@@ -1,0 +1,84 @@
+"""How a model's predictions move with its entries, which are laid out as ``Filter.entries``."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+
+# Up to this many entries in P and B, the normal matrix is formed and factorised.
+MAX_DENSE = 1000
+
+
+class Jacobian:
+    """A ``matrix`` with one row per residual and one column per entry of the model."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = matrix
+
+    def adjoint(self, residuals: Array) -> Array:
+        """Return the gradient that ``residuals`` give."""
+        return residuals.ravel() @ self.matrix
+
+    def gram(self) -> tuple[Array, Array]:
+        """Return the normal matrix, and the squared length by which to scale each unknown."""
+        gram = self.matrix.T @ self.matrix
+        return gram, gram.diagonal()
+
+
+class BlockJacobian(Jacobian):
+    """The Jacobian where entry j of a step depends on row j of the entries alone.
+
+    Only the step's normalising constant, which moves it along ``normal``, couples the rows.
+    Entry j of step k moves by ``of_transmat[j, k] * before[:, k]`` times the change of column j
+    of P, and by ``of_column[j, k]`` times that of its own symbol's likelihood.
+    """
+
+    def __init__(
+        self, before: Array, members: Array, of_transmat: Array, of_column: Array, normal: Array
+    ) -> None:
+        self.before, self.members, self.normal = before, members, normal
+        self.of_transmat, self.of_column = of_transmat, of_column
+        self.shape = (len(before), len(before) + len(members))
+        self.is_large = self.shape[0] * self.shape[1] > MAX_DENSE
+
+    def design(self, states: slice = slice(None)) -> Array:
+        """Return the blocks of some states, shape (n_states, n_states + n_symbols, n_steps)."""
+        of_transmat, of_column = self.of_transmat[states, None], self.of_column[states, None]
+        design = np.empty((len(of_transmat), self.shape[1], self.before.shape[1]))
+        np.multiply(of_transmat, self.before, out=design[:, : self.shape[0]])
+        np.multiply(of_column, self.members, out=design[:, self.shape[0] :])
+        return design
+
+    @cached_property
+    def matrix(self) -> Array:  # type: ignore[override]
+        """The whole Jacobian."""
+        normal = self.normal.T
+        projection = np.eye(self.shape[0]) - normal[:, :, None] * normal[:, None]
+        matrix = projection[..., None] * self.design().transpose(2, 0, 1)[:, None]
+        return matrix.reshape(normal.size, -1)
+
+    def apply(self, step: Array) -> Array:
+        """Return the change that ``step`` makes, shape (n_steps, n_states)."""
+        step, n_states = step.reshape(self.shape), self.shape[0]
+        change = self.of_transmat * (step[:, :n_states] @ self.before)
+        change += self.of_column * (step[:, n_states:] @ self.members)
+        change -= self.normal * np.einsum("jk,jk->k", self.normal, change)
+        return change.T
+
+    def adjoint(self, residuals: Array) -> Array:
+        residuals = residuals.T - self.normal * np.einsum("jk,kj->k", self.normal, residuals)
+        of_transmat = (self.of_transmat * residuals) @ self.before.T
+        of_columns = (self.of_column * residuals) @ self.members.T
+        return np.concatenate([of_transmat, of_columns], axis=1).ravel()
+
+    def gram(self) -> tuple[Array, Array]:
+        design, (n_states, width) = self.design(), self.shape
+        blocks = design @ design.transpose(0, 2, 1)
+        design *= self.normal[:, None]
+        coupling = design.reshape(n_states * width, -1)
+        gram = coupling @ coupling.T
+        gram *= -1
+        each = np.arange(n_states)
+        gram.reshape(n_states, width, n_states, width)[each, :, each] += blocks
+        return gram, blocks.diagonal(axis1=1, axis2=2).ravel()

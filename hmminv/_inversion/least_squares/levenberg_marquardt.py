@@ -1,0 +1,111 @@
+"""The descent that every fit uses."""
+
+from abc import ABC, abstractmethod
+from typing import Self, TypeVar
+
+import numpy as np
+
+from ..._typing import Array
+from ..model import Filter
+from .jacobians import Jacobian
+from .normal_equations import MIN_DAMPING, Equations, normal_equations
+from .unknowns import Unknowns
+
+FIRST_DAMPING, MAX_DAMPING = 1e-3, 1e4
+# The relative accuracy of a step that is solved by iteration.
+STEP_RTOL = 1e-3
+
+
+class Fit(ABC):
+    """A model, and the weighted ``residuals`` that it leaves, with the states on the last axis.
+
+    ``cost`` is their sum of squares. Below ``least_cost``, round-off is all that is left.
+    """
+
+    model: Filter
+    unknowns: Unknowns
+    residuals: Array
+    cost: float
+    least_cost: float = 0.0
+
+    @property
+    @abstractmethod
+    def n_equations(self) -> float:
+        """The number of independent residuals."""
+
+    @abstractmethod
+    def jacobian(self) -> Jacobian:
+        """Return the slopes of what the model predicts, weighted like the residuals."""
+
+    @abstractmethod
+    def lower_bounds(self) -> Array:
+        """Return how far a step may lower each entry of the model."""
+
+    @abstractmethod
+    def moved(self, step: Array, jacobian: Jacobian) -> Self:
+        """Return the fit after ``step``, with the same weights."""
+
+    def revised(self) -> tuple[Self, bool]:
+        """Return the fit with its weights and labels updated, and whether they changed much."""
+        return self, False
+
+    def equations(self) -> Equations:
+        """Linearise the fit."""
+        return normal_equations(self.jacobian(), self.unknowns, self.cost / self.residuals.size)
+
+
+F = TypeVar("F", bound=Fit)
+
+
+def minimise(
+    fit: F, max_steps: int, tol: float, damping: float = FIRST_DAMPING
+) -> tuple[F, Equations | None]:
+    """Descend until a step gains less than the share ``tol`` of the cost.
+
+    Also returns the last linearisation, if it is still good for the result.
+    """
+    for _ in range(max_steps):
+        if fit.cost <= fit.least_cost or not fit.unknowns.moving.size:
+            break
+        equations = fit.equations()
+        moved, damping = _descend(fit, equations, damping)
+        if moved.cost > (1 - tol) * fit.cost and MIN_DAMPING < damping < MAX_DAMPING:
+            # It may be the damping that kept the step short, in a faint direction.
+            faint = max(damping * 1e-6, MIN_DAMPING)
+            if (bold := _step(fit, equations, faint)).cost < moved.cost:
+                moved, damping = bold, faint
+        stalled = moved.cost >= (1 - tol) * fit.cost
+        fit, changed = moved.revised()
+        if stalled and not changed:
+            return fit, equations
+        damping = min(damping, FIRST_DAMPING) if changed else damping
+    return fit, None
+
+
+def _descend(fit: F, equations: Equations, damping: float) -> tuple[F, float]:
+    """Raise the damping until a step lowers the cost; return its result and the next damping."""
+    while damping < MAX_DAMPING:
+        moved = _step(fit, equations, damping)
+        if moved.cost < fit.cost:
+            easing = min(max(moved.cost / fit.cost / 10, 1e-4), 0.1)
+            return moved, max(damping * easing, MIN_DAMPING)
+        if moved.cost < fit.cost * (1 + 1e-9) or fit.cost < 1e3 * fit.least_cost:
+            break
+        damping = max(damping * 30, 1e-9)
+    return fit, MAX_DAMPING
+
+
+def _step(fit: F, equations: Equations, damping: float) -> F:
+    """Take one step. If it falls short of its promise, the valley is curved: take a second."""
+    jacobian = equations.jacobian
+    # Solving more finely than the remaining digits would only chase round-off.
+    rtol = max(STEP_RTOL, np.sqrt(fit.least_cost / fit.cost) / 3)
+    gradient = jacobian.adjoint(fit.residuals)
+    step = equations.solve(gradient, damping, fit.lower_bounds(), rtol)
+    moved = fit.moved(step, jacobian)
+    if not np.isfinite(moved.cost) or fit.cost - moved.cost >= gradient @ step / 2:
+        return moved
+    # More damping confines it to the steep walls of the valley.
+    gradient, damping = jacobian.adjoint(moved.residuals), max(damping, np.sqrt(MIN_DAMPING))
+    step = equations.solve(gradient, damping, moved.lower_bounds(), rtol)
+    return min(moved, moved.moved(step, jacobian), key=lambda each: each.cost)

@@ -1,0 +1,53 @@
+"""Which entries of a model a fit may move."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..model import Filter
+
+
+class Unknowns(NamedTuple):
+    """Indices into the flattened ``Filter.entries``.
+
+    If there are ``pivots``, each moving entry takes its change from that entry of its own row
+    of P or B, which keeps the row's sum.
+    """
+
+    n_entries: int
+    moving: Array
+    pivots: Array | None
+
+    @classmethod
+    def of(cls, model: Filter, *, transmat_is_known: bool, stochastic: bool) -> "Unknowns":
+        """Free every entry that is not known, or if ``stochastic`` all but each row's largest."""
+        n_symbols, n_states = model.columns.shape
+        index = np.arange(n_states * (n_states + n_symbols)).reshape(n_states, -1)
+        if not stochastic:
+            return cls(index.size, index[:, n_states * transmat_is_known :].ravel(), None)
+        pivots, each = index.copy(), np.arange(n_states)
+        pivots[:, n_states:] = index[each, n_states + model.columns.argmax(axis=0), None]
+        if not transmat_is_known:
+            pivots[:, :n_states] = index[model.transmat.argmax(axis=1), each]
+        moving = index[pivots != index]
+        return cls(index.size, moving, pivots.ravel()[moving])
+
+    def pick(self, values: Array) -> Array:
+        """Return the moving entries, along the last axis."""
+        return values if len(self.moving) == self.n_entries else values[..., self.moving]
+
+    def reduce(self, slopes: Array) -> Array:
+        """Turn slopes in the entries, along the last axis, into slopes in the unknowns."""
+        picked = self.pick(slopes)
+        return picked if self.pivots is None else picked - slopes[..., self.pivots]
+
+    def expand(self, step: Array) -> Array:
+        """Turn a change of the unknowns, along the first axis, into one of the entries."""
+        if len(self.moving) == self.n_entries:
+            return step
+        change = np.zeros((self.n_entries, *step.shape[1:]))
+        change[self.moving] = step
+        if self.pivots is not None:
+            np.subtract.at(change, self.pivots, step)
+        return change

@@ -1,0 +1,48 @@
+"""The result of a refinement."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..least_squares.standard_errors import MAX_STDERR
+from ..model import Filter
+from .trajectory_fit import TrajectoryFit
+
+
+class Estimate(NamedTuple):
+    """Row-stochastic P and B, and their standard errors in the same layout.
+
+    ``scale`` is the size of the residuals in units of the log's noise. In an open model, the last
+    column stands for symbols that never occurred. ``open_stderr`` is the largest standard error
+    that P would have, were a symbol unseen. ``n_endings`` counts the readings of the ends of the
+    sequences that hold; only a smoothed log can have other than one.
+    """
+
+    model: Filter
+    stderr: Filter
+    scale: float
+    is_open: bool = False
+    open_stderr: float = 0.0
+    n_endings: int = 1
+    trajectory: TrajectoryFit | None = None
+
+    @classmethod
+    def unsupported(cls, model: Filter) -> "Estimate":
+        """Wrap matrices that the log does not support."""
+        return cls(model, unknown_errors(model), np.inf)
+
+    @property
+    def seen(self) -> Filter:
+        """The model without its column for unseen symbols."""
+        return self.model.only(slice(self.model.n_symbols - self.is_open))
+
+    @property
+    def emissionprob(self) -> Array:
+        """B."""
+        return self.model.columns.T
+
+
+def unknown_errors(model: Filter) -> Filter:
+    """Return the standard errors of a model about which the log says nothing."""
+    return Filter.from_entries(np.full(model.entries.shape, MAX_STDERR))

@@ -1,0 +1,1 @@
+"""The log: its validation, its noise, and the steps in it."""

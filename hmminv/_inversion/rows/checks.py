@@ -1,0 +1,159 @@
+"""From the caller's rows to a validated log, with errors that name the remedy."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ..._validation import check_integers, check_per_row
+from ..statistics import MAX_DEVIATIONS, median
+from .formats import format_noise, sum_noise
+from .log import Log, spread
+from .noise import ARITHMETIC, MAX_NOISE, Noise
+
+# Entries that suffice to tell the number format and the spread of the row sums.
+SAMPLE_ENTRIES = 2_000
+
+
+def join_sequences(X: Any, **per_row: Any) -> tuple[Any, Array | None, dict[str, Any]]:
+    """Stack a list of sequences or a 3-D batch, and their per-row arguments likewise.
+
+    Also returns the first row of each sequence, or None if ``X`` is one table already.
+    """
+    nested = isinstance(X, list | tuple) and len(X) > 0 and np.ndim(X[0]) == 2
+    if not (nested or getattr(X, "ndim", None) == 3):
+        return X, None, per_row
+    parts = [np.asarray(part) for part in X]
+    if not parts:
+        raise ValueError("X holds no sequence. Pass at least one.")
+    for index, part in enumerate(parts):
+        if part.ndim != 2 or part.shape[1] != parts[0].shape[1]:
+            raise ValueError(
+                f"Sequence {index} has shape {part.shape}, but sequence 0 has {parts[0].shape[1]} "
+                "columns. Pass sequences of one filter, with the same columns."
+            )
+        if list(getattr(X[index], "columns", [])) != list(getattr(X[0], "columns", [])):
+            raise ValueError(f"Sequences 0 and {index} name their columns differently. Align them.")
+    lengths = [len(part) for part in parts]
+    for name, values in per_row.items():
+        if values is not None and len(values) == len(parts) and np.ndim(next(iter(values))) > 0:
+            pairs = enumerate(zip(values, lengths, strict=True))
+            per_row[name] = np.concatenate(
+                [check_per_row(part, f"{name}[{index}]", n) for index, (part, n) in pairs]
+            )
+    joined = np.concatenate(parts)
+    if hasattr(X[0], "columns") and hasattr(X[0], "iloc"):
+        joined = type(X[0])(joined, columns=X[0].columns)
+    return joined, np.cumsum([0, *lengths[:-1]]), per_row
+
+
+def link_rows(present: Array, time: Any = None, starts: Array | None = None) -> Array:
+    """Return, per row, whether it directly follows the row above, both being present."""
+    linked = np.zeros(len(present), dtype=bool)
+    linked[1:] = present[1:] & present[:-1]
+    if time is not None:
+        linked[1:] &= np.diff(check_integers(time, "time", len(present))) == 1
+    if starts is not None:
+        linked[starts[starts < len(present)]] = False
+    return linked
+
+
+def _last_rows(present: Array, time: Any, starts: Array | None) -> Array:
+    """Return the rows that end a sequence, as opposed to those that a gap in it follows."""
+    firsts = np.array([len(present)]) if starts is None else np.append(starts, len(present))
+    if time is not None:
+        restarts = np.diff(check_integers(time, "time", len(present))) <= 0
+        firsts = np.append(firsts, np.flatnonzero(restarts) + 1)
+    if present.all():
+        return np.unique(firsts[firsts > 0] - 1)
+    # Batches of sequences are often padded with NaN.
+    rows = np.flatnonzero(present)
+    places = np.searchsorted(rows, firsts)
+    return np.unique(rows[places[places > 0] - 1])
+
+
+def make_log(
+    rows: Array, time: Any = None, starts: Array | None = None, noise: Noise | None = None
+) -> Log:
+    """Check that ``rows`` are beliefs, to within ``noise`` or else their own precision."""
+    if rows.shape[1] < 2:
+        raise ValueError(
+            "X has 1 column (n_features = 1), but a belief has one per state. For a filter with "
+            "two states that logs only p, pass numpy.column_stack([1 - p, p])."
+        )
+    with np.errstate(invalid="ignore", over="ignore"):
+        sums = rows @ np.ones(rows.shape[1], dtype=rows.dtype)
+    present = np.isfinite(sums)
+    _check_gaps(rows, np.flatnonzero(~present))
+    linked, ends = link_rows(present, time, starts), _last_rows(present, time, starts)
+    picks = spread(np.flatnonzero(present), max(SAMPLE_ENTRIES // rows.shape[1], 50))
+    if not picks.size:
+        return Log(rows, linked, ends, Noise(), noise or Noise())
+    sample = rows[picks].astype(float)
+    written = format_noise(sample)
+    shown = sum_noise(sample, written).at_least(noise or written)
+    _check_table(rows, sample, picks, max(written.level, (noise or written).level))
+    slack = MAX_DEVIATIONS * (shown.absolute * np.sqrt(rows.shape[1]) + shown.relative)
+    slack = max(slack, ARITHMETIC)
+    off = np.flatnonzero((sums > 1 + slack) | (sums < max(1 - slack, ARITHMETIC)))
+    if off.size:
+        raise _not_normalised(off[0], sums[off[0]])
+    log = Log(rows, linked, ends, written, shown if noise is None else written.at_least(noise))
+    check_dips(log.with_noise(shown.at_least(Noise(MAX_NOISE / 2))))
+    return log
+
+
+def check_dips(log: Log) -> None:
+    """Refuse entries that lie further below zero than the log's noise explains."""
+    floor = -max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)
+    if np.fmin.reduce(log.rows, axis=None) < floor:
+        row, column = np.argwhere(log.rows < floor)[0]
+        raise ValueError(
+            f"Row {row} of X has the negative entry {log.rows[row, column]:.4g}, more than its "
+            "noise explains. Pass probabilities; set a bad row to NaN, or state noise=."
+        )
+
+
+def _check_gaps(rows: Array, suspects: Array) -> None:
+    broken = suspects[~np.isnan(rows[suspects]).all(axis=1)]
+    if not broken.size:
+        return
+    row = rows[broken[0]]
+    if np.isnan(row).any() and not np.isinf(row).any():
+        raise ValueError(
+            f"Row {broken[0]} of X is NaN in part. Fill it in, or set the whole row to NaN "
+            "to mark a gap."
+        )
+    remedy = "Set the whole row to NaN to mark a gap."
+    if (row <= 0).all():
+        remedy = "If these are log-probabilities, pass numpy.exp(X)."
+    raise ValueError(f"Row {broken[0]} of X holds an infinity. {remedy}")
+
+
+def _check_table(rows: Array, sample: Array, picks: Array, level: float) -> None:
+    """Name the usual ways in which a whole table fails to be beliefs."""
+    sums = sample.sum(axis=1)
+    offset, scatter = median(sums) - 1, median(np.abs(sums - median(sums)))
+    n_states = rows.shape[1]
+    # Cutting digits off, or clipping noise at zero, shifts the sums by about their own scatter.
+    shift = 3 * n_states * level + 3 * min(scatter, MAX_NOISE) + ARITHMETIC
+    noisy = scatter > max(MAX_NOISE * min(np.sqrt(n_states), 2) * 0.7, level * np.sqrt(n_states))
+    if abs(offset) <= min(shift, 0.5) and not noisy:
+        return
+    worst = np.abs(sums - 1).argmax() if abs(sums[0] - 1) <= shift else 0
+    found = f"Row {picks[worst]} of X sums to {sums[worst]:.6g}, not 1"
+    if sample.max() <= 0 and sample.min() < 0:
+        raise ValueError(f"{found}: these look like log-probabilities. Pass numpy.exp(X).")
+    if abs(median(sums) - 100) < 2:
+        raise ValueError(f"{found}: these look like percentages. Pass X / 100.")
+    if median(np.abs(np.nansum(rows, axis=0) - 1)) < MAX_NOISE:
+        raise ValueError(f"{found}, but the columns do: X looks transposed. Pass X.T.")
+    raise _not_normalised(picks[worst], sums[worst])
+
+
+def _not_normalised(row: int, total: float) -> ValueError:
+    return ValueError(
+        f"Row {row} of X sums to {total:.7g}, not 1, by more than rounding or noise explains. "
+        "Normalise the rows with X / X.sum(axis=1, keepdims=True), leave out columns that are "
+        "not states, or set a bad row to NaN."
+    )

@@ -1,0 +1,90 @@
+"""The noise that a log shows by itself: in the digits of its entries, and in its row sums."""
+
+import numpy as np
+
+from ..._typing import Array
+from ..statistics import median
+from .noise import ARITHMETIC, UNDERFLOW, Noise
+
+# A single-precision log with entries this small may have zeros that merely underflowed.
+NEAR_SINGLE_UNDERFLOW = 1e-28
+# A value with more digits than this was not rounded on purpose.
+MAX_DIGITS = 12
+# Up to 16 decimals show in values this small, as no more than MAX_DIGITS digits.
+SMALL_VALUE = 1e-4
+# Share of the distinct values that must fit a format; the rest may be corrupted rows.
+FORMAT_SHARE = 0.85
+# Fewer distinct values than this are round by the model's design (a prior of 1/2), not by rounding.
+MIN_VALUES = 3
+# The standard deviation of an error that is uniform over one unit.
+UNIFORM_SD = 12**-0.5
+# The median of |z| for a standard normal z.
+NORMAL_MAD = 0.6745
+
+
+def format_noise(rows: Array) -> Noise:
+    """Infer the number format from a sample of rows: decimals, digits or a short float."""
+    values = np.unique(np.abs(rows))
+    near_underflow = ((values > 0) & (values < NEAR_SINGLE_UNDERFLOW)).any()
+    values = values[(values > np.finfo(np.float32).tiny) & (values != 1)]
+    if values.size < MIN_VALUES:
+        return Noise()
+    stored = Noise()
+    for dtype in (np.float32, np.float16):
+        with np.errstate(over="ignore"):
+            if np.mean(values.astype(dtype) == values) < FORMAT_SHARE:
+                break
+        stored = _float_noise(dtype)
+    found = stored.at_least(_printed_noise(values, stored))
+    if found.absolute < NEAR_SINGLE_UNDERFLOW and not near_underflow:
+        found = found._replace(absolute=UNDERFLOW)
+    small = values[values < SMALL_VALUE]
+    if found == Noise() and small.size >= MIN_VALUES:
+        return Noise(absolute=_printed_noise(small, stored).absolute).at_least(found)
+    return found
+
+
+def _float_noise(dtype: type) -> Noise:
+    info = np.finfo(dtype)
+    # Accelerators flush single-precision subnormals to zero; half precision keeps them.
+    smallest = info.tiny if dtype is np.float32 else info.smallest_subnormal
+    return Noise(float(smallest), float(info.eps))
+
+
+def _printed_noise(values: Array, stored: Noise) -> Noise:
+    exponents = np.floor(np.log10(values))
+    slack = max(stored.relative / 2 if stored != Noise() else 0, 4 * np.finfo(float).eps)
+    # Longer digit strings would match by chance, within the slack of the float that holds them.
+    longest = min(MAX_DIGITS, int(-np.log10(slack)) - 1)
+    mantissas = values / 10**exponents
+
+    def on_grid(shifted: Array) -> Array:
+        return np.abs(shifted - shifted.round()) <= slack * shifted
+
+    short = on_grid(mantissas * 10.0 ** (longest - 1))
+    if np.count_nonzero(short) < FORMAT_SHARE * len(values):
+        return Noise()
+    digits = np.where(
+        short, on_grid(mantissas[:, None] * 10.0 ** np.arange(longest)).argmax(axis=1) + 1, 99
+    )
+    decimals = digits - 1 - exponents
+    n_digits, n_decimals = np.quantile([digits, decimals], FORMAT_SHARE, axis=1, method="lower")
+    # Nine values in ten use the last place of the true format.
+    if np.mean(decimals == n_decimals) >= np.mean(digits == n_digits):
+        return Noise(absolute=UNIFORM_SD * 10.0**-n_decimals)
+    printed = Noise(relative=UNIFORM_SD * 10.0 ** (1 - n_digits))
+    # Seven to nine digits is how single precision is printed.
+    return printed.at_least(_float_noise(np.float32)) if 7 <= n_digits <= 9 else printed
+
+
+def sum_noise(rows: Array, written: Noise) -> Noise:
+    """Widen the format's noise to what shows in the row sums."""
+    misses = np.abs(rows.sum(axis=1) - 1)
+    typical = median(misses) / NORMAL_MAD
+    # Rounding alone leaves about one unit in the last place: 3.5 standard deviations.
+    rounding = written.absolute * max(np.sqrt(rows.shape[1]), 3.5) + written.relative
+    if typical <= 2 * rounding:
+        return written
+    if typical < ARITHMETIC / 4 and written.zeros_are_exact and rows.min() >= 0:
+        return written.at_least(Noise(relative=2 * typical))
+    return written.at_least(Noise(absolute=typical / np.sqrt(rows.shape[1])))

@@ -1,0 +1,73 @@
+"""The few hundred steps of a log on which the filter is sought."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..statistics import median
+from .log import Log, Steps, fingerprints, spread
+from .noise import UNDERFLOW
+
+# A sample holds this many steps, or this many per state if that is more.
+SAMPLE_STEPS, STEPS_PER_STATE = 300, 13
+# It is drawn from this many times as many, since copies are left out.
+OVERSAMPLING = 4
+# Steps that agree to this relative difference test a model no more than one of them does.
+NEAR_COPY = 1e-4
+# A fifth of the sample goes to beliefs that differ on a grid with this many cells a side.
+N_CELLS = 10
+
+
+class Sample(NamedTuple):
+    """Distinct steps, by the rows that they produced, and how many copies each has."""
+
+    rows: Array
+    copies: Array
+
+    def steps(self, log: Log, lookahead: int) -> Steps:
+        """Return the steps.
+
+        Copies add little, but they count for something: a filter that forgets quickly repeats
+        itself and faults do not, so faults can make up most of the distinct steps.
+        """
+        return log.steps(self.rows, lookahead)._replace(weights=1 + np.log2(self.copies))
+
+    def joined(self, other: "Sample") -> "Sample":
+        """Return the steps of both samples."""
+        rows, firsts = np.unique(np.concatenate([self.rows, other.rows]), return_index=True)
+        return Sample(rows, np.concatenate([self.copies, other.copies])[firsts])
+
+
+def draw_sample(log: Log, rows: Array) -> Sample:
+    """Choose among the steps that produced ``rows``: most evenly in time, some for their variety.
+
+    A chain that is absorbed, or stays long in one state, shows most of P in a few early rows.
+    """
+    size = max(SAMPLE_STEPS, STEPS_PER_STATE * log.n_states)
+    drawn = spread(rows, OVERSAMPLING * size)
+    sample = distinct(log, drawn if drawn is rows else np.union1d(drawn, rows[:size]))
+    if len(sample.rows) > size:
+        cells = fingerprints(np.round(log.beliefs(sample.rows - 1).T * N_CELLS))
+        varied = spread(np.sort(np.unique(cells, return_index=True)[1]), size // 5)
+        others = np.setdiff1d(np.arange(len(cells)), varied)
+        kept = np.union1d(varied, spread(others, size - len(varied)))
+        sample = Sample(sample.rows[kept], sample.copies[kept])
+    for symbol in range(0 if log.known is None else log.known.max() + 1):
+        named = spread(np.flatnonzero(log.known == symbol), 2 * log.n_states + 2)
+        sample = sample.joined(distinct(log, named))
+    return sample
+
+
+def distinct(log: Log, rows: Array) -> Sample:
+    """Return the steps that are not near copies of an earlier one among ``rows``."""
+    steps = log.steps(rows)
+    pairs = np.vstack([steps.before, steps.after])
+    if log.noise.zeros_are_exact and rows.size:
+        pairs = np.log(np.maximum(pairs, UNDERFLOW))
+        # Under a faint sensor all beliefs are alike, and "near" must be nearer.
+        apart = median(np.abs(pairs - pairs[:, [len(rows) // 2]]).max(axis=0))
+        pairs = np.round(pairs / (NEAR_COPY * np.clip(apart, NEAR_COPY, 1)))
+    _, firsts, copies = np.unique(fingerprints(pairs) + steps.known, True, False, True)
+    order = np.argsort(firsts)
+    return Sample(rows[firsts[order]], copies[order])

@@ -1,0 +1,1 @@
+"""The search for labels: starts, clusters, and their collapse onto points."""

@@ -1,0 +1,134 @@
+"""The search: cluster the steps, move P to collapse the clusters onto points, and repeat."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from ..._typing import Array
+from ..description import Description, describe, describe_with_noise
+from ..least_squares.jacobians import MAX_DENSE
+from ..least_squares.levenberg_marquardt import minimise
+from ..least_squares.unknowns import Unknowns
+from ..model import Filter
+from ..rows.log import Steps
+from ..rows.noise import MAX_NOISE, ROUND_OFF
+from ..statistics import EVIDENCE
+from ..step_fit import StepFit
+from ..symbols import REFIT_STEPS, REFIT_TOL, shorten
+from ..task import Task
+from .clustering import centres, group_steps, name_groups
+from .degenerate import without_memory, without_sensor
+from .starts import starts
+
+# Rounds of clustering per start, and steps per round. Each must gain this share to be followed.
+MAX_ROUNDS, STEPS_PER_ROUND, MIN_GAIN = 8, 12, 0.2
+# Restarts pay on short logs, where they are cheap: this many entries are allowed in all.
+RESTART_ENTRIES = 8_000
+# The least number of starts, and the number for many states, whose clusters stand far apart.
+MIN_STARTS, LARGE_STARTS = 8, 3
+
+
+def search(
+    steps: Steps, task: Task, labels: Array | None = None, guess: Array | None = None
+) -> Description:
+    """Return the shortest description that any start leads to.
+
+    ``labels`` and a ``guess`` at P come from a solver. They take the place of the clustering.
+    """
+    if steps.known.min() >= 0:
+        labels = steps.known
+    found: list[Description] = []
+    for description in _candidates(steps, task, labels, guess):
+        found.append(description)
+        if _is_final(found, steps, task):
+            break
+    return min(found, key=lambda description: description.length)
+
+
+def _candidates(
+    steps: Steps, task: Task, labels: Array | None, guess: Array | None
+) -> Iterator[Description]:
+    n_states, n_steps = steps.after.shape
+
+    def described(model: Filter) -> Description:
+        return describe(task.kind.view(steps, model.transmat), model.columns, task)
+
+    if not steps.n_known:
+        if (model := without_sensor(steps, task.transmat)) and (
+            only := described(model)
+        ).labels.min() == 0:
+            yield only
+            return
+        if not task.transmat_is_known and (model := without_memory(steps)):
+            yield described(model)
+    if labels is not None and labels.max() < 0:
+        yield described(Filter(np.ones((n_states, n_states)), np.empty((0, n_states))))
+        return
+    room = n_steps - n_states * (not task.transmat_is_known)
+    n_starts = max(MIN_STARTS, RESTART_ENTRIES // steps.after.size)
+    if labels is not None or task.transmat_is_known:
+        n_starts = MIN_STARTS
+    if n_states**2 > MAX_DENSE:
+        n_starts = LARGE_STARTS
+    if room <= (task.n_symbols or 2):
+        n_starts = 1
+    guesses = chain([] if guess is None else [guess], starts(task.kind, steps, task.rng))
+    for attempt, start in enumerate(islice(guesses, min(n_starts, task.max_starts))):
+        start = start if task.transmat is None else task.transmat
+        fit = _collapse(steps, start, labels, _n_groups(attempt, room, task), attempt, task)
+        near = describe_with_noise(fit.view, fit.model.columns, steps.noise, task)
+        hopeless = near.noise.level > 2 * MAX_NOISE or near.labels.max() < 0
+        yield near if hopeless else shorten(near, steps.noise, task)
+
+
+def _n_groups(attempt: int, room: int, task: Task) -> int:
+    """Choose the number of clusters, given the steps left over once P has had its share.
+
+    Spare clusters do no harm on a long log: they take the outliers, and merge later.
+    """
+    if (n_symbols := task.n_symbols) is not None:
+        spare = min((2, 0, 0, 4, 1, 8, 0)[attempt % 7], max(room - n_symbols, 0) // 8)
+        # A very short log is unlikely to show every symbol.
+        return max(min(n_symbols + spare, room - 1 - attempt % 2 * (room <= n_symbols + 2)), 1)
+    counts = [count for count in (8, 4, 2, 16, 3, 6, 32, 12) if count <= room // 4]
+    counts = [*counts, *range(max(counts, default=1) + 1, min(room, 8))] if room < 32 else counts
+    return counts[(attempt + attempt // 24) % len(counts)] if counts else 1
+
+
+def _collapse(
+    steps: Steps, start: Array, given: Array | None, n_groups: int, attempt: int, task: Task
+) -> StepFit:
+    """Alternate between clustering and fitting, while the clusters keep shrinking."""
+    view, slack, previous = task.kind.view(steps, start), 1.0, np.inf
+    widen = task.n_symbols is None and attempt % 3 == 0
+    for _ in range(MAX_ROUNDS):
+        labels = given
+        if labels is None:
+            labels = group_steps(view, min(slack, 0.3), n_groups, task.cluster, widen=widen)
+        labels = name_groups(labels, steps.known)
+        model = Filter(view.transmat, centres(view, labels, min(slack, 0.3)))
+        unknowns = Unknowns.of(model, transmat_is_known=task.transmat_is_known, stochastic=False)
+        options = {"robust": attempt % 3 != 1, "relabel": given is None}
+        fit = StepFit(view, model.columns, labels, unknowns, slack=slack, **options)
+        budget = (STEPS_PER_ROUND, MIN_GAIN) if given is None else (REFIT_STEPS, REFIT_TOL)
+        fit = minimise(fit, *budget)[0]
+        error = fit.typical_error
+        if given is not None or not ROUND_OFF / 10 < error < (1 - MIN_GAIN) * previous:
+            break
+        view, slack, previous = fit.view, min(fit.slack, error), error
+    return fit
+
+
+def _is_final(found: list[Description], steps: Steps, task: Task) -> bool:
+    """Say whether the latest description is beyond doubt, or as good as restarts will get."""
+    latest, n_states = found[-1], len(steps.after)
+    if latest.noise != steps.noise or latest.length > min(each.length for each in found) + EVIDENCE:
+        return False
+    n_failing = np.count_nonzero(latest.labels < 0)
+    spare = len(latest.labels) - n_failing - len(latest.columns)
+    spare -= n_states * (not task.transmat_is_known)
+    if len(latest.columns) <= (task.n_symbols or n_states) and spare > 8 * n_failing:
+        return True
+    agreed = any(abs(each.length - latest.length) < EVIDENCE for each in found[:-1])
+    return bool(agreed and spare > len(latest.strays))

@@ -1,0 +1,59 @@
+"""Guesses at P from which the search starts."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ..._filtering import normalize
+from ..._typing import Array
+from ..kinds import Kind
+from ..rows.log import Steps
+from ..rows.noise import ARITHMETIC, ROUND_OFF, UNDERFLOW
+
+# The ridge of the regression, in units of one step's variance.
+RIDGE = 0.1
+# The regression is floored at this share of a uniform row, since steps are slow to leave zero.
+FLOOR = 0.05
+# An observation is taken to cut a state's probability by no more than this.
+LIKELIHOOD_RATIO = 30.0
+
+
+def starts(kind: Kind, steps: Steps, rng: np.random.Generator) -> Iterator[Array]:
+    """Yield guesses at P without end, the most promising first."""
+    before, after = steps.noise.lifted(steps.before).T, steps.noise.lifted(steps.after).T
+    identity = np.eye(before.shape[1])
+    uniform = np.full(identity.shape, 1 / len(identity))
+    regression = _regression(before, after)
+    yield from kind.starts(steps, regression)
+    # Beliefs near 0 betray zeros or tiny entries in P, which a regression cannot see.
+    if after.min() < ARITHMETIC or np.mean(after < 2 * steps.noise.absolute) > 0.1:
+        ceiling = _ceiling(before, after)
+        yield from (np.minimum(regression, LIKELIHOOD_RATIO * ceiling), ceiling, identity)
+    yield from (regression, uniform, 0.9 * identity + 0.1 * uniform)
+    ceiling = _ceiling(before, after)
+    yield from (ceiling, regression)
+    for attempt in count():
+        random = rng.dirichlet(np.full(len(identity), (1.0, 0.3)[attempt // 4 % 2]), len(identity))
+        guess = normalize(
+            (regression, uniform / 50, identity, ceiling)[attempt % 4] + random * rng.random()
+        )
+        yield np.minimum(guess, LIKELIHOOD_RATIO * ceiling) if attempt % 4 == 3 else guess
+
+
+def _regression(before: Array, after: Array) -> Array:
+    """If the filter matches its input, the next row is on average this one times P."""
+    n_steps, n_states = before.shape
+    mean_before, mean_after = before.mean(axis=0), after.mean(axis=0)
+    centred = before - mean_before
+    gram = centred.T @ centred
+    ridge = RIDGE * np.trace(gram) / n_steps + ROUND_OFF**2
+    slopes = np.linalg.solve(gram + ridge * np.eye(n_states), centred.T @ (after - mean_after))
+    return normalize(np.maximum(mean_after + slopes - mean_before @ slopes, FLOOR / n_states))
+
+
+def _ceiling(before: Array, after: Array) -> Array:
+    """Bound each P[i, j] by the least share of state i's mass that state j ever had next."""
+    # An exact zero may be the sensor's doing.
+    after, sources = np.where(after > 0, after, 1.0), np.maximum(before, UNDERFLOW).T
+    return normalize(np.minimum([(after / source[:, None]).min(axis=0) for source in sources], 1))

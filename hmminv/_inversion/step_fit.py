@@ -1,0 +1,186 @@
+"""The one-step fit: move P and the columns until each row follows from its neighbours.
+
+While the model is still off by some share, its *slack*, errors are best measured between
+logarithms. An entry as small as its noise has no useful logarithm, so both sides get a floor,
+``log(value + absolute noise / slack)``. As the slack shrinks the floor rises, and the fit turns
+smoothly into weighted least squares on the entries themselves.
+"""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from .._filtering import normalize
+from .._typing import Array
+from .kinds import View
+from .least_squares.jacobians import Jacobian
+from .least_squares.levenberg_marquardt import Fit
+from .least_squares.unknowns import Unknowns
+from .model import TINY, Filter
+from .rows.noise import ZERO_SIZE
+from .scales import stochastic
+
+# The error of a logarithm at which double precision has nothing left to give.
+CONVERGED = 1e-14
+# A step whose squared error is this many times the typical one loses 3/4 of its weight.
+ROBUST_WIDTH = 9.0
+# The slack is this share of the typical error, so that it fades once only noise is left.
+SLACK_SHARE = 0.3
+# An entry on its way to zero shrinks by at most this factor at first, and faster as errors fall.
+SHRINK = 1e-2
+# No step moves a log-likelihood further than this.
+MAX_LOG_STEP = 50.0
+
+
+class StepFit(Fit):
+    """Labelled steps under one model. Those labelled -1 are left out.
+
+    A ``robust`` fit gives outliers little weight, and with ``relabel`` each step moves to the
+    nearest symbol as the fit goes. ``typical`` is the squared error of a typical step.
+    """
+
+    def __init__(
+        self,
+        view: View,
+        columns: Array,
+        labels: Array,
+        unknowns: Unknowns,
+        *,
+        slack: float = 1.0,
+        robust: bool = False,
+        relabel: bool = False,
+    ) -> None:
+        self.view, self.model, self.unknowns = view, Filter(view.transmat, columns), unknowns
+        self.labels, self.slack, self.robust, self.relabel = labels, slack, robust, relabel
+        self._weigh_entries()
+        self._weigh_steps(self._errors(self.labels))
+
+    @property
+    def n_equations(self) -> float:
+        return np.count_nonzero(self.labels >= 0) * (self.residuals.shape[1] - 1)
+
+    @property
+    def typical_error(self) -> float:
+        """The size of a typical entry's error, as a share of the entry and its floor."""
+        return float(np.sqrt(self.typical / self.mean_square_weight / self.residuals.shape[1]))
+
+    def _weigh_entries(self) -> None:
+        """Set the floor and the weight of each entry, from its noise and the slack."""
+        after, noise = self.view.steps.after, self.view.steps.noise
+        self.floor: Array | float | None = None
+        if noise.zeros_are_exact:
+            if after.min() < np.sqrt(TINY):
+                self.floor = np.where(after == 0, ZERO_SIZE, TINY)
+            # The entries of a step share one weight.
+            self.weights = np.full(after.shape[1], 1 / max(self.slack, noise.relative))
+            if not self.slack:
+                sd = self.view.deviations(self.model.columns, self.labels, np.ones(1))
+                self.weights /= (sd / noise.sd(after)).max(axis=0)
+        else:
+            self.floor = noise.absolute / max(self.slack + noise.relative, noise.absolute)
+            after = np.maximum(after, -self.floor / 2)
+            totals = self.view.expected(self.model.columns, self.labels).sum(axis=0)
+            sd = self.view.deviations(self.model.columns, self.labels, 1 / (totals + TINY))
+            self.weights = (after + self.floor) / np.hypot(sd, self.slack * after)
+        self.logs = np.log(after if self.floor is None else after + self.floor)
+        self.mean_square_weight = float(np.vdot(self.weights, self.weights) / self.weights.size)
+
+    def _errors(self, labels: Array | None) -> Array:
+        """Return weighted errors, without the part that the normalising constant absorbs."""
+        expected = self.view.expected(self.model.columns, labels)
+        np.maximum(expected, TINY**2, out=expected)
+        n_states = len(self.logs)
+        if self.floor is None:
+            errors = self.logs - np.log(expected)
+            errors -= (np.full(n_states, 1 / n_states) @ errors)[..., None, :]
+            errors *= self.weights
+            if labels is not None:
+                self.expected, self.levels = expected, expected
+            return errors
+        after = np.maximum(self.view.steps.after, TINY**2)
+        shares = normalize(((self.weights * after / (after + self.floor)) ** 2).T).T
+        scale = np.exp((shares * np.log(after / expected)).sum(axis=-2, keepdims=True))
+        levels = expected + self.floor / scale
+        errors = (self.logs - np.log(levels * scale)) * self.weights
+        normal = _unit(self.weights * expected / levels)
+        if labels is not None:
+            self.expected, self.levels = expected, levels
+        return errors - normal * (normal * errors).sum(axis=-2, keepdims=True)
+
+    def _weigh_steps(self, errors: Array) -> None:
+        """Find the typical error, and how far to trust each step."""
+        self.squares = squares = np.einsum("jk,jk->k", errors, errors)
+        trust = self.view.steps.weights * (self.labels >= 0)
+        # Some steps fit whatever the model, so "typical" lies beyond those.
+        n_free = len(self.unknowns.moving) // len(errors)
+        order = squares.argsort()
+        totals = trust[order].cumsum()
+        middle = totals.searchsorted(min((totals[-1] + n_free + 1) / 2, totals[-1]))
+        self.typical = float(squares[order[middle]])
+        least = CONVERGED**2 * self.mean_square_weight
+        self.least_cost = least * errors.size
+        self.trust = np.sqrt(trust) if self.slack else (self.labels >= 0).astype(float)
+        if self.robust:
+            self.trust /= 1 + squares / (ROBUST_WIDTH * self.typical + least)
+        self._measure(errors)
+
+    def _measure(self, errors: Array) -> None:
+        self.errors = errors
+        residuals = errors * self.trust
+        self.residuals, self.cost = residuals.T, float(np.vdot(residuals, residuals))
+
+    def jacobian(self) -> Jacobian:
+        slopes = self.weights / np.maximum(self.levels, TINY)
+        if self.floor is None:
+            normal = np.full(slopes.shape, len(slopes) ** -0.5)
+        else:
+            normal = _unit(self.weights * self.expected / self.levels)
+        return self.view.jacobian(self.model.columns, self.labels, slopes * self.trust, normal)
+
+    def lower_bounds(self) -> Array:
+        shrink = SHRINK * min(max(self.typical_error / SHRINK**2, SHRINK**3), 1)
+        bounds = (shrink - 1) * self.model.entries
+        if self.floor is None:
+            bounds[:, len(bounds) :] *= MAX_LOG_STEP
+        return bounds.ravel()
+
+    def moved(self, step: Array, jacobian: Jacobian) -> Self:
+        change = Filter.from_entries(step.reshape(len(self.logs), -1))
+        transmat, columns = self.model.transmat + change.transmat, self.model.columns
+        if self.floor is None:
+            # The errors are then linear in the logarithms of the likelihoods, or nearly.
+            columns = columns * np.exp(np.minimum(change.columns / (columns + TINY), MAX_LOG_STEP))
+        else:
+            columns = columns + change.columns
+        if self.unknowns.pivots is not None:
+            transmat, columns = stochastic(transmat), stochastic(columns.T).T
+        fit = copy(self)
+        if change.transmat.any():
+            fit.view = self.view.kind.view(self.view.steps, transmat, self.view)
+        fit.model = Filter(fit.view.transmat, columns)
+        fit._measure(fit._errors(self.labels))
+        return fit
+
+    def revised(self) -> tuple[Self, bool]:
+        fit, changed, errors = copy(self), False, self.errors
+        if not self.view.steps.noise.zeros_are_exact and self.slack > self.view.steps.noise.level:
+            fit._weigh_steps(errors)
+            fit.slack = min(self.slack, SLACK_SHARE * fit.typical_error + TINY)
+            changed = fit.slack < self.slack / 2
+            fit._weigh_entries()
+            errors = fit._errors(fit.labels)
+        # With errors this faint, every step is where it belongs.
+        if self.relabel and self.typical_error > np.sqrt(CONVERGED) * 10:
+            table = fit._errors(None)
+            known, nearest = self.view.steps.known, np.einsum("yjk,yjk->yk", table, table).argmin(0)
+            fit.labels = np.where(known >= 0, known, nearest)
+            if n_moved := np.count_nonzero(fit.labels != self.labels):
+                changed |= bool(n_moved > len(known) / 50)
+                errors = fit._errors(fit.labels)
+        fit._weigh_steps(errors)
+        return fit, changed
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / (np.sqrt((vectors * vectors).sum(axis=-2, keepdims=True)) + TINY)

@@ -1,0 +1,165 @@
+"""Add, drop and merge symbols, for as long as the description gets shorter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+
+from .._filtering import normalize
+from .._typing import Array
+from .decode import misfits, symbol_counts, two_best
+from .description import (
+    LABEL_PRICE,
+    MAX_FAULT_SHARE,
+    Description,
+    describe,
+    describe_with_noise,
+    symbol_prices,
+)
+from .kinds import View
+from .least_squares.levenberg_marquardt import minimise
+from .least_squares.unknowns import Unknowns
+from .model import TINY, Filter
+from .rows.log import spread
+from .rows.noise import EXACT_NOISE, Noise
+from .search.clustering import centres
+from .statistics import code_length, misfit_limit
+from .step_fit import StepFit
+from .task import Task
+
+# Budgets: changes that are made, steps that may seed a symbol, and merges that are tried each time.
+MAX_CHANGES, MAX_SEEDS, MAX_MERGES = 30, 150, 3
+# Steps of a refit, and the share of the cost that one must gain.
+REFIT_STEPS, REFIT_TOL = 40, 0.03
+
+
+def shorten(best: Description, least: Noise, task: Task) -> Description:
+    """Make one change at a time, until none helps. The noise stays at ``least`` or above."""
+    for _ in range(MAX_CHANGES):
+        # A change must save a whole nat, so that the loop does not chase the last digits.
+        shorter = (each for each in _changes(best, least, task) if each.length < best.length - 1)
+        if (changed := next(shorter, None)) is None:
+            break
+        best = changed
+    return best
+
+
+def _changes(current: Description, least: Noise, task: Task) -> Iterator[Description]:
+    """Yield rival descriptions, the quickest first."""
+    view, columns, labels = current.view, current.columns, current.labels
+
+    def refit(columns: Array, labels: Array, *, relabel: bool = False) -> Description:
+        fit = fit_steps(view, columns, labels, task, relabel=relabel)
+        return describe_with_noise(fit.view, fit.model.columns, least, task)
+
+    if not (kept := _needed(current)).all():
+        yield describe(view, columns[kept], task)
+    if len(seeded := seed_columns(view, current.strays, min_steps=2)):
+        wider = describe(view, np.vstack([columns, seeded]), task)
+        yield describe(view, wider.columns[_needed(wider)], task)
+    if labels.max() < 0:
+        return
+    # Errors below a thirtieth of the noise are not worth a refit.
+    if current.misfits.min(axis=0)[labels >= 0].max() > len(view.prior) / 1000:
+        yield refit(columns, labels)
+    if not task.transmat_is_known and (sparser := _without_tiny_entries(current)):
+        sparse_view = view.kind.view(view.steps, sparser.transmat, view)
+        yield describe_with_noise(sparse_view, sparser.columns, least, task)
+    counts = symbol_counts(labels, len(columns))
+    # What the caller says exists is not explained away as a fault.
+    rare = (counts < MAX_FAULT_SHARE * counts.sum()) & (len(columns) > (task.n_symbols or 1))
+    for symbol in np.flatnonzero(rare)[: MAX_MERGES * 3]:
+        if symbol >= view.steps.n_known:
+            yield describe(view, np.delete(columns, symbol, axis=0), task)
+    if current.strays.size:
+        # It may be P that these steps correct, in entries that no others test.
+        filled = labels.copy()
+        filled[current.strays] = current.misfits[:, current.strays].argmin(axis=0)
+        yield refit(columns, filled)
+    for merged in _merges(current, task):
+        yield refit(centres(view, merged, 0.0), merged)
+
+
+def fit_steps(
+    view: View, columns: Array, labels: Array, task: Task, *, relabel: bool = False
+) -> StepFit:
+    """Refit P and the columns to the labelled steps."""
+    model = Filter(view.transmat, columns)
+    unknowns = Unknowns.of(model, transmat_is_known=task.transmat_is_known, stochastic=False)
+    fit = StepFit(view, columns, labels, unknowns, relabel=relabel).revised()[0]
+    return minimise(fit, REFIT_STEPS, REFIT_TOL)[0]
+
+
+def _needed(current: Description) -> Array:
+    """Drop the symbol whose loss shortens the description most, while any does; mark the rest."""
+    n_symbols, n_known = len(current.columns), current.view.steps.n_known
+    # Two more classes stand for the outliers and the faults, and take what no symbol fits.
+    failing = n_symbols + (current.fallback > 0)
+    costs, kept = -current.savings, np.ones(n_symbols, dtype=bool)
+    while kept[n_known:].any():
+        first, best, second = two_best(costs)
+        fits = np.isfinite(best)
+        rest = costs.copy()
+        rest[first[fits], fits] = np.inf
+        heirs = np.where(np.isfinite(second), rest.argmin(axis=0), failing)[fits]
+        losses = np.where(np.isfinite(second), second, -current.fallback)[fits] - best[fits]
+        counts = np.bincount(np.where(fits, first, failing), minlength=n_symbols + 2).astype(float)
+        moves = np.zeros((n_symbols, n_symbols + 2))
+        np.add.at(moves, (first[fits], heirs), 1)
+        after = counts + moves - np.diag(counts)[:n_symbols]
+        changes = np.bincount(first[fits], losses, n_symbols) + LABEL_PRICE * (
+            code_length(after) - code_length(counts)
+        )
+        changes -= symbol_prices(-best[fits], first[fits], n_symbols)
+        changes[:n_known] = changes[~kept] = np.inf
+        if changes.min() >= 0:
+            break
+        # Symbols may stand in for each other, so those that have steps go one at a time.
+        gone = np.isfinite(changes) & (counts[:n_symbols] == 0)
+        gone[changes.argmin()] |= not gone.any()
+        kept[gone], costs[gone] = False, np.inf
+    return kept
+
+
+def seed_columns(view: View, strays: Array, min_steps: int) -> Array:
+    """Cover the ``strays``, greedily, with likelihoods that are taken from them."""
+    strays = strays[view.steps.known[strays] < 0]
+    if len(strays) < min_steps:
+        return np.empty((0, len(view.prior)))
+    part = view.kind.view(view.steps.take(strays), view.transmat)
+    seeds = part.likelihoods().T[spread(np.arange(len(strays)), MAX_SEEDS)]
+    seeds = seeds / (seeds.max(axis=1, keepdims=True) + TINY)
+    covers, chosen = misfits(part, seeds) <= misfit_limit(len(view.prior) - 1), []
+    while (counts := covers.sum(axis=1)).max() >= min_steps:
+        chosen.append(counts.argmax())
+        covers = covers & ~covers[chosen[-1]]
+    return seeds[chosen]
+
+
+def _without_tiny_entries(current: Description) -> Filter | None:
+    """Steps only shrink an entry, but beliefs near certainty need its exact zero."""
+    limit = (
+        max(EXACT_NOISE, 10 * current.noise.level) if current.noise.is_arithmetic else EXACT_NOISE
+    )
+    transmat, columns = current.model
+    sparser = np.where(normalize(transmat) < max(limit, current.noise.absolute), 0, transmat)
+    return Filter(sparser, columns) if (sparser != transmat).any() else None
+
+
+def _merges(current: Description, task: Task) -> Iterator[Array]:
+    """Yield labellings with similar symbols merged, which a refit of P may make just as good."""
+    (n_symbols, n_states), steps = current.columns.shape, current.view.steps
+    plain = current.noise.is_arithmetic and steps.after.all() and not current.strays.size
+    if n_symbols < 2 or (plain and n_symbols <= (task.n_symbols or n_states)):
+        return
+    tree = linkage(np.sqrt(normalize(current.columns)), "single")
+    # A wrong P splits every symbol by the one before it, so the tree's widest gap comes first.
+    heights = tree[:, 2] + EXACT_NOISE
+    sizes = [int(np.argmax(heights[1:] / heights[:-1])) + 1] if n_symbols > 2 else []
+    for size in dict.fromkeys([*sizes, 1]):
+        groups = fcluster(tree, n_symbols - size, "maxclust")
+        if len(set(groups[: steps.n_known])) == steps.n_known:
+            # Numbered by first member, so that the known symbols keep their places.
+            _, firsts, groups = np.unique(groups, return_index=True, return_inverse=True)
+            names = np.append(firsts.argsort().argsort()[groups], -1)
+            yield names[np.maximum(current.labels, -1)]
