@@ -75,6 +75,8 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     length = symbols_length(savings, fallback, labels)
     if not task.transmat_is_known and np.ptp(view.transmat, axis=0).any():
         length += (np.count_nonzero(view.transmat) - len(after)) * per_equation
+    # Each symbol's price covers all its entries, so its zeros earn only a token.
+    length -= 2 * np.count_nonzero(columns == 0)
     return Description(view, columns, misfits, savings, fallback, labels, per_equation, length)
 
 
@@ -139,29 +141,37 @@ def _fault_savings(view: View, columns: Array, failing: Array) -> Array:
 
 def describe_with_noise(view: View, columns: Array, least: Noise, task: Task) -> Description:
     """Describe the steps at the noise, ``least`` or more, that makes the description shortest."""
-    best = describe(_at(view, least), columns, task)
-    (n_states, n_steps), n_symbols = view.prior.shape, len(columns)
-    n_fitted = n_symbols + n_states * (not task.transmat_is_known)
-    if not n_symbols or n_steps < n_fitted + MIN_SPARE_FOR_NOISE:
-        return best
-    if best.misfits.min(axis=0).mean() <= n_states - 1:
+    best = describe(view.with_noise(least), columns, task)
+    if not can_measure_noise(best, task) or best.misfits.min(axis=0).mean() <= len(view.prior) - 1:
         return best
     target = best.length - EVIDENCE
-    for trial in (Noise(absolute=np.sqrt(ARITHMETIC)), Noise(relative=np.sqrt(ARITHMETIC))):
-        # The second pass sets the floor under small entries by the level that the first found.
-        for _ in range(2):
-            trial = trial.scaled(_excess(_at(view, trial.at_least(least)), columns, n_fitted))
-        if trial.at_least(least) != least:
-            noisier = describe(_at(view, trial.at_least(least)), columns, task)
-            if noisier.length < target:
-                best, target = noisier, noisier.length
+    for absolute in (True, False):
+        noise = measure_noise(view, columns, least, task, absolute=absolute)
+        if noise != least and (noisier := describe(view.with_noise(noise), columns, task)).length < target:
+            best, target = noisier, noisier.length
     return best
 
 
-def _at(view: View, noise: Noise) -> View:
-    if noise == view.steps.noise:
-        return view
-    return view.kind.view(view.steps._replace(noise=noise), view.transmat, view)
+def can_measure_noise(description: Description, task: Task) -> bool:
+    """Say whether enough steps are left over to tell noise from a wrong model."""
+    n_spare = len(description.labels) - _n_fitted(description.columns, task)
+    return len(description.columns) > 0 and n_spare >= MIN_SPARE_FOR_NOISE
+
+
+def measure_noise(view: View, columns: Array, least: Noise, task: Task, *, absolute: bool) -> Noise:
+    """Return the size of the errors, taken to be ``absolute`` or else relative."""
+    # Errors in standard deviations fall as the assumed noise grows, so any trial measures it.
+    trial = Noise(absolute=np.sqrt(ARITHMETIC)) if absolute else Noise(relative=np.sqrt(ARITHMETIC))
+    least = Noise(least.absolute) if absolute else least
+    # The second pass sets the floor under small entries by the level that the first found.
+    for _ in range(2):
+        trial = trial.at_least(least)
+        trial = trial.scaled(_excess(view.with_noise(trial), columns, _n_fitted(columns, task)))
+    return trial.at_least(least)
+
+
+def _n_fitted(columns: Array, task: Task) -> int:
+    return len(columns) + columns.shape[1] * (not task.transmat_is_known)
 
 
 def _excess(view: View, columns: Array, n_fitted: int) -> float:

@@ -65,6 +65,11 @@ class StepFit(Fit):
         """The size of a typical entry's error, as a share of the entry and its floor."""
         return float(np.sqrt(self.typical / self.mean_square_weight / self.residuals.shape[1]))
 
+    @property
+    def _is_log_linear(self) -> bool:
+        """Whether the errors are linear in the logarithms of the likelihoods."""
+        return self.floor is None and self.view.is_entrywise
+
     def _weigh_entries(self) -> None:
         """Set the floor and the weight of each entry, from its noise and the slack."""
         after, noise = self.view.steps.after, self.view.steps.noise
@@ -76,7 +81,7 @@ class StepFit(Fit):
             self.weights = np.full(after.shape[1], 1 / max(self.slack, noise.relative))
             if not self.slack:
                 sd = self.view.deviations(self.model.columns, self.labels, np.ones(1))
-                self.weights /= (sd / noise.sd(after)).max(axis=0)
+                self.weights *= np.sqrt(2) / (sd / noise.sd(after)).max(axis=0)
         else:
             self.floor = noise.absolute / max(self.slack + noise.relative, noise.absolute)
             after = np.maximum(after, -self.floor / 2)
@@ -141,15 +146,14 @@ class StepFit(Fit):
     def lower_bounds(self) -> Array:
         shrink = SHRINK * min(max(self.typical_error / SHRINK**2, SHRINK**3), 1)
         bounds = (shrink - 1) * self.model.entries
-        if self.floor is None:
+        if self._is_log_linear:
             bounds[:, len(bounds) :] *= MAX_LOG_STEP
         return bounds.ravel()
 
     def moved(self, step: Array, jacobian: Jacobian) -> Self:
         change = Filter.from_entries(step.reshape(len(self.logs), -1))
         transmat, columns = self.model.transmat + change.transmat, self.model.columns
-        if self.floor is None:
-            # The errors are then linear in the logarithms of the likelihoods, or nearly.
+        if self._is_log_linear:
             columns = columns * np.exp(np.minimum(change.columns / (columns + TINY), MAX_LOG_STEP))
         else:
             columns = columns + change.columns

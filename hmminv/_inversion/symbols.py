@@ -12,14 +12,16 @@ from .description import (
     LABEL_PRICE,
     MAX_FAULT_SHARE,
     Description,
+    can_measure_noise,
     describe,
+    measure_noise,
     describe_with_noise,
     symbol_prices,
 )
 from .kinds import View
 from .least_squares.levenberg_marquardt import minimise
 from .least_squares.unknowns import Unknowns
-from .model import TINY, Filter
+from .model import TINY, Filter, indicators
 from .rows.log import spread
 from .rows.noise import EXACT_NOISE, Noise
 from .search.clustering import centres
@@ -48,8 +50,8 @@ def _changes(current: Description, least: Noise, task: Task) -> Iterator[Descrip
     """Yield rival descriptions, the quickest first."""
     view, columns, labels = current.view, current.columns, current.labels
 
-    def refit(columns: Array, labels: Array, *, relabel: bool = False) -> Description:
-        fit = fit_steps(view, columns, labels, task, relabel=relabel)
+    def refit(columns: Array, labels: Array, noise: Noise = current.noise) -> Description:
+        fit = fit_steps(view.with_noise(noise), columns, labels, task)
         return describe_with_noise(fit.view, fit.model.columns, least, task)
 
     if not (kept := _needed(current)).all():
@@ -62,7 +64,7 @@ def _changes(current: Description, least: Noise, task: Task) -> Iterator[Descrip
     # Errors below a thirtieth of the noise are not worth a refit.
     if current.misfits.min(axis=0)[labels >= 0].max() > len(view.prior) / 1000:
         yield refit(columns, labels)
-    if not task.transmat_is_known and (sparser := _without_tiny_entries(current)):
+    if sparser := _without_tiny_entries(current, task):
         sparse_view = view.kind.view(view.steps, sparser.transmat, view)
         yield describe_with_noise(sparse_view, sparser.columns, least, task)
     counts = symbol_counts(labels, len(columns))
@@ -76,17 +78,20 @@ def _changes(current: Description, least: Noise, task: Task) -> Iterator[Descrip
         filled = labels.copy()
         filled[current.strays] = current.misfits[:, current.strays].argmin(axis=0)
         yield refit(columns, filled)
+    in_doubt = current.strays.size or current.noise != least
+    if in_doubt and current.noise.zeros_are_exact and can_measure_noise(current, task):
+        # Absolute errors throw a fit off through its small entries, and so hide their own size.
+        nearest = np.where(current.fallback > 0, labels, current.misfits.argmin(axis=0))
+        yield refit(columns, nearest, measure_noise(view, columns, least, task, absolute=True))
     for merged in _merges(current, task):
         yield refit(centres(view, merged, 0.0), merged)
 
 
-def fit_steps(
-    view: View, columns: Array, labels: Array, task: Task, *, relabel: bool = False
-) -> StepFit:
+def fit_steps(view: View, columns: Array, labels: Array, task: Task) -> StepFit:
     """Refit P and the columns to the labelled steps."""
     model = Filter(view.transmat, columns)
     unknowns = Unknowns.of(model, transmat_is_known=task.transmat_is_known, stochastic=False)
-    fit = StepFit(view, columns, labels, unknowns, relabel=relabel).revised()[0]
+    fit = StepFit(view, columns, labels, unknowns).revised()[0]
     return minimise(fit, REFIT_STEPS, REFIT_TOL)[0]
 
 
@@ -136,14 +141,17 @@ def seed_columns(view: View, strays: Array, min_steps: int) -> Array:
     return seeds[chosen]
 
 
-def _without_tiny_entries(current: Description) -> Filter | None:
+def _without_tiny_entries(current: Description, task: Task) -> Filter | None:
     """Steps only shrink an entry, but beliefs near certainty need its exact zero."""
-    limit = (
-        max(EXACT_NOISE, 10 * current.noise.level) if current.noise.is_arithmetic else EXACT_NOISE
-    )
-    transmat, columns = current.model
-    sparser = np.where(normalize(transmat) < max(limit, current.noise.absolute), 0, transmat)
-    return Filter(sparser, columns) if (sparser != transmat).any() else None
+    (transmat, columns), noise = current.model, current.noise
+    limit = max(EXACT_NOISE, 10 * noise.level if noise.zeros_are_exact else noise.absolute)
+    if not task.transmat_is_known:
+        transmat = np.where(normalize(transmat) < limit, 0, transmat)
+    if noise.zeros_are_exact:
+        shown = indicators(current.labels, len(columns)) @ current.view.steps.after.T > 0
+        columns = columns * (shown | (normalize(columns) > limit) | (not current.view.is_entrywise))
+    sparser = Filter(transmat, columns)
+    return sparser if (sparser.entries != current.model.entries).any() else None
 
 
 def _merges(current: Description, task: Task) -> Iterator[Array]:

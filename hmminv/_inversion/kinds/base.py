@@ -10,6 +10,7 @@ from ..._typing import Array
 from ..least_squares.jacobians import Jacobian
 from ..model import Filter
 from ..rows.log import MAX_STATES, Log, Steps
+from ..rows.noise import Noise
 
 # A step of a fit whose Jacobian must be formed takes seconds beyond this many states.
 MAX_DENSE_STATES = 30
@@ -31,6 +32,8 @@ class View(ABC):
     source: Array
     prediction: Array
     prior: Array
+    # Whether an entry of the row is proportional to the same entry of the likelihoods.
+    is_entrywise = False
 
     @abstractmethod
     def likelihoods(self, slack: float = 0.0) -> Array:
@@ -51,6 +54,12 @@ class View(ABC):
     @abstractmethod
     def resumed(self, source: Array) -> "View":
         """Return this view, had the steps started from ``source``."""
+
+    def with_noise(self, noise: Noise) -> "View":
+        """Return this view, were the rows to have ``noise``."""
+        if noise == self.steps.noise:
+            return self
+        return self.kind.view(self.steps._replace(noise=noise), self.transmat, self)
 
     def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
         """Return the slopes of ``weights * expected``, less their part along the unit ``normal``."""
@@ -116,6 +125,10 @@ class Kind(ABC):
         """Return guesses at P that suit this kind better than the regression of row on row."""
         return []
 
+    def start_from_labels(self, steps: Steps, labels: Array, guess: Array) -> Array:
+        """Improve on a ``guess`` at P, given which steps have the same symbol."""
+        return guess
+
     @abstractmethod
     def boundary(self, model: Filter, labels: Array, first: Array, last: Steps) -> Array:
         """Guess the beliefs from which windows are replayed, given their first row and last step.
@@ -151,4 +164,4 @@ class Kind(ABC):
 
 def pick(values: Array, labels: Array | None) -> Array:
     """Lay out one vector per symbol for the steps' own symbols, or for every symbol."""
-    return values[:, :, None] if labels is None else values.T[:, labels]
+    return values[:, :, None] if labels is None else values.T[:, np.maximum(labels, 0)]

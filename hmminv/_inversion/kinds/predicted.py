@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._filtering import forward, normalize
 from ..._typing import Array
+from ..least_squares.normal_equations import MIN_DAMPING
 from ..model import TINY, Filter, indicators
 from ..rows.log import Steps
 from ..rows.noise import UNDERFLOW
@@ -25,20 +26,26 @@ class PredictedView(RecursiveView):
         self.source = self.prior = self.prediction = source
 
     def likelihoods(self, slack: float = 0.0) -> Array:
-        """Solve each step's linear equations, staying near a flat sensor where they say little."""
+        """Solve each step's linear equations, which P may leave ill-conditioned.
+
+        Where they say little, the solution stays at what a filtered log would show: the ratio of
+        the row to its prediction, which is the likelihoods blurred by P.
+        """
         after, noise = self.steps.after, self.steps.noise
         flat = 1 / np.maximum(self.transmat.sum(axis=1), TINY)[:, None]
-        design = self.transmat.T * (self.source * flat).T[:, None]
+        blurred = noise.lifted(after) / (self.transmat.T @ (self.source * flat) + TINY)
+        if slack >= 1:
+            return blurred * flat
         sd = noise._replace(relative=noise.relative + slack).sd(after).T[:, :, None] + TINY
-        design, target = design / sd, after.T[:, :, None] / sd
+        design = self.transmat.T * (self.source * flat).T[:, None] / sd
         gram = design.swapaxes(1, 2) @ design
-        ridge = 1 + 1e-14 * np.einsum("kjj->kj", gram)
+        ridge = 1 + MIN_DAMPING * np.einsum("kjj->kj", gram)
         inverse = np.linalg.inv(gram + ridge[:, None] * np.eye(len(after)))
-        solution = np.ones(target.shape)
+        solution, target = blurred.T[:, :, None], after.T[:, :, None] / sd
         # The normal matrix loses digits, which a second pass wins back.
         for _ in range(1 if slack else 2):
-            solution += inverse @ (design.swapaxes(1, 2) @ (target - design @ solution))
-        return np.maximum(solution[:, :, 0].T, slack / 10) * flat
+            solution = solution + inverse @ (design.swapaxes(1, 2) @ (target - design @ solution))
+        return np.maximum(solution[:, :, 0].T, slack * blurred) * flat
 
     def expected(self, columns: Array, labels: Array | None = None) -> Array:
         return self.transmat.T @ (pick(columns, labels) * self.source)
@@ -77,6 +84,26 @@ class Predicted(RecursiveKind):
         """The rows lie in the hull of P's rows, so those nearest the corners are close to them."""
         corners = steps.after[:, steps.after.argmax(axis=1)].T
         return [regression, normalize(np.maximum(corners, steps.noise.level))]
+
+    def start_from_labels(self, steps: Steps, labels: Array, guess: Array) -> Array:
+        """Solve ``after * (before @ b) = before @ diag(b) P`` for each group, where it is linear.
+
+        The rows show a row of P only through its direction from the others, and a descent that
+        sets out on the wrong side stays there.
+        """
+        n_states = len(guess)
+        total = guess.copy()
+        for group in np.flatnonzero(np.bincount(labels[labels >= 0]) >= 2 * n_states):
+            before, after = steps.before.T[labels == group], steps.after.T[labels == group]
+            inverse = np.linalg.pinv(before)
+            products = (after[:, :, None] * before[:, None]).reshape(len(before), -1)
+            misses = (products - before @ (inverse @ products)).reshape(-1, n_states)
+            # The least miss among the b of one mean, which noise draws towards a flat one.
+            gram, mean = misses.T @ misses, before.mean(axis=0)
+            gram += (MIN_DAMPING * np.trace(gram) + TINY) * np.eye(n_states)
+            totals = before @ np.linalg.solve(gram, mean)
+            total += len(before) * inverse @ (after * (totals / totals.mean())[:, None])
+        return normalize(np.maximum(total, guess))
 
     def fix_transmat(self, model: Filter) -> Filter | None:
         sums = np.maximum(model.transmat.sum(axis=1), UNDERFLOW)

@@ -12,7 +12,7 @@ from ..least_squares.levenberg_marquardt import minimise
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
 from ..rows.log import Steps
-from ..rows.noise import MAX_NOISE, ROUND_OFF
+from ..rows.noise import MAX_NOISE, ROUND_OFF, Noise
 from ..statistics import EVIDENCE
 from ..step_fit import StepFit
 from ..symbols import REFIT_STEPS, REFIT_TOL, shorten
@@ -55,11 +55,13 @@ def _candidates(
         return describe(task.kind.view(steps, model.transmat), model.columns, task)
 
     if not steps.n_known:
-        if (model := without_sensor(steps, task.transmat)) and (
-            only := described(model)
-        ).labels.min() == 0:
-            yield only
-            return
+        if model := without_sensor(steps, task.transmat):
+            # Rows that settle on a point leave its small entries to round-off.
+            for noise in (steps.noise, steps.noise.at_least(Noise(steps.noise.level))):
+                view = task.kind.view(steps._replace(noise=noise), model.transmat)
+                if (only := describe(view, model.columns, task)).labels.min() == 0:
+                    yield only
+                    return
         if not task.transmat_is_known and (model := without_memory(steps)):
             yield described(model)
     if labels is not None and labels.max() < 0:
@@ -105,9 +107,12 @@ def _collapse(
     for _ in range(MAX_ROUNDS):
         labels = given
         if labels is None:
-            labels = group_steps(view, min(slack, 0.3), n_groups, task.cluster, widen=widen)
+            labels = group_steps(view, slack, n_groups, task.cluster, widen=widen)
         labels = name_groups(labels, steps.known)
-        model = Filter(view.transmat, centres(view, labels, min(slack, 0.3)))
+        if previous == np.inf and attempt % 3 != 2 and not task.transmat_is_known:
+            better = task.kind.start_from_labels(steps, labels, start)
+            view = view if better is start else task.kind.view(steps, better)
+        model = Filter(view.transmat, centres(view, labels, slack))
         unknowns = Unknowns.of(model, transmat_is_known=task.transmat_is_known, stochastic=False)
         options = {"robust": attempt % 3 != 1, "relabel": given is None}
         fit = StepFit(view, model.columns, labels, unknowns, slack=slack, **options)
