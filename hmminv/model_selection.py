@@ -16,7 +16,7 @@ from sklearn.utils import check_scalar
 from tqdm.auto import tqdm
 
 from ._hmm import HMM
-from ._study.estimators import checked_clone, find_agent, request_symbols
+from ._study.estimators import checked_clone, find_agent, logged_kind, request_symbols
 from ._study.trials import RAISED, Outcome, Study, isolation, run_trial
 from ._typing import Array, Seed
 from ._validation import check_integers, check_rng
@@ -58,6 +58,7 @@ def success_curve(
     n_jobs: int | None = None,
     random_state: Seed = None,
     verbose: bool = False,
+    kind: str | None = None,
 ) -> SuccessCurve:
     """Estimate the chance of recovering a model from a simulated log of each length.
 
@@ -100,6 +101,9 @@ def success_curve(
         Seeds the logs and the estimators.
     verbose : bool, default=False
         Show a progress bar.
+    kind : {"filtered", "predicted", "smoothed"}, default=None
+        The kind of beliefs that are logged. None is the ``kind`` of the estimator's
+        :class:`~hmminv.InverseHMMFilter`, or "filtered" if that is "auto" or there is none.
 
     Returns
     -------
@@ -120,9 +124,10 @@ def success_curve(
     estimator = checked_clone(estimator, model)
     key = request_symbols(estimator) if known_symbols else None
     agent = find_agent(estimator) if observe is None else None
+    kind = logged_kind(estimator, kind, agent)
     # The trials carry scikit-learn's configuration themselves. Its own Parallel would also reset
     # the warning filters around each one, which is not safe in threads.
-    study = Study(estimator, model, observe, agent, noise, decimals, key, get_config())
+    study = Study(estimator, model, kind, observe, agent, noise, decimals, key, get_config())
     seeds = _seeds(random_state, lengths, n_trials)
     outcomes = _run(study, lengths, seeds, n_jobs, verbose)
     columns = dict(zip(Outcome._fields, map(np.array, zip(*outcomes, strict=True)), strict=True))

@@ -71,7 +71,7 @@ def _parser() -> argparse.ArgumentParser:
         "fit",
         help="invert the filter that wrote a log",
         description="Recover the transition matrix P, the observation matrix B and the "
-        "observations from a log with one filtered belief per row.",
+        "observations from a log with one belief per row.",
         epilog="Exit status: 0 for a trusted fit, 2 for bad input, 3 for an untrusted fit.",
     )
     fit.set_defaults(run=run_fit)
@@ -80,6 +80,13 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         metavar="FILE",
         help="a text table or an .npy file; - is standard input; each file is its own sequence",
+    )
+    fit.add_argument(
+        "--kind",
+        choices=("auto", "filtered", "predicted", "smoothed"),
+        default="auto",
+        help="whether a row was given the observations up to its own time, those before it, or "
+        "all of them (default: find out)",
     )
     fit.add_argument(
         "--symbols", type=int, metavar="N", help="the number of symbols (default: infer it)"

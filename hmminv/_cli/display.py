@@ -10,7 +10,8 @@ from .._typing import Array
 COMMAND_TERMS = {
     r"\bn_symbols=(?=\d)": "--symbols ",
     r"\bn_symbols\b=?": "--symbols",
-    r"\b(columns|encoding|noise)=": r"--\1",
+    r'\bkind="(\w+)"': r"--kind \1",
+    r"\b(columns|encoding|kind|noise)=": r"--\1",
     r"^noise is": "--noise is",
     r"leave it None": "leave it out",
     r"\btime=": "a step column",

@@ -23,7 +23,9 @@ def run_fit(arguments: Namespace) -> bool:
     if arguments.plot is not None:
         check_figure_path(arguments.plot, arguments.files)
     log = Sequences(arguments.files, arguments.columns, arguments.encoding)
-    inverse = InverseHMMFilter(arguments.symbols, noise=arguments.noise, random_state=0)
+    inverse = InverseHMMFilter(
+        arguments.symbols, noise=arguments.noise, random_state=0, kind=arguments.kind
+    )
     with warnings.catch_warnings():
         # The verdict is printed in full below.
         warnings.simplefilter("ignore", MismatchWarning)
@@ -53,10 +55,13 @@ def _summary(inverse: InverseHMMFilter, log: Sequences) -> str:
         log.state_names or numbered("state", n_states),
         numbered("symbol", inverse.n_symbols_),
     )
+    kind = f"Kind: {inverse.kind_} beliefs"
+    if inverse.kind == "auto" and inverse.report_.cause == "no_filter":
+        kind = "Kind: none that fits"
     labels = " ".join("?" if label < 0 else str(label) for label in inverse.labels_[:SYMBOLS_SHOWN])
     return (
         f"{size}, {inverse.report_.n_updates:,} updates, {n_states} states, "
-        f"{inverse.n_symbols_} symbol(s)\n\n{model}\n\n"
+        f"{inverse.n_symbols_} symbol(s)\n{kind}\n\n{model}\n\n"
         f"Symbols: {labels}{' ... (--json has all)' * (n_rows > SYMBOLS_SHOWN)}"
     )
 

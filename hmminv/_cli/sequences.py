@@ -83,9 +83,9 @@ def _align(table: BeliefTable, name: str, model: BeliefTable, model_name: str) -
 
 
 def _strides(table: BeliefTable) -> Array:
-    """Return 1 for each row that follows on the one above, and 2 for each after a break."""
-    follows = np.ones(table.shape[:-1], dtype=bool)
+    """Return 1 for a row that follows on the one above, 2 after a jump, and 0 at a fresh start."""
+    strides = np.ones(table.shape[:-1], dtype=int)
     if table.time is not None:
-        follows[..., 1:] = np.diff(table.time) == 1
-    follows[..., 0] = False
-    return np.where(follows.ravel(), 1, 2)
+        strides[..., 1:] = np.clip(np.diff(table.time), 0, 2)
+    strides[..., 0] = 0
+    return strides.ravel()

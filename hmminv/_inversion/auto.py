@@ -10,7 +10,10 @@ from scipy.spatial.distance import cdist
 from .kinds import Kind
 from .pipeline import Inversion, invert
 from .rows.log import Log
-from .rows.noise import EXACT_NOISE, MAX_EXCESS
+from .rows.noise import ARITHMETIC, EXACT_NOISE, MAX_EXCESS
+from .rows.sample import draw_sample
+from .search.clustering import name_groups
+from .search.collapse import can_explain
 from .statistics import MAX_DEVIATIONS
 from .task import Task
 from .verdict.causes import no_filter_facts, wording
@@ -19,15 +22,7 @@ from .verdict.report import Report
 
 def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
     """Return the fit of the kind that explains ``log``; of the first kind, if none does."""
-    fits: list[Inversion] = []
-    for kind in kinds:
-        task.progress(f"trying {kind.name} beliefs")
-        settled = [fit for fit in fits if _is_conclusive(fit, log)]
-        fits.append(
-            _rival_of(settled[0], log, task, kind)
-            if settled
-            else invert(log, replace(task, kind=kind))
-        )
+    fits = _fit_each(log, task, kinds)
     explaining = _best([fit for fit in fits if fit.report.status != "mismatch"])
     if not explaining:
         # A filter that fails in part, or with the caller's settings, says more than none.
@@ -52,16 +47,42 @@ def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
     return best._replace(report=report)
 
 
+def _fit_each(log: Log, task: Task, kinds: list[Kind]) -> list[Inversion]:
+    """Fit every kind that could be the log's.
+
+    A search that fails is slow, and the right kind seldom needs a second start. So each kind gets
+    one start first, and all of them only if that settles nothing.
+    """
+    for max_starts in dict.fromkeys((1, task.max_starts)):
+        fits = []
+        for kind in kinds:
+            task.progress(f"trying {kind.name} beliefs")
+            fits.append(fit := invert(log, replace(task, kind=kind, max_starts=max_starts)))
+            if _is_conclusive(fit, log):
+                tasks = [replace(task, kind=other) for other in kinds]
+                matching = [
+                    each for each in tasks if each.kind is kind or _could_match(fit, log, each)
+                ]
+                return [fit if each.kind is kind else invert(log, each) for each in matching]
+    return fits
+
+
 def _is_conclusive(fit: Inversion, log: Log) -> bool:
     """Say whether a fit is so close that another kind could only match it, not beat it."""
-    close = fit.noise <= MAX_EXCESS * log.noise.level
-    return close and fit.report.trusted and not fit.report.break_rows.size
+    report, close = fit.report, fit.noise <= max(MAX_EXCESS * log.noise.level, EXACT_NOISE)
+    few = len(fit.decoder.names) <= log.n_states or fit.noise <= ARITHMETIC
+    return close and few and report.symbols_trusted and len(fit.decoder.names) > 1
 
 
-def _rival_of(fit: Inversion, log: Log, task: Task, kind: Kind) -> Inversion:
-    """Fit another kind. To match ``fit``, it must group the steps alike, which spares a search."""
-    labels = np.roll(fit.labels, fit.decoder.kind.lag - kind.lag)
-    return invert(replace(log, known=labels), replace(task, kind=kind, max_starts=1))
+def _could_match(fit: Inversion, log: Log, task: Task) -> bool:
+    """To match ``fit``, another kind must group the steps alike, which is quick to try."""
+    labels = np.roll(fit.labels, fit.decoder.kind.lag)
+    rows = draw_sample(log, np.flatnonzero(task.kind.has_step(log) & (labels >= 0))).rows
+    if not rows.size:
+        return True
+    noisy = replace(log, known=None).with_noise(fit.decoder.noise)
+    steps = noisy.steps(rows, task.kind.lookahead)
+    return can_explain(steps, name_groups(labels[rows], steps.known), task)
 
 
 def _best(fits: list[Inversion]) -> list[Inversion]:

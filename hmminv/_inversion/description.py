@@ -147,7 +147,10 @@ def describe_with_noise(view: View, columns: Array, least: Noise, task: Task) ->
     target = best.length - EVIDENCE
     for absolute in (True, False):
         noise = measure_noise(view, columns, least, task, absolute=absolute)
-        if noise != least and (noisier := describe(view.with_noise(noise), columns, task)).length < target:
+        if (
+            noise != least
+            and (noisier := describe(view.with_noise(noise), columns, task)).length < target
+        ):
             best, target = noisier, noisier.length
     return best
 

@@ -14,8 +14,8 @@ from .description import (
     Description,
     can_measure_noise,
     describe,
-    measure_noise,
     describe_with_noise,
+    measure_noise,
     symbol_prices,
 )
 from .kinds import View

@@ -10,6 +10,7 @@ from sklearn.utils.validation import has_fit_parameter
 from .._belief_reconstructor import BeliefReconstructor
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter
+from .._inversion.kinds import check_kind
 from .._sensor_calibrator import RemoteSensorCalibrator
 from .._validation import check_rng, check_transmat
 from ..solvers import LPSolver
@@ -63,3 +64,17 @@ def find_agent(estimator: Any) -> dict[str, Any] | None:
     ):
         return {"cost": estimator.cost, "constraints": estimator.constraints}
     return None
+
+
+def logged_kind(estimator: Any, kind: str | None, agent: dict[str, Any] | None) -> str:
+    """Return the kind of beliefs to simulate: as asked, or else as the estimator expects."""
+    if kind is None:
+        parts = (estimator, *estimator.get_params().values())
+        expected = [part.kind for part in parts if isinstance(part, InverseHMMFilter)]
+        kind = expected[0] if expected and expected[0] != "auto" else "filtered"
+    if check_kind(kind).name != "filtered" and agent is not None:
+        raise ValueError(
+            f"kind is {kind!r}, but the estimator reads actions, and a simulated agent acts on its "
+            'filtered belief. Pass kind="filtered", or observe= to turn beliefs into actions.'
+        )
+    return kind

@@ -41,6 +41,7 @@ class Study:
 
     estimator: Any
     model: HMM
+    kind: str
     observe: Callable[[Array], Any] | None
     agent: dict[str, Any] | None
     noise: float | None
@@ -53,7 +54,7 @@ def run_trial(study: Study, n_updates: int, seed: int) -> Outcome:
     """Simulate a log, fit a fresh copy of the estimator, and measure its error."""
     with config_context(**study.config), isolation():
         X, symbols = _simulate(study, n_updates, np.random.default_rng(seed))
-        all_symbols = len(np.unique(symbols[1:])) == study.model.n_symbols
+        all_symbols = len(np.unique(symbols[symbols >= 0])) == study.model.n_symbols
         estimator = _seeded_clone(study.estimator, seed)
         known = {study.symbols_key: symbols} if study.symbols_key else {}
         start = time.perf_counter()
@@ -77,7 +78,9 @@ def run_trial(study: Study, n_updates: int, seed: int) -> Outcome:
 def _simulate(study: Study, n_updates: int, rng: np.random.Generator) -> tuple[Any, Array]:
     """Return a log as the estimator gets it (observed, noisy, then rounded), and its symbols."""
     if study.agent is None:
-        beliefs, symbols, _ = make_beliefs(study.model, n_updates, random_state=rng)
+        beliefs, symbols, _ = make_beliefs(
+            study.model, n_updates, random_state=rng, kind=study.kind
+        )
         X = beliefs if study.observe is None else study.observe(beliefs)
     else:
         game = make_game(study.model, n_updates=n_updates, random_state=rng, **study.agent)

@@ -47,6 +47,7 @@ def save_result(
     result = {
         "format_version": FORMAT_VERSION,
         "status": estimator.status_,
+        "kind": estimator.kind_,
         "state_names": names,
         "transmat": estimator.transmat_,
         "emissionprob": estimator.emissionprob_,

@@ -6,8 +6,10 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._composite import unwrap
+from .._inversion.kinds import KINDS
 from .._inversion.rows.checks import join_sequences
 from .._sensor_calibrator import RemoteSensorCalibrator
+from .._typing import Array
 
 
 def final_step(estimator: Any, X: Any, *methods: str) -> tuple[Any, Any]:
@@ -47,3 +49,9 @@ def check_names(names: Any, name: str, count: int, default: str = "{}") -> list[
 def literal(label: Any) -> str:
     """Keep matplotlib from reading the text between two dollar signs as a formula."""
     return str(label).replace("$", r"\$")
+
+
+def symbols_behind(estimator: Any, beliefs: Any, time: Any) -> Array:
+    """Return the symbol that produced each row. In a predicted log, the row above saw it."""
+    lag = KINDS[getattr(estimator, "kind_", "filtered")].lag
+    return np.roll(estimator.predict(beliefs, time=time), lag)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._typing import Array
 from .._validation import check_integers, check_per_row
-from ._inputs import final_step
+from ._inputs import final_step, symbols_behind
 from ._style import BLUE, GREY, VERMILION, get_axes
 
 # More stretches than a figure has pixels across, so that thinning hides nothing.
@@ -81,7 +81,10 @@ class ResidualDisplay:
         final, beliefs = final_step(estimator, X, "residuals", "predict")
         if change_points is None:
             change_points = getattr(final, "change_points_", None)
-        residuals, symbols = final.residuals(beliefs, time=time), final.predict(beliefs, time=time)
+        residuals, symbols = (
+            final.residuals(beliefs, time=time),
+            symbols_behind(final, beliefs, time),
+        )
         return cls(residuals, symbols, change_points=change_points).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:

@@ -11,7 +11,7 @@ from .._inversion.rows.checks import join_sequences, make_log
 from .._inversion.rows.log import spread
 from .._typing import Array
 from .._validation import check_symbols
-from ._inputs import check_names, final_step
+from ._inputs import check_names, final_step, symbols_behind
 from ._outlines import Group, draw_lines, draw_projection, draw_triangle
 from ._style import GREY, get_axes, series_style
 
@@ -95,7 +95,7 @@ class BeliefSimplexDisplay:
         final, beliefs = final_step(estimator, X, "predict")
         if state_names is None:
             state_names = getattr(final, "feature_names_in_", None)
-        symbols = final.predict(beliefs, time=time)
+        symbols = symbols_behind(final, beliefs, time)
         display = cls(beliefs, symbols, state_names=state_names, symbol_names=symbol_names)
         return display.plot(ax, max_points=max_points)
 

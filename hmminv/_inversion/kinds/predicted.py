@@ -63,7 +63,10 @@ class Predicted(RecursiveKind):
 
     def beliefs(self, startprob: Array, transmat: Array, likelihoods: Array) -> Array:
         filtered = forward(startprob, transmat, likelihoods)
-        return np.vstack([startprob, filtered @ transmat])[:-1] * filtered.sum(axis=1, keepdims=True).round()
+        return (
+            np.vstack([startprob, filtered @ transmat])[:-1]
+            * filtered.sum(axis=1, keepdims=True).round()
+        )
 
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
         return (beliefs * likelihoods) @ transmat

@@ -46,6 +46,13 @@ def search(
     return min(found, key=lambda description: description.length)
 
 
+def can_explain(steps: Steps, labels: Array, task: Task) -> bool:
+    """Say whether one descent with these labels comes down to the steps' own noise."""
+    start = next(starts(task.kind, steps, task.rng)) if task.transmat is None else task.transmat
+    fit = _collapse(steps, start, labels, 0, 0, task)
+    return bool(np.mean(describe(fit.view, fit.model.columns, task).labels >= 0) > 1 / 2)
+
+
 def _candidates(
     steps: Steps, task: Task, labels: Array | None, guess: Array | None
 ) -> Iterator[Description]:
