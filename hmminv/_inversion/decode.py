@@ -1,12 +1,14 @@
 """The decoder: given a filter, find the symbol behind each step, and check that it fits."""
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from .._filtering import normalize
 from .._typing import Array
 from .kinds import Kind, View
 from .model import Filter
 from .rows.log import CHUNK_ENTRIES, Log
+from .rows.noise import Noise
 from .statistics import SIGNIFICANT, misfit_limit
 
 UNKNOWN, UNEXPLAINED, AMBIGUOUS = -1, -2, -3
@@ -104,8 +106,8 @@ def _saturated(view: View, columns: Array, labels: Array, best: Array) -> Array:
 def decode(kind: Kind, model: Filter, log: Log) -> Array:
     """Label the step that produced each row; UNKNOWN where the log lacks a row that it needs."""
     labels, has_step = np.full(len(log.rows), UNKNOWN), kind.has_step(log)
-    quick = kind.can_screen and log.noise.is_arithmetic and log.known is None and model.n_symbols
-    screen = _Screen(model.columns, SIGNIFICANT * log.noise.relative) if quick else None
+    quick = kind.is_entrywise and log.known is None and model.n_symbols
+    screen = _Screen(model, log.noise) if quick else None
     for chunk in log.chunks():
         pending = has_step[chunk]
         if screen:
@@ -139,21 +141,20 @@ def symbol_counts(labels: Array, n_symbols: int) -> Array:
 
 
 class _Screen:
-    """A quick check for precise logs: guess the symbol from one number, then verify it."""
+    """A quick check of steps that are far from doubt: guess the symbol, then verify it."""
 
-    def __init__(self, columns: Array, tolerance: float) -> None:
-        self.tolerance, n_states = tolerance, columns.shape[1]
+    def __init__(self, model: Filter, noise: Noise) -> None:
+        self.noise, n_states = noise, len(model.transmat)
         # Irrational weights give different columns different keys.
         self.weights = np.vstack([np.ones(n_states), np.sqrt(np.arange(n_states) + np.e) % 1])
-        columns = normalize(columns)
+        columns = normalize(model.columns)
         keys = columns @ self.weights[1]
         self.order = np.argsort(keys)
         keys = keys[self.order]
         self.edges = (keys[1:] + keys[:-1]) / 2
         self.columns = np.ascontiguousarray(columns[self.order].T)
-        # A symbol with a near twin must face the full check, which sees ambiguity.
-        close = np.flatnonzero(np.diff(keys) < 10 * tolerance)
-        self.columns[:, np.concatenate([close, close + 1])] = np.nan
+        # Errors that come near the gap between two symbols must face the full check.
+        self.max_error = pdist(columns, "chebyshev").min(initial=1) / 10
 
     def __call__(self, view: View) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
@@ -166,6 +167,12 @@ class _Screen:
             errors = self.columns.take(places, axis=1)
             errors *= totals
             errors -= likelihoods
-            likelihoods *= self.tolerance
-            passed = (np.abs(errors, out=errors) <= likelihoods).all(axis=0) & np.isfinite(totals)
+            allowed = likelihoods
+            allowed *= SIGNIFICANT * self.noise.relative
+            passed = np.isfinite(totals) & (SIGNIFICANT * self.noise.relative < self.max_error)
+            if not self.noise.zeros_are_exact:
+                allowed += SIGNIFICANT * self.noise.absolute / view.prior
+                passed &= allowed.max(axis=0) < self.max_error * totals
+                passed &= view.steps.before.min(axis=0) > SIGNIFICANT * self.noise.absolute
+            passed &= (np.abs(errors, out=errors) <= allowed).all(axis=0)
         return self.order.take(places), passed

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from .decode import UNEXPLAINED, chi_square, standardise, without_unknown
-from .faults import detour_misfits, standstill_misfits
+from .faults import fault_misfits
 from .kinds import View
 from .model import Filter
 from .rows.noise import ARITHMETIC, Noise
@@ -31,7 +31,8 @@ class Description(NamedTuple):
     """A model's account of the steps of ``view``.
 
     ``misfits`` and ``savings`` have a row per symbol; the saving is minus infinity where the
-    symbol does not fit. ``fallback`` is what a step saves as a fault, and 0 for an outlier.
+    symbol does not fit. ``fallback`` is what a step saves without a symbol: as a fault if
+    ``is_fault``, and otherwise as an outlier.
     ``per_equation`` is what one predicted entry saves, and so what one fitted entry costs.
     """
 
@@ -40,6 +41,7 @@ class Description(NamedTuple):
     misfits: Array
     savings: Array
     fallback: Array
+    is_fault: Array
     labels: Array
     per_equation: float
     length: float
@@ -57,7 +59,7 @@ class Description(NamedTuple):
     @property
     def strays(self) -> Array:
         """The steps that neither a symbol nor a fault explains."""
-        return np.flatnonzero((self.labels < 0) & (self.fallback <= 0))
+        return np.flatnonzero((self.labels < 0) & ~self.is_fault)
 
 
 def describe(view: View, columns: Array, task: Task) -> Description:
@@ -69,15 +71,20 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     if len(columns):
         labels = np.where(np.isfinite(savings.max(axis=0)), savings.argmax(axis=0), labels)
     fallback = _fault_savings(view, columns, np.flatnonzero(labels < 0))
+    is_fault = fallback > 0
+    # Chance does not repeat itself, so each copy of a failing step costs as a further fault.
+    fallback += np.log(MAX_FAULT_SHARE) * (view.steps.weights - 1)
     n_equations = max(np.count_nonzero(after > view.steps.noise.absolute) - len(labels), 1)
     plain = _digits(view, view.steps.noise.sd(after), with_zeros=False)
     per_equation = float(plain.sum() / n_equations)
-    length = symbols_length(savings, fallback, labels)
+    length = _symbols_length(savings, fallback, is_fault, labels)
     if not task.transmat_is_known and np.ptp(view.transmat, axis=0).any():
         length += (np.count_nonzero(view.transmat) - len(after)) * per_equation
     # Each symbol's price covers all its entries, so its zeros earn only a token.
     length -= 2 * np.count_nonzero(columns == 0)
-    return Description(view, columns, misfits, savings, fallback, labels, per_equation, length)
+    return Description(
+        view, columns, misfits, savings, fallback, is_fault, labels, per_equation, length
+    )
 
 
 def account(view: View, columns: Array) -> tuple[Array, Array]:
@@ -92,11 +99,11 @@ def savings_of(misfits: Array, digits: Array, n_states: int) -> Array:
     return np.where(misfits <= misfit_limit(n_states - 1), savings, -np.inf)
 
 
-def symbols_length(savings: Array, fallback: Array, labels: Array) -> float:
+def _symbols_length(savings: Array, fallback: Array, is_fault: Array, labels: Array) -> float:
     """Return the length of all but P: the labels and the symbols, less what the steps save."""
     n_symbols, explained = len(savings), np.flatnonzero(labels >= 0)
     saved = savings[labels[explained], explained]
-    classes = np.where(labels >= 0, labels, n_symbols + (fallback > 0))
+    classes = np.where(labels >= 0, labels, n_symbols + is_fault)
     length = LABEL_PRICE * code_length(np.bincount(classes).astype(float))
     length += symbol_prices(saved, labels[explained], n_symbols).sum()
     return float(length - saved.sum() - fallback[labels < 0].sum())
@@ -122,20 +129,16 @@ def _digits(view: View, sd: Array, *, with_zeros: bool = True) -> Array:
 
 def _fault_savings(view: View, columns: Array, failing: Array) -> Array:
     """Return what the ``failing`` steps save as a repeat, a restart, or after a dropped row."""
-    steps, fallback = view.steps, np.zeros(len(view.steps.known))
-    if not 0 < len(failing) < len(fallback) or view.kind.lookahead:
-        return fallback
-    part = view.kind.view(steps.take(failing), view.transmat)
-    misfits = standstill_misfits(part.steps, steps.before[:, 0])
-    detours = detour_misfits(part, part.source, columns, 1)
-    digits = _digits(view, np.sqrt(2) * steps.noise.sd(steps.after))[failing]
-    saved = np.maximum(
-        savings_of(misfits, digits, len(view.prior)),
-        savings_of(detours, digits - 2 * np.log(len(columns)), len(view.prior)),
-    )
-    fallback[failing] = np.maximum(
-        saved + min(np.log(MAX_FAULT_SHARE / (len(failing) / len(fallback))), 0), 0
-    )
+    fallback = np.zeros(len(view.steps.known))
+    if 0 < len(failing) < len(fallback):
+        digits = _digits(view, np.sqrt(2) * view.steps.noise.sd(view.steps.after))[failing]
+        standstills, detours = fault_misfits(view, columns, failing)
+        saved = np.maximum(
+            savings_of(standstills, digits, len(view.prior)),
+            savings_of(detours, digits - 2 * np.log(len(columns)), len(view.prior)),
+        )
+        excess = max(len(failing) / len(fallback) / MAX_FAULT_SHARE, 1)
+        fallback[failing] = np.maximum(saved - np.log(excess), 0)
     return fallback
 
 

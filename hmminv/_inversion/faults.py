@@ -45,7 +45,7 @@ def find_faults(kind: Kind, model: Filter, log: Log, rows: Array) -> Faults:
         """Say whether two steps lead from the row above ``first`` to ``last``."""
         source = kind.view_of(log, first - kind.lookahead, model.transmat).source
         view = kind.view_of(log, last, model.transmat)
-        table = detour_misfits(view, source, model.columns, 1 + kind.lookahead)
+        table = _detour_misfits(view, source, model.columns, 1 + kind.lookahead)
         return table <= misfit_limit(log.n_states - 1)
 
     same = (log.rows[rows] == log.rows[rows - 1]).all(axis=1)
@@ -59,7 +59,17 @@ def find_faults(kind: Kind, model: Filter, log: Log, rows: Array) -> Faults:
     return Faults(repeated, dropped, corrupted, np.setdiff1d(rows, np.append(spoiled, dropped)))
 
 
-def detour_misfits(view: View, source: Array, columns: Array, n_hidden: int) -> Array:
+def fault_misfits(view: View, columns: Array, which: Array) -> tuple[Array, Array]:
+    """Return how well some steps fit as a repeat or a restart, and as following a dropped row."""
+    part = view.kind.view(view.steps.take(which), view.transmat)
+    standstills = _standstill_misfits(part.steps, view.steps.before[:, 0])
+    if view.kind.lookahead:
+        # A dropped row spoils two such steps, which scattered steps cannot show.
+        return standstills, np.full(len(which), np.inf)
+    return standstills, _detour_misfits(part, part.source, columns, 1)
+
+
+def _detour_misfits(view: View, source: Array, columns: Array, n_hidden: int) -> Array:
     """Return how well each step fits, if ``n_hidden`` symbols came between ``source`` and it."""
     best = np.full(source.shape[1], np.inf)
     for hidden in product(columns, repeat=n_hidden):
@@ -72,7 +82,7 @@ def detour_misfits(view: View, source: Array, columns: Array, n_hidden: int) -> 
     return best
 
 
-def standstill_misfits(steps: Steps, first: Array) -> Array:
+def _standstill_misfits(steps: Steps, first: Array) -> Array:
     """Return how well each row fits as a repeat, or as a restart from ``first`` or from uniform."""
     after, sd = steps.after, steps.noise.sd(steps.after)
     with np.errstate(over="ignore"):
@@ -89,7 +99,7 @@ def could_restart(kind: Kind, model: Filter, log: Log, rows: Array) -> Array:
     """
     beliefs, first = log.beliefs(rows), log.beliefs(log.linked.argmax() - 1)
     slack = max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)
-    possible = standstill_misfits(log.steps(rows), first) <= misfit_limit(log.n_states - 1)
+    possible = _standstill_misfits(log.steps(rows), first) <= misfit_limit(log.n_states - 1)
     possible |= ~kind.has_step(log)[rows - 1] | ~np.append(kind.has_step(log), False)[rows + 1]
     if kind.lookahead:
         # A restart would have spoiled the step before as well.

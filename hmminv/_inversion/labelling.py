@@ -12,10 +12,11 @@ from .description import Description, describe
 from .faults import find_faults
 from .model import Filter
 from .rows.log import Log, fingerprints, spread
-from .rows.noise import MAX_NOISE
+from .rows.noise import MAX_EXCESS, MAX_NOISE
 from .rows.sample import Sample, distinct, draw_sample
 from .scales import Scales, closing_misses
 from .search.collapse import search
+from .statistics import EVIDENCE
 from .symbols import seed_columns, shorten
 from .task import Task
 
@@ -23,6 +24,8 @@ from .task import Task
 MAX_ADDED, MAX_EXTENSIONS = 100, 5
 # A filter that explains less of the log than this is not the log's.
 MIN_EXPLAINED = 0.6
+# Up to this share of the steps may lack a label without a reason.
+MAX_STRAY = 0.05
 # Lone steps that are tried as symbols, and the most that are adopted out of a larger set.
 MAX_CANDIDATES, MAX_SUBSET = 30, 3
 # In a noisy log, a symbol closes the model if it leaves no more than this share of the miss.
@@ -34,6 +37,7 @@ class Labelled(NamedTuple):
 
     ``log`` carries the noise at which the filter fits. ``sample`` lists the distinct steps on which
     it was found, and ``per_equation`` is the evidence in one of their entries, in nats.
+    ``is_plausible`` says whether the filter explains enough of them to be worth refining.
     """
 
     log: Log
@@ -41,13 +45,7 @@ class Labelled(NamedTuple):
     labels: Array
     sample: Array
     per_equation: float
-
-    @property
-    def is_plausible(self) -> bool:
-        """Whether the filter explains enough of the log to be worth refining."""
-        explained = (self.labels != UNEXPLAINED)[self.sample]
-        fits = self.labels[self.sample].max() >= 0 and explained.mean() >= MIN_EXPLAINED / 3
-        return bool(fits and self.log.noise.level <= 2 * MAX_NOISE)
+    is_plausible: bool
 
 
 def label_log(log: Log, task: Task) -> Labelled:
@@ -61,7 +59,7 @@ def label_log(log: Log, task: Task) -> Labelled:
         labels, _, guess = task.solver(kind, steps)
     description = search(steps, task, labels, guess)
     task.progress("decoding the log")
-    found = _decoded(log, description, sample, task)
+    found = decoded(log, description, sample, task)
     for _ in range(MAX_EXTENSIONS if found.is_plausible else 0):
         if not (added := _unexplained_outside(found, task)).size:
             break
@@ -70,20 +68,29 @@ def label_log(log: Log, task: Task) -> Labelled:
         wider = describe(kind.view(steps, found.model.transmat), found.model.columns, task)
         if (description := shorten(wider, log.noise, task)) is wider:
             break
-        found = _decoded(log, description, sample, task)
+        found = decoded(log, description, sample, task)
     return found
 
 
-def _decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:
-    log, model = log.with_noise(description.noise), description.model
-    return Labelled(
-        log, model, decode(task.kind, model, log), sample.rows, description.per_equation
-    )
+def decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:
+    """Label the whole log by the description of its sample."""
+    model, noisy = description.model, log.with_noise(description.noise)
+    labels = decode(task.kind, model, noisy)
+    own = labels[sample.rows]
+    plausible = own.max() >= 0 and np.mean(own != UNEXPLAINED) >= MIN_EXPLAINED / 3
+    if description.noise.level > MAX_EXCESS * log.noise.level:
+        # With enough noise and symbols, anything fits. So the fit must beat writing the rows out,
+        # and more symbols than states must stand apart, as cuts of a continuum do not.
+        crowded = model.n_symbols > max(log.n_states, task.n_symbols or 0)
+        crowded &= np.mean(own < 0) > MAX_STRAY
+        plausible &= description.length < -EVIDENCE and not crowded
+        plausible &= description.noise.level <= 2 * MAX_NOISE
+    return Labelled(noisy, model, labels, sample.rows, description.per_equation, bool(plausible))
 
 
 def _unexplained_outside(found: Labelled, task: Task) -> Array:
     """Choose failing steps that the sample lacks: some well spread, some that resemble another."""
-    kind, (log, model, labels, sample, _) = task.kind, found
+    kind, (log, model, labels, sample) = task.kind, found[:4]
     rows = np.flatnonzero(labels == UNEXPLAINED)
     if len(rows) == np.count_nonzero(labels[sample] == UNEXPLAINED):
         return rows[:0]

@@ -64,8 +64,8 @@ def _refine(found: Labelled, task: Task) -> tuple[Labelled, Estimate]:
         return _nearest_miss(found, task)
     kind, astray = task.kind, found.sample[:0]
     for _ in range(MAX_PASSES):
-        refinement = Refinement(*found[:4], task)
-        estimate = refinement.assess(found.model) if task.intersect else refinement.estimate()
+        refinement = Refinement(found, task)
+        estimate = refinement.assess() if task.intersect else refinement.estimate()
         if (trajectory := estimate.trajectory) is None or task.intersect:
             break
         log = found.log.with_noise(found.log.noise.scaled(max(estimate.scale, 1)))
@@ -74,7 +74,7 @@ def _refine(found: Labelled, task: Task) -> tuple[Labelled, Estimate]:
         labels[astray] = UNEXPLAINED
         used = trajectory.windows.rows[:, 1:]
         holds = ((labels == found.labels) | (found.labels < 0))[used].all()
-        if not found._replace(labels=labels).is_plausible:
+        if labels[found.sample].max() < 0:
             break
         found = found._replace(model=estimate.seen, labels=labels)
         if holds:

@@ -14,7 +14,7 @@ import numpy as np
 from .._filtering import normalize
 from .._typing import Array
 from .kinds import View
-from .least_squares.jacobians import Jacobian
+from .least_squares.jacobians import MAX_DENSE, Jacobian
 from .least_squares.levenberg_marquardt import Fit
 from .least_squares.unknowns import Unknowns
 from .model import TINY, Filter
@@ -68,7 +68,7 @@ class StepFit(Fit):
     @property
     def _is_log_linear(self) -> bool:
         """Whether the errors are linear in the logarithms of the likelihoods."""
-        return self.floor is None and self.view.is_entrywise
+        return self.floor is None and self.view.kind.is_entrywise
 
     def _weigh_entries(self) -> None:
         """Set the floor and the weight of each entry, from its noise and the slack."""
@@ -76,6 +76,7 @@ class StepFit(Fit):
         self.floor: Array | float | None = None
         if noise.zeros_are_exact:
             if after.min() < np.sqrt(TINY):
+                after = noise.lifted(after)
                 self.floor = np.where(after == 0, ZERO_SIZE, TINY)
             # The entries of a step share one weight.
             self.weights = np.full(after.shape[1], 1 / max(self.slack, noise.relative))
@@ -124,7 +125,8 @@ class StepFit(Fit):
         middle = totals.searchsorted(min((totals[-1] + n_free + 1) / 2, totals[-1]))
         self.typical = float(squares[order[middle]])
         least = CONVERGED**2 * self.mean_square_weight
-        self.least_cost = least * errors.size
+        # A large model stops a digit earlier, since its last steps are slow and gain little.
+        self.least_cost = least * errors.size * (100 if self.unknowns.n_entries > MAX_DENSE else 1)
         self.trust = np.sqrt(trust) if self.slack else (self.labels >= 0).astype(float)
         if self.robust:
             self.trust /= 1 + squares / (ROBUST_WIDTH * self.typical + least)

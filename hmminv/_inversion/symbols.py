@@ -18,6 +18,7 @@ from .description import (
     measure_noise,
     symbol_prices,
 )
+from .faults import fault_misfits
 from .kinds import View
 from .least_squares.levenberg_marquardt import minimise
 from .least_squares.unknowns import Unknowns
@@ -25,12 +26,12 @@ from .model import TINY, Filter, indicators
 from .rows.log import spread
 from .rows.noise import EXACT_NOISE, Noise
 from .search.clustering import centres
-from .statistics import code_length, misfit_limit
+from .statistics import EVIDENCE, code_length, misfit_limit
 from .step_fit import StepFit
 from .task import Task
 
-# Budgets: changes that are made, steps that may seed a symbol, and merges that are tried each time.
-MAX_CHANGES, MAX_SEEDS, MAX_MERGES = 30, 150, 3
+# Budgets: changes that are made, and steps that are tried as the seed of a symbol.
+MAX_CHANGES, MAX_SEEDS = 30, 150
 # Steps of a refit, and the share of the cost that one must gain.
 REFIT_STEPS, REFIT_TOL = 40, 0.03
 
@@ -38,8 +39,9 @@ REFIT_STEPS, REFIT_TOL = 40, 0.03
 def shorten(best: Description, least: Noise, task: Task) -> Description:
     """Make one change at a time, until none helps. The noise stays at ``least`` or above."""
     for _ in range(MAX_CHANGES):
-        # A change must save a whole nat, so that the loop does not chase the last digits.
-        shorter = (each for each in _changes(best, least, task) if each.length < best.length - 1)
+        # The loop must not chase the last digits, least of all those of a model that may be wrong.
+        target = best.length - (1 if best.noise == least else EVIDENCE)
+        shorter = (each for each in _changes(best, least, task) if each.length < target)
         if (changed := next(shorter, None)) is None:
             break
         best = changed
@@ -67,12 +69,8 @@ def _changes(current: Description, least: Noise, task: Task) -> Iterator[Descrip
     if sparser := _without_tiny_entries(current, task):
         sparse_view = view.kind.view(view.steps, sparser.transmat, view)
         yield describe_with_noise(sparse_view, sparser.columns, least, task)
-    counts = symbol_counts(labels, len(columns))
-    # What the caller says exists is not explained away as a fault.
-    rare = (counts < MAX_FAULT_SHARE * counts.sum()) & (len(columns) > (task.n_symbols or 1))
-    for symbol in np.flatnonzero(rare)[: MAX_MERGES * 3]:
-        if symbol >= view.steps.n_known:
-            yield describe(view, np.delete(columns, symbol, axis=0), task)
+    for fewer in _without_impostors(current, task):
+        yield describe(view, fewer, task)
     if current.strays.size:
         # It may be P that these steps correct, in entries that no others test.
         filled = labels.copy()
@@ -81,7 +79,7 @@ def _changes(current: Description, least: Noise, task: Task) -> Iterator[Descrip
     in_doubt = current.strays.size or current.noise != least
     if in_doubt and current.noise.zeros_are_exact and can_measure_noise(current, task):
         # Absolute errors throw a fit off through its small entries, and so hide their own size.
-        nearest = np.where(current.fallback > 0, labels, current.misfits.argmin(axis=0))
+        nearest = np.where(current.is_fault, labels, current.misfits.argmin(axis=0))
         yield refit(columns, nearest, measure_noise(view, columns, least, task, absolute=True))
     for merged in _merges(current, task):
         yield refit(centres(view, merged, 0.0), merged)
@@ -99,7 +97,7 @@ def _needed(current: Description) -> Array:
     """Drop the symbol whose loss shortens the description most, while any does; mark the rest."""
     n_symbols, n_known = len(current.columns), current.view.steps.n_known
     # Two more classes stand for the outliers and the faults, and take what no symbol fits.
-    failing = n_symbols + (current.fallback > 0)
+    failing = n_symbols + current.is_fault
     costs, kept = -current.savings, np.ones(n_symbols, dtype=bool)
     while kept[n_known:].any():
         first, best, second = two_best(costs)
@@ -149,9 +147,23 @@ def _without_tiny_entries(current: Description, task: Task) -> Filter | None:
         transmat = np.where(normalize(transmat) < limit, 0, transmat)
     if noise.zeros_are_exact:
         shown = indicators(current.labels, len(columns)) @ current.view.steps.after.T > 0
-        columns = columns * (shown | (normalize(columns) > limit) | (not current.view.is_entrywise))
+        columns = columns * (
+            shown | (normalize(columns) > limit) | (not current.view.kind.is_entrywise)
+        )
     sparser = Filter(transmat, columns)
     return sparser if (sparser.entries != current.model.entries).any() else None
+
+
+def _without_impostors(current: Description, task: Task) -> Iterator[Array]:
+    """Yield the columns without a rare one, where faults that look alike could have made it up."""
+    view, columns = current.view, current.columns
+    counts = symbol_counts(current.labels, len(columns))
+    # What the caller says exists is not explained away.
+    rare = (counts < MAX_FAULT_SHARE * counts.sum()) & (len(columns) > (task.n_symbols or 1))
+    for symbol in view.steps.n_known + np.flatnonzero(rare[view.steps.n_known :]):
+        fewer, some = np.delete(columns, symbol, axis=0), np.flatnonzero(current.labels == symbol)[:3]
+        if some.size and np.min(fault_misfits(view, fewer, some)) <= misfit_limit(len(view.prior) - 1):
+            yield fewer
 
 
 def _merges(current: Description, task: Task) -> Iterator[Array]:

@@ -32,8 +32,6 @@ class View(ABC):
     source: Array
     prediction: Array
     prior: Array
-    # Whether an entry of the row is proportional to the same entry of the likelihoods.
-    is_entrywise = False
 
     @abstractmethod
     def likelihoods(self, slack: float = 0.0) -> Array:
@@ -89,8 +87,8 @@ class Kind(ABC):
     lag = 0
     # Whether the one-step Jacobian has a block per state, so that it need not be formed.
     has_blocks = False
-    # Whether a step's own likelihoods are precise enough to be compared with the columns.
-    can_screen = True
+    # Whether an entry of a row is proportional to the same entry of its symbol's likelihoods.
+    is_entrywise = True
 
     @property
     def max_states(self) -> int:
@@ -157,7 +155,7 @@ class Kind(ABC):
         """Return the scalings of ``model`` that the ends of the log's sequences leave possible."""
         return [Ending(model, log.ends[:0], log.ends[:0])]
 
-    def without_ending(self, model: Filter, counts: Array) -> Filter:
+    def likeliest_scaling(self, model: Filter, counts: Array) -> Filter:
         """Return the likeliest scaling, for a log whose ends allow none."""
         return model
 

@@ -20,8 +20,6 @@ from .recursive import RecursiveKind, RecursiveView
 class ConditionedView(View):
     """Steps whose row is the prior, conditioned on the symbol."""
 
-    is_entrywise = True
-
     def likelihoods(self, slack: float = 0.0) -> Array:
         return self.steps.noise.lifted(self.steps.after) / np.maximum(self.prior, UNDERFLOW)
 

@@ -56,7 +56,7 @@ class Predicted(RecursiveKind):
 
     name = "predicted"
     lag = 1
-    can_screen = False
+    is_entrywise = False
 
     def view(self, steps: Steps, transmat: Array, near: View | None = None) -> View:
         return PredictedView(self, steps, transmat)

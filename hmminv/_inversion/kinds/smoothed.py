@@ -192,7 +192,7 @@ class Smoothed(Kind):
         needed = max(_most_rows(endings), min(len(declared), 2), 1)
         return [ending for ending in endings if len(ending.rows) >= needed]
 
-    def without_ending(self, model: Filter, counts: Array) -> Filter:
+    def likeliest_scaling(self, model: Filter, counts: Array) -> Filter:
         """Weigh the symbols so that they have the frequencies seen, and scale P to match.
 
         Any positive weights give a model with the same rows, whose flat future is a Perron vector.

@@ -33,6 +33,20 @@ class Fit(ABC):
     def n_equations(self) -> float:
         """The number of independent residuals."""
 
+    @property
+    def dof(self) -> float:
+        """The number of equations to spare."""
+        n_unknowns = len(self.unknowns.moving)
+        if self.unknowns.pivots is None:
+            # The scales of a free model change nothing.
+            n_unknowns -= sum(self.model.columns.shape)
+        return max(self.n_equations - n_unknowns, self.n_equations / 10, 1)
+
+    @property
+    def scale(self) -> float:
+        """The size of a residual."""
+        return float(np.sqrt(self.cost / self.dof))
+
     @abstractmethod
     def jacobian(self) -> Jacobian:
         """Return the slopes of what the model predicts, weighted like the residuals."""

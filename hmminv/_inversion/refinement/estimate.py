@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..least_squares.levenberg_marquardt import Fit
 from ..least_squares.standard_errors import MAX_STDERR
 from ..model import Filter
 from .trajectory_fit import TrajectoryFit
@@ -13,7 +14,8 @@ from .trajectory_fit import TrajectoryFit
 class Estimate(NamedTuple):
     """Row-stochastic P and B, and their standard errors in the same layout.
 
-    ``scale`` is the size of the residuals in units of the log's noise. In an open model, the last
+    ``scale`` is the size of the residuals in units of the log's noise, with ``dof`` degrees of
+    freedom. In an open model, the last
     column stands for symbols that never occurred. ``open_stderr`` is the largest standard error
     that P would have, were a symbol unseen. ``n_endings`` counts the readings of the ends of the
     sequences that hold; only a smoothed log can have other than one.
@@ -22,10 +24,17 @@ class Estimate(NamedTuple):
     model: Filter
     stderr: Filter
     scale: float
+    dof: float = 1.0
     is_open: bool = False
     open_stderr: float = 0.0
     n_endings: int = 1
     trajectory: TrajectoryFit | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, model: Filter, stderr: Filter) -> "Estimate":
+        """Wrap a scaling of the model of ``fit``."""
+        trajectory = fit if isinstance(fit, TrajectoryFit) else None
+        return cls(model, stderr, fit.scale, fit.dof, trajectory=trajectory)
 
     @classmethod
     def unsupported(cls, model: Filter) -> "Estimate":

@@ -5,10 +5,9 @@ import numpy as np
 from ..._typing import Array
 from ...nullspace._factorization import update_matrices
 from ...nullspace._oracle import intersect_symbols
-from ..decode import decode
 from ..description import describe
 from ..kinds.recursive import RecursiveKind
-from ..labelling import Labelled
+from ..labelling import Labelled, decoded
 from ..model import Filter
 from ..rows.log import Log
 from ..rows.noise import EXACT_NOISE
@@ -54,5 +53,5 @@ def intersect_log(log: Log, task: Task) -> tuple[Labelled, bool]:
         complete = bool((dimensions == 1).all() and len(dimensions) >= (task.n_symbols or 0))
     if task.transmat is not None:
         model = Filter(task.transmat, model.columns)
-    per_equation = describe(kind.view(steps, model.transmat), model.columns, task).per_equation
-    return Labelled(log, model, decode(kind, model, log), sample.rows, per_equation), complete
+    description = describe(kind.view(steps, model.transmat), model.columns, task)
+    return decoded(log, description, sample, task), complete

@@ -13,6 +13,7 @@ from ..._typing import Array
 from ..kinds import Kind
 from ..least_squares.jacobians import Jacobian
 from ..least_squares.levenberg_marquardt import Fit
+from ..least_squares.normal_equations import MIN_DAMPING
 from ..least_squares.unknowns import Unknowns
 from ..model import TINY, Filter
 from ..scales import stochastic
@@ -25,7 +26,8 @@ class _Projected(Jacobian):
     def __init__(self, of_model: Array, of_boundary: Array) -> None:
         sizes = np.sqrt(np.einsum("wmb,wmb->wb", of_boundary, of_boundary))[:, None] + TINY
         scaled = of_boundary / sizes
-        inverse = np.linalg.pinv(scaled.swapaxes(1, 2) @ scaled, 1e-13, hermitian=True)
+        gram = np.nan_to_num(scaled.swapaxes(1, 2) @ scaled)
+        inverse = np.linalg.pinv(gram, 10 * MIN_DAMPING, hermitian=True)
         self.lift = (inverse / sizes.swapaxes(1, 2)) @ scaled.swapaxes(1, 2)
         self.drag = self.lift @ of_model
         matrix = of_boundary @ self.drag
@@ -78,8 +80,6 @@ class TrajectoryFit(Fit):
             # Normalising removes from any change its sum, in proportion to the belief.
             weighing = self.weights[..., None] * (np.eye(n_states) - self.replay[..., None])
             slopes = (weighing @ slopes).reshape(n_windows, -1, slopes.shape[3])
-        if not np.abs(slopes).max() < 1e120:
-            slopes = np.clip(np.nan_to_num(slopes), -1e120, 1e120)
         n_entries = self.unknowns.n_entries
         # What lies beyond the end of a sequence is known: nothing.
         slopes[self.windows.ended, :, n_entries + n_states :] = 0

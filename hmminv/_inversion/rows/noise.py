@@ -40,7 +40,7 @@ class Noise(NamedTuple):
 
     def lifted(self, values: Array) -> Array:
         """Replace the entries that noise has taken to zero or below by a plausible value."""
-        return np.maximum(values, 0.0 if self.zeros_are_exact else self.absolute / 2)
+        return np.where(values > 0, values, 0.0 if self.zeros_are_exact else self.absolute / 2)
 
     @property
     def level(self) -> float:

@@ -10,8 +10,8 @@ from ..faults import Faults
 from ..labelling import Labelled
 from ..refinement.estimate import Estimate
 from ..rows.log import Log
-from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, MAX_EXCESS
-from ..statistics import EVIDENCE, MAX_DEVIATIONS, code_length
+from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
+from ..statistics import EVIDENCE, MAX_DEVIATIONS, code_length, misfit_limit
 from ..task import Task
 
 # The largest trusted standard error. Without known rounding or noise, a trusted fit must meet
@@ -65,7 +65,7 @@ class Case:
             self.n_labels_found = int(np.count_nonzero(self.log.known[rows] < 0))
 
         self.residual = estimate.scale * noise.level
-        self.is_noisier = self.residual > MAX_EXCESS * stated.noise.level
+        self.is_noisier = self.exceeds(stated.noise)
         self.floor = MAX_DEVIATIONS * noise.absolute + EXACT_NOISE
         self.transmat_stderr, self.emissionprob_stderr = (float(e.max()) for e in estimate.stderr)
         self.unrounded = self.log.written.level < EXACT_NOISE and (
@@ -88,8 +88,14 @@ class Case:
         if self.task.noise_is_given or not np.isfinite(self.residual):
             return float(self.stated.noise.level)
         written = self.stated.written.level
-        measured = self.log.noise.is_arithmetic or self.residual > MAX_EXCESS * written
+        measured = self.log.noise.is_arithmetic or self.exceeds(self.stated.written)
         return float(self.residual if measured else written)
+
+    def exceeds(self, noise: Noise) -> bool:
+        """Say whether the residuals are significantly larger than ``noise``."""
+        # The entries of a row of two states are rounded by the same error, which doubles it.
+        dof = int(np.ceil(self.estimate.dof))
+        return self.residual**2 * dof > 2 * noise.level**2 * misfit_limit(dof, 1)
 
     def _support(self) -> float:
         """Return the nats by which the spare equations beat the best of all labellings."""

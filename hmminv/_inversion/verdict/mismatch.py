@@ -4,10 +4,9 @@ import numpy as np
 
 from ..._filtering import normalize
 from ..description import MIN_SPARE_FOR_NOISE
-from ..labelling import MIN_EXPLAINED
+from ..labelling import MAX_STRAY, MIN_EXPLAINED
 from ..model import indicators
-from ..rows.formats import UNIFORM_SD
-from ..rows.noise import MAX_EXCESS, MAX_NOISE
+from ..rows.noise import MAX_NOISE
 from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
 from .causes import no_filter_facts
@@ -15,8 +14,8 @@ from .predictability import are_correlated, is_predictable
 
 # Share of the updates that may be breaks in a log that a filter explains.
 MAX_BREAKS = 0.25
-# Up to this many breaks, or this share of the updates, need no explanation.
-FEW_BREAKS, FEW_BREAKS_SHARE = 10, 0.05
+# Up to this many breaks need no explanation.
+FEW_BREAKS = 10
 # A symbol whose beliefs spread less than this share of all beliefs was seen from just one.
 MIN_VARIETY = 0.03
 # Where no second symbol checks P, breaks count against the filter at this lax significance level.
@@ -74,7 +73,7 @@ def _breaks_are_systematic(case: Case) -> bool:
     # Runs of dropped rows follow from the row above too, but single ones outnumber them.
     if len(rows) <= max(len(faults.dropped), 2):
         return False
-    many = len(rows) > max(FEW_BREAKS, FEW_BREAKS_SHARE * case.n_steps)
+    many = len(rows) > max(FEW_BREAKS, MAX_STRAY * case.n_steps)
     strained = many and (case.is_noisier or case.estimate.is_open)
     ends = case.log.beliefs(rows - 1), case.log.beliefs(rows)
     if _n_varied_symbols(case) > 1:
@@ -92,7 +91,7 @@ def _n_varied_symbols(case: Case) -> int:
 def _residuals_are_noise(case: Case) -> bool:
     if case.log.noise.is_arithmetic or case.unrounded:
         return case.estimate.scale < MAX_DEVIATIONS or _is_underdetermined(case)
-    if case.residual <= MAX_EXCESS * case.log.written.level or _keeps_every_digit(case):
+    if not case.exceeds(case.log.written):
         return True
     if case.is_noisier:
         spare = len(case.labels) - case.n_states - case.n_seen
@@ -100,26 +99,12 @@ def _residuals_are_noise(case: Case) -> bool:
         untested = case.estimate.trajectory is None and case.transmat_stderr > case.limit
         if case.residual > MAX_NOISE or spare < MIN_SPARE_FOR_NOISE or untested:
             return False
-        many = case.n_seen > max(case.n_states, case.task.n_symbols or 0)
-        if many and len(case.unexplained) > FEW_BREAKS_SHARE * case.n_steps:
-            return False
         if (
             _dynamics(case)
             < MIN_DYNAMICS * case.estimate.scale * case.log.noise.sd(case.after).mean()
         ):
             return False
     return case.estimate.trajectory is None or not is_predictable(case.estimate.trajectory)
-
-
-def _keeps_every_digit(case: Case) -> bool:
-    """Say whether the trajectory stays within one unit of the log's last place.
-
-    A log of few distinct rows can overstate its noise, where they straddle a rounding edge.
-    """
-    if (fit := case.estimate.trajectory) is None:
-        return False
-    unit = case.log.written.sd(fit.beliefs) / UNIFORM_SD
-    return bool((np.abs(fit.residuals) <= unit * fit.weights).all())
 
 
 def _is_underdetermined(case: Case) -> bool:

@@ -1,0 +1,40 @@
+"""Close a model that is too large for a dense Jacobian, and carry random probes of its errors."""
+
+import numpy as np
+
+from ..._typing import Array
+from ..least_squares.levenberg_marquardt import Fit
+from ..least_squares.standard_errors import MAX_STDERR, Probes
+from ..model import Filter
+from ..rows.noise import EXACT_NOISE, Noise
+from ..scales import Scales, closing_misses
+from ..statistics import MAX_DEVIATIONS
+from ..task import Task
+from .estimate import Estimate
+
+# Enough for the order of magnitude where the errors are round-off, and for 15% otherwise.
+N_PROBES_EXACT, N_PROBES_NOISY = 2, 24
+
+
+def close_large(free: Fit, counts: Array, min_scale: float, noise: Noise, task: Task) -> Estimate:
+    """Return the closed model if its rows miss 1 by no more than noise does, or else the open one."""
+    n_probes = N_PROBES_EXACT if noise.level < EXACT_NOISE else N_PROBES_NOISY
+    probes = Probes(free, max(free.scale, min_scale), n_probes)
+    n_symbols, n_states = free.model.columns.shape
+
+    def scales(model: Filter) -> Scales:
+        return Scales.of(task.kind, model, task.transmat_is_known)
+
+    miss, positive = closing_misses(scales(free.model).equations)
+    wobble = probes.spread(lambda model: closing_misses(scales(model).equations)[0])
+    allowed = MAX_DEVIATIONS * (np.linalg.norm(wobble) + EXACT_NOISE)
+    is_open = not ((positive or n_symbols > n_states) and np.linalg.norm(miss) <= allowed)
+
+    def entries(model: Filter) -> Array:
+        return (scales(model).open(counts) if is_open else scales(model).closed(counts)).entries
+
+    stderr = Filter.from_entries(probes.standard_errors(entries))
+    if is_open or n_symbols > n_states:
+        stderr = stderr._replace(columns=np.full(stderr.columns.shape, MAX_STDERR))
+    model = Filter.from_entries(entries(free.model))
+    return Estimate.of(free, model, stderr)._replace(is_open=is_open)
