@@ -19,16 +19,20 @@ from .task import Task
 from .verdict.causes import no_filter_facts, wording
 from .verdict.report import Report
 
+# These verdicts do not claim that a filter was found.
+UNPROVEN = ("too_few_updates", "too_few_per_symbol", "certain_transition")
+
 
 def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
     """Return the fit of the kind that explains ``log``; of the first kind, if none does."""
     fits = _fit_each(log, task, kinds)
-    explaining = _best([fit for fit in fits if fit.report.status != "mismatch"])
-    if not explaining:
+    if not (explaining := _best(fits)):
+        if fits[0].report.status != "mismatch":
+            return fits[0]
         # A filter that fails in part, or with the caller's settings, says more than none.
-        best = min(fits, key=lambda fit: (fit.report.cause == "no_filter", fit.noise))
-        if best.report.cause != "no_filter":
-            return best
+        partial = [fit for fit in fits if fit.report.cause not in (*UNPROVEN, "no_filter")]
+        if partial:
+            return min(partial, key=lambda fit: fit.noise)
         facts = no_filter_facts([kind.name for kind in kinds], log, task)
         return fits[0]._replace(report=_distrusted(fits[0].report, "no_filter", facts))
     best, *rivals = explaining
@@ -86,15 +90,16 @@ def _could_match(fit: Inversion, log: Log, task: Task) -> bool:
 
 
 def _best(fits: list[Inversion]) -> list[Inversion]:
-    """Keep the fits that no other beats: in evidence, noise, unexplained rows or symbols."""
-    if supported := [fit for fit in fits if fit.report.cause != "too_few_updates"]:
-        least = max(min(fit.noise for fit in supported), EXACT_NOISE / MAX_EXCESS)
-        fits = [fit for fit in supported if fit.noise <= MAX_EXCESS * least]
-        fewest = min(_n_faults(fit) for fit in fits)
-        fits = [fit for fit in fits if _n_faults(fit) <= 2 * fewest + 1]
-        fewest = min(len(fit.decoder.names) for fit in fits)
-        return [fit for fit in fits if len(fit.decoder.names) == fewest]
-    return fits[:1]
+    """Keep the fits that explain the log, and that no other beats in noise, faults or symbols."""
+    fits = [fit for fit in fits if fit.report.status != "mismatch"]
+    if not (fits := [fit for fit in fits if fit.report.cause not in UNPROVEN]):
+        return []
+    least = max(MAX_EXCESS * min(fit.noise for fit in fits), EXACT_NOISE)
+    fits = [fit for fit in fits if fit.noise <= least]
+    fewest = min(_n_faults(fit) for fit in fits)
+    fits = [fit for fit in fits if _n_faults(fit) <= 2 * fewest + 1]
+    fewest = min(len(fit.decoder.names) for fit in fits)
+    return [fit for fit in fits if len(fit.decoder.names) == fewest]
 
 
 def _n_faults(fit: Inversion) -> float:

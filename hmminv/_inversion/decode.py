@@ -96,7 +96,8 @@ def _saturated(view: View, columns: Array, labels: Array, best: Array) -> Array:
     which = np.flatnonzero(hidden & (labels >= 0))
     if not which.size:
         return which
-    sparser = view.kind.view(view.steps.take(which), np.where(faint, 0, view.transmat))
+    part = view.kind.view(view.steps.take(which), view.transmat)
+    sparser = part.altered(part.source, np.where(faint, 0, view.transmat))
     rivals, own = misfits(sparser, columns), (labels[which], np.arange(len(which)))
     best = np.minimum(best[which], rivals[own])
     rivals[own] = np.inf

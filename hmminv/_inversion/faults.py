@@ -76,7 +76,7 @@ def _detour_misfits(view: View, source: Array, columns: Array, n_hidden: int) ->
         beliefs = source.T
         for column in hidden:
             beliefs = normalize(view.kind.update(beliefs, view.transmat, column))
-        detour = view.resumed(beliefs.T)
+        detour = view.altered(beliefs.T, view.transmat)
         detour.steps = view.steps._replace(known=np.full(len(best), -1))
         best = np.minimum(best, misfits(detour, columns).min(axis=0))
     return best

@@ -8,7 +8,7 @@ import numpy as np
 from .._filtering import normalize
 from .._typing import Array
 from .decode import UNEXPLAINED, decode
-from .description import Description, describe
+from .description import Description, describe, describe_with_noise
 from .faults import find_faults
 from .model import Filter
 from .rows.log import Log, fingerprints, spread
@@ -86,6 +86,14 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
         plausible &= description.length < -EVIDENCE and not crowded
         plausible &= description.noise.level <= 2 * MAX_NOISE
     return Labelled(noisy, model, labels, sample.rows, description.per_equation, bool(plausible))
+
+
+def relabel(found: Labelled, model: Filter, log: Log, task: Task) -> Labelled:
+    """Measure the noise of ``log`` and choose the symbols again, for a better ``model``."""
+    sample = Sample(found.sample, np.ones(len(found.sample)))
+    view = task.kind.view(sample.steps(found.log, task.kind.lookahead), model.transmat)
+    description = describe_with_noise(view, model.columns, log.noise, task)
+    return decoded(log, shorten(description, log.noise, task), sample, task)
 
 
 def _unexplained_outside(found: Labelled, task: Task) -> Array:

@@ -8,12 +8,13 @@ import numpy as np
 from .._typing import Array
 from .decode import UNEXPLAINED, decode, label_ends, symbol_counts
 from .faults import Faults, find_faults
-from .labelling import Labelled, adopt_lone_steps, label_log
+from .labelling import Labelled, adopt_lone_steps, label_log, relabel
 from .numbering import Decoder, number_known, number_symbols
 from .refinement.estimate import Estimate
 from .refinement.intersection import intersect_log
 from .refinement.joint import Refinement
 from .rows.log import Log
+from .rows.noise import MAX_EXCESS
 from .scales import Scales
 from .statistics import ROWS_TESTED, misfit_limit
 from .task import Task
@@ -42,11 +43,11 @@ def invert(log: Log, task: Task) -> Inversion:
         intersect_log(log, task) if task.intersect else (label_log(log, task), True)
     )
     task.progress("fitting P and B")
-    found, estimate = _refine(found, task)
+    found, estimate = _refine(found, log, task)
     faults, n_established = _faults(found, task), found.model.n_symbols
     unclosed = estimate.is_open or not estimate.n_endings
     if unclosed and (wider := adopt_lone_steps(found, faults.breaks, task)):
-        wider, closed = _refine(wider, task)
+        wider, closed = _refine(wider, log, task)
         if not closed.is_open and closed.n_endings:
             found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
@@ -58,26 +59,31 @@ def invert(log: Log, task: Task) -> Inversion:
     return Inversion(*number_symbols(found, estimate, names, task), case.noise, report)
 
 
-def _refine(found: Labelled, task: Task) -> tuple[Labelled, Estimate]:
-    """Fit P and B, and decode again with them, until the labels that were used hold."""
-    if not found.is_plausible:
-        return _nearest_miss(found, task)
+def _refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate]:
+    """Fit P and B, and decode again with them, until the labels and the noise that were used hold."""
     kind, astray = task.kind, found.sample[:0]
-    for _ in range(MAX_PASSES):
+    for passes_left in reversed(range(MAX_PASSES)):
+        if not found.is_plausible:
+            return _nearest_miss(found, task)
         refinement = Refinement(found, task)
         estimate = refinement.assess() if task.intersect else refinement.estimate()
-        if (trajectory := estimate.trajectory) is None or task.intersect:
+        if estimate.trajectory is None or task.intersect:
             break
-        log = found.log.with_noise(found.log.noise.scaled(max(estimate.scale, 1)))
+        assumed = found.log.noise
+        if passes_left and assumed != stated.noise and estimate.scale < 1 / MAX_EXCESS**2:
+            # What passed for noise was the error of the one-step fit, and may have hidden a symbol.
+            found = relabel(found, estimate.seen, stated, task)
+            continue
         astray = np.append(astray, _astray(found, estimate))
-        labels = decode(kind, estimate.seen, log)
+        labels = decode(
+            kind, estimate.seen, found.log.with_noise(assumed.scaled(max(estimate.scale, 1)))
+        )
         labels[astray] = UNEXPLAINED
-        used = trajectory.windows.rows[:, 1:]
-        holds = ((labels == found.labels) | (found.labels < 0))[used].all()
         if labels[found.sample].max() < 0:
             break
+        holds = (labels == found.labels) | (found.labels < 0)
         found = found._replace(model=estimate.seen, labels=labels)
-        if holds:
+        if holds[estimate.trajectory.windows.rows[:, 1:]].all():
             break
     if kind.lookahead and estimate.n_endings == 1:
         labels = label_ends(kind, estimate.seen, found.log, found.labels)

@@ -17,6 +17,7 @@ from .._filtering import normalize
 from .._typing import Array
 from .kinds import Kind
 from .model import TINY, Filter
+from .statistics import MAX_DEVIATIONS
 
 # Singular values below this share of the largest are round-off.
 RANK_TOLERANCE = 1e-10
@@ -42,6 +43,17 @@ class Scales(NamedTuple):
         """The matrix M such that the model is closed by any d > 0 with M d = 1."""
         transmat, columns = self.model
         return columns.T if self.transmat_is_final else transmat @ columns.T
+
+    def could_close(self, error: float) -> bool:
+        """Say whether a positive d could solve the equations, were they off by the share ``error``."""
+        equations = self.equations / np.maximum(self.equations.max(axis=0), TINY)
+        inverse = np.linalg.pinv(equations, RANK_TOLERANCE)
+        scales = inverse.sum(axis=1)
+        slack = MAX_DEVIATIONS * error * (equations @ np.abs(scales))
+        if np.linalg.norm(equations @ scales - 1) > np.linalg.norm(slack):
+            return False
+        is_unique = round(np.trace(inverse @ equations)) == len(scales)
+        return not is_unique or bool((scales > -np.sqrt(inverse**2 @ slack**2)).all())
 
     def closed(self, counts: Array) -> Filter:
         """Return P and B, taking every symbol to have occurred."""

@@ -161,8 +161,13 @@ def _without_impostors(current: Description, task: Task) -> Iterator[Array]:
     # What the caller says exists is not explained away.
     rare = (counts < MAX_FAULT_SHARE * counts.sum()) & (len(columns) > (task.n_symbols or 1))
     for symbol in view.steps.n_known + np.flatnonzero(rare[view.steps.n_known :]):
-        fewer, some = np.delete(columns, symbol, axis=0), np.flatnonzero(current.labels == symbol)[:3]
-        if some.size and np.min(fault_misfits(view, fewer, some)) <= misfit_limit(len(view.prior) - 1):
+        fewer, some = (
+            np.delete(columns, symbol, axis=0),
+            np.flatnonzero(current.labels == symbol)[:3],
+        )
+        if some.size and np.min(fault_misfits(view, fewer, some)) <= misfit_limit(
+            len(view.prior) - 1
+        ):
             yield fewer
 
 

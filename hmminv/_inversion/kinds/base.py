@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +51,15 @@ class View(ABC):
         """Return the slopes of ``expected``, shape (n_steps, n_states, n_entries)."""
 
     @abstractmethod
-    def resumed(self, source: Array) -> "View":
-        """Return this view, had the steps started from ``source``."""
+    def _start(self, source: Array) -> None:
+        """Set ``source``, ``prediction`` and ``prior``."""
+
+    def altered(self, source: Array, transmat: Array) -> "View":
+        """Return this view, had just these steps started from ``source`` and used ``transmat``."""
+        view = copy(self)
+        view.transmat = transmat
+        view._start(source)
+        return view
 
     def with_noise(self, noise: Noise) -> "View":
         """Return this view, were the rows to have ``noise``."""
@@ -68,11 +76,15 @@ class View(ABC):
 
 
 class Ending(NamedTuple):
-    """A filter scaled so that it explains the last ``rows`` of sequences, by these ``labels``."""
+    """A filter scaled so that it explains the last ``rows`` of sequences, by these ``labels``.
+
+    ``error`` is the relative standard deviation that the noise of those rows gives the scales.
+    """
 
     model: Filter
     rows: Array
     labels: Array
+    error: float = 0.0
 
 
 class Kind(ABC):

@@ -1,7 +1,6 @@
 """What filtered and predicted logs share: a row is the one before, times one matrix per symbol."""
 
 from abc import abstractmethod
-from copy import copy
 
 import numpy as np
 
@@ -21,15 +20,6 @@ class RecursiveView(View):
         self.kind, self.steps, self.transmat = kind, steps, transmat
         exact = steps.noise.zeros_are_exact
         self._start(steps.before if exact else steps.noise.lifted(steps.before))
-
-    @abstractmethod
-    def _start(self, source: Array) -> None:
-        """Set ``source``, ``prediction`` and ``prior``."""
-
-    def resumed(self, source: Array) -> View:
-        view = copy(self)
-        view._start(source)
-        return view
 
     def deviations(self, columns: Array, labels: Array | None, scale: Array) -> Array:
         noise = self.steps.noise

@@ -5,13 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ..least_squares.normal_equations import MIN_DAMPING
 from ..model import TINY
+from ..rows.noise import Noise
 
 # A sweep of Sinkhorn's costs a hundredth of a step of Newton's, but crawls where P is sticky.
 MAX_SWEEPS, MAX_NEWTON_STEPS = 60, 30
 CHECK_EVERY = 10
-# The relative error that round-off leaves in a margin.
-SETTLED = 4e-15
+# The margins are met to this share of their noise, which for an exact log is round-off.
+SETTLED = 4e-4
 
 
 class Bridge:
@@ -29,17 +31,19 @@ class Bridge:
         self.leaving = transmat @ self.right
 
     @classmethod
-    def solve(cls, transmat: Array, first: Array, second: Array, left: Array | None) -> "Bridge":
-        """Find the scales, starting from ``left`` if there is a guess."""
+    def solve(
+        cls, transmat: Array, first: Array, second: Array, noise: Noise, left: Array | None = None
+    ) -> "Bridge":
+        """Find the scales for margins that have ``noise``, starting from ``left`` if it is given."""
         transmat = np.maximum(transmat, TINY)
-        first, second = (np.maximum(each, TINY) for each in (first, second))
+        first, second = (np.maximum(noise.lifted(each), TINY) for each in (first, second))
         first, second = first / first.sum(axis=0), second / second.sum(axis=0)
         left = first.copy() if left is None else left.copy()
         pending = np.arange(left.shape[1])
         for attempt in range(MAX_SWEEPS // CHECK_EVERY + MAX_NEWTON_STEPS):
             part = cls(transmat, first[:, pending], second[:, pending], left[:, pending])
             misses = np.abs(part.miss).max(axis=0)
-            unsettled = misses > SETTLED
+            unsettled = misses > SETTLED * noise.level
             if not unsettled.any():
                 break
             moved = part._sweeps() if attempt < MAX_SWEEPS // CHECK_EVERY else part._newton(misses)
@@ -68,7 +72,7 @@ class Bridge:
         return np.linalg.inv(self._slope(np.zeros(1)))
 
     def _slope(self, damping: Array) -> Array:
-        diagonal = np.eye(len(self.left)) * (1 + SETTLED * 100 + damping)[:, None, None]
+        diagonal = np.eye(len(self.left)) * (1 + 100 * MIN_DAMPING + damping)[:, None, None]
         # The last term pins the common factor of the scales, which changes nothing.
         return diagonal - self.forward @ self.backward + self.first.T[:, None]
 

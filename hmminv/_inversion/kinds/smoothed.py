@@ -11,7 +11,6 @@ sequence, which has no future, tells them apart.
 """
 
 from collections.abc import Callable
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +20,7 @@ from ..._filtering import forward, normalize
 from ..._typing import Array
 from ..model import TINY, Filter, indicators
 from ..rows.log import Log, Steps, spread
-from ..rows.noise import variance_bound
+from ..rows.noise import Noise, variance_bound
 from .base import Ending, Kind, View
 from .filtered import FILTERED, ConditionedView
 from .predicted import PREDICTED
@@ -48,22 +47,17 @@ class SmoothedView(ConditionedView):
         )
         extra = self.has_future & ~shared
         self.onward = np.where(shared, np.arange(n_steps) + 1, n_steps + extra.cumsum() - 1)
-        first = steps.noise.lifted(np.hstack([before, after[:, extra]]))
-        second = steps.noise.lifted(np.hstack([after, following[:, extra]]))
+        first = np.hstack([before, after[:, extra]])
+        second = np.hstack([after, following[:, extra]])
         guess = near.bridge.left if isinstance(near, SmoothedView) else None
-        self.bridge: Bridge = Bridge.solve(transmat, first, second, guess)
+        self.bridge: Bridge = Bridge.solve(transmat, first, second, steps.noise, guess)
         future = np.where(self.has_future, self.bridge.leaving[:, self.onward], 1.0)
         self.future = future / future.max(axis=0)
         self._start(self.bridge.left[:, :n_steps])
 
     def _start(self, source: Array) -> None:
-        self.source, self.prediction = source, self.bridge.transmat.T @ source
+        self.source, self.prediction = source, np.maximum(self.transmat, TINY).T @ source
         self.prior = self.prediction * self.future
-
-    def resumed(self, source: Array) -> View:
-        view = copy(self)
-        view._start(source)
-        return view
 
     @cached_property
     def _responses(self) -> tuple[Array, Array, Array, Array]:
@@ -78,7 +72,8 @@ class SmoothedView(ConditionedView):
         return first_in, second_in, first_out, second_out
 
     @cached_property
-    def _deviations(self) -> Array:
+    def relative_errors(self) -> Array:
+        """The relative standard deviation of each step's own likelihoods."""
         first_in, second_in, first_out, second_out = self._responses
         bridge, noise, n_steps = self.bridge, self.steps.noise, len(self.onward)
         rows = bridge.first[:, :n_steps], bridge.second[:, :n_steps], bridge.second[:, self.onward]
@@ -86,11 +81,15 @@ class SmoothedView(ConditionedView):
         errors = [noise.sd(row) / row for row in rows]
         effects = np.concatenate([a * b.T[:, None] for a, b in zip(slopes, errors, strict=True)], 2)
         effects -= rows[1].T[:, None] @ effects
-        amplification = np.sqrt(variance_bound(effects)).T / errors[1]
-        return noise.sd(self.steps.after) * np.maximum(amplification, 1)
+        return np.maximum(np.sqrt(variance_bound(effects)).T, errors[1])
 
     def deviations(self, columns: Array, labels: Array | None, scale: Array) -> Array:
-        return self._deviations
+        after, noise = self.steps.after, self.steps.noise
+        if noise.zeros_are_exact:
+            return noise.sd(after) * self.relative_errors / noise.relative
+        # Next to an entry that noise has swamped, the prior is off by a factor, not by an amount.
+        sizes = np.maximum(noise.lifted(after), scale * self.expected(columns, labels))
+        return sizes * self.relative_errors
 
     def derivative(self, columns: Array, labels: Array) -> Array:
         # A change of P acts on a pair like the opposite change of its margins.
@@ -137,9 +136,10 @@ class Smoothed(Kind):
     def starts(self, steps: Steps, regression: Array) -> list[Array]:
         """A model that matches its series is near the fixed point of EM, which needs no B."""
         transmat, left = regression, None
-        first, second = steps.noise.lifted(steps.before), steps.noise.lifted(steps.after)
+        # A guess needs no more than a few digits.
+        noise = steps.noise.at_least(Noise(relative=0.1))
         for _ in range(EM_ROUNDS):
-            bridge = Bridge.solve(transmat, first, second, left)
+            bridge = Bridge.solve(transmat, steps.before, steps.after, noise, left)
             counts = bridge.transmat * ((bridge.left * steps.weights) @ bridge.right.T)
             transmat, left = normalize(counts), bridge.left
         return [transmat]
@@ -160,10 +160,12 @@ class Smoothed(Kind):
         of_past = FILTERED.replay_derivative(model, labels, first) * (future / totals)[..., None]
         of_future = PREDICTED.replay_derivative(_reversed(model), labels[:, ::-1], last)[:, ::-1]
         of_future *= (past / totals)[..., None]
-        order = np.arange(model.entries.size).reshape(n_states, -1)
-        order[:, :n_states] = order[:, :n_states].T.copy()
-        of_past[..., :-n_states] += of_future[..., order.ravel()]
-        return np.concatenate([of_past, of_future[..., -n_states:]], axis=3)
+        n_entries, shape = model.entries.size, (*of_past.shape[:3], n_states, -1)
+        slopes = np.concatenate([of_past, of_future[..., n_entries:]], axis=3)
+        total, part = (each[..., :n_entries].reshape(shape) for each in (slopes, of_future))
+        total[..., :n_states] += part[..., :n_states].swapaxes(3, 4)
+        total[..., n_states:] += part[..., n_states:]
+        return slopes
 
     def _passes(self, model: Filter, labels: Array, boundary: Array) -> tuple[Array, Array]:
         first, last = np.hsplit(boundary, 2)
@@ -182,12 +184,14 @@ class Smoothed(Kind):
         rows = np.union1d(spread(declared, CONFIRMING_ENDS), spread(last, CONFIRMING_ENDS))
         endings: list[Ending] = []
         proposing = self.view_of(log, spread(declared, PROPOSING_ENDS), model.transmat)
-        for likelihoods in proposing.likelihoods().T:
+        assert isinstance(proposing, SmoothedView)
+        errors = proposing.relative_errors.max(axis=0)
+        for likelihoods, error in zip(proposing.likelihoods().T, errors, strict=True):
             proposed = []
             for column in model.columns:
                 scaled = _with_flat(model, _future(likelihoods, column, model))
                 labels = label(self.view_of(log, rows, scaled.transmat), scaled.columns)
-                proposed.append(Ending(scaled, rows[labels >= 0], labels[labels >= 0]))
+                proposed.append(Ending(scaled, rows[labels >= 0], labels[labels >= 0], error))
             endings = max(endings, proposed, key=_most_rows)
         needed = max(_most_rows(endings), min(len(declared), 2), 1)
         return [ending for ending in endings if len(ending.rows) >= needed]

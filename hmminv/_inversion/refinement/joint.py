@@ -78,6 +78,9 @@ class Refinement:
     def _close(self, endings: list[Ending], free: Fit) -> list[tuple[Ending, Solved]]:
         """Return the endings with which rows that sum to 1 cost no more than noise explains."""
         fits = self.trial
+        if len(endings) > 1:
+            # Most are far from closing, and a fit would be slow to find that out.
+            endings = [each for each in endings if self._scales(each.model).could_close(each.error)]
 
         def holding(fitted: list[Solved]) -> list[tuple[Ending, Solved]]:
             return [

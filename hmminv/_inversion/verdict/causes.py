@@ -118,6 +118,12 @@ CAUSES = {
         "Pass symbols= with the last row's symbol and another row of it, a further sequence that "
         "ends otherwise, or transmat= if P is known.",
     ),
+    "certain_transition": Cause(
+        "unidentifiable",
+        "Some states pass all their mass on to others, or nearly all. Smoothing then spreads each "
+        "observation over the neighbouring rows, and no pair of rows shows which step saw what.",
+        "Log filtered beliefs, or more digits.",
+    ),
     "ambiguous_kind": Cause(
         "unidentifiable",
         "The log is explained both as {kind} and as {rival} beliefs, by models that differ. "

@@ -4,7 +4,7 @@ import numpy as np
 
 from .case import Case, Finding
 from .causes import wording
-from .identifiability import find_degeneracy, find_looseness, find_miscount
+from .identifiability import find_degeneracy, find_looseness, find_miscount, has_certain_transition
 from .mismatch import find_mismatch
 from .report import Report, list_rows
 
@@ -61,9 +61,13 @@ def _labels_are_fragile(case: Case) -> bool:
 def _find(case: Case) -> Finding:
     if not case.intersected and case.unexplained.size:
         return Finding("too_few_per_symbol")
-    return (
+    finding = (
         find_mismatch(case) or find_degeneracy(case) or find_miscount(case) or find_looseness(case)
     )
+    settled = finding.emissionprob or finding.cause == "uninformative_sensor"
+    if case.task.kind.lookahead and not settled and has_certain_transition(case):
+        return Finding("certain_transition")
+    return finding
 
 
 def _notes(case: Case) -> list[str]:
