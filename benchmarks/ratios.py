@@ -28,9 +28,9 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
-def fit(beliefs: np.ndarray) -> InverseHMMFilter:
+def fit(beliefs: np.ndarray, kind: str = "filtered") -> InverseHMMFilter:
     """Fit with the defaults, the number of symbols not given."""
-    return InverseHMMFilter(random_state=0).fit(beliefs)
+    return InverseHMMFilter(random_state=0, kind=kind).fit(beliefs)
 
 
 def peak_bytes(beliefs: np.ndarray) -> int:
@@ -42,20 +42,20 @@ def peak_bytes(beliefs: np.ndarray) -> int:
     return peak
 
 
-def recovered(model: HMM, log: BeliefLog, tolerance: float) -> bool:
+def recovered(model: HMM, log: BeliefLog, tolerance: float, kind: str = "filtered") -> bool:
     """Say whether the fit is trusted, close to the model and right on every row."""
-    fitted = fit(log.beliefs)
+    fitted = fit(log.beliefs, kind)
     close = reconstruction_error(model, fitted) < tolerance
     return fitted.report_.trusted and close and symbol_accuracy(log.symbols, fitted.labels_) == 1
 
 
-def forward_passes(model: HMM, log: BeliefLog) -> float:
+def forward_passes(model: HMM, log: BeliefLog, kind: str = "filtered") -> float:
     """Return the time of a fit, in hmmlearn forward passes over the log's symbols."""
     peer = CategoricalHMM(model.n_states, n_features=model.n_symbols, implementation="scaling")
     peer.startprob_, peer.transmat_ = model.startprob, model.transmat
     peer.emissionprob_ = model.emissionprob
-    symbols = log.symbols[1:, None]
-    return seconds(lambda: fit(log.beliefs), 5) / seconds(lambda: peer.score(symbols), 5)
+    symbols = log.symbols[log.symbols >= 0, None]
+    return seconds(lambda: fit(log.beliefs, kind), 5) / seconds(lambda: peer.score(symbols), 5)
 
 
 def ring(seed: int) -> Iterator[Line]:
@@ -104,6 +104,15 @@ def long_logs(seed: int) -> Iterator[Line]:
     yield "ten times the rows", figure, growth <= 12 and memory <= 2
 
 
+def other_kinds(seed: int) -> Iterator[Line]:
+    """Measure fits of 100,000 predicted and smoothed rows of five states."""
+    model = make_random_model(5, 5, stickiness=0.5, sharpness=0.5, random_state=seed)
+    for kind in ("predicted", "smoothed"):
+        log = make_beliefs(model, 10**5, random_state=seed, kind=kind)
+        passes, right = forward_passes(model, log, kind), recovered(model, log, 1e-9, kind)
+        yield f"100,000 {kind} rows", f"{passes:.0f} forward passes", right and passes <= 100
+
+
 def many_states(seed: int) -> Iterator[Line]:
     """Measure fits of 100 and 200 states."""
     model = make_random_model(100, 20, random_state=seed)
@@ -137,7 +146,7 @@ def two_jobs(seed: int) -> Iterator[Line]:
 
 def main() -> None:
     """Print each ratio, and whether it meets its bar with the right result."""
-    parts = {part.__name__: part for part in (ring, long_logs, many_states, two_jobs)}
+    parts = {part.__name__: part for part in (ring, long_logs, other_kinds, many_states, two_jobs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     parser.add_argument("--seed", type=int, default=0)

@@ -5,10 +5,10 @@ from collections import Counter
 from functools import partial
 
 import numpy as np
-from hmmlearn.hmm import CategoricalHMM
 from sklearn.utils.parallel import Parallel, delayed
 
 from benchmarks._options import sweep_parser
+from benchmarks.logs import FORMATS
 from hmminv import HMM, InverseHMMFilter
 from hmminv._filtering import normalize
 from hmminv.datasets import make_beliefs, make_random_model
@@ -17,17 +17,6 @@ from hmminv.metrics import match_symbols, reconstruction_error
 
 N_UPDATES = 400
 WRONG_KINDS = ("smoothed", "predicted", "continuous", "shuffled", "random")
-FORMATS = {
-    "6 decimals": lambda beliefs, rng: beliefs.round(6),
-    "4 decimals": lambda beliefs, rng: beliefs.round(4),
-    "2 decimals": lambda beliefs, rng: beliefs.round(2),
-    "4 digits": lambda beliefs, rng: np.char.mod("%.3e", beliefs).astype(float),
-    "float32": lambda beliefs, rng: beliefs.astype(np.float32),
-    "noise 1e-3": lambda beliefs, rng: beliefs + rng.normal(0, 1e-3, beliefs.shape),
-    "noise 1e-3, clipped and renormalised": lambda beliefs, rng: normalize(
-        np.maximum(beliefs + rng.normal(0, 1e-3, beliefs.shape), 0)
-    ),
-}
 
 
 def draw_model(rng: np.random.Generator) -> HMM:
@@ -56,10 +45,7 @@ def wrong_kind_log(kind: str, model: HMM, rng: np.random.Generator) -> np.ndarra
         each[1:] for each in make_beliefs(model, N_UPDATES, random_state=rng)
     )
     if kind == "smoothed":
-        peer = CategoricalHMM(model.n_states, n_features=model.n_symbols)
-        peer.startprob_, peer.transmat_ = model.startprob, model.transmat
-        peer.emissionprob_ = model.emissionprob
-        return peer.predict_proba(symbols[:, None])
+        return model.filter(symbols, kind=kind)
     if kind == "continuous":
         means = np.arange(model.n_states) * rng.uniform(0.5, 4)
         readings = means[states] + rng.normal(size=len(states))
@@ -114,7 +100,7 @@ def main() -> None:
     parser = sweep_parser(__doc__, 100)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.logs)
-    cases = [(None, form) for form in FORMATS]
+    cases = [(None, form) for form in FORMATS if form != "unrounded"]
     cases += [(kind, form) for kind in ("damaged", *WRONG_KINDS) for form in (None, "4 decimals")]
     for kind, form in cases:
         run = delayed(partial(trial, kind=kind, form=form))

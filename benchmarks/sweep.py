@@ -62,11 +62,17 @@ def wrong_flags(log: Drawn, fitted: InverseHMMFilter) -> tuple[str, ...]:
         return bool((np.abs(estimate - truth) > MAX_DEVIATIONS * stderr + NEGLIGIBLE).any())
 
     model, report = log.model, fitted.report_
-    wrong = {"P": off(model.transmat, fitted.transmat_, fitted.transmat_stderr_), "B": True}
-    if fitted.n_symbols_ == model.n_symbols:
-        order = match_symbols(model.emissionprob, fitted.emissionprob_)
-        sensor, stderr = fitted.emissionprob_[:, order], fitted.emissionprob_stderr_[:, order]
-        wrong["B"] = off(model.emissionprob, sensor, stderr)
+    order = match_symbols(model.emissionprob, fitted.emissionprob_)
+    truth, sensor, stderr = (
+        np.pad(each, [(0, 0), (0, len(order) - each.shape[1])])
+        for each in (model.emissionprob, fitted.emissionprob_, fitted.emissionprob_stderr_)
+    )
+    wrong = {
+        "P": off(model.transmat, fitted.transmat_, fitted.transmat_stderr_),
+        "B": off(truth, sensor[:, order], stderr[:, order]),
+    }
+    # No log can show a symbol that never occurs, if as many as there are states do.
+    wrong["B"] &= not model.n_states <= len(set(log.symbols) - {-1}) < model.n_symbols
     both = (fitted.labels_ >= 0) & (log.symbols >= 0)
     wrong["symbols"] = both.any() and symbol_accuracy(log.symbols[both], fitted.labels_[both]) < 1
     flags = report.transmat_trusted, report.emissionprob_trusted, report.symbols_trusted

@@ -76,6 +76,7 @@ def number_symbols(
     n_seen = found.model.n_symbols
     n_symbols = task.n_symbols or max(n_seen + estimate.is_open, known.max(initial=-1) + 1)
     kept, knows_ends = np.arange(n_seen), estimate.n_endings == 1
+    noise = estimate.widened(found.log.noise)
     if n_seen + estimate.is_open > n_symbols:
         counts = symbol_counts(found.labels, n_seen) + 1.0
         rank = np.where(kept < len(known), np.inf, counts)
@@ -102,7 +103,7 @@ def number_symbols(
         model=Filter(model.transmat, model.columns[sources] / copies),
         stderr=Filter(stderr.transmat, np.where(copies > 1, MAX_STDERR, stderr.columns[sources])),
     )
-    decoder = Decoder(task.kind, found.model, names, found.log.noise, knows_ends)
+    decoder = Decoder(task.kind, found.model, names, noise, knows_ends)
     return estimate, decoder.rename(found.labels), decoder
 
 

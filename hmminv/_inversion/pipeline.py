@@ -75,9 +75,7 @@ def _refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimat
             found = relabel(found, estimate.seen, stated, task)
             continue
         astray = np.append(astray, _astray(found, estimate))
-        labels = decode(
-            kind, estimate.seen, found.log.with_noise(assumed.scaled(max(estimate.scale, 1)))
-        )
+        labels = decode(kind, estimate.seen, found.log.with_noise(estimate.widened(assumed)))
         labels[astray] = UNEXPLAINED
         if labels[found.sample].max() < 0:
             break

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import pdist
 
 from .._filtering import normalize
 from .._typing import Array
@@ -83,6 +84,13 @@ def _changes(current: Description, least: Noise, task: Task) -> Iterator[Descrip
         yield refit(columns, nearest, measure_noise(view, columns, least, task, absolute=True))
     for merged in _merges(current, task):
         yield refit(centres(view, merged, 0.0), merged)
+    if in_doubt and not task.transmat_is_known:
+        # The labels are better now than those from which P first set out.
+        uniform = np.full(view.transmat.shape, 1 / len(view.transmat))
+        if (start := view.kind.start_from_labels(view.steps, labels, uniform)) is not uniform:
+            fresh = view.kind.view(view.steps._replace(noise=least), start)
+            fit = fit_steps(fresh, centres(fresh, labels, 1.0), labels, task)
+            yield describe_with_noise(fit.view, fit.model.columns, least, task)
 
 
 def fit_steps(view: View, columns: Array, labels: Array, task: Task) -> StepFit:
@@ -177,7 +185,7 @@ def _merges(current: Description, task: Task) -> Iterator[Array]:
     plain = current.noise.is_arithmetic and steps.after.all() and not current.strays.size
     if n_symbols < 2 or (plain and n_symbols <= (task.n_symbols or n_states)):
         return
-    tree = linkage(np.sqrt(normalize(current.columns)), "single")
+    tree = linkage(pdist(np.nan_to_num(np.sqrt(normalize(current.columns)))), "single")
     # A wrong P splits every symbol by the one before it, so the tree's widest gap comes first.
     heights = tree[:, 2] + EXACT_NOISE
     sizes = [int(np.argmax(heights[1:] / heights[:-1])) + 1] if n_symbols > 2 else []

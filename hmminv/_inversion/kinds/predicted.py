@@ -14,6 +14,7 @@ from ..least_squares.normal_equations import MIN_DAMPING
 from ..model import TINY, Filter, indicators
 from ..rows.log import Steps
 from ..rows.noise import UNDERFLOW
+from ..statistics import SIGNIFICANT, median
 from .base import View, pick
 from .filtered import FILTERED
 from .recursive import RecursiveKind, RecursiveView
@@ -98,6 +99,12 @@ class Predicted(RecursiveKind):
         total = guess.copy()
         for group in np.flatnonzero(np.bincount(labels[labels >= 0]) >= 2 * n_states):
             before, after = steps.before.T[labels == group], steps.after.T[labels == group]
+            # One bad row would swamp the faint curvature that tells b.
+            errors = np.linalg.norm(
+                after - before @ np.linalg.lstsq(before, after, rcond=None)[0], axis=1
+            )
+            sound = errors <= SIGNIFICANT * median(errors)
+            before, after = before[sound], after[sound]
             inverse = np.linalg.pinv(before)
             products = (after[:, :, None] * before[:, None]).reshape(len(before), -1)
             misses = (products - before @ (inverse @ products)).reshape(-1, n_states)

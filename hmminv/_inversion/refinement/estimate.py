@@ -8,6 +8,7 @@ from ..._typing import Array
 from ..least_squares.levenberg_marquardt import Fit
 from ..least_squares.standard_errors import MAX_STDERR
 from ..model import Filter
+from ..rows.noise import Noise
 from .trajectory_fit import TrajectoryFit
 
 
@@ -40,6 +41,10 @@ class Estimate(NamedTuple):
     def unsupported(cls, model: Filter) -> "Estimate":
         """Wrap matrices that the log does not support."""
         return cls(model, unknown_errors(model), np.inf)
+
+    def widened(self, noise: Noise) -> Noise:
+        """Return the noise that was assumed, raised to what the trajectory shows."""
+        return noise if self.trajectory is None else noise.scaled(max(self.scale, 1))
 
     @property
     def seen(self) -> Filter:

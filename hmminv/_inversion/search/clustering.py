@@ -45,7 +45,7 @@ def centres(view: View, labels: Array, slack: float) -> Array:
         means = np.zeros((len(members), len(logs)))
         # Each step has a constant of its own, so the two are found in turn.
         for _ in range(4):
-            errors = _centred(logs - means.T[:, labels], weights)
+            errors = _centred(logs - means.T[:, np.maximum(labels, 0)], weights)
             means += members @ (weights * errors).T / (members @ weights.T + TINY**2)
         if view.steps.noise.zeros_are_exact:
             means[members @ (logs > np.log(TINY)).T == 0] = -np.inf
@@ -77,7 +77,8 @@ def group_steps(
     points = _centred(logs, weights).T
     if cluster is not None:
         return cluster(points, min(n_groups, n_steps))
-    tree = linkage(pdist(points) if weights is None else _distances(points, weights.T), "ward")
+    distances = pdist(points) if weights is None else _distances(points, weights.T)
+    tree = linkage(np.fmin(distances, 1 / TINY), "ward")
     heights = tree[::-1, 2][: max(n_steps - n_states, 0) // 4][:MAX_SYMBOLS] + ARITHMETIC
     gaps = heights[:-1] / heights[1:]
     if widen and gaps.size and gaps.max() > WIDE_GAP:

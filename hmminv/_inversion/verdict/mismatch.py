@@ -6,7 +6,7 @@ from ..._filtering import normalize
 from ..description import MIN_SPARE_FOR_NOISE
 from ..labelling import MAX_STRAY, MIN_EXPLAINED
 from ..model import indicators
-from ..rows.noise import MAX_NOISE
+from ..rows.noise import MAX_EXCESS, MAX_NOISE
 from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
 from .causes import no_filter_facts
@@ -93,18 +93,24 @@ def _residuals_are_noise(case: Case) -> bool:
         return case.estimate.scale < MAX_DEVIATIONS or _is_underdetermined(case)
     if not case.exceeds(case.log.written):
         return True
-    if case.is_noisier:
-        spare = len(case.labels) - case.n_states - case.n_seen
+    trajectory = case.estimate.trajectory
+    if case.is_noisier and not _could_be_hidden_noise(case):
+        return False
+    return trajectory is None or not is_predictable(trajectory)
+
+
+def _could_be_hidden_noise(case: Case) -> bool:
+    """Say whether residuals that nothing in the log or the call announced may still be noise."""
+    noise, spare = case.log.noise, len(case.labels) - case.n_states - case.n_seen
+    if case.residual > MAX_NOISE or spare < MIN_SPARE_FOR_NOISE:
+        return False
+    if case.estimate.trajectory is None:
         # Without a trajectory there is no test of the residuals, so they must be tiny.
-        untested = case.estimate.trajectory is None and case.transmat_stderr > case.limit
-        if case.residual > MAX_NOISE or spare < MIN_SPARE_FOR_NOISE or untested:
-            return False
-        if (
-            _dynamics(case)
-            < MIN_DYNAMICS * case.estimate.scale * case.log.noise.sd(case.after).mean()
-        ):
-            return False
-    return case.estimate.trajectory is None or not is_predictable(case.estimate.trajectory)
+        return case.transmat_stderr <= case.limit
+    # The errors of a wrong model add up along the trajectory, beyond what single steps show.
+    if not case.task.noise_is_given and case.exceeds(noise.scaled(MAX_EXCESS)):
+        return False
+    return _dynamics(case) >= MIN_DYNAMICS * case.estimate.scale * noise.sd(case.after).mean()
 
 
 def _is_underdetermined(case: Case) -> bool:
