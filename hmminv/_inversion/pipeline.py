@@ -72,8 +72,10 @@ def _refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimat
         assumed = found.log.noise
         if passes_left and assumed != stated.noise and estimate.scale < 1 / MAX_EXCESS**2:
             # What passed for noise was the error of the one-step fit, and may have hidden a symbol.
-            found = relabel(found, estimate.seen, stated, task)
-            continue
+            finer = relabel(found, estimate.seen, stated, task)
+            if finer.is_plausible and finer.log.noise.level < assumed.level / MAX_EXCESS:
+                found = finer
+                continue
         astray = np.append(astray, _astray(found, estimate))
         labels = decode(kind, estimate.seen, found.log.with_noise(estimate.widened(assumed)))
         labels[astray] = UNEXPLAINED

@@ -7,7 +7,7 @@ smoothly into weighted least squares on the entries themselves.
 """
 
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from .kinds import View
 from .least_squares.jacobians import MAX_DENSE, Jacobian
 from .least_squares.levenberg_marquardt import Fit
 from .least_squares.unknowns import Unknowns
-from .model import TINY, Filter
-from .rows.noise import ZERO_SIZE
+from .model import TINY, Filter, indicators
+from .rows.noise import SMALLEST, UNDERFLOW, ZERO_SIZE
 from .scales import stochastic
 
 # The error of a logarithm at which double precision has nothing left to give.
@@ -66,18 +66,23 @@ class StepFit(Fit):
         return float(np.sqrt(self.typical / self.mean_square_weight / self.residuals.shape[1]))
 
     @property
-    def _is_log_linear(self) -> bool:
-        """Whether the errors are linear in the logarithms of the likelihoods."""
-        return self.floor is None and self.view.kind.is_entrywise
+    def _is_log_linear(self) -> Array | bool:
+        """Whether the errors are linear in the logarithm of each likelihood."""
+        steps = self.view.steps
+        if not (self.view.kind.is_entrywise and steps.noise.zeros_are_exact):
+            return False
+        return self.floor is None or (
+            indicators(self.labels, self.model.n_symbols) @ (self.floor > 0).T == 0
+        ) & (self.model.columns > 0)
 
     def _weigh_entries(self) -> None:
         """Set the floor and the weight of each entry, from its noise and the slack."""
         after, noise = self.view.steps.after, self.view.steps.noise
-        self.floor: Array | float | None = None
+        self.floor: Any = None
         if noise.zeros_are_exact:
-            if after.min() < np.sqrt(TINY):
+            if after.min() < SMALLEST:
                 after = noise.lifted(after)
-                self.floor = np.where(after == 0, ZERO_SIZE, TINY)
+                self.floor = np.where(after < SMALLEST, ZERO_SIZE, 0.0)
             # The entries of a step share one weight.
             self.weights = np.full(after.shape[1], 1 / max(self.slack, noise.relative))
             if not self.slack:
@@ -95,7 +100,7 @@ class StepFit(Fit):
     def _errors(self, labels: Array | None) -> Array:
         """Return weighted errors, without the part that the normalising constant absorbs."""
         expected = self.view.expected(self.model.columns, labels)
-        np.maximum(expected, TINY**2, out=expected)
+        np.maximum(expected, UNDERFLOW, out=expected)
         n_states = len(self.logs)
         if self.floor is None:
             errors = self.logs - np.log(expected)
@@ -104,9 +109,9 @@ class StepFit(Fit):
             if labels is not None:
                 self.expected, self.levels = expected, expected
             return errors
-        after = np.maximum(self.view.steps.after, TINY**2)
+        after = np.maximum(self.view.steps.after, UNDERFLOW)
         shares = normalize(((self.weights * after / (after + self.floor)) ** 2).T).T
-        scale = np.exp((shares * np.log(after / expected)).sum(axis=-2, keepdims=True))
+        scale = np.exp((shares * (np.log(after) - np.log(expected))).sum(axis=-2, keepdims=True))
         levels = expected + self.floor / scale
         errors = (self.logs - np.log(levels * scale)) * self.weights
         normal = _unit(self.weights * expected / levels)
@@ -138,27 +143,27 @@ class StepFit(Fit):
         self.residuals, self.cost = residuals.T, float(np.vdot(residuals, residuals))
 
     def jacobian(self) -> Jacobian:
-        slopes = self.weights / np.maximum(self.levels, TINY)
+        slopes = self.weights / np.maximum(self.levels, SMALLEST)
         if self.floor is None:
             normal = np.full(slopes.shape, len(slopes) ** -0.5)
         else:
             normal = _unit(self.weights * self.expected / self.levels)
-        return self.view.jacobian(self.model.columns, self.labels, slopes * self.trust, normal)
+        jacobian = self.view.jacobian(self.model.columns, self.labels, slopes * self.trust, normal)
+        if self.levels.min() < TINY:
+            jacobian.rescale(self.model.entries)
+        return jacobian
 
     def lower_bounds(self) -> Array:
         shrink = SHRINK * min(max(self.typical_error / SHRINK**2, SHRINK**3), 1)
-        bounds = (shrink - 1) * self.model.entries
-        if self._is_log_linear:
-            bounds[:, len(bounds) :] *= MAX_LOG_STEP
-        return bounds.ravel()
+        transmat, columns = self.model
+        reach = np.where(self._is_log_linear, MAX_LOG_STEP, 1 - shrink)
+        return -Filter((1 - shrink) * transmat, reach * columns).entries.ravel()
 
     def moved(self, step: Array, jacobian: Jacobian) -> Self:
         change = Filter.from_entries(step.reshape(len(self.logs), -1))
         transmat, columns = self.model.transmat + change.transmat, self.model.columns
-        if self._is_log_linear:
-            columns = columns * np.exp(np.minimum(change.columns / (columns + TINY), MAX_LOG_STEP))
-        else:
-            columns = columns + change.columns
+        factors = np.exp(np.minimum(change.columns / (columns + UNDERFLOW), MAX_LOG_STEP))
+        columns = np.where(self._is_log_linear, columns * factors, columns + change.columns)
         if self.unknowns.pivots is not None:
             transmat, columns = stochastic(transmat), stochastic(columns.T).T
         fit = copy(self)

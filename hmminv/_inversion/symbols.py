@@ -24,8 +24,8 @@ from .kinds import View
 from .least_squares.levenberg_marquardt import minimise
 from .least_squares.unknowns import Unknowns
 from .model import TINY, Filter, indicators
-from .rows.log import spread
-from .rows.noise import EXACT_NOISE, Noise
+from .rows.log import Steps, spread
+from .rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
 from .search.clustering import centres
 from .statistics import EVIDENCE, code_length, misfit_limit
 from .step_fit import StepFit
@@ -82,6 +82,8 @@ def _changes(current: Description, least: Noise, task: Task) -> Iterator[Descrip
         # Absolute errors throw a fit off through its small entries, and so hide their own size.
         nearest = np.where(current.is_fault, labels, current.misfits.argmin(axis=0))
         yield refit(columns, nearest, measure_noise(view, columns, least, task, absolute=True))
+    if has_tiny_entries(view.steps, least):
+        yield from _from_above(current, least, task)
     for merged in _merges(current, task):
         yield refit(centres(view, merged, 0.0), merged)
     if in_doubt and not task.transmat_is_known:
@@ -160,6 +162,32 @@ def _without_tiny_entries(current: Description, task: Task) -> Filter | None:
         )
     sparser = Filter(transmat, columns)
     return sparser if (sparser.entries != current.model.entries).any() else None
+
+
+def has_tiny_entries(steps: Steps, noise: Noise) -> bool:
+    """Say whether the rows have entries near zero that ``noise`` leaves meaningful."""
+    return noise.absolute < CANCELLATION and steps.after.min() < ARITHMETIC
+
+
+def _from_above(current: Description, least: Noise, task: Task) -> Iterator[Description]:
+    """Label the steps by their large entries alone, and approach the tiny entries of P afresh.
+
+    A tiny entry that is off by orders of magnitude splits a symbol by the state that it follows,
+    or leaves strays. A descent is slow to cover that distance, least of all upwards.
+    """
+    view, transmat = current.view.with_noise(least), current.view.transmat
+    blurred = view.with_noise(least.at_least(Noise(ARITHMETIC)))
+    columns = current.columns[_needed(describe(blurred, current.columns, task))]
+    labels = describe(blurred, columns, task).labels
+    is_sound = len(columns) == len(current.columns) and current.labels.min() >= 0
+    if labels.max() < 0 or (is_sound and current.noise == least):
+        return
+    if not task.transmat_is_known:
+        tiny = ARITHMETIC * transmat.max(axis=0)
+        lifted = np.where(transmat < tiny, np.fmin(view.ceiling(columns, labels), tiny), transmat)
+        view = view.kind.view(view.steps, lifted, view)
+    fit = fit_steps(view, columns, labels, task)
+    yield describe_with_noise(fit.view, fit.model.columns, least, task)
 
 
 def _without_impostors(current: Description, task: Task) -> Iterator[Array]:

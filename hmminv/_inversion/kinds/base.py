@@ -61,6 +61,10 @@ class View(ABC):
         view._start(source)
         return view
 
+    def ceiling(self, columns: Array, labels: Array) -> Array:
+        """Return the most that each entry of P can be, if that is easy to say, and otherwise P."""
+        return self.transmat
+
     def with_noise(self, noise: Noise) -> "View":
         """Return this view, were the rows to have ``noise``."""
         if noise == self.steps.noise:

@@ -34,6 +34,14 @@ class FilteredView(ConditionedView, RecursiveView):
         self.source = source
         self.prior = self.prediction = self.transmat.T @ source
 
+    def ceiling(self, columns: Array, labels: Array) -> Array:
+        """No state can have passed on more than the prediction that a row implies."""
+        after, used = self.steps.after, labels >= 0
+        implied = after / pick(columns, labels)
+        largest = after.argmax(axis=0), np.arange(len(labels))
+        implied = np.where(used & (after > 0), implied * (self.prior / implied)[largest], np.inf)
+        return np.array([np.fmin.reduce(implied / source, axis=1) for source in self.source])
+
     def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
         members, of_transmat = indicators(labels, len(columns)), weights * pick(columns, labels)
         return BlockJacobian(self.source, members, of_transmat, weights * self.prior, normal)

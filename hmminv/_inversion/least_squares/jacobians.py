@@ -5,16 +5,30 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ..model import TINY
 
 # Up to this many entries in P and B, the normal matrix is formed and factorised.
 MAX_DENSE = 1000
 
 
 class Jacobian:
-    """A ``matrix`` with one row per residual and one column per entry of the model."""
+    """A ``matrix`` with one row per residual and one column per entry of the model.
+
+    Each entry is measured in its own unit, which is 1 unless the Jacobian was rescaled.
+    """
+
+    units: Array | None = None
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix
+
+    def rescale(self, entries: Array) -> None:
+        """Give tiny entries a unit of about their size, so that their slopes can be squared."""
+        self.units = np.where(entries > 0, np.minimum(entries / TINY, 1), 1)
+        self._apply_units()
+
+    def _apply_units(self) -> None:
+        self.matrix = _bounded(self.matrix * np.ravel(self.units))
 
     def adjoint(self, residuals: Array) -> Array:
         """Return the gradient that ``residuals`` give."""
@@ -48,7 +62,10 @@ class BlockJacobian(Jacobian):
         design = np.empty((len(of_transmat), self.shape[1], self.before.shape[1]))
         np.multiply(of_transmat, self.before, out=design[:, : self.shape[0]])
         np.multiply(of_column, self.members, out=design[:, self.shape[0] :])
-        return design
+        return design if self.units is None else _bounded(design * self.units[states, :, None])
+
+    def _apply_units(self) -> None:
+        """Nothing is formed yet."""
 
     @cached_property
     def matrix(self) -> Array:  # type: ignore[override]
@@ -61,6 +78,7 @@ class BlockJacobian(Jacobian):
     def apply(self, step: Array) -> Array:
         """Return the change that ``step`` makes, shape (n_steps, n_states)."""
         step, n_states = step.reshape(self.shape), self.shape[0]
+        step = step if self.units is None else step * self.units
         change = self.of_transmat * (step[:, :n_states] @ self.before)
         change += self.of_column * (step[:, n_states:] @ self.members)
         change -= self.normal * np.einsum("jk,jk->k", self.normal, change)
@@ -68,6 +86,9 @@ class BlockJacobian(Jacobian):
 
     def adjoint(self, residuals: Array) -> Array:
         residuals = residuals.T - self.normal * np.einsum("jk,kj->k", self.normal, residuals)
+        if self.units is not None:
+            blocks = (self.design(slice(j, j + 1))[0] @ row for j, row in enumerate(residuals))
+            return np.concatenate(list(blocks))
         of_transmat = (self.of_transmat * residuals) @ self.before.T
         of_columns = (self.of_column * residuals) @ self.members.T
         return np.concatenate([of_transmat, of_columns], axis=1).ravel()
@@ -82,3 +103,8 @@ class BlockJacobian(Jacobian):
         each = np.arange(n_states)
         gram.reshape(n_states, width, n_states, width)[each, :, each] += blocks
         return gram, blocks.diagonal(axis1=1, axis2=2).ravel()
+
+
+def _bounded(slopes: Array) -> Array:
+    """Cap the slopes of entries that are zero, and so have no unit."""
+    return np.clip(np.nan_to_num(slopes), -1e20 / TINY, 1e20 / TINY)

@@ -117,7 +117,8 @@ def _step(fit: F, equations: Equations, damping: float) -> F:
     gradient = jacobian.adjoint(fit.residuals)
     step = equations.solve(gradient, damping, fit.lower_bounds(), rtol)
     moved = fit.moved(step, jacobian)
-    if not np.isfinite(moved.cost) or fit.cost - moved.cost >= gradient @ step / 2:
+    promise = gradient @ (step if jacobian.units is None else step / jacobian.units.ravel())
+    if not np.isfinite(moved.cost) or fit.cost - moved.cost >= promise / 2:
         return moved
     # More damping confines it to the steep walls of the valley.
     gradient, damping = jacobian.adjoint(moved.residuals), max(damping, np.sqrt(MIN_DAMPING))

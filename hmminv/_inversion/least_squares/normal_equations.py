@@ -39,7 +39,8 @@ class DenseEquations:
     def solve(self, gradient: Array, damping: float, lower: Array, rtol: float) -> Array:
         """Return the damped step of the entries, none of which falls below ``lower``."""
         target = self.unknowns.reduce(gradient) / self.scale
-        lower = self.unknowns.pick(lower) * self.scale
+        units = _units(self.jacobian)
+        lower = self.unknowns.pick(lower / units) * self.scale
         ridge = damping + self.prior
         step = self._solve(target, ridge)
         held = step < lower
@@ -51,7 +52,7 @@ class DenseEquations:
             if not falling.any():
                 break
             held |= falling
-        return self.unknowns.expand(np.maximum(step, lower) / self.scale)
+        return self.unknowns.expand(np.maximum(step, lower) / self.scale) * units
 
     def _solve(self, target: Array, ridge: Array) -> Array:
         matrix = self.matrix.copy()
@@ -98,7 +99,7 @@ class BlockEquations:
 
         operator = LinearOperator((scale.size, scale.size), multiply, dtype=float)
         solution = cg(operator, whiten(gradient / scale), rtol=rtol, maxiter=MAX_ITERATIONS)[0]
-        return np.maximum(unwhiten(solution) / scale, lower)
+        return np.maximum(unwhiten(solution) / scale * _units(jacobian), lower)
 
     def _inverse_roots(self, ridge: float) -> Array:
         """Return the inverse Cholesky factor of each block, zero for the entries held still."""
@@ -109,6 +110,10 @@ class BlockEquations:
             block[:] = 0 if failed else dtrtri(factor, overwrite_c=True)[0].T
         roots *= self.free[:, None, :]
         return roots
+
+
+def _units(jacobian: Jacobian) -> Array | float:
+    return 1.0 if jacobian.units is None else jacobian.units.ravel()
 
 
 Equations = DenseEquations | BlockEquations

@@ -9,6 +9,8 @@ from ..model import TINY
 
 # Below this, a double is about to underflow and has lost its relative precision.
 UNDERFLOW = 1e-300
+# A fit takes a smaller entry for zero.
+SMALLEST = 1e-280
 # Filters that work with logarithms lose several of a double's 16 digits.
 ROUND_OFF = 1e-11
 # The absolute error of an entry that was computed as a difference, such as 1 minus the rest.

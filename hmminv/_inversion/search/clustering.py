@@ -10,7 +10,7 @@ from ..._typing import Array
 from ..kinds import View
 from ..model import TINY, indicators
 from ..rows.log import MAX_SYMBOLS
-from ..rows.noise import ARITHMETIC
+from ..rows.noise import ARITHMETIC, SMALLEST, UNDERFLOW
 from ..statistics import MAX_DEVIATIONS
 
 # Where some entries are lost, a likelihood below this share of the largest is as good as zero.
@@ -22,17 +22,17 @@ WIDE_GAP = 2.0
 def _log_likelihoods(view: View, slack: float, floor: float) -> tuple[Array, Array | None]:
     """Return each step's log-likelihoods, and their weights unless those are all equal."""
     likelihoods, noise = view.likelihoods(slack), view.steps.noise
-    if noise.zeros_are_exact and view.steps.after.min() > np.sqrt(TINY):
-        return np.log(likelihoods + TINY**2), None
+    if noise.zeros_are_exact and view.steps.after.min() > (np.sqrt(TINY) if floor else SMALLEST):
+        return np.log(likelihoods + UNDERFLOW), None
     # The likelihood that would add one standard deviation to an entry.
     totals = (likelihoods * view.prior).sum(axis=0)
-    resolution = max(noise.absolute, TINY) * totals / (view.prior + TINY**2)
+    resolution = max(noise.absolute, SMALLEST) * totals / (view.prior + UNDERFLOW)
     shown = np.where(likelihoods > MAX_DEVIATIONS * resolution, likelihoods, 0).max(axis=0)
     largest = np.where(shown > 0, shown, likelihoods.max(axis=0)) + TINY
     likelihoods = np.maximum(likelihoods, floor * largest)
-    errors = np.minimum(resolution / (likelihoods + TINY**2), 1 / np.sqrt(np.sqrt(TINY)))
+    errors = np.minimum(resolution / (likelihoods + UNDERFLOW), 1 / np.sqrt(np.sqrt(TINY)))
     unit = slack + noise.level
-    return np.log(likelihoods / largest + TINY**2), unit**2 / (errors**2 + unit**2)
+    return np.log(likelihoods / largest + UNDERFLOW), unit**2 / (errors**2 + unit**2)
 
 
 def centres(view: View, labels: Array, slack: float) -> Array:
@@ -48,7 +48,7 @@ def centres(view: View, labels: Array, slack: float) -> Array:
             errors = _centred(logs - means.T[:, np.maximum(labels, 0)], weights)
             means += members @ (weights * errors).T / (members @ weights.T + TINY**2)
         if view.steps.noise.zeros_are_exact:
-            means[members @ (logs > np.log(TINY)).T == 0] = -np.inf
+            means[members @ (logs > np.log(SMALLEST)).T == 0] = -np.inf
     return np.exp(means - np.maximum(means.max(axis=1, keepdims=True), np.log(TINY)))
 
 

@@ -12,10 +12,10 @@ from ..least_squares.levenberg_marquardt import minimise
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
 from ..rows.log import Steps
-from ..rows.noise import MAX_NOISE, ROUND_OFF, Noise
+from ..rows.noise import ARITHMETIC, MAX_NOISE, ROUND_OFF, Noise
 from ..statistics import EVIDENCE
 from ..step_fit import StepFit
-from ..symbols import REFIT_STEPS, REFIT_TOL, shorten
+from ..symbols import REFIT_STEPS, REFIT_TOL, has_tiny_entries, shorten
 from ..task import Task
 from .clustering import centres, group_steps, name_groups
 from .degenerate import without_memory, without_sensor
@@ -85,7 +85,11 @@ def _candidates(
     guesses = chain([] if guess is None else [guess], starts(task.kind, steps, task.rng))
     for attempt, start in enumerate(islice(guesses, min(n_starts, task.max_starts))):
         start = start if task.transmat is None else task.transmat
-        fit = _collapse(steps, start, labels, _n_groups(attempt, room, task), attempt, task)
+        # Tiny entries say the most, but lead a rough fit astray. Every other start blurs them.
+        rough = steps
+        if attempt % 2 and has_tiny_entries(steps, steps.noise):
+            rough = steps._replace(noise=steps.noise.at_least(Noise(ARITHMETIC)))
+        fit = _collapse(rough, start, labels, _n_groups(attempt, room, task), attempt, task)
         near = describe_with_noise(fit.view, fit.model.columns, steps.noise, task)
         hopeless = near.noise.level > 2 * MAX_NOISE or near.labels.max() < 0
         yield near if hopeless else shorten(near, steps.noise, task)
