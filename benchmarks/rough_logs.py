@@ -67,7 +67,7 @@ def _fit(beliefs: np.ndarray) -> InverseHMMFilter:
         return InverseHMMFilter(random_state=0).fit(beliefs)
 
 
-def _compare(model: HMM, fitted: InverseHMMFilter) -> str:
+def compare(model: HMM, fitted: InverseHMMFilter) -> str:
     if not fitted.report_.trusted:
         return fitted.report_.cause
     if reconstruction_error(model, fitted) < 1e-6:
@@ -92,7 +92,7 @@ def trial(seed: int, *, kind: str | None = None, form: str | None = None) -> str
     else:
         beliefs = make_beliefs(model, N_UPDATES, random_state=rng).beliefs
     fitted = _fit(FORMATS[form](beliefs, rng) if form else beliefs)
-    return fitted.status_ if kind in WRONG_KINDS else _compare(model, fitted)
+    return fitted.status_ if kind in WRONG_KINDS else compare(model, fitted)
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from hmminv.datasets import load_weather
 from hmminv.exceptions import InverseFilterWarning
 
 LOGS = Path(__file__).parent / "logs"
+REGRESSIONS = Path(__file__).parent / "regressions"
 
 
 def load_log(name):
@@ -19,8 +20,8 @@ def load_log(name):
     if name == "weather":
         return weather.beliefs, weather.model, weather.symbols
     beliefs = np.loadtxt(LOGS / f"{name}.csv", delimiter=",", skiprows=1)
-    if name == "weather_4_decimals":
-        return beliefs, weather.model, weather.symbols
+    if name.startswith("weather"):
+        return beliefs, weather.model, weather.symbols[: len(beliefs)]
     path = LOGS / f"{name}.truth.json"
     if not path.exists():
         return beliefs, None, None
@@ -28,8 +29,15 @@ def load_log(name):
     return beliefs, HMM(truth["transmat"], truth["emissionprob"]), np.array(truth["symbols"])
 
 
-def fit_quietly(beliefs, n_symbols=None, **parameters):
+def load_regression(name):
+    """Return the arrays of a case that once went wrong."""
+    with np.load(REGRESSIONS / f"{name}.npz") as stored:
+        return dict(stored)
+
+
+def fit_quietly(beliefs, n_symbols=None, *, symbols=None, time=None, **parameters):
     """Fit where the verdict is not known in advance, so that its warning is no error."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InverseFilterWarning)
-        return InverseHMMFilter(n_symbols, random_state=0, **parameters).fit(beliefs)
+        estimator = InverseHMMFilter(n_symbols, random_state=0, **parameters)
+        return estimator.fit(beliefs, symbols=symbols, time=time)

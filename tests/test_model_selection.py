@@ -248,3 +248,19 @@ def test_bad_arguments_fail_at_once(settings, message):
     arguments = {"estimator": InverseHMMFilter(), "model": MODEL, "n_updates": [20]} | settings
     with pytest.raises(ValueError, match=message):
         success_curve(**arguments)
+
+
+@pytest.mark.parametrize("kind", ["predicted", "smoothed"])
+def test_logs_are_of_the_estimators_kind_unless_another_is_asked_for(kind):
+    def statuses(estimator, **options):
+        curve = success_curve(estimator, MODEL, 100, n_trials=2, random_state=0, **options)
+        return curve.trials["status"].tolist(), curve.trials["success"].tolist()
+
+    assert statuses(make_pipeline(InverseHMMFilter(kind=kind)))[1] == [True, True]
+    assert statuses(InverseHMMFilter(kind="auto"), kind=kind)[1] == [True, True]
+    assert statuses(InverseHMMFilter(), kind=kind)[0] == ["mismatch", "mismatch"]
+
+
+def test_an_agent_acts_on_filtered_beliefs_only():
+    with pytest.raises(ValueError, match="acts on its filtered belief"):
+        success_curve(RemoteSensorCalibrator(QuadraticCost(np.eye(3))), MODEL, 9, kind="smoothed")

@@ -147,9 +147,9 @@ def describe_with_noise(view: View, columns: Array, least: Noise, task: Task) ->
     best = describe(view.with_noise(least), columns, task)
     if not can_measure_noise(best, task) or best.misfits.min(axis=0).mean() <= len(view.prior) - 1:
         return best
+    measured = [measure_noise(view, columns, least, task, absolute=each) for each in (True, False)]
     target = best.length - EVIDENCE
-    for absolute in (True, False):
-        noise = measure_noise(view, columns, least, task, absolute=absolute)
+    for noise in dict.fromkeys([view.steps.noise, *measured]):
         if (
             noise != least
             and (noisier := describe(view.with_noise(noise), columns, task)).length < target

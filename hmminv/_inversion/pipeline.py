@@ -60,7 +60,7 @@ def invert(log: Log, task: Task) -> Inversion:
 
 
 def _refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate]:
-    """Fit P and B, and decode again with them, until the labels and the noise that were used hold."""
+    """Fit P and B, and decode again with them, until the labels and the noise hold."""
     kind, astray = task.kind, found.sample[:0]
     for passes_left in reversed(range(MAX_PASSES)):
         if not found.is_plausible:

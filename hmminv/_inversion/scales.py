@@ -45,7 +45,7 @@ class Scales(NamedTuple):
         return columns.T if self.transmat_is_final else transmat @ columns.T
 
     def could_close(self, error: float) -> bool:
-        """Say whether a positive d could solve the equations, were they off by the share ``error``."""
+        """Say whether a positive d could solve the equations, given their relative ``error``."""
         equations = self.equations / np.maximum(self.equations.max(axis=0), TINY)
         inverse = np.linalg.pinv(equations, RANK_TOLERANCE)
         scales = inverse.sum(axis=1)

@@ -173,6 +173,16 @@ class StepFit(Fit):
         fit._measure(fit._errors(self.labels))
         return fit
 
+    def recentred(self) -> Self:
+        if self._is_log_linear is not True or self.unknowns.pivots is not None:
+            return self
+        members = indicators(self.labels, self.model.n_symbols) * (self.trust * self.weights) ** 2
+        shifts = members @ (self.errors / self.weights).T / (members.sum(axis=1)[:, None] + TINY)
+        fit = copy(self)
+        fit.model = Filter(self.model.transmat, self.model.columns * np.exp(shifts))
+        fit._measure(fit._errors(self.labels))
+        return fit
+
     def revised(self) -> tuple[Self, bool]:
         fit, changed, errors = copy(self), False, self.errors
         if not self.view.steps.noise.zeros_are_exact and self.slack > self.view.steps.noise.level:

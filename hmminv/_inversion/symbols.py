@@ -169,6 +169,11 @@ def has_tiny_entries(steps: Steps, noise: Noise) -> bool:
     return noise.absolute < CANCELLATION and steps.after.min() < ARITHMETIC
 
 
+def blurred(noise: Noise) -> Noise:
+    """Return a noise that hides the tiny entries."""
+    return noise.at_least(Noise(ARITHMETIC))
+
+
 def _from_above(current: Description, least: Noise, task: Task) -> Iterator[Description]:
     """Label the steps by their large entries alone, and approach the tiny entries of P afresh.
 
@@ -176,9 +181,9 @@ def _from_above(current: Description, least: Noise, task: Task) -> Iterator[Desc
     or leaves strays. A descent is slow to cover that distance, least of all upwards.
     """
     view, transmat = current.view.with_noise(least), current.view.transmat
-    blurred = view.with_noise(least.at_least(Noise(ARITHMETIC)))
-    columns = current.columns[_needed(describe(blurred, current.columns, task))]
-    labels = describe(blurred, columns, task).labels
+    coarse = view.with_noise(blurred(least))
+    columns = current.columns[_needed(describe(coarse, current.columns, task))]
+    labels = describe(coarse, columns, task).labels
     is_sound = len(columns) == len(current.columns) and current.labels.min() >= 0
     if labels.max() < 0 or (is_sound and current.noise == least):
         return

@@ -72,7 +72,7 @@ class View(ABC):
         return self.kind.view(self.steps._replace(noise=noise), self.transmat, self)
 
     def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
-        """Return the slopes of ``weights * expected``, less their part along the unit ``normal``."""
+        """Return the slopes of ``weights * expected``, less their part along ``normal``."""
         slopes, normal = self.derivative(columns, labels), normal.T[:, None]
         slopes *= weights.T[:, :, None]
         slopes -= normal.swapaxes(1, 2) * (normal @ slopes)

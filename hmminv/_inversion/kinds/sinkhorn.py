@@ -34,7 +34,7 @@ class Bridge:
     def solve(
         cls, transmat: Array, first: Array, second: Array, noise: Noise, left: Array | None = None
     ) -> "Bridge":
-        """Find the scales for margins that have ``noise``, starting from ``left`` if it is given."""
+        """Find the scales for margins that have ``noise``, starting from ``left`` if given."""
         transmat = np.maximum(transmat, TINY)
         first, second = (np.maximum(noise.lifted(each), TINY) for each in (first, second))
         first, second = first / first.sum(axis=0), second / second.sum(axis=0)

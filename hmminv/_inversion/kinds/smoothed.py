@@ -33,7 +33,10 @@ PROPOSING_ENDS, CONFIRMING_ENDS = 3, 100
 
 
 class SmoothedView(ConditionedView):
-    """Steps of a smoothed log. Pair k of the ``bridge`` leads to step k, and ``onward[k]`` from it."""
+    """Steps of a smoothed log.
+
+    Pair k of the ``bridge`` leads to step k, and pair ``onward[k]`` leads on from it.
+    """
 
     def __init__(self, kind: Kind, steps: Steps, transmat: Array, near: View | None) -> None:
         assert steps.following is not None

@@ -59,13 +59,19 @@ class Fit(ABC):
     def moved(self, step: Array, jacobian: Jacobian) -> Self:
         """Return the fit after ``step``, with the same weights."""
 
+    def recentred(self) -> Self:
+        """Return the fit with those unknowns solved afresh that have a closed form."""
+        return self
+
     def revised(self) -> tuple[Self, bool]:
         """Return the fit with its weights and labels updated, and whether they changed much."""
         return self, False
 
     def equations(self) -> Equations:
         """Linearise the fit."""
-        return normal_equations(self.jacobian(), self.unknowns, self.cost / self.residuals.size)
+        # Only the entries of a stochastic model have a known size.
+        variance = 0.0 if self.unknowns.pivots is None else self.cost / self.residuals.size
+        return normal_equations(self.jacobian(), self.unknowns, variance)
 
 
 F = TypeVar("F", bound=Fit)
@@ -117,6 +123,9 @@ def _step(fit: F, equations: Equations, damping: float) -> F:
     gradient = jacobian.adjoint(fit.residuals)
     step = equations.solve(gradient, damping, fit.lower_bounds(), rtol)
     moved = fit.moved(step, jacobian)
+    if moved.cost < fit.cost / 10:
+        return moved
+    moved = moved.recentred()
     promise = gradient @ (step if jacobian.units is None else step / jacobian.units.ravel())
     if not np.isfinite(moved.cost) or fit.cost - moved.cost >= promise / 2:
         return moved

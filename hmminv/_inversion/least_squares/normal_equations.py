@@ -12,7 +12,7 @@ from .unknowns import Unknowns
 # The least damping that lets a normal matrix, singular in its scales, be factorised.
 MIN_DAMPING = 1e-14
 # Times that a step is solved again around the entries that meet their bounds.
-MAX_PASSES = 2
+MAX_PASSES = 4
 # Conjugate gradients that need more iterations than this have met an ill-posed problem.
 MAX_ITERATIONS = 150
 
@@ -48,10 +48,11 @@ class DenseEquations:
             bound = np.where(held, lower, 0.0)
             # An enormous damping holds an unknown still.
             step = bound + self._solve(target - self.matrix @ bound, ridge + held / TINY)
-            falling = ~held & (step < lower)
-            if not falling.any():
+            # An entry stays at its bound for as long as it presses against it.
+            pressing = np.where(held, self.matrix @ step + ridge * step > target, step < lower)
+            if (pressing == held).all():
                 break
-            held |= falling
+            held = pressing
         return self.unknowns.expand(np.maximum(step, lower) / self.scale) * units
 
     def _solve(self, target: Array, ridge: Array) -> Array:

@@ -17,7 +17,7 @@ N_PROBES_EXACT, N_PROBES_NOISY = 2, 24
 
 
 def close_large(free: Fit, counts: Array, min_scale: float, noise: Noise, task: Task) -> Estimate:
-    """Return the closed model if its rows miss 1 by no more than noise does, or else the open one."""
+    """Return the closed model if its rows miss 1 only by noise, and otherwise the open one."""
     n_probes = N_PROBES_EXACT if noise.level < EXACT_NOISE else N_PROBES_NOISY
     probes = Probes(free, max(free.scale, min_scale), n_probes)
     n_symbols, n_states = free.model.columns.shape

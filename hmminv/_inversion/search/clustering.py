@@ -22,7 +22,7 @@ WIDE_GAP = 2.0
 def _log_likelihoods(view: View, slack: float, floor: float) -> tuple[Array, Array | None]:
     """Return each step's log-likelihoods, and their weights unless those are all equal."""
     likelihoods, noise = view.likelihoods(slack), view.steps.noise
-    if noise.zeros_are_exact and view.steps.after.min() > (np.sqrt(TINY) if floor else SMALLEST):
+    if noise.zeros_are_exact and view.steps.after.min() > SMALLEST:
         return np.log(likelihoods + UNDERFLOW), None
     # The likelihood that would add one standard deviation to an entry.
     totals = (likelihoods * view.prior).sum(axis=0)
@@ -42,9 +42,9 @@ def centres(view: View, labels: Array, slack: float) -> Array:
     if weights is None:
         means = members @ logs.T / np.maximum(members.sum(axis=1, keepdims=True), 1)
     else:
-        means = np.zeros((len(members), len(logs)))
+        means = members @ (weights * logs).T / (members @ weights.T + TINY**2)
         # Each step has a constant of its own, so the two are found in turn.
-        for _ in range(4):
+        for _ in range(3):
             errors = _centred(logs - means.T[:, np.maximum(labels, 0)], weights)
             means += members @ (weights * errors).T / (members @ weights.T + TINY**2)
         if view.steps.noise.zeros_are_exact:

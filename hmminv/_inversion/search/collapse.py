@@ -12,10 +12,10 @@ from ..least_squares.levenberg_marquardt import minimise
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
 from ..rows.log import Steps
-from ..rows.noise import ARITHMETIC, MAX_NOISE, ROUND_OFF, Noise
+from ..rows.noise import MAX_NOISE, ROUND_OFF, Noise
 from ..statistics import EVIDENCE
 from ..step_fit import StepFit
-from ..symbols import REFIT_STEPS, REFIT_TOL, has_tiny_entries, shorten
+from ..symbols import REFIT_STEPS, REFIT_TOL, blurred, has_tiny_entries, shorten
 from ..task import Task
 from .clustering import centres, group_steps, name_groups
 from .degenerate import without_memory, without_sensor
@@ -43,7 +43,17 @@ def search(
         found.append(description)
         if _is_final(found, steps, task):
             break
-    return min(found, key=lambda description: description.length)
+    best = min(found, key=lambda description: description.length)
+    if not (best.strays.size and has_tiny_entries(steps, steps.noise)):
+        return best
+
+    # Tiny entries outweigh all else, and would let a fit that gets most of them right keep false
+    # symbols and strays. So where none gets them all, the large entries decide.
+    def coarse_length(description: Description) -> float:
+        view = description.view.with_noise(blurred(description.noise))
+        return describe(view, description.columns, task).length + EVIDENCE * len(description.strays)
+
+    return min(found, key=coarse_length)
 
 
 def can_explain(steps: Steps, labels: Array, task: Task) -> bool:
@@ -83,16 +93,17 @@ def _candidates(
     if room <= (task.n_symbols or 2):
         n_starts = 1
     guesses = chain([] if guess is None else [guess], starts(task.kind, steps, task.rng))
+    # Tiny entries say the most, but can lead a rough fit astray. So they are also tried blurred.
+    readings = [steps]
+    if has_tiny_entries(steps, steps.noise):
+        readings.append(steps._replace(noise=blurred(steps.noise)))
     for attempt, start in enumerate(islice(guesses, min(n_starts, task.max_starts))):
         start = start if task.transmat is None else task.transmat
-        # Tiny entries say the most, but lead a rough fit astray. Every other start blurs them.
-        rough = steps
-        if attempt % 2 and has_tiny_entries(steps, steps.noise):
-            rough = steps._replace(noise=steps.noise.at_least(Noise(ARITHMETIC)))
-        fit = _collapse(rough, start, labels, _n_groups(attempt, room, task), attempt, task)
-        near = describe_with_noise(fit.view, fit.model.columns, steps.noise, task)
-        hopeless = near.noise.level > 2 * MAX_NOISE or near.labels.max() < 0
-        yield near if hopeless else shorten(near, steps.noise, task)
+        for reading in readings:
+            fit = _collapse(reading, start, labels, _n_groups(attempt, room, task), attempt, task)
+            near = describe_with_noise(fit.view, fit.model.columns, steps.noise, task)
+            hopeless = near.noise.level > 2 * MAX_NOISE or near.labels.max() < 0
+            yield near if hopeless else shorten(near, steps.noise, task)
 
 
 def _n_groups(attempt: int, room: int, task: Task) -> int:

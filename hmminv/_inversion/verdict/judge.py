@@ -82,8 +82,9 @@ def _notes(case: Case) -> list[str]:
                 "The log cannot tell a break or an outlier from a rare symbol that occurs once."
             )
     if case.adopted.size:
+        lone = list_rows(case.adopted - case.task.kind.lag)
         notes.append(
-            f"A symbol occurs only once, at {list_rows(case.adopted - case.task.kind.lag)}. It was not taken "
+            f"A symbol occurs only once, at {lone}. It was not taken "
             "for an outlier, because the rows of B sum to 1 only with it."
             + (case.n_seen >= case.n_states)
             * " No other row checks it: B is wrong if that row is, or follows a dropped one."

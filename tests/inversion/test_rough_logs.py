@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks import noise, rough_logs
+from benchmarks.logs import FORMATS
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.exceptions import MismatchWarning
 from hmminv.metrics import reconstruction_error, symbol_accuracy
-from tests.helpers import fit_quietly
+from tests.helpers import fit_quietly, load_regression
 
 MODEL = make_dense_model()
 LOG = make_beliefs(MODEL, 400, random_state=0)
@@ -26,7 +27,7 @@ LOG = make_beliefs(MODEL, 400, random_state=0)
     ],
 )
 def test_precision_is_inferred(form, level):
-    beliefs = rough_logs.FORMATS[form](LOG.beliefs, np.random.default_rng(0))
+    beliefs = FORMATS[form](LOG.beliefs, np.random.default_rng(0))
     fitted = InverseHMMFilter(random_state=0).fit(beliefs)
     assert fitted.status_ == "approximate"
     assert level / 2 < fitted.noise_ < 2 * level
@@ -74,10 +75,13 @@ def test_each_kind_of_fault_is_listed():
     assert reconstruction_error(MODEL, fitted) < 1e-9
 
 
-@pytest.mark.parametrize("seed", [10_034, 10_116])
-def test_standard_errors_allow_for_entries_that_round_to_zero(seed):
+@pytest.mark.parametrize("number", [1, 2])
+def test_standard_errors_allow_for_entries_that_round_to_zero(number):
     # In these logs, the zeros pull one estimate off by over five times its random error.
-    assert rough_logs.trial(seed, form="2 decimals") == "trusted, within 5 standard errors"
+    case = load_regression(f"zeros_pull_one_way_{number}")
+    model = HMM(case["transmat"], case["emissionprob"])
+    outcome = rough_logs.compare(model, fit_quietly(case["beliefs"]))
+    assert outcome == "trusted, within 5 standard errors"
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -106,18 +110,19 @@ def test_wrong_kinds(kind):
     assert fit_quietly(beliefs).status_ == "mismatch"
 
 
-@pytest.mark.parametrize("form", [None, "4 decimals"])
-@pytest.mark.parametrize("seed", [20_071, 20_162, 30_010, 60_141])
-def test_predicted_beliefs_with_one_dominant_symbol(seed, form):
+@pytest.mark.parametrize("decimals", [17, 4])
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+def test_predicted_beliefs_with_one_dominant_symbol(number, decimals):
     # A filter explains the common symbol of these logs exactly, and the rest look like breaks.
-    assert rough_logs.trial(seed, kind="predicted", form=form) == "mismatch"
+    beliefs = load_regression(f"one_dominant_symbol_{number}")["beliefs"]
+    assert fit_quietly(beliefs.round(decimals)).status_ == "mismatch"
 
 
 @pytest.mark.parametrize("form", ["6 decimals", "noise 1e-3"])
 def test_many_real_breaks_are_no_mismatch(form):
     rng = np.random.default_rng(0)
     episodes = [make_beliefs(MODEL, 15, random_state=rng).beliefs[4:] for _ in range(40)]
-    fitted = fit_quietly(rough_logs.FORMATS[form](np.vstack(episodes), rng))
+    fitted = fit_quietly(FORMATS[form](np.vstack(episodes), rng))
     assert fitted.status_ == "approximate"
     assert len(fitted.report_.break_rows) > 30
     assert reconstruction_error(MODEL, fitted) < 0.02

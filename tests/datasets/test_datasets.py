@@ -87,3 +87,12 @@ def test_the_weather_log_is_its_models_filter():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("kind", "unobserved"), [("filtered", 0), ("predicted", 30), ("smoothed", 0)]
+)
+def test_each_kind_of_log_is_the_models_own(kind, unobserved):
+    beliefs, symbols, _ = make_beliefs(DENSE, 30, kind=kind, random_state=0)
+    assert np.flatnonzero(symbols < 0).tolist() == [unobserved]
+    assert_array_equal(beliefs, DENSE.filter(symbols, kind=kind))

@@ -151,3 +151,25 @@ def test_broken_pipe_is_silent():
         command = [sys.executable, "-m", "hmminv", "fit", TIGER]
         done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, check=False)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize(("kind", "error"), [("smoothed", 1e-8), ("predicted", 1e-5)])
+def test_the_kind_is_found_printed_and_stored(run, kind, error):
+    path = LOGS / f"weather_{kind}.csv"
+    status, out, _ = run("fit", path, "--json")
+    assert (status, json.loads(out)["kind"]) == (0, kind)
+    assert reconstruction_error(load_log("weather")[1], load_model(io.StringIO(out))) < error
+    assert f"Kind: {kind} beliefs" in run("fit", path, "--kind", kind)[1]
+
+
+def test_a_wrong_kind_suggests_auto_in_the_commands_terms(run):
+    status, out, _ = run("fit", LOGS / "weather_smoothed.csv", "--kind", "filtered")
+    assert status == 3 and "try --kind auto" in out
+
+
+def test_each_file_of_smoothed_beliefs_is_a_whole_sequence(run):
+    _, model, symbols = load_log("weather")
+    for name, part in (("a.npy", symbols[:200]), ("b.npy", symbols[200:400])):
+        np.save(name, model.filter(part, kind="smoothed"))
+    result = json.loads(run("fit", "a.npy", "b.npy", "--json", "--kind", "smoothed")[1])
+    assert np.flatnonzero(np.array(result["symbols"]) < 0).tolist() == [0, 200]

@@ -271,3 +271,11 @@ assert display.plot().figure_ is sys.modules["matplotlib.pyplot"].gcf()
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_a_predicted_row_is_marked_by_the_symbol_that_produced_it():
+    beliefs = make_beliefs(MODEL, 60, kind="predicted", random_state=0).beliefs
+    fitted = InverseHMMFilter(kind="predicted").fit(beliefs)
+    for display in (ResidualDisplay, BeliefSimplexDisplay):
+        drawn = display.from_estimator(fitted, beliefs, ax=Figure().subplots())
+        assert_array_equal(drawn.symbols, [-1, *fitted.labels_[:-1]])

@@ -12,7 +12,7 @@ from hmminv.metrics import reconstruction_error
 from tests.helpers import fit_quietly, load_log
 
 # Written by the first release. Never regenerate it: later releases must keep loading it.
-VERSION_1 = Path(__file__).parent / "results" / "version_1.json"
+VERSION_1 = Path(__file__).parents[1] / "results" / "version_1.json"
 
 
 @pytest.fixture(scope="module")

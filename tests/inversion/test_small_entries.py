@@ -28,8 +28,8 @@ def test_zeros(model, decimals):
     log = make_beliefs(model, 300, decimals=decimals, random_state=0)
     fitted = fit_quietly(log.beliefs)
     assert symbol_accuracy(log.symbols, fitted.labels_) == 1
-    if decimals is None or fitted.report_.trusted:
-        assert reconstruction_error(model, fitted) < (1e-8 if decimals is None else 0.05)
+    assert fitted.report_.trusted
+    assert reconstruction_error(model, fitted) < (1e-8 if decimals is None else 0.05)
 
 
 @pytest.mark.parametrize("digits", [4, 6])
@@ -93,13 +93,28 @@ def test_loose_scales_do_not_empty_a_column():
         [[0.6, 0.4], [0.39, 0.61], [0.49, 0.51]],
     )
     for seed in range(30):
-        fitted = fit_quietly(make_beliefs(model, 400, decimals=2, random_state=seed).beliefs)
+        beliefs = make_beliefs(model, 400, random_state=seed).beliefs
+        fitted = fit_quietly(beliefs.round(2))
         assert not fitted.report_.emissionprob_trusted
+        assert fitted.emissionprob_.max(axis=0).min() > 1e-3
+    assert reconstruction_error(model, InverseHMMFilter().fit(beliefs.round(6))) < 1e-3
 
 
-def test_transmat_is_not_trusted_for_a_state_that_rounds_away_at_once():
+@pytest.mark.parametrize("seed", range(5))
+def test_transmat_is_trusted_only_while_a_state_that_fades_still_shows(seed):
     model = HMM(np.eye(3), [[0.66, 0.34], [0.995, 0.005], [0.001, 0.999]])
-    for seed in range(10):
-        fitted = fit_quietly(make_beliefs(model, 200, decimals=4, random_state=seed).beliefs)
-        error = np.abs(fitted.transmat_ - model.transmat).max()
-        assert error < 0.1 or not fitted.report_.transmat_trusted
+    watched = HMM(model.transmat, model.emissionprob, [1, 0, 0])
+    beliefs = make_beliefs(watched, 200, filter_model=model, random_state=seed).beliefs
+    assert not fit_quietly(beliefs.round(4)).report_.transmat_trusted
+    exact = fit_quietly(beliefs)
+    assert exact.report_.transmat_trusted
+    np.testing.assert_allclose(exact.transmat_, model.transmat, atol=1e-6)
+
+
+def test_likelihoods_far_below_the_square_root_of_the_smallest_double():
+    model = HMM(P, [[0.7, 0.3, 1e-200], [0.1, 0.7, 0.2], [1e-170, 0.3, 0.7]])
+    log = make_beliefs(model, 200, random_state=0)
+    fitted = InverseHMMFilter(random_state=0).fit(log.beliefs)
+    assert symbol_accuracy(log.symbols, fitted.labels_) == 1
+    tiny = np.sort(fitted.emissionprob_, axis=None)[:2]
+    np.testing.assert_allclose(tiny, [1e-200, 1e-170], rtol=1e-6)

@@ -12,7 +12,7 @@ from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
 from hmminv.exceptions import InverseFilterWarning, UnidentifiableWarning
 from hmminv.monitoring import FilterChangeDetector, compare_to_nominal, sensor_drift_test
-from tests.helpers import load_log
+from tests.helpers import load_log, load_regression
 
 MODEL = make_dense_model()
 P, B = MODEL.transmat, MODEL.emissionprob
@@ -66,13 +66,15 @@ def test_a_change_is_located_and_attributed(matrix, decimals):
     assert all(change_trial(seed, matrix, decimals) for seed in range(4))
 
 
+@pytest.mark.filterwarnings("ignore::hmminv.exceptions.UnidentifiableWarning")
 @pytest.mark.parametrize(
-    ("seed", "matrix"),
-    [(10085, "emissionprob"), (10024, "transmat"), (10088, "transmat")],
-    ids=["a chance gap before it", "at a fixed point", "few distinct rows"],
+    "name", ["after_a_chance_gap", "at_a_fixed_point", "among_few_distinct_rows"]
 )
-def test_a_change_is_located_in_awkward_logs(seed, matrix):
-    assert change_trial(seed, matrix, 5)
+def test_a_change_is_located_in_awkward_logs(name):
+    case = load_regression(f"change_{name}")
+    found = FilterChangeDetector().fit(case["beliefs"])
+    assert found.change_points_.tolist() == [case["row"]]
+    assert found.changes_[0].changed == (case["matrix"],)
 
 
 def test_several_changes_and_a_return():
@@ -170,3 +172,8 @@ def test_logs_without_a_filter():
         FilterChangeDetector(template).fit(beliefs)
     with pytest.raises(ValueError, match="mismatch"):
         compare_to_nominal(beliefs, DICE)
+
+
+def test_only_filtered_logs_are_monitored():
+    with pytest.raises(ValueError, match=r'running filter.*kind="filtered"'):
+        compare_to_nominal(log_of(MODEL), MODEL, inverse_filter=InverseHMMFilter(kind="smoothed"))

@@ -53,17 +53,32 @@ def test_casino_with_its_faces_known():
     np.testing.assert_allclose(fitted.emissionprob_, model.emissionprob, atol=0.05)
 
 
+@pytest.mark.parametrize("declared", [True, False], ids=["declared", "auto"])
 @pytest.mark.parametrize(
-    ("name", "cause"),
-    [
-        ("weather_smoothed", "smoothed"),
-        ("weather_predicted", "predicted"),
-        ("gdp_gaussian", "continuous"),
-    ],
+    ("kind", "error", "unlabelled"), [("smoothed", 1e-8, 0), ("predicted", 1e-5, 399)]
 )
-def test_wrong_kinds_are_a_mismatch(name, cause):
-    with pytest.warns(MismatchWarning, match=f"(?s){cause}.*Getting filtered beliefs"):
+def test_other_kinds_are_recovered(kind, error, unlabelled, declared):
+    beliefs, model, symbols = load_log(f"weather_{kind}")
+    fitted = InverseHMMFilter(kind=kind if declared else "auto", random_state=0).fit(beliefs)
+    assert fitted.kind_ == kind
+    assert reconstruction_error(model, fitted) < error
+    assert np.flatnonzero(fitted.labels_ < 0).tolist() == [unlabelled]
+    assert symbol_accuracy(np.where(fitted.labels_ < 0, -1, symbols), fitted.labels_) == 1
+    np.testing.assert_array_equal(fitted.predict(beliefs), fitted.labels_)
+
+
+@pytest.mark.parametrize("name", ["weather_smoothed", "weather_predicted"])
+def test_other_kinds_are_a_mismatch_as_filtered(name):
+    with pytest.warns(MismatchWarning, match='(?s)as filtered beliefs.*try kind="auto"'):
         fitted = InverseHMMFilter(random_state=0).fit(load_log(name)[0])
-    assert fitted.status_ == "mismatch"
     for matrix in (fitted.transmat_, fitted.emissionprob_):
         np.testing.assert_allclose(matrix.sum(axis=1), 1)
+
+
+def test_a_continuous_sensor_fits_no_kind_and_the_report_keeps_only_the_other_causes():
+    with pytest.warns(MismatchWarning, match="Likely causes: continuous observations"):
+        report = (
+            InverseHMMFilter(kind="auto", random_state=0).fit(load_log("gdp_gaussian")[0]).report_
+        )
+    assert "filtered or predicted or smoothed" in report.reason
+    assert "auto" not in report.remedy

@@ -1,0 +1,10 @@
+import pytest
+
+from hmminv._threads import numerics
+
+
+@pytest.fixture
+def as_in_a_fit():
+    """The steps of the core expect the numerical settings that the estimator gives them."""
+    with numerics():
+        yield

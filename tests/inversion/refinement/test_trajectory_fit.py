@@ -1,0 +1,67 @@
+"""Windows, the fit on them, and the test of its residuals."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hmminv._inversion.kinds import FILTERED, KINDS, SMOOTHED, Ending
+from hmminv._inversion.least_squares.levenberg_marquardt import minimise
+from hmminv._inversion.least_squares.unknowns import Unknowns
+from hmminv._inversion.refinement.trajectory_fit import TrajectoryFit
+from hmminv._inversion.refinement.windows import cut_windows
+from hmminv._inversion.verdict.predictability import is_predictable
+from tests.inversion.helpers import TRUTH, each_kind, finite_differences, perturbed, simulate
+
+pytestmark = pytest.mark.usefixtures("as_in_a_fit")
+FREE = Unknowns.of(TRUTH, transmat_is_known=False, stochastic=False)
+
+
+def windows_of(kind, n_updates, max_rows=10_000, **options):
+    log, symbols = simulate(kind, n_updates, **options)
+    return cut_windows(log, np.where(kind.has_step(log), symbols, -1), max_rows), symbols
+
+
+def test_windows_cover_each_run_once_and_stop_at_unlabelled_rows():
+    log, symbols = simulate(FILTERED, 400, noise=1e-4)
+    symbols[[10, 11, 300]] = -1
+    windows = cut_windows(log, symbols, 10_000)
+    assert sorted(windows.rows[windows.shares > 0]) == np.delete(np.arange(401), 10).tolist()
+    inside = windows.labels >= 0
+    assert (windows.labels[inside] == symbols[windows.rows[:, 1:][inside]]).all()
+
+
+def test_a_long_log_is_thinned_but_keeps_a_rare_symbol_and_its_end():
+    log, symbols = simulate(FILTERED, 50_000, noise=1e-4)
+    symbols[31_337] = 3
+    windows = cut_windows(log, symbols, 2000)
+    assert windows.rows.size < 3000 and np.isin([31_337, 50_000], windows.rows).all()
+
+
+def test_an_ending_lengthens_the_last_window():
+    windows, symbols = windows_of(SMOOTHED, 200, noise=1e-4)
+    ended = windows.with_ending(Ending(TRUTH, np.array([200]), symbols[[200]]))
+    assert (windows.last_rows[-1], ended.last_rows[-1]) == (199, 200)
+    assert ended.ended.tolist() == [False, True]
+
+
+@each_kind
+def test_the_jacobian_is_that_of_the_residuals_with_the_boundaries_refitted(kind):
+    fit = TrajectoryFit(kind, windows_of(kind, 30, decimals=9)[0], TRUTH, FREE)
+    jacobian = fit.jacobian()
+    slopes = finite_differences(
+        lambda step: fit.moved(step, jacobian).residuals.ravel(), np.zeros(28)
+    )
+    assert_allclose(-jacobian.matrix, slopes, atol=1e-5 * np.abs(slopes).max())
+
+
+@each_kind
+def test_the_fit_leaves_white_noise_of_the_right_size(kind):
+    windows = windows_of(kind, 1000, noise=1e-3)[0]
+    fit = minimise(TrajectoryFit(kind, windows, perturbed(TRUTH, 0.02), FREE), 30, 1e-5)[0]
+    assert fit.scale * windows.log.noise.level == pytest.approx(1e-3, rel=0.05)
+    assert not is_predictable(fit)
+
+
+def test_the_errors_of_the_wrong_kind_are_predictable():
+    windows = windows_of(KINDS["smoothed"], 1000, noise=1e-3)[0]
+    assert is_predictable(minimise(TrajectoryFit(FILTERED, windows, TRUTH, FREE), 30, 1e-5)[0])
