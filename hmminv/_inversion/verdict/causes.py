@@ -134,8 +134,8 @@ CAUSES = {
         "mismatch",
         "No filter was found that explains the log as {kinds} beliefs. Likely causes: {other_kinds}"
         "continuous observations; shuffled or random rows; a filter that changed{or_given}.",
-        '{try_auto}Pass beliefs in time order: see "Getting filtered beliefs" in the manual '
-        "(docs/filtered_beliefs.rst). If the log is merely noisy, state noise=.",
+        '{try_auto}Pass beliefs in time order: see "Kinds of log" in the manual '
+        "(docs/kinds.rst). If the log is merely noisy, state noise=.",
     ),
     "noise_understated": Cause(
         "mismatch",
