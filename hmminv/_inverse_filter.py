@@ -177,7 +177,7 @@ class InverseHMMFilter(BaseEstimator):
         self._typical_residual = 0.0
         if self.status_ != "exact":
             rows = spread(self._decoder.rows(log), RESIDUAL_SAMPLE)
-            self._typical_residual = median(residuals(self._decoder.kind, model, log, rows))
+            self._typical_residual = median(self._residuals(log, rows))
         if self.report_.cause == "no_filter" and self.noise is None:
             self.noise_ = max(self.noise_, self._typical_residual / np.sqrt(log.n_states - 1))
         return self
@@ -196,7 +196,8 @@ class InverseHMMFilter(BaseEstimator):
             -1 where the log lacks a row that the step needs, or no one symbol explains it.
         """
         log = self._read(X, time)
-        return self._decoder.predict(log)
+        with numerics():
+            return self._decoder.predict(log)
 
     def fit_predict(
         self,
@@ -227,7 +228,7 @@ class InverseHMMFilter(BaseEstimator):
         log = self._read(X, time)
         distances = np.full(len(log.rows), np.nan)
         rows = self._decoder.rows(log)
-        distances[rows] = residuals(self._decoder.kind, self._filter(), log, rows)
+        distances[rows] = self._residuals(log, rows)
         return distances
 
     def score(
@@ -257,7 +258,8 @@ class InverseHMMFilter(BaseEstimator):
         log = self._read(X, time)
         rows, kind = self._decoder.rows(log), self._decoder.kind
         weights = check_weights(sample_weight, rows, len(log.rows))
-        scores = log_likelihoods(kind, self._filter(), log, rows, self._typical_residual)
+        with numerics():
+            scores = log_likelihoods(kind, self._filter(), log, rows, self._typical_residual)
         return float(np.average(scores, weights=weights))
 
     def _check_parameters(self) -> None:
@@ -295,6 +297,10 @@ class InverseHMMFilter(BaseEstimator):
             return log
         known = check_symbols(per_row["symbols"], self.n_symbols or MAX_SYMBOLS, len(rows))
         return replace(log, known=known)
+
+    def _residuals(self, log: Log, rows: Array) -> Array:
+        with numerics():
+            return residuals(self._decoder.kind, self._filter(), log, rows)
 
     def _filter(self) -> Filter:
         return Filter(self.model_.transmat, self.model_.emissionprob.T)

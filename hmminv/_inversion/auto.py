@@ -86,7 +86,9 @@ def _could_match(fit: Inversion, log: Log, task: Task) -> bool:
         return True
     noisy = replace(log, known=None).with_noise(fit.decoder.noise)
     steps = noisy.steps(rows, task.kind.lookahead)
-    return can_explain(steps, name_groups(labels[rows], steps.known), task)
+    return can_explain(
+        steps, name_groups(labels[rows], steps.known), fit.estimate.model.transmat, task
+    )
 
 
 def _best(fits: list[Inversion]) -> list[Inversion]:

@@ -8,7 +8,10 @@ import numpy as np
 from .._filtering import normalize
 from .._typing import Array
 from .decode import UNEXPLAINED, decode
-from .description import Description, describe, describe_with_noise
+from .description.changes import shorten
+from .description.length import Description, describe
+from .description.noise_level import describe_with_noise
+from .description.symbols import seed_columns
 from .faults import find_faults
 from .model import Filter
 from .rows.log import Log, fingerprints, spread
@@ -17,7 +20,6 @@ from .rows.sample import Sample, distinct, draw_sample
 from .scales import Scales, closing_misses
 from .search.collapse import search
 from .statistics import EVIDENCE
-from .symbols import seed_columns, shorten
 from .task import Task
 
 # Unexplained steps that join the sample at a time, and how often.
@@ -82,7 +84,7 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
         # With enough noise and symbols, anything fits. So the fit must beat writing the rows out,
         # and more symbols than states must stand apart, as cuts of a continuum do not.
         crowded = model.n_symbols > max(log.n_states, task.n_symbols or 0)
-        crowded &= np.mean(own < 0) > MAX_STRAY
+        crowded &= bool(np.mean(own < 0) > MAX_STRAY)
         plausible &= description.length < -EVIDENCE and not crowded
         plausible &= description.noise.level <= 2 * MAX_NOISE
     return Labelled(noisy, model, labels, sample.rows, description.per_equation, bool(plausible))

@@ -6,24 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .decode import UNEXPLAINED, decode, label_ends, symbol_counts
+from .decode import UNEXPLAINED
 from .faults import Faults, find_faults
-from .labelling import Labelled, adopt_lone_steps, label_log, relabel
+from .labelling import Labelled, adopt_lone_steps, label_log
 from .numbering import Decoder, number_known, number_symbols
 from .refinement.estimate import Estimate
 from .refinement.intersection import intersect_log
-from .refinement.joint import Refinement
+from .refinement.passes import refine
 from .rows.log import Log
-from .rows.noise import MAX_EXCESS
-from .scales import Scales
-from .statistics import ROWS_TESTED, misfit_limit
 from .task import Task
 from .verdict.case import Case
 from .verdict.judge import judge
 from .verdict.report import Report
-
-# Times that the trajectory is fitted, if each fit takes the labels from some more rows.
-MAX_PASSES = 4
 
 
 class Inversion(NamedTuple):
@@ -43,11 +37,11 @@ def invert(log: Log, task: Task) -> Inversion:
         intersect_log(log, task) if task.intersect else (label_log(log, task), True)
     )
     task.progress("fitting P and B")
-    found, estimate = _refine(found, log, task)
+    found, estimate = refine(found, log, task)
     faults, n_established = _faults(found, task), found.model.n_symbols
     unclosed = estimate.is_open or not estimate.n_endings
     if unclosed and (wider := adopt_lone_steps(found, faults.breaks, task)):
-        wider, closed = _refine(wider, log, task)
+        wider, closed = refine(wider, log, task)
         if not closed.is_open and closed.n_endings:
             found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
@@ -57,62 +51,6 @@ def invert(log: Log, task: Task) -> Inversion:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
     return Inversion(*number_symbols(found, estimate, names, task), case.noise, report)
-
-
-def _refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate]:
-    """Fit P and B, and decode again with them, until the labels and the noise hold."""
-    kind, astray = task.kind, found.sample[:0]
-    for passes_left in reversed(range(MAX_PASSES)):
-        if not found.is_plausible:
-            return _nearest_miss(found, task)
-        refinement = Refinement(found, task)
-        estimate = refinement.assess() if task.intersect else refinement.estimate()
-        if estimate.trajectory is None or task.intersect:
-            break
-        assumed = found.log.noise
-        if passes_left and assumed != stated.noise and estimate.scale < 1 / MAX_EXCESS**2:
-            # What passed for noise was the error of the one-step fit, and may have hidden a symbol.
-            finer = relabel(found, estimate.seen, stated, task)
-            if finer.is_plausible and finer.log.noise.level < assumed.level / MAX_EXCESS:
-                found = finer
-                continue
-        astray = np.append(astray, _astray(found, estimate))
-        labels = decode(kind, estimate.seen, found.log.with_noise(estimate.widened(assumed)))
-        labels[astray] = UNEXPLAINED
-        if labels[found.sample].max() < 0:
-            break
-        holds = (labels == found.labels) | (found.labels < 0)
-        found = found._replace(model=estimate.seen, labels=labels)
-        if holds[estimate.trajectory.windows.rows[:, 1:]].all():
-            break
-    if kind.lookahead and estimate.n_endings == 1:
-        labels = label_ends(kind, estimate.seen, found.log, found.labels)
-        found = found._replace(model=estimate.seen, labels=labels)
-    return found, estimate
-
-
-def _astray(found: Labelled, estimate: Estimate) -> Array:
-    """Return the rows at which the replay leaves the log: faults too small for one step to show."""
-    assert estimate.trajectory is not None
-    # Where there are plain faults there are small ones too, so each row is tested on its own.
-    damaged = np.mean(found.labels[found.sample] == UNEXPLAINED) > 0.01
-    limit = misfit_limit(found.log.n_states - 1, 1 if damaged else ROWS_TESTED)
-    off = (estimate.trajectory.residuals**2).sum(axis=2) > limit * max(estimate.scale, 1) ** 2
-    off[:, 0] = False
-    rows = estimate.trajectory.windows.rows[:, 1:][off[:, 1:] & ~off[:, :-1]]
-    return rows[found.labels[rows] >= 0] if len(rows) < off.size / 10 else rows[:0]
-
-
-def _nearest_miss(found: Labelled, task: Task) -> tuple[Labelled, Estimate]:
-    """Give a failed fit finite, row-stochastic matrices."""
-    model = found.model
-    if not model.n_symbols:
-        model = model.extended(np.ones(found.log.n_states))
-    if task.transmat is not None:
-        model = model._replace(transmat=task.transmat)
-    counts = symbol_counts(found.labels, model.n_symbols) + 1.0
-    closed = Scales.of(task.kind, model, task.transmat_is_known).closed(counts)
-    return found._replace(model=model), Estimate.unsupported(closed)
 
 
 def _faults(found: Labelled, task: Task) -> Faults:

@@ -25,10 +25,10 @@ class Jacobian:
     def rescale(self, entries: Array) -> None:
         """Give tiny entries a unit of about their size, so that their slopes can be squared."""
         self.units = np.where(entries > 0, np.minimum(entries / TINY, 1), 1)
-        self._apply_units()
+        self._apply(self.units)
 
-    def _apply_units(self) -> None:
-        self.matrix = _bounded(self.matrix * np.ravel(self.units))
+    def _apply(self, units: Array) -> None:
+        self.matrix = _bounded(self.matrix * units.ravel())
 
     def adjoint(self, residuals: Array) -> Array:
         """Return the gradient that ``residuals`` give."""
@@ -64,8 +64,8 @@ class BlockJacobian(Jacobian):
         np.multiply(of_column, self.members, out=design[:, self.shape[0] :])
         return design if self.units is None else _bounded(design * self.units[states, :, None])
 
-    def _apply_units(self) -> None:
-        """Nothing is formed yet."""
+    def _apply(self, units: Array) -> None:
+        """Leave that to ``design``, since no matrix is formed yet."""
 
     @cached_property
     def matrix(self) -> Array:  # type: ignore[override]

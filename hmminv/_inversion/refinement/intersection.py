@@ -5,7 +5,7 @@ import numpy as np
 from ..._typing import Array
 from ...nullspace._factorization import update_matrices
 from ...nullspace._oracle import intersect_symbols
-from ..description import describe
+from ..description.length import describe
 from ..kinds.recursive import RecursiveKind
 from ..labelling import Labelled, decoded
 from ..model import Filter

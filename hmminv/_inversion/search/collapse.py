@@ -6,7 +6,10 @@ from itertools import chain, islice
 import numpy as np
 
 from ..._typing import Array
-from ..description import Description, describe, describe_with_noise
+from ..description.changes import REFIT_STEPS, REFIT_TOL, blurred, has_tiny_entries, shorten
+from ..description.length import Description, describe
+from ..description.noise_level import describe_with_noise
+from ..kinds import View
 from ..least_squares.jacobians import MAX_DENSE
 from ..least_squares.levenberg_marquardt import minimise
 from ..least_squares.unknowns import Unknowns
@@ -15,7 +18,6 @@ from ..rows.log import Steps
 from ..rows.noise import MAX_NOISE, ROUND_OFF, Noise
 from ..statistics import EVIDENCE
 from ..step_fit import StepFit
-from ..symbols import REFIT_STEPS, REFIT_TOL, blurred, has_tiny_entries, shorten
 from ..task import Task
 from .clustering import centres, group_steps, name_groups
 from .degenerate import without_memory, without_sensor
@@ -56,10 +58,10 @@ def search(
     return min(found, key=coarse_length)
 
 
-def can_explain(steps: Steps, labels: Array, task: Task) -> bool:
-    """Say whether one descent with these labels comes down to the steps' own noise."""
-    start = next(starts(task.kind, steps, task.rng)) if task.transmat is None else task.transmat
-    fit = _collapse(steps, start, labels, 0, 0, task)
+def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
+    """Say whether a short descent with these labels comes down to the steps' own noise."""
+    fit = _fit_groups(task.kind.view(steps, start), labels, 1.0, task, robust=True, relabel=False)
+    fit = minimise(fit, STEPS_PER_ROUND, MIN_GAIN)[0]
     return bool(np.mean(describe(fit.view, fit.model.columns, task).labels >= 0) > 1 / 2)
 
 
@@ -134,10 +136,7 @@ def _collapse(
         if previous == np.inf and attempt % 3 != 2 and not task.transmat_is_known:
             better = task.kind.start_from_labels(steps, labels, start)
             view = view if better is start else task.kind.view(steps, better)
-        model = Filter(view.transmat, centres(view, labels, slack))
-        unknowns = Unknowns.of(model, transmat_is_known=task.transmat_is_known, stochastic=False)
-        options = {"robust": attempt % 3 != 1, "relabel": given is None}
-        fit = StepFit(view, model.columns, labels, unknowns, slack=slack, **options)
+        fit = _fit_groups(view, labels, slack, task, robust=attempt % 3 != 1, relabel=given is None)
         budget = (STEPS_PER_ROUND, MIN_GAIN) if given is None else (REFIT_STEPS, REFIT_TOL)
         fit = minimise(fit, *budget)[0]
         error = fit.typical_error
@@ -145,6 +144,16 @@ def _collapse(
             break
         view, slack, previous = fit.view, min(fit.slack, error), error
     return fit
+
+
+def _fit_groups(
+    view: View, labels: Array, slack: float, task: Task, *, robust: bool, relabel: bool
+) -> StepFit:
+    model = Filter(view.transmat, centres(view, labels, slack))
+    unknowns = Unknowns.of(model, transmat_is_known=task.transmat_is_known, stochastic=False)
+    return StepFit(
+        view, model.columns, labels, unknowns, slack=slack, robust=robust, relabel=relabel
+    )
 
 
 def _is_final(found: list[Description], steps: Steps, task: Task) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._filtering import normalize
-from ..description import MIN_SPARE_FOR_NOISE
+from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..labelling import MAX_STRAY, MIN_EXPLAINED
 from ..model import indicators
 from ..rows.noise import MAX_EXCESS, MAX_NOISE

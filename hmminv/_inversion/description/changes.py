@@ -1,0 +1,158 @@
+"""Change a description in one respect at a time, for as long as it gets shorter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._filtering import normalize
+from ..._typing import Array
+from ..kinds import View
+from ..least_squares.levenberg_marquardt import minimise
+from ..least_squares.unknowns import Unknowns
+from ..model import Filter, indicators
+from ..rows.log import Steps
+from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
+from ..search.clustering import centres
+from ..statistics import EVIDENCE
+from ..step_fit import StepFit
+from ..task import Task
+from .length import Description, describe
+from .noise_level import can_measure_noise, describe_with_noise, measure_noise
+from .symbols import merged_labels, needed, seed_columns, without_impostors
+
+MAX_CHANGES = 30
+# Steps of a refit, and the share of the cost that one must gain.
+REFIT_STEPS, REFIT_TOL = 40, 0.03
+
+
+def shorten(best: Description, least: Noise, task: Task) -> Description:
+    """Make the first change that helps, until none does. The noise stays at ``least`` or above."""
+    for _ in range(MAX_CHANGES):
+        # The loop must not chase the last digits, least of all those of a model that may be wrong.
+        target = best.length - (1 if best.noise == least else EVIDENCE)
+        shorter = (each for each in _Changes(best, least, task) if each.length < target)
+        if (changed := next(shorter, None)) is None:
+            break
+        best = changed
+    return best
+
+
+class _Changes:
+    """The rivals of a description, the quickest first."""
+
+    def __init__(self, current: Description, least: Noise, task: Task) -> None:
+        self.current, self.least, self.task = current, least, task
+        self.view, self.columns, self.labels = current.view, current.columns, current.labels
+        self.in_doubt = current.strays.size > 0 or current.noise != least
+
+    def __iter__(self) -> Iterator[Description]:
+        yield from self.drop_symbols()
+        yield from self.add_symbols()
+        if self.labels.max() >= 0:
+            yield from self.refit()
+            yield from self.zero_tiny_entries()
+            yield from self.blame_faults()
+            yield from self.take_in_strays()
+            yield from self.assume_absolute_noise()
+            yield from self.reset_tiny_entries()
+            yield from self.merge_symbols()
+            yield from self.restart_transmat()
+
+    def drop_symbols(self) -> Iterator[Description]:
+        if not (kept := needed(self.current)).all():
+            yield describe(self.view, self.columns[kept], self.task)
+
+    def add_symbols(self) -> Iterator[Description]:
+        if len(seeded := seed_columns(self.view, self.current.strays, min_steps=2)):
+            wider = describe(self.view, np.vstack([self.columns, seeded]), self.task)
+            yield describe(self.view, wider.columns[needed(wider)], self.task)
+
+    def refit(self) -> Iterator[Description]:
+        """Errors below a thirtieth of the noise are not worth it."""
+        if self.current.misfits.min(axis=0)[self.labels >= 0].max() > len(self.view.prior) / 1000:
+            yield self._fitted(self.view, self.columns, self.labels)
+
+    def zero_tiny_entries(self) -> Iterator[Description]:
+        """A descent only shrinks an entry, but beliefs near certainty need its exact zero."""
+        (transmat, columns), noise, view = self.current.model, self.current.noise, self.view
+        limit = max(EXACT_NOISE, 10 * noise.level if noise.zeros_are_exact else noise.absolute)
+        if not self.task.transmat_is_known:
+            transmat = np.where(normalize(transmat) < limit, 0, transmat)
+        if noise.zeros_are_exact and view.kind.is_entrywise:
+            shown = indicators(self.labels, len(columns)) @ view.steps.after.T > 0
+            columns = columns * (shown | (normalize(columns) > limit))
+        if (Filter(transmat, columns).entries != self.current.model.entries).any():
+            sparser = view.kind.view(view.steps, transmat, view)
+            yield describe_with_noise(sparser, columns, self.least, self.task)
+
+    def blame_faults(self) -> Iterator[Description]:
+        for fewer in without_impostors(self.current, self.task):
+            yield describe(self.view, fewer, self.task)
+
+    def take_in_strays(self) -> Iterator[Description]:
+        """It may be P that they correct, in entries that no other step tests."""
+        if self.current.strays.size:
+            yield self._fitted(self.view, self.columns, self._with_strays())
+
+    def assume_absolute_noise(self) -> Iterator[Description]:
+        """Absolute errors throw a fit off through its small entries, and so hide their own size."""
+        current, task = self.current, self.task
+        if self.in_doubt and current.noise.zeros_are_exact and can_measure_noise(current, task):
+            noise = measure_noise(self.view, self.columns, self.least, task, absolute=True)
+            yield self._fitted(self.view.with_noise(noise), self.columns, self._with_strays())
+
+    def reset_tiny_entries(self) -> Iterator[Description]:
+        """Label the steps by their large entries alone, and approach the tiny entries of P afresh.
+
+        A tiny entry that is off by orders of magnitude splits a symbol by the state that it
+        follows, or leaves strays. A descent is slow to cover that distance, least of all upwards.
+        """
+        if not has_tiny_entries(self.view.steps, self.least):
+            return
+        view, transmat, task = self.view.with_noise(self.least), self.view.transmat, self.task
+        coarse = view.with_noise(blurred(self.least))
+        columns = self.columns[needed(describe(coarse, self.columns, task))]
+        labels = describe(coarse, columns, task).labels
+        is_sound = len(columns) == len(self.columns) and self.labels.min() >= 0
+        if labels.max() < 0 or (is_sound and not self.in_doubt):
+            return
+        if not task.transmat_is_known:
+            tiny = ARITHMETIC * transmat.max(axis=0)
+            ceiling = np.fmin(view.ceiling(columns, labels), tiny)
+            view = view.kind.view(view.steps, np.where(transmat < tiny, ceiling, transmat), view)
+        yield self._fitted(view, columns, labels)
+
+    def merge_symbols(self) -> Iterator[Description]:
+        for merged in merged_labels(self.current, self.task):
+            yield self._fitted(self.view, centres(self.view, merged, 0.0), merged)
+
+    def restart_transmat(self) -> Iterator[Description]:
+        """The labels are better now than those from which P first set out."""
+        kind, steps = self.view.kind, self.view.steps._replace(noise=self.least)
+        if self.in_doubt and not self.task.transmat_is_known:
+            uniform = np.full(self.view.transmat.shape, 1 / len(self.view.transmat))
+            if (start := kind.start_from_labels(steps, self.labels, uniform)) is not uniform:
+                fresh = kind.view(steps, start)
+                yield self._fitted(fresh, centres(fresh, self.labels, 1.0), self.labels)
+
+    def _with_strays(self) -> Array:
+        labels, strays = self.labels.copy(), self.current.strays
+        labels[strays] = self.current.misfits[:, strays].argmin(axis=0)
+        return labels
+
+    def _fitted(self, view: View, columns: Array, labels: Array) -> Description:
+        model, known = Filter(view.transmat, columns), self.task.transmat_is_known
+        unknowns = Unknowns.of(model, transmat_is_known=known, stochastic=False)
+        fit = StepFit(view, columns, labels, unknowns).revised()[0]
+        fit = minimise(fit, REFIT_STEPS, REFIT_TOL)[0]
+        return describe_with_noise(fit.view, fit.model.columns, self.least, self.task)
+
+
+def has_tiny_entries(steps: Steps, noise: Noise) -> bool:
+    """Say whether the rows have entries near zero that ``noise`` leaves meaningful."""
+    return noise.absolute < CANCELLATION and steps.after.min() < ARITHMETIC
+
+
+def blurred(noise: Noise) -> Noise:
+    """Return a noise that hides the tiny entries."""
+    return noise.at_least(Noise(ARITHMETIC))

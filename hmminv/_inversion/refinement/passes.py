@@ -1,0 +1,73 @@
+"""Fit P and B, decode the log with them, and fit again if that took labels away."""
+
+import numpy as np
+
+from ..._typing import Array
+from ..decode import UNEXPLAINED, decode, label_ends, symbol_counts
+from ..labelling import Labelled, relabel
+from ..rows.log import Log
+from ..rows.noise import MAX_EXCESS
+from ..scales import Scales
+from ..statistics import ROWS_TESTED, misfit_limit
+from ..task import Task
+from .estimate import Estimate
+from .joint import Refinement
+
+# Times that the trajectory is fitted, if each fit takes the labels from some more rows.
+MAX_PASSES = 4
+
+
+def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate]:
+    """Return the final labels and the estimate. ``stated`` is the log without measured noise."""
+    kind, astray = task.kind, found.sample[:0]
+    for passes_left in reversed(range(MAX_PASSES)):
+        if not found.is_plausible:
+            return _nearest_miss(found, task)
+        refinement = Refinement(found, task)
+        estimate = refinement.assess() if task.intersect else refinement.estimate()
+        if estimate.trajectory is None or task.intersect:
+            break
+        assumed = found.log.noise
+        if passes_left and assumed != stated.noise and estimate.scale < 1 / MAX_EXCESS**2:
+            # What passed for noise was the error of the one-step fit, and may have hidden a symbol.
+            finer = relabel(found, estimate.seen, stated, task)
+            if finer.is_plausible and finer.log.noise.level < assumed.level / MAX_EXCESS:
+                found = finer
+                continue
+        astray = np.append(astray, _astray(found, estimate))
+        labels = decode(kind, estimate.seen, found.log.with_noise(estimate.widened(assumed)))
+        labels[astray] = UNEXPLAINED
+        if labels[found.sample].max() < 0:
+            break
+        holds = (labels == found.labels) | (found.labels < 0)
+        found = found._replace(model=estimate.seen, labels=labels)
+        if holds[estimate.trajectory.windows.rows[:, 1:]].all():
+            break
+    if kind.lookahead and estimate.n_endings == 1:
+        labels = label_ends(kind, estimate.seen, found.log, found.labels)
+        found = found._replace(model=estimate.seen, labels=labels)
+    return found, estimate
+
+
+def _astray(found: Labelled, estimate: Estimate) -> Array:
+    """Return the rows at which the replay leaves the log: faults too small for one step to show."""
+    assert estimate.trajectory is not None
+    # Where there are plain faults there are small ones too, so each row is tested on its own.
+    damaged = np.mean(found.labels[found.sample] == UNEXPLAINED) > 0.01
+    limit = misfit_limit(found.log.n_states - 1, 1 if damaged else ROWS_TESTED)
+    off = (estimate.trajectory.residuals**2).sum(axis=2) > limit * max(estimate.scale, 1) ** 2
+    off[:, 0] = False
+    rows = estimate.trajectory.windows.rows[:, 1:][off[:, 1:] & ~off[:, :-1]]
+    return rows[found.labels[rows] >= 0] if len(rows) < off.size / 10 else rows[:0]
+
+
+def _nearest_miss(found: Labelled, task: Task) -> tuple[Labelled, Estimate]:
+    """Give a failed fit finite, row-stochastic matrices."""
+    model = found.model
+    if not model.n_symbols:
+        model = model.extended(np.ones(found.log.n_states))
+    if task.transmat is not None:
+        model = model._replace(transmat=task.transmat)
+    counts = symbol_counts(found.labels, model.n_symbols) + 1.0
+    closed = Scales.of(task.kind, model, task.transmat_is_known).closed(counts)
+    return found._replace(model=model), Estimate.unsupported(closed)
