@@ -143,6 +143,10 @@ class Kind(ABC):
         """Improve on a ``guess`` at P, given which steps have the same symbol."""
         return guess
 
+    def hides_symbols(self, steps: Steps) -> bool:
+        """Say whether the rows cannot show each step's symbol, even at the right P."""
+        return False
+
     @abstractmethod
     def boundary(self, model: Filter, labels: Array, first: Array, last: Steps) -> Array:
         """Guess the beliefs from which windows are replayed, given their first row and last step.

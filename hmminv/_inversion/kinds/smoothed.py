@@ -19,7 +19,8 @@ from ..._filtering import forward, normalize
 from ..._typing import Array
 from ..model import TINY, Filter
 from ..rows.log import Log, Steps, spread
-from ..rows.noise import Noise
+from ..rows.noise import MAX_EXCESS, Noise
+from ..statistics import MAX_DEVIATIONS
 from .base import Ending, Kind, View
 from .filtered import FILTERED
 from .predicted import PREDICTED
@@ -63,6 +64,27 @@ class Smoothed(Kind):
             counts = bridge.transmat * ((bridge.left * steps.weights) @ bridge.right.T)
             transmat, left = normalize(counts), bridge.left
         return [transmat]
+
+    def hides_symbols(self, steps: Steps) -> bool:
+        """Say whether some weighted sum of a row always equals another of the next row.
+
+        Some states then pass all their mass on to others, and scaling P to a pair of rows leaves
+        the weight of those states in the filtered belief open.
+        """
+        (n_states, n_steps), level = steps.after.shape, steps.noise.level
+        bases = []
+        for side in (steps.before.T, steps.after.T):
+            left, values, right = np.linalg.svd(side - side.mean(axis=0), full_matrices=False)
+            varied = values > MAX_DEVIATIONS * level * np.sqrt(n_steps)
+            bases.append((left[:, varied], right[varied].T / values[varied]))
+        (first, of_first), (second, of_second) = bases
+        if n_steps < 4 * n_states or not (first.size and second.size):
+            return False
+        # The two sums that are most alike are the first canonical pair.
+        left, _, right = np.linalg.svd(first.T @ second)
+        miss = np.linalg.norm(first @ left[:, 0] - second @ right[0]) / np.sqrt(n_steps)
+        weights = np.append(of_first @ left[:, 0], of_second @ right[0])
+        return bool(miss <= MAX_EXCESS * level * np.linalg.norm(weights))
 
     def boundary(self, model: Filter, labels: Array, first: Array, last: Steps) -> Array:
         future = normalize(SmoothedView(self, last, model.transmat, None).future.T)

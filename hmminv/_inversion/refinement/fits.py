@@ -12,7 +12,7 @@ from ..least_squares.normal_equations import MIN_DAMPING, DenseEquations, Equati
 from ..least_squares.standard_errors import standard_errors
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
-from ..statistics import misfit_limit
+from ..statistics import MAX_DEVIATIONS, misfit_limit
 from ..step_fit import StepFit
 from ..task import Task
 from .estimate import Estimate
@@ -60,6 +60,15 @@ class Fits:
         """Fit to convergence."""
         tol = SMALL_GAIN if self.windows is None else SMALL_GAIN / fit.dof
         return Solved(*minimise(fit, MAX_STEPS, tol, FIRST_DAMPING))
+
+    def solve_rival(self, fit: Fit, free: Fit) -> Solved:
+        """Fit to convergence, unless the fit slows down while still far behind ``free``."""
+        rough = minimise(fit, MAX_STEPS, 1 / 2, FIRST_DAMPING)[0]
+        return (
+            Solved(rough)
+            if rough.scale > MAX_DEVIATIONS * max(free.scale, 1)
+            else self.solve(rough)
+        )
 
     def polish(self, ending: Ending) -> Solved:
         """Take one step from a model that was fitted to part of these rows."""

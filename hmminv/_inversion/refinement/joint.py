@@ -4,6 +4,8 @@ Errors of arithmetic arise afresh in each step, so the one-step fit serves for a
 other noise calls for the trajectory fit, unless the model is too large for it.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..._filtering import normalize
@@ -78,7 +80,7 @@ class Refinement:
     def _close(self, endings: list[Ending], free: Fit) -> list[tuple[Ending, Solved]]:
         """Return the endings with which rows that sum to 1 cost no more than noise explains."""
         fits = self.trial
-        if len(endings) > 1:
+        if has_rivals := len(endings) > 1:
             # Most are far from closing, and a fit would be slow to find that out.
             endings = [each for each in endings if self._scales(each.model).could_close(each.error)]
 
@@ -95,7 +97,8 @@ class Refinement:
         starts = [Solved(fits.start(ending)) for ending in closed]
         # An exact log closes at once, unless a singular P has left the free fit some choice.
         at_once = holding(starts) if fits.windows is None else []
-        return at_once or holding([fits.solve(start.fit) for start in starts])
+        solve = partial(fits.solve_rival, free=free) if has_rivals else fits.solve
+        return at_once or holding([solve(start.fit) for start in starts])
 
     def _closed_estimate(self, ending: Ending, solved: Solved) -> Estimate:
         (n_seen, n_states), fits = self.found.model.columns.shape, self.trial

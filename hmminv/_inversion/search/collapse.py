@@ -92,7 +92,7 @@ def _candidates(
         n_starts = MIN_STARTS
     if n_states**2 > MAX_DENSE:
         n_starts = LARGE_STARTS
-    if room <= (task.n_symbols or 2):
+    if room <= (task.n_symbols or 2) or task.kind.hides_symbols(steps):
         n_starts = 1
     guesses = chain([] if guess is None else [guess], starts(task.kind, steps, task.rng))
     # Tiny entries say the most, but can lead a rough fit astray. So they are also tried blurred.

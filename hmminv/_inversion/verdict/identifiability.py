@@ -7,8 +7,7 @@ from ..._filtering import normalize
 from ..._typing import Array
 from ..faults import could_restart
 from ..model import indicators
-from ..rows.noise import EXACT_NOISE, MAX_EXCESS
-from ..statistics import MAX_DEVIATIONS
+from ..rows.noise import EXACT_NOISE
 from .case import Case, Finding
 from .report import list_rows
 
@@ -160,22 +159,3 @@ def find_looseness(case: Case) -> Finding:
         # P's errors are linearised at this B, and mean little if B could be anywhere.
         chain &= case.task.transmat_is_known or case.emissionprob_stderr < OPEN_STDERR
     return Finding(cause, chain, sensor, True)
-
-
-def has_certain_transition(case: Case) -> bool:
-    """Say whether some weighted sum of a row always equals another of the next row."""
-    rows, level = case.found.sample, case.stated.noise.level
-    sides = [case.log.beliefs(rows - back) for back in (1, 0)]
-    bases = []
-    for side in sides:
-        left, values, right = np.linalg.svd(side - side.mean(axis=0), full_matrices=False)
-        varied = values > MAX_DEVIATIONS * level * np.sqrt(len(rows))
-        bases.append((left[:, varied], right[varied].T / values[varied]))
-    (first, of_first), (second, of_second) = bases
-    if len(rows) < 4 * case.n_states or not (first.size and second.size):
-        return False
-    # The pair of sums that are most alike is the first canonical pair.
-    left, _, right = np.linalg.svd(first.T @ second)
-    miss = np.linalg.norm(first @ left[:, 0] - second @ right[0]) / np.sqrt(len(rows))
-    weights = np.append(of_first @ left[:, 0], of_second @ right[0])
-    return bool(miss <= MAX_EXCESS * level * np.linalg.norm(weights))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .case import Case, Finding
 from .causes import wording
-from .identifiability import find_degeneracy, find_looseness, find_miscount, has_certain_transition
+from .identifiability import find_degeneracy, find_looseness, find_miscount
 from .mismatch import find_mismatch
 from .report import Report, list_rows
 
@@ -65,7 +65,7 @@ def _find(case: Case) -> Finding:
         find_mismatch(case) or find_degeneracy(case) or find_miscount(case) or find_looseness(case)
     )
     settled = finding.emissionprob or finding.cause == "uninformative_sensor"
-    if case.task.kind.lookahead and not settled and has_certain_transition(case):
+    if not settled and case.task.kind.hides_symbols(case.stated.steps(case.found.sample)):
         return Finding("certain_transition")
     return finding
 
