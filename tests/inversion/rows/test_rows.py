@@ -62,3 +62,9 @@ def test_the_sample_keeps_the_few_rows_before_a_chain_is_absorbed():
     log = make_log(make_beliefs(model, 3000, random_state=0).beliefs)
     rows = draw_sample(log, np.arange(1, 3001)).rows
     assert len(rows) <= 300 and np.count_nonzero(log.rows[rows, 0] > 0.05) >= 8
+
+
+@pytest.mark.parametrize("decimals", [3, 4, 6])
+def test_rounding_errors_that_all_point_one_way_are_accepted(decimals):
+    rows = np.vstack([np.full(60, 1 / 60), np.random.default_rng(0).dirichlet(np.ones(60), 50)])
+    assert make_log(rows.round(decimals)).linked[1]
