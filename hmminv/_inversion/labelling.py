@@ -7,9 +7,10 @@ import numpy as np
 
 from .._filtering import normalize
 from .._typing import Array
-from .decode import UNEXPLAINED, decode
+from .decode import AMBIGUOUS, UNEXPLAINED, decode
 from .description.changes import shorten
 from .description.length import Description, describe
+from .description.leverage import cross_examine
 from .description.noise_level import describe_with_noise
 from .description.symbols import seed_columns
 from .faults import find_faults
@@ -39,7 +40,8 @@ class Labelled(NamedTuple):
 
     ``log`` carries the noise at which the filter fits. ``sample`` lists the distinct steps on which
     it was found, and ``per_equation`` is the evidence in one of their entries, in nats.
-    ``is_plausible`` says whether the filter explains enough of them to be worth refining.
+    ``is_plausible`` says whether the filter explains enough of them to be worth refining. The
+    ``doubted`` rows stay without a label whatever the decoder says.
     """
 
     log: Log
@@ -48,6 +50,7 @@ class Labelled(NamedTuple):
     sample: Array
     per_equation: float
     is_plausible: bool
+    doubted: Array
 
 
 def label_log(log: Log, task: Task) -> Labelled:
@@ -76,8 +79,13 @@ def label_log(log: Log, task: Task) -> Labelled:
 
 def decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:
     """Label the whole log by the description of its sample."""
+    doubted = sample.rows[:0]
+    if not task.intersect and description.noise.level <= MAX_EXCESS * log.noise.level:
+        description, steps = cross_examine(description, log.noise, task)
+        doubted = sample.rows[steps]
     model, noisy = description.model, log.with_noise(description.noise)
     labels = decode(task.kind, model, noisy)
+    labels[doubted] = AMBIGUOUS
     own = labels[sample.rows]
     plausible = own.max() >= 0 and np.mean(own != UNEXPLAINED) >= MIN_EXPLAINED / 3
     if description.noise.level > MAX_EXCESS * log.noise.level:
@@ -87,7 +95,9 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
         crowded &= bool(np.mean(own < 0) > MAX_STRAY)
         plausible &= description.length < -EVIDENCE and not crowded
         plausible &= description.noise.level <= 2 * MAX_NOISE
-    return Labelled(noisy, model, labels, sample.rows, description.per_equation, bool(plausible))
+    return Labelled(
+        noisy, model, labels, sample.rows, description.per_equation, bool(plausible), doubted
+    )
 
 
 def relabel(found: Labelled, model: Filter, log: Log, task: Task) -> Labelled:
@@ -133,6 +143,7 @@ def adopt_lone_steps(found: Labelled, lone: Array, task: Task) -> Labelled | Non
         return None
     model = model.extended(columns)
     labels = decode(kind, model, log)
+    labels[found.doubted] = AMBIGUOUS
     sample = np.union1d(found.sample, lone[labels[lone] >= 0])
     return found._replace(model=model, labels=labels, sample=sample)
 

@@ -8,13 +8,12 @@ from ..._filtering import normalize
 from ..._typing import Array
 from ..kinds import View
 from ..least_squares.levenberg_marquardt import minimise
-from ..least_squares.unknowns import Unknowns
 from ..model import Filter, indicators
 from ..rows.log import Steps
 from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
 from ..search.clustering import centres
 from ..statistics import EVIDENCE
-from ..step_fit import StepFit
+from ..step_fit import free_fit
 from ..task import Task
 from .length import Description, describe
 from .noise_level import can_measure_noise, describe_with_noise, measure_noise
@@ -141,11 +140,14 @@ class _Changes:
         return labels
 
     def _fitted(self, view: View, columns: Array, labels: Array) -> Description:
-        model, known = Filter(view.transmat, columns), self.task.transmat_is_known
-        unknowns = Unknowns.of(model, transmat_is_known=known, stochastic=False)
-        fit = StepFit(view, columns, labels, unknowns).revised()[0]
-        fit = minimise(fit, REFIT_STEPS, REFIT_TOL)[0]
-        return describe_with_noise(fit.view, fit.model.columns, self.least, self.task)
+        return refitted(view, columns, labels, self.least, self.task)
+
+
+def refitted(view: View, columns: Array, labels: Array, least: Noise, task: Task) -> Description:
+    """Fit P and the columns to the labelled steps, and describe all steps by the result."""
+    fit = free_fit(view, columns, labels, task).revised()[0]
+    fit = minimise(fit, REFIT_STEPS, REFIT_TOL)[0]
+    return describe_with_noise(fit.view, fit.model.columns, least, task)
 
 
 def has_tiny_entries(steps: Steps, noise: Noise) -> bool:

@@ -46,6 +46,17 @@ def standard_errors(
     return np.fmin(np.sqrt(variance), MAX_STDERR).reshape(fit.model.entries.shape)
 
 
+def leverages(fit: Fit) -> Array:
+    """Return, per row of the residuals, the largest share of it that the fit would absorb."""
+    equations = fit.equations()
+    assert isinstance(equations, DenseEquations)
+    slopes = fit.unknowns.reduce(equations.jacobian.matrix) / equations.scale
+    values, vectors = np.linalg.eigh(np.nan_to_num(equations.matrix))
+    root = vectors / np.sqrt(np.maximum(values, 0) + MIN_DAMPING)
+    whitened = np.nan_to_num(slopes @ root).reshape(*fit.residuals.shape, -1)
+    return np.linalg.eigvalsh(whitened @ whitened.swapaxes(1, 2))[:, -1]
+
+
 def _covariance_root(equations: DenseEquations, scale: float) -> Array:
     """Return R, such that R R' is the covariance of the unknowns.
 

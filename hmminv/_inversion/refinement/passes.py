@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._typing import Array
-from ..decode import UNEXPLAINED, decode, label_ends, symbol_counts
+from ..decode import AMBIGUOUS, UNEXPLAINED, decode, label_ends, symbol_counts
 from ..labelling import Labelled, relabel
 from ..rows.log import Log
 from ..rows.noise import MAX_EXCESS
@@ -36,7 +36,7 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
                 continue
         astray = np.append(astray, _astray(found, estimate))
         labels = decode(kind, estimate.seen, found.log.with_noise(estimate.widened(assumed)))
-        labels[astray] = UNEXPLAINED
+        labels[astray], labels[found.doubted] = UNEXPLAINED, AMBIGUOUS
         if labels[found.sample].max() < 0:
             break
         holds = (labels == found.labels) | (found.labels < 0)

@@ -9,15 +9,13 @@ from ..._typing import Array
 from ..description.changes import REFIT_STEPS, REFIT_TOL, blurred, has_tiny_entries, shorten
 from ..description.length import Description, describe
 from ..description.noise_level import describe_with_noise
-from ..kinds import View
 from ..least_squares.jacobians import MAX_DENSE
 from ..least_squares.levenberg_marquardt import minimise
-from ..least_squares.unknowns import Unknowns
 from ..model import Filter
 from ..rows.log import Steps
 from ..rows.noise import MAX_NOISE, ROUND_OFF, Noise
 from ..statistics import EVIDENCE
-from ..step_fit import StepFit
+from ..step_fit import StepFit, free_fit
 from ..task import Task
 from .clustering import centres, group_steps, name_groups
 from .degenerate import without_memory, without_sensor
@@ -60,7 +58,8 @@ def search(
 
 def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
     """Say whether a short descent with these labels comes down to the steps' own noise."""
-    fit = _fit_groups(task.kind.view(steps, start), labels, 1.0, task, robust=True, relabel=False)
+    view = task.kind.view(steps, start)
+    fit = free_fit(view, centres(view, labels, 1.0), labels, task, robust=True)
     fit = minimise(fit, STEPS_PER_ROUND, MIN_GAIN)[0]
     return bool(np.mean(describe(fit.view, fit.model.columns, task).labels >= 0) > 1 / 2)
 
@@ -136,7 +135,8 @@ def _collapse(
         if previous == np.inf and attempt % 3 != 2 and not task.transmat_is_known:
             better = task.kind.start_from_labels(steps, labels, start)
             view = view if better is start else task.kind.view(steps, better)
-        fit = _fit_groups(view, labels, slack, task, robust=attempt % 3 != 1, relabel=given is None)
+        options = {"slack": slack, "robust": attempt % 3 != 1, "relabel": given is None}
+        fit = free_fit(view, centres(view, labels, slack), labels, task, **options)
         budget = (STEPS_PER_ROUND, MIN_GAIN) if given is None else (REFIT_STEPS, REFIT_TOL)
         fit = minimise(fit, *budget)[0]
         error = fit.typical_error
@@ -144,16 +144,6 @@ def _collapse(
             break
         view, slack, previous = fit.view, min(fit.slack, error), error
     return fit
-
-
-def _fit_groups(
-    view: View, labels: Array, slack: float, task: Task, *, robust: bool, relabel: bool
-) -> StepFit:
-    model = Filter(view.transmat, centres(view, labels, slack))
-    unknowns = Unknowns.of(model, transmat_is_known=task.transmat_is_known, stochastic=False)
-    return StepFit(
-        view, model.columns, labels, unknowns, slack=slack, robust=robust, relabel=relabel
-    )
 
 
 def _is_final(found: list[Description], steps: Steps, task: Task) -> bool:
@@ -164,7 +154,9 @@ def _is_final(found: list[Description], steps: Steps, task: Task) -> bool:
     n_failing = np.count_nonzero(latest.labels < 0)
     spare = len(latest.labels) - n_failing - len(latest.columns)
     spare -= n_states * (not task.transmat_is_known)
-    if len(latest.columns) <= (task.n_symbols or n_states) and spare > 8 * n_failing:
+    # Under noise, a wrong model can fit all but the few steps that lie far from the others.
+    is_sound = spare > 8 * n_failing and (latest.noise.is_arithmetic or not latest.strays.size)
+    if is_sound and len(latest.columns) <= (task.n_symbols or n_states):
         return True
     agreed = any(abs(each.length - latest.length) < EVIDENCE for each in found[:-1])
     return bool(agreed and spare > len(latest.strays))

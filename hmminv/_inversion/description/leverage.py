@@ -1,0 +1,55 @@
+"""Labels that confirm themselves.
+
+A step far from all others, such as the one from a prior, can decide entries of the model alone.
+The model then fits it under whichever symbol it was given, and the decoder sees no rival.
+"""
+
+import numpy as np
+
+from ..._typing import Array
+from ..decode import UNEXPLAINED
+from ..least_squares.jacobians import MAX_DENSE
+from ..least_squares.standard_errors import leverages
+from ..rows.noise import Noise
+from ..statistics import EVIDENCE
+from ..step_fit import free_fit
+from ..task import Task
+from .changes import refitted, shorten
+from .length import Description
+
+# The steps that are put to the test, and the other symbols that each is tried with.
+MAX_STEPS, MAX_RIVALS = 2, 2
+
+
+def cross_examine(best: Description, least: Noise, task: Task) -> tuple[Description, Array]:
+    """Refit with other symbols for such steps. Also return those that another one suits as well."""
+    doubted = []
+    for step in _lone_witnesses(best, task):
+        if (labels := best.labels.copy())[step] < 0:
+            continue
+        own, labels[step] = labels[step], UNEXPLAINED
+        without = refitted(best.view, best.columns, labels, least, task)
+        rivals = []
+        for symbol in [y for y in without.misfits[:, step].argsort() if y != own][:MAX_RIVALS]:
+            labels[step] = symbol
+            rival = refitted(without.view, without.columns, labels, least, task)
+            rivals += [rival] * int(rival.labels[step] == symbol)
+        rival = min(rivals, key=lambda each: each.length, default=best)
+        if rival.length < best.length - EVIDENCE:
+            best = shorten(rival, least, task)
+        elif rival is not best and rival.length < best.length + EVIDENCE:
+            doubted.append(step)
+    return best, np.array(doubted, dtype=int)
+
+
+def _lone_witnesses(description: Description, task: Task) -> Array:
+    """Return the steps that have more say in their own prediction than all others together."""
+    view, columns, labels = description.view, description.columns, description.labels
+    # At the precision of arithmetic, no second model fits by chance.
+    if view.steps.noise.is_arithmetic or len(columns) < 2 or labels.max() < 0:
+        return labels[:0]
+    if description.model.entries.size > MAX_DENSE:
+        return labels[:0]
+    shares = leverages(free_fit(view, columns, labels, task, slack=0.0)) * (view.steps.known < 0)
+    steps = np.argsort(-shares)[:MAX_STEPS]
+    return steps[shares[steps] > 1 / 2]
