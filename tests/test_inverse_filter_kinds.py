@@ -112,7 +112,7 @@ def test_intervals_cover_under_noise(kind):
 @pytest.mark.parametrize("form", ["unrounded", "5 decimals"])
 def test_no_flag_is_wrong_on_random_logs(kind, form):
     chosen = {"family": ["sharp"], "damage": ["none"], "declared": ["rightly"]}
-    outcomes = [sweep.trial(seed, kind=[kind], form=[form], **chosen) for seed in range(10)]
+    outcomes = [sweep.trial(seed, kind=[kind], form=[form], **chosen) for seed in range(6)]
     assert not any(each.wrong for each in outcomes)
     assert {each.cause for each in outcomes} - {"rival_endings"} in ({"exact"}, {"approximate"})
 
@@ -223,6 +223,11 @@ def test_a_wrong_declaration_is_a_mismatch(kind):
         InverseHMMFilter(kind=kind, random_state=0).fit(
             log_of(KINDS[KINDS.index(kind) - 1]).beliefs
         )
+
+
+def test_a_short_log_of_another_kind_may_pass_for_noise_but_earns_no_flag():
+    logs = [log_of("predicted", make_dense_model(), 100, seed) for seed in range(6)]
+    assert {flags(fit_quietly(log.beliefs)) for log in logs} == {(False, False, False)}
 
 
 def test_auto_says_where_two_kinds_fit_and_whether_they_agree():

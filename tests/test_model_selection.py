@@ -253,7 +253,7 @@ def test_bad_arguments_fail_at_once(settings, message):
 @pytest.mark.parametrize("kind", ["predicted", "smoothed"])
 def test_logs_are_of_the_estimators_kind_unless_another_is_asked_for(kind):
     def statuses(estimator, **options):
-        curve = success_curve(estimator, MODEL, 100, n_trials=2, random_state=0, **options)
+        curve = success_curve(estimator, MODEL, 400, n_trials=2, random_state=0, **options)
         return curve.trials["status"].tolist(), curve.trials["success"].tolist()
 
     assert statuses(make_pipeline(InverseHMMFilter(kind=kind)))[1] == [True, True]

@@ -21,6 +21,9 @@ def judge(case: Case) -> Report:
         finding = finding._replace(
             symbols=finding.symbols and finding.cause == "deterministic_sensor"
         )
+    if case.is_noisier and not finding.transmat:
+        # Noise that nothing announced may be the misfit of another kind of log.
+        finding = finding._replace(symbols=False)
     facts = {
         "noise": case.noise,
         "stderr": max(case.transmat_stderr, case.emissionprob_stderr),
