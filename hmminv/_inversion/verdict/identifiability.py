@@ -158,4 +158,6 @@ def find_looseness(case: Case) -> Finding:
         cause = "too_few_updates" if case.unrounded else "too_noisy"
         # P's errors are linearised at this B, and mean little if B could be anywhere.
         chain &= case.task.transmat_is_known or case.emissionprob_stderr < OPEN_STDERR
-    return Finding(cause, chain, sensor, True)
+    # A smoothed step shows its symbol only through P, so noise must not leave P wide open.
+    adrift = case.task.kind.lookahead and not case.unrounded and case.transmat_stderr > OPEN_STDERR
+    return Finding(cause, chain, sensor, not adrift)

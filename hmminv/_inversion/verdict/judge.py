@@ -21,9 +21,8 @@ def judge(case: Case) -> Report:
         finding = finding._replace(
             symbols=finding.symbols and finding.cause == "deterministic_sensor"
         )
-    if case.is_noisier and not finding.transmat:
-        # Noise that nothing announced may be the misfit of another kind of log.
-        finding = finding._replace(symbols=False)
+    if case.is_noisier:
+        finding = _despite_hidden_noise(finding, case)
     facts = {
         "noise": case.noise,
         "stderr": max(case.transmat_stderr, case.emissionprob_stderr),
@@ -59,6 +58,14 @@ def _labels_are_fragile(case: Case) -> bool:
     return not case.log.noise.zeros_are_exact and (
         hidden.sum() > FRAGILE * hidden.size or len(case.ambiguous) > FRAGILE * case.n_steps
     )
+
+
+def _despite_hidden_noise(finding: Finding, case: Case) -> Finding:
+    """Noise that nothing announced may be the misfit of merged symbols or of another kind."""
+    if len(case.ambiguous) > FRAGILE * case.n_steps:
+        cause = "too_noisy" if finding.cause == "approximate" else finding.cause
+        return Finding(cause, details=finding.details)
+    return finding._replace(symbols=finding.symbols and finding.transmat)
 
 
 def _find(case: Case) -> Finding:
