@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from .case import Case, Finding
 from .causes import wording
 from .identifiability import find_degeneracy, find_looseness, find_miscount
@@ -23,6 +24,8 @@ def judge(case: Case) -> Report:
         )
     if case.is_noisier:
         finding = _despite_hidden_noise(finding, case)
+    if not finding.emissionprob and _rests_on_few_steps(case):
+        finding = finding._replace(transmat=False, symbols=False)
     facts = {
         "noise": case.noise,
         "stderr": max(case.transmat_stderr, case.emissionprob_stderr),
@@ -66,6 +69,16 @@ def _despite_hidden_noise(finding: Finding, case: Case) -> Finding:
         cause = "too_noisy" if finding.cause == "approximate" else finding.cause
         return Finding(cause, details=finding.details)
     return finding._replace(symbols=finding.symbols and finding.transmat)
+
+
+def _rests_on_few_steps(case: Case) -> bool:
+    """Say whether a noisy log, whose rows blur each symbol through P, has few distinct steps.
+
+    A wrong P with other symbols can then fit them too. Only a closed model is checked by its sums.
+    """
+    spare = len(case.found.sample) - case.n_states - case.n_seen
+    blurs = not (case.task.kind.is_entrywise or case.log.noise.is_arithmetic or case.unrounded)
+    return blurs and spare < MIN_SPARE_FOR_NOISE
 
 
 def _find(case: Case) -> Finding:

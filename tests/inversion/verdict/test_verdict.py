@@ -1,5 +1,7 @@
 """The verdict names its cause, and never trusts a wrong result."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
 from hmminv.exceptions import UnidentifiableWarning
 from hmminv.metrics import reconstruction_error, symbol_accuracy
-from tests.helpers import fit_quietly
+from tests.helpers import fit_quietly, load_regression
 
 DENSE = make_dense_model()
 P, B = DENSE.transmat, DENSE.emissionprob
@@ -128,3 +130,14 @@ def test_a_changed_filter_is_not_trusted():
     report = fit_quietly(np.vstack([beliefs_of(P, B, n_updates=400), later])).report_
     assert report.cause == "unexplained_stretch"
     assert "rows 401 to 461" in report.reason
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_few_distinct_predicted_steps_earn_no_flag_without_a_closed_model(number):
+    case = load_regression(f"few_distinct_steps_{number}")
+    estimator = InverseHMMFilter(kind="predicted", random_state=int(case["random_state"]))
+    with warnings.catch_warnings(action="ignore", category=UnidentifiableWarning):
+        fitted = estimator.fit(case["beliefs"])
+    # From these starts the search ends at a wrong model. Should it find the right one, fine.
+    is_right = symbol_accuracy(case["symbols"], fitted.labels_) > 0.99 and fitted.report_.trusted
+    assert is_right or "Not trusted: P, B, symbols" in str(fitted.report_)
