@@ -158,22 +158,28 @@ class _Screen:
         self.max_error = pdist(columns, "chebyshev").min(initial=1) / 10
 
     def __call__(self, view: View) -> tuple[Array, Array]:
-        with np.errstate(all="ignore"):
-            likelihoods = view.steps.after / view.prior
-            totals, keys = self.weights @ likelihoods
-            keys /= totals
-            places = np.zeros(len(keys), dtype=np.intp)
-            for edge in self.edges:
-                places += keys > edge
-            errors = self.columns.take(places, axis=1)
+        noise, after = self.noise, view.steps.after
+        likelihoods = after / view.prior
+        totals, keys = self.weights @ likelihoods
+        keys /= totals
+        places = np.zeros(len(keys), dtype=np.intp)
+        for edge in self.edges:
+            places += keys > edge
+        errors = self.columns.take(places, axis=1)
+        margin = self.max_error - SIGNIFICANT * noise.relative
+        passed = np.isfinite(totals) & (margin > 0)
+        if noise.zeros_are_exact:
             errors *= totals
             errors -= likelihoods
-            allowed = likelihoods
-            allowed *= SIGNIFICANT * self.noise.relative
-            passed = np.isfinite(totals) & (SIGNIFICANT * self.noise.relative < self.max_error)
-            if not self.noise.zeros_are_exact:
-                allowed += SIGNIFICANT * self.noise.absolute / view.prior
-                passed &= allowed.max(axis=0) < self.max_error * totals
-                passed &= view.steps.before.min(axis=0) > SIGNIFICANT * self.noise.absolute
-            passed &= (np.abs(errors, out=errors) <= allowed).all(axis=0)
+            likelihoods *= SIGNIFICANT * noise.relative
+            passed &= (np.abs(errors, out=errors) <= likelihoods).all(axis=0)
+        else:
+            # The full check allows for more noise than this, and picks a better constant.
+            errors *= view.prior
+            errors /= self.weights[0] @ errors
+            errors -= after
+            limit = noise.absolute**2 * misfit_limit(len(after) - 1)
+            passed &= np.einsum("jk,jk->k", errors, errors) <= limit
+            passed &= view.prior.min(axis=0) * totals * margin > SIGNIFICANT * noise.absolute
+            passed &= view.steps.before.min(axis=0) > SIGNIFICANT * noise.absolute
         return self.order.take(places), passed

@@ -12,6 +12,7 @@ from ..least_squares.jacobians import Jacobian
 from ..model import Filter
 from ..rows.log import MAX_STATES, Log, Steps
 from ..rows.noise import Noise
+from .replay import Replay
 
 # A step of a fit whose Jacobian must be formed takes seconds beyond this many states.
 MAX_DENSE_STATES = 30
@@ -155,15 +156,8 @@ class Kind(ABC):
         """
 
     @abstractmethod
-    def replay(self, model: Filter, labels: Array, boundary: Array) -> Array:
-        """Return the rows that the model would log, shape (n_windows, length + 1, n_states)."""
-
-    @abstractmethod
-    def replay_derivative(self, model: Filter, labels: Array, boundary: Array) -> Array:
-        """Return the slopes of ``replay`` before it normalises, on a new last axis.
-
-        Those in the model's entries come first, and then those in the boundary.
-        """
+    def replay(self, model: Filter, labels: Array, boundary: Array) -> Replay:
+        """Return the rows that the model would log, with their derivatives."""
 
     def fix_transmat(self, model: Filter) -> Filter | None:
         """Return the model scaled so that P is final, if the steps alone determine that."""

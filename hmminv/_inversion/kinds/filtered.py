@@ -14,7 +14,7 @@ from ..model import Filter, indicators
 from ..rows.log import Steps
 from ..rows.noise import UNDERFLOW
 from .base import View, pick
-from .recursive import RecursiveKind, RecursiveView
+from .recursive import RecursiveKind, RecursiveView, advance
 
 
 class ConditionedView(View):
@@ -60,7 +60,15 @@ class Filtered(RecursiveKind):
         return forward(startprob, transmat, likelihoods)
 
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
-        return (beliefs @ transmat) * likelihoods
+        return advance(beliefs, transmat) * likelihoods
+
+    def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
+        return advance(weights * likelihoods, transmat.T)
+
+    def update_gradient(
+        self, beliefs: Array, transmat: Array, likelihoods: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        return beliefs.T @ (weights * likelihoods), advance(beliefs, transmat) * weights
 
     def derivative(self, beliefs: Array, model: Filter, labels: Array) -> Array:
         (n_steps, n_states), members = beliefs.shape, indicators(labels, model.n_symbols).T

@@ -17,7 +17,7 @@ from ..rows.noise import UNDERFLOW
 from ..statistics import SIGNIFICANT, median
 from .base import View, pick
 from .filtered import FILTERED
-from .recursive import RecursiveKind, RecursiveView
+from .recursive import RecursiveKind, RecursiveView, advance
 
 
 class PredictedView(RecursiveView):
@@ -70,7 +70,15 @@ class Predicted(RecursiveKind):
         )
 
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
-        return (beliefs * likelihoods) @ transmat
+        return advance(beliefs * likelihoods, transmat)
+
+    def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
+        return advance(weights, transmat.T) * likelihoods
+
+    def update_gradient(
+        self, beliefs: Array, transmat: Array, likelihoods: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        return (beliefs * likelihoods).T @ weights, advance(weights, transmat.T) * beliefs
 
     def derivative(self, beliefs: Array, model: Filter, labels: Array) -> Array:
         (n_steps, n_states), members = beliefs.shape, indicators(labels, model.n_symbols).T

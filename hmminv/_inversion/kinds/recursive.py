@@ -9,6 +9,7 @@ from ..model import Filter
 from ..rows.log import Steps
 from ..rows.noise import variance_bound
 from .base import Kind, View, pick
+from .replay import RecursiveReplay, Replay
 
 
 class RecursiveView(View):
@@ -43,37 +44,26 @@ class RecursiveKind(Kind):
         """Return the slopes of ``update``, shape (n_steps, n_states, n_entries); 0 at label -1."""
 
     @abstractmethod
+    def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
+        """Return the gradient of ``weights * update`` in the beliefs."""
+
+    @abstractmethod
+    def update_gradient(
+        self, beliefs: Array, transmat: Array, likelihoods: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        """Return that gradient in P, summed over the steps, and in each step's likelihoods."""
+
+    @abstractmethod
     def factorize(self, matrices: Array) -> Filter:
         """Undo ``matrices``, each of which is known only up to scale."""
 
     def boundary(self, model: Filter, labels: Array, first: Array, last: Steps) -> Array:
         return first
 
-    def replay(self, model: Filter, labels: Array, boundary: Array) -> Array:
-        return self._run(model, labels, boundary)[0]
+    def replay(self, model: Filter, labels: Array, boundary: Array) -> Replay:
+        return RecursiveReplay(self, model, labels, boundary)
 
-    def replay_derivative(self, model: Filter, labels: Array, boundary: Array) -> Array:
-        beliefs, matrices, totals = self._run(model, labels, boundary)
-        (n_windows, length), n_states = labels.shape, boundary.shape[1]
-        slopes = np.zeros((n_windows, length + 1, n_states, model.entries.size + n_states))
-        slopes[:, 0, :, -n_states:] = np.eye(n_states) / boundary.sum(axis=1)[:, None, None]
-        sources = (beliefs[:, :-1] / totals).reshape(-1, n_states)
-        direct = self.derivative(sources, model, labels.ravel())
-        slopes[:, 1:, :, :-n_states] = direct.reshape(n_windows, length, n_states, -1)
-        carry = matrices.swapaxes(2, 3) / totals[..., None]
-        for step in range(length):
-            slopes[:, step + 1] += carry[:, step] @ slopes[:, step]
-        return slopes
 
-    def _run(self, model: Filter, labels: Array, first: Array) -> tuple[Array, Array, Array]:
-        """Return the beliefs, and each step's matrix and normalising constant."""
-        (n_windows, length), n_states = labels.shape, first.shape[1]
-        matrices = np.concatenate([self.matrices(model), np.eye(n_states)[None]])[labels]
-        beliefs = np.empty((n_windows, length + 1, n_states))
-        totals, ones = np.empty((n_windows, length, 1)), np.ones((n_states, 1))
-        beliefs[:, 0] = first / (first @ ones)
-        for step in range(length):
-            joint = (beliefs[:, step, None] @ matrices[:, step])[:, 0]
-            totals[:, step] = total = joint @ ones
-            np.divide(joint, total, out=beliefs[:, step + 1])
-        return beliefs, matrices, totals
+def advance(beliefs: Array, transmat: Array) -> Array:
+    """Return ``beliefs @ transmat``, laid out in memory as the beliefs are."""
+    return np.matmul(beliefs, transmat, out=np.empty_like(beliefs, dtype=float))

@@ -24,7 +24,9 @@ from ..statistics import MAX_DEVIATIONS
 from .base import Ending, Kind, View
 from .filtered import FILTERED
 from .predicted import PREDICTED
+from .replay import Replay
 from .sinkhorn import Bridge
+from .smoothed_replay import SmoothedReplay, backward_pass
 from .smoothed_view import SmoothedView
 
 # Rounds of EM that make the first guess at P.
@@ -88,31 +90,11 @@ class Smoothed(Kind):
 
     def boundary(self, model: Filter, labels: Array, first: Array, last: Steps) -> Array:
         future = normalize(SmoothedView(self, last, model.transmat, None).future.T)
-        at_first = PREDICTED.replay(_reversed(model), labels[:, ::-1], future)[:, -1]
+        at_first = backward_pass(model, labels, future).rows[:, -1]
         return np.hstack([normalize(first / np.maximum(at_first, TINY)), future])
 
-    def replay(self, model: Filter, labels: Array, boundary: Array) -> Array:
-        past, future = self._passes(model, labels, boundary)
-        return normalize(past * future)
-
-    def replay_derivative(self, model: Filter, labels: Array, boundary: Array) -> Array:
-        past, future = self._passes(model, labels, boundary)
-        (first, last), n_states = np.hsplit(boundary, 2), len(model.transmat)
-        totals = (past * future).sum(axis=2, keepdims=True)
-        of_past = FILTERED.replay_derivative(model, labels, first) * (future / totals)[..., None]
-        of_future = PREDICTED.replay_derivative(_reversed(model), labels[:, ::-1], last)[:, ::-1]
-        of_future *= (past / totals)[..., None]
-        n_entries, shape = model.entries.size, (*of_past.shape[:3], n_states, -1)
-        slopes = np.concatenate([of_past, of_future[..., n_entries:]], axis=3)
-        total, part = (each[..., :n_entries].reshape(shape) for each in (slopes, of_future))
-        total[..., :n_states] += part[..., :n_states].swapaxes(3, 4)
-        total[..., n_states:] += part[..., n_states:]
-        return slopes
-
-    def _passes(self, model: Filter, labels: Array, boundary: Array) -> tuple[Array, Array]:
-        first, last = np.hsplit(boundary, 2)
-        future = PREDICTED.replay(_reversed(model), labels[:, ::-1], last)[:, ::-1]
-        return FILTERED.replay(model, labels, first), future
+    def replay(self, model: Filter, labels: Array, boundary: Array) -> Replay:
+        return SmoothedReplay(model, labels, boundary)
 
     def endings(
         self, model: Filter, log: Log, label: Callable[[View, Array], Array]
@@ -162,10 +144,6 @@ class Smoothed(Kind):
 
 def _most_rows(endings: list[Ending]) -> int:
     return max((len(ending.rows) for ending in endings), default=0)
-
-
-def _reversed(model: Filter) -> Filter:
-    return Filter(model.transmat.T, model.columns)
 
 
 def _future(likelihoods: Array, column: Array, model: Filter) -> Array:

@@ -18,6 +18,8 @@ class Jacobian:
     """
 
     units: Array | None = None
+    # Slopes with a block per state that are close to these, where no matrix need be formed.
+    blocks: "BlockJacobian | None" = None
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix
@@ -33,6 +35,19 @@ class Jacobian:
     def adjoint(self, residuals: Array) -> Array:
         """Return the gradient that ``residuals`` give."""
         return residuals.ravel() @ self.matrix
+
+    def apply(self, step: Array) -> Array:
+        """Return the change that ``step`` makes, in a shape that ``adjoint`` takes."""
+        return self.matrix @ step
+
+    def boundary_gain(self, residuals: Array) -> float:
+        """Return what is to be gained from unknowns that were projected out."""
+        return 0.0
+
+    def scores(self, residuals: Array) -> Array:
+        """Return each row's part of that gradient."""
+        rows = residuals.reshape(-1, 1, residuals.shape[-1])
+        return (rows @ self.matrix.reshape(len(rows), rows.shape[2], -1))[:, 0]
 
     def gram(self) -> tuple[Array, Array]:
         """Return the normal matrix, and the squared length by which to scale each unknown."""
@@ -54,7 +69,11 @@ class BlockJacobian(Jacobian):
         self.before, self.members, self.normal = before, members, normal
         self.of_transmat, self.of_column = of_transmat, of_column
         self.shape = (len(before), len(before) + len(members))
-        self.is_large = self.shape[0] * self.shape[1] > MAX_DENSE
+
+    @property
+    def blocks(self) -> "BlockJacobian":  # type: ignore[override]
+        """These very slopes."""
+        return self
 
     def design(self, states: slice = slice(None)) -> Array:
         """Return the blocks of some states, shape (n_states, n_states + n_symbols, n_steps)."""
@@ -76,7 +95,6 @@ class BlockJacobian(Jacobian):
         return matrix.reshape(normal.size, -1)
 
     def apply(self, step: Array) -> Array:
-        """Return the change that ``step`` makes, shape (n_steps, n_states)."""
         step, n_states = step.reshape(self.shape), self.shape[0]
         step = step if self.units is None else step * self.units
         change = self.of_transmat * (step[:, :n_states] @ self.before)

@@ -102,6 +102,13 @@ def minimise(
     return fit, None
 
 
+def newton_step(fit: Fit, equations: Equations) -> tuple[Array, float]:
+    """Return the undamped step, and by how much it promises to lower the cost."""
+    gradient = equations.jacobian.adjoint(fit.residuals)
+    step = equations.solve(gradient, MIN_DAMPING, fit.lower_bounds(), STEP_RTOL)
+    return step, float(gradient @ step) + equations.jacobian.boundary_gain(fit.residuals)
+
+
 def _descend(fit: F, equations: Equations, damping: float) -> tuple[F, float]:
     """Raise the damping until a step lowers the cost; return its result and the next damping."""
     while damping < MAX_DAMPING:

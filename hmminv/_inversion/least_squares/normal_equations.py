@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._typing import Array
 from ..model import TINY
-from .jacobians import BlockJacobian, Jacobian
+from .jacobians import MAX_DENSE, Jacobian
 from .unknowns import Unknowns
 
 # The least damping that lets a normal matrix, singular in its scales, be factorised.
@@ -68,13 +68,13 @@ class BlockEquations:
     The unknowns are whitened block by block, so that ``rtol`` binds the weak directions too.
     """
 
-    def __init__(self, jacobian: BlockJacobian, unknowns: Unknowns) -> None:
-        self.jacobian = jacobian
-        n_states, width = jacobian.shape
-        self.free = unknowns.expand(np.ones(len(unknowns.moving))).reshape(jacobian.shape)
+    def __init__(self, jacobian: Jacobian, unknowns: Unknowns) -> None:
+        assert jacobian.blocks is not None
+        self.jacobian, (n_states, width) = jacobian, jacobian.blocks.shape
+        self.free = unknowns.expand(np.ones(len(unknowns.moving))).reshape(n_states, width)
         self.blocks = np.empty((n_states, width, width))
         for state, block in enumerate(self.blocks):
-            design = jacobian.design(slice(state, state + 1))[0]
+            design = jacobian.blocks.design(slice(state, state + 1))[0]
             np.matmul(design, design.T, out=block)
         self.scale = np.sqrt(self.blocks.diagonal(axis1=1, axis2=2) + TINY)
         self.blocks /= self.scale[:, :, None]
@@ -122,6 +122,6 @@ Equations = DenseEquations | BlockEquations
 
 def normal_equations(jacobian: Jacobian, unknowns: Unknowns, variance: float) -> Equations:
     """Return the normal equations in the form that suits their size."""
-    if isinstance(jacobian, BlockJacobian) and jacobian.is_large and unknowns.pivots is None:
+    if jacobian.blocks is not None and unknowns.n_entries > MAX_DENSE and unknowns.pivots is None:
         return BlockEquations(jacobian, unknowns)
     return DenseEquations(jacobian, unknowns, variance)

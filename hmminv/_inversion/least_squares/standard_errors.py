@@ -7,7 +7,6 @@ from scipy.linalg.lapack import dgeqrf, dpotrf, dtrtri
 
 from ..._typing import Array
 from ..model import Filter
-from .jacobians import BlockJacobian
 from .levenberg_marquardt import Fit
 from .normal_equations import MIN_DAMPING, BlockEquations, DenseEquations
 
@@ -20,11 +19,12 @@ RECOVERY_ROUNDS, RECOVERED = 4, 1e-4
 
 
 def standard_errors(
-    fit: Fit, equations: DenseEquations, scale: float, shared: Array | None = None
+    fit: Fit, equations: DenseEquations, scale: float, to_go: Array, shared: Array | None = None
 ) -> Array:
     """Return the standard error of each entry, for residuals of the size ``scale``.
 
-    For a noisy log, pass as ``shared`` the residuals that may all err one way.
+    The way that the fit still has ``to_go`` counts towards them. For a noisy log, pass
+    as ``shared`` the residuals that may all err one way.
     """
     if not fit.unknowns.moving.size:
         return np.zeros(fit.model.entries.shape)
@@ -36,14 +36,10 @@ def standard_errors(
 
     if shared is not None:
         # The sandwich estimate takes over where the noise is uneven across entries or rows.
-        rows = fit.residuals.reshape(-1, 1, fit.residuals.shape[-1])
-        scores = (rows @ jacobian.matrix.reshape(len(rows), rows.shape[2], -1))[:, 0]
-        variance = np.maximum(variance, (shift(scores) ** 2).sum(axis=0))
-        variance += shift(jacobian.adjoint(shared)) ** 2
-    # The way that the fit still has to go counts towards its errors.
-    gradient = jacobian.adjoint(fit.residuals)
-    variance += equations.solve(gradient, MIN_DAMPING, fit.lower_bounds(), 0) ** 2
-    return np.fmin(np.sqrt(variance), MAX_STDERR).reshape(fit.model.entries.shape)
+        variance = np.maximum(variance, (shift(jacobian.scores(fit.residuals)) ** 2).sum(axis=0))
+        if shared.any():
+            variance += shift(jacobian.adjoint(shared)) ** 2
+    return np.fmin(np.sqrt(variance + to_go**2), MAX_STDERR).reshape(fit.model.entries.shape)
 
 
 def leverages(fit: Fit) -> Array:
@@ -79,7 +75,6 @@ class Probes:
 
     def __init__(self, fit: Fit, scale: float, n_probes: int) -> None:
         jacobian, rng, entries = fit.jacobian(), np.random.default_rng(0), fit.model.entries
-        assert isinstance(jacobian, BlockJacobian)
         equations = BlockEquations(jacobian, fit.unknowns)
 
         def solve(residuals: Array) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from ..._typing import Array
 from ..kinds import Ending
 from ..labelling import Labelled
-from ..least_squares.levenberg_marquardt import Fit, minimise
-from ..least_squares.normal_equations import MIN_DAMPING, DenseEquations, Equations
+from ..least_squares.levenberg_marquardt import Fit, minimise, newton_step
+from ..least_squares.normal_equations import DenseEquations, Equations
 from ..least_squares.standard_errors import standard_errors
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
@@ -21,15 +21,21 @@ from .windows import Windows
 
 # The fit starts near its goal, and ends when a step would move it by a third of a standard error.
 MAX_STEPS, FIRST_DAMPING, SMALL_GAIN = 30, 1e-9, 0.1
+# A linearisation serves for as long as each step leaves less than this share of the gain.
+FAST = 0.05
 # Round-off is taken to be at least this share of its allowance, whatever the residuals show.
 MIN_ROUND_OFF_SCALE = 0.01
 
 
 class Solved(NamedTuple):
-    """A fit, and its last linearisation if that is still good."""
+    """A fit, and its last linearisation if that is still good.
+
+    ``to_go`` is the step that would still remain, where that is known.
+    """
 
     fit: Fit
     equations: Equations | None = None
+    to_go: Array | None = None
 
 
 class Fits:
@@ -58,8 +64,19 @@ class Fits:
 
     def solve(self, fit: Fit) -> Solved:
         """Fit to convergence."""
-        tol = SMALL_GAIN if self.windows is None else SMALL_GAIN / fit.dof
-        return Solved(*minimise(fit, MAX_STEPS, tol, FIRST_DAMPING))
+        if not isinstance(fit, TrajectoryFit):
+            return Solved(*minimise(fit, MAX_STEPS, SMALL_GAIN, FIRST_DAMPING))
+        # Most fits start so near their goal that one linearisation takes them all the way.
+        equations = fit.equations()
+        step, gain = newton_step(fit, equations)
+        while step.any() and (moved := fit.moved(step, equations.jacobian)).cost < fit.cost:
+            fit, previous = moved, gain
+            step, gain = newton_step(fit, equations)
+            if not 0 < (left := gain / previous) < FAST:
+                break
+            if gain * left <= SMALL_GAIN * fit.scale**2 * len(fit.unknowns.moving):
+                return Solved(fit.anticipating(step, gain), equations, step * np.sqrt(left))
+        return Solved(*minimise(fit, MAX_STEPS, SMALL_GAIN / fit.dof, FIRST_DAMPING))
 
     def solve_rival(self, fit: Fit, free: Fit) -> Solved:
         """Fit to convergence, unless the fit slows down while still far behind ``free``."""
@@ -70,16 +87,17 @@ class Fits:
             else self.solve(rough)
         )
 
-    def polish(self, ending: Ending) -> Solved:
-        """Take one step from a model that was fitted to part of these rows."""
-        fit = self.start(ending)
-        equations = fit.equations()
-        gradient = equations.jacobian.adjoint(fit.residuals)
-        step = equations.solve(gradient, MIN_DAMPING, fit.lower_bounds(), 0)
-        moved = fit.moved(step, equations.jacobian)
-        # Where that falls short of its promise, the valley is curved.
-        as_promised = fit.cost - moved.cost > (1 - SMALL_GAIN) * gradient @ step
-        return Solved(moved, equations) if as_promised else self.solve(fit)
+    def stays_closed(self, solved: Solved) -> bool:
+        """Say whether, to first order, a closed fit would gain only noise by being set free."""
+        fit, closed = solved.fit, solved.equations or solved.fit.equations()
+        known, (n_symbols, n_states) = self.task.transmat_is_known, fit.model.columns.shape
+        unknowns = Unknowns.of(fit.model, transmat_is_known=known, stochastic=False)
+        gradient = closed.jacobian.adjoint(fit.residuals)
+        gains = [
+            gradient @ each.solve(gradient, FIRST_DAMPING, fit.lower_bounds(), 0)
+            for each in (DenseEquations(closed.jacobian, unknowns, 0.0), closed)
+        ]
+        return self.is_within_noise(gains[0] - gains[1], n_states - n_symbols, fit)
 
     def is_within_noise(self, excess: float, n_constraints: float, free: Fit) -> bool:
         """Say whether noise explains the ``excess`` cost that constraints add to a free fit."""
@@ -91,7 +109,8 @@ class Fits:
         fit, equations = solved.fit, solved.equations or solved.fit.equations()
         assert isinstance(equations, DenseEquations)
         shared = fit.one_sided if isinstance(fit, TrajectoryFit) else None
-        stderr = standard_errors(fit, equations, max(fit.scale, self.min_scale), shared)
+        to_go = newton_step(fit, equations)[0] if solved.to_go is None else solved.to_go
+        stderr = standard_errors(fit, equations, max(fit.scale, self.min_scale), to_go, shared)
         return Estimate.of(fit, fit.model, Filter.from_entries(stderr))
 
 

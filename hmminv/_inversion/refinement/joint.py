@@ -1,7 +1,7 @@
 """Fit P and B to the labelled log: first up to scale, then with rows that sum to 1.
 
 Errors of arithmetic arise afresh in each step, so the one-step fit serves for an exact log. Any
-other noise calls for the trajectory fit, unless the model is too large for it.
+other noise calls for the trajectory fit.
 """
 
 from functools import partial
@@ -12,7 +12,6 @@ from ..._filtering import normalize
 from ..decode import label, symbol_counts
 from ..kinds import Ending
 from ..labelling import Labelled
-from ..least_squares.jacobians import MAX_DENSE
 from ..least_squares.levenberg_marquardt import Fit
 from ..model import TINY, Filter
 from ..scales import Scales
@@ -20,12 +19,15 @@ from ..task import Task
 from .estimate import Estimate, unknown_errors
 from .fits import Fits, Solved, without_ending
 from .large import close_large
+from .trajectory_fit import is_large
 from .windows import cut_windows
 
-# Entries of the trajectory's Jacobian; a longer log is fitted on well-spread windows.
-JACOBIAN_ENTRIES = 5_000_000
-# Up to this many rows serve to compare models. Only the one that is chosen needs more.
+# About this many rows serve to compare models. Only the one that is chosen needs them all.
 TRIAL_ROWS = 2_000
+# From a model that was fitted to fewer rows by up to this factor, one step reaches the goal.
+GROWTH = 50
+# To bound memory and time, a log is thinned to about this many entries; fewer for many states.
+MAX_ENTRIES, MAX_ENTRIES_LARGE = 5_000_000, 500_000
 
 
 class Refinement:
@@ -34,21 +36,23 @@ class Refinement:
     def __init__(self, found: Labelled, task: Task) -> None:
         self.found, self.task, log, model = found, task, found.log, found.model
         self.counts = np.maximum(symbol_counts(found.labels, model.n_symbols), 1.0)
-        self.is_large = model.entries.size > MAX_DENSE and task.kind.has_blocks
+        self.is_large = is_large(task.kind, model)
         self.trial = self.final = Fits(found, None, task)
-        if not (log.noise.is_arithmetic or self.is_large):
-            n_rows = max(JACOBIAN_ENTRIES // (log.n_states * model.entries.size), len(found.sample))
-            self.trial = self.final = Fits(found, cut_windows(log, found.labels, n_rows), task)
-            if min(n_rows, self.counts.sum()) > 2 * TRIAL_ROWS:
-                self.trial = Fits(found, cut_windows(log, found.labels, TRIAL_ROWS), task)
+        if not log.noise.is_arithmetic:
+            most = (MAX_ENTRIES_LARGE if self.is_large else MAX_ENTRIES) // log.n_states
+            windows = cut_windows(log, found.labels).thinned(most)
+            self.trial = self.final = Fits(found, windows, task)
+            n_rows = max(TRIAL_ROWS, windows.rows.size // GROWTH)
+            if not self.is_large and (fewer := windows.thinned(n_rows)) is not windows:
+                self.trial = Fits(found, fewer, task)
 
     def estimate(self) -> Estimate:
         """Return a closed model if the log allows one, and otherwise an open one."""
         fits, task, n_seen = self.trial, self.task, self.found.model.n_symbols
         free = fits.start(without_ending(self.found.model), stochastic=False)
+        free = free if fits.windows is None else fits.solve(free).fit
         if self.is_large:
             return close_large(free, self.counts, fits.min_scale, self.found.log.noise, task)
-        free = free if fits.windows is None else fits.solve(free).fit
         endings = [without_ending(free.model)]
         if not task.transmat_is_known:
             endings = task.kind.endings(free.model, self.found.log, label)
@@ -103,13 +107,11 @@ class Refinement:
     def _closed_estimate(self, ending: Ending, solved: Solved) -> Estimate:
         (n_seen, n_states), fits = self.found.model.columns.shape, self.trial
         if self.final is not fits:
-            solved = self.final.polish(ending)
+            solved = self.final.solve(self.final.start(ending))
             # More rows can show a miss in the row sums that the trial could not.
-            if n_seen < n_states:
-                free = self.final.start(without_ending(solved.fit.model), stochastic=False)
-                if not _holds(self.final, solved.fit, self.final.solve(free).fit):
-                    self.trial = self.final
-                    return self.estimate()
+            if n_seen < n_states and not self.final.stays_closed(solved):
+                self.trial = self.final
+                return self.estimate()
         estimate = self.final.assess(solved)
         if fits.windows is not None and n_seen > n_states:
             # The fit drifts along the scales that the log leaves open; return to the likeliest.

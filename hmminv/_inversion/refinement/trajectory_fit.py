@@ -11,27 +11,19 @@ import numpy as np
 
 from ..._typing import Array
 from ..kinds import Kind
-from ..least_squares.jacobians import Jacobian
+from ..least_squares.jacobians import MAX_DENSE, BlockJacobian, Jacobian
 from ..least_squares.levenberg_marquardt import Fit
-from ..least_squares.normal_equations import MIN_DAMPING
 from ..least_squares.unknowns import Unknowns
 from ..model import TINY, Filter
+from ..rows.log import Steps
 from ..scales import stochastic
+from .trajectory_jacobians import Formed, Preconditioned, Sampled, TrajectoryJacobian
 from .windows import Windows
 
-
-class _Projected(Jacobian):
-    """``lift`` turns a window's residuals into a change of its boundary, and ``drag`` a step."""
-
-    def __init__(self, of_model: Array, of_boundary: Array) -> None:
-        sizes = np.sqrt(np.einsum("wmb,wmb->wb", of_boundary, of_boundary))[:, None] + TINY
-        scaled = of_boundary / sizes
-        gram = np.nan_to_num(scaled.swapaxes(1, 2) @ scaled)
-        inverse = np.linalg.pinv(gram, 10 * MIN_DAMPING, hermitian=True)
-        self.lift = (inverse / sizes.swapaxes(1, 2)) @ scaled.swapaxes(1, 2)
-        self.drag = self.lift @ of_model
-        matrix = of_boundary @ self.drag
-        super().__init__(np.subtract(of_model, matrix, out=matrix).reshape(-1, matrix.shape[2]))
+# The most entries of a Jacobian that is formed.
+JACOBIAN_ENTRIES = 5_000_000
+# This many rows, or this share of a long log, tell the curvature to a few percent.
+CURVATURE_ROWS, CURVATURE_SHARE = 2_000, 0.02
 
 
 class TrajectoryFit(Fit):
@@ -39,24 +31,27 @@ class TrajectoryFit(Fit):
 
     def __init__(self, kind: Kind, windows: Windows, model: Filter, unknowns: Unknowns) -> None:
         self.kind, self.windows, self.unknowns = kind, windows, unknowns
-        self.beliefs, sd = windows.observed()
+        self.beliefs, sd = windows.beliefs, windows.sd()
         self.weights = np.sqrt(windows.shares)[..., None] / sd
         # No model can explain a row's miss of a sum of 1, so that part is set aside.
         self.normal = sd / np.linalg.norm(sd, axis=2, keepdims=True)
         first = windows.log.noise.lifted(self.beliefs[:, 0])
         last = windows.log.steps(windows.last_rows, kind.lookahead)
-        with np.errstate(all="ignore"):
-            self._replay(model, kind.boundary(model, windows.labels, first, last))
+        self._replay(model, kind.boundary(model, windows.labels, first, last))
 
     def _replay(self, model: Filter, boundary: Array) -> None:
         self.model, self.boundary = model, boundary
-        with np.errstate(all="ignore"):
-            replay = self.kind.replay(model, self.windows.labels, boundary)
+        self.replay = self.kind.replay(model, self.windows.labels, boundary)
+        rows = self.replay.rows
+        if not max(rows.max(), -rows.min()) < 1 / np.sqrt(TINY):
             # A model that calls an observed symbol impossible is as wrong as can be.
-            self.replay = np.where(np.abs(replay) < 1 / np.sqrt(TINY), replay, 1 / replay.shape[2])
-            residuals = (self.beliefs - self.replay) * self.weights
-            residuals -= self.normal * np.einsum("wtj,wtj->wt", self.normal, residuals)[..., None]
-            self.residuals, self.cost = residuals, float(np.vdot(residuals, residuals))
+            rows[~(np.abs(rows) < 1 / np.sqrt(TINY))] = 1 / rows.shape[2]
+        residuals = self.beliefs - rows
+        residuals *= self.weights
+        along = np.einsum("wtj,wtj->wt", self.normal, residuals)[..., None]
+        residuals -= np.multiply(self.normal, along, order="F")
+        flat = residuals.ravel("K")
+        self.residuals, self.cost = residuals, float(flat @ flat)
 
     @property
     def n_equations(self) -> float:
@@ -74,31 +69,60 @@ class TrajectoryFit(Fit):
         return (self.beliefs == 0) * np.sqrt(self.windows.shares)[..., None]
 
     def jacobian(self) -> Jacobian:
-        n_windows, _, n_states = self.beliefs.shape
-        with np.errstate(all="ignore"):
-            slopes = self.kind.replay_derivative(self.model, self.windows.labels, self.boundary)
-            # Normalising removes from any change its sum, in proportion to the belief.
-            weighing = self.weights[..., None] * (np.eye(n_states) - self.replay[..., None])
-            slopes = (weighing @ slopes).reshape(n_windows, -1, slopes.shape[3])
-        n_entries = self.unknowns.n_entries
+        windows, n_states, n_entries = self.windows, self.beliefs.shape[2], self.unknowns.n_entries
+        free = np.ones(self.boundary.shape)
         # What lies beyond the end of a sequence is known: nothing.
-        slopes[self.windows.ended, :, n_entries + n_states :] = 0
-        return _Projected(slopes[..., :n_entries], np.ascontiguousarray(slopes[..., n_entries:]))
+        free[windows.ended, n_states:] = 0
+        if is_large(self.kind, self.model):
+            return Preconditioned(self.replay, self.weights, free, self._blocks())
+        wanted = max(CURVATURE_ROWS, int(CURVATURE_SHARE * windows.rows.size))
+        affordable = max(JACOBIAN_ENTRIES // (n_states * n_entries), 20 * n_entries // n_states)
+        if windows.rows.size <= min(2 * wanted, affordable):
+            return Formed(self.replay, self.weights, free)
+        which, stands_for = windows.sample(min(wanted, affordable))
+        part = self.kind.replay(self.model, windows.labels[which], self.boundary[which])
+        weights = self.weights[which] * np.sqrt(stands_for)[:, None, None]
+        return Sampled(self.replay, self.weights, free, Formed(part, weights, free[which]), which)
+
+    def _blocks(self) -> BlockJacobian:
+        """Return the slopes that each row would have, were the replayed row before it fixed."""
+        inside, (transmat, columns) = self.windows.labels >= 0, self.model
+        labels, rows = self.windows.labels[inside], self.replay.rows
+        before, after, weights = (
+            each[inside].T for each in (rows[:, :-1], rows[:, 1:], self.weights[:, 1:])
+        )
+        steps = Steps(before, after, None, labels, np.ones(len(labels)), self.windows.log.noise)
+        view = self.kind.view(steps, transmat)
+        weights = weights / (view.expected(columns, labels).sum(axis=0) + TINY)
+        blocks = view.jacobian(columns, labels, weights, np.zeros(after.shape)).blocks
+        assert blocks is not None
+        return blocks
 
     def lower_bounds(self) -> Array:
         return -self.model.entries.ravel()
 
     def moved(self, step: Array, jacobian: Jacobian) -> Self:
-        assert isinstance(jacobian, _Projected)
+        assert isinstance(jacobian, TrajectoryJacobian)
+        fit, shift = copy(self), jacobian.boundary_step(self.residuals, step)
+        fit._replay(self._model_after(step), self.boundary + shift)
+        return fit
+
+    def anticipating(self, step: Array, gain: float) -> Self:
+        """Return the fit after a ``step`` that is too small to be worth a replay."""
+        fit = copy(self)
+        fit.model, fit.cost = self._model_after(step), max(self.cost - gain, 0.0)
+        return fit
+
+    def _model_after(self, step: Array) -> Filter:
         entries = self.model.entries
         moved = entries + step.reshape(entries.shape)
         # What the weights do not resolve stays as it is, so that an exact zero remains one.
         model = Filter.from_entries(np.where(np.maximum(moved, entries) < TINY, entries, moved))
-        if self.unknowns.pivots is not None:
-            model = Filter(stochastic(model.transmat), stochastic(model.columns.T).T)
-        residuals = self.residuals.reshape(len(self.boundary), -1, 1)
-        fit = copy(self)
-        fit._replay(
-            model, self.boundary + (jacobian.lift @ residuals)[..., 0] - jacobian.drag @ step
-        )
-        return fit
+        if self.unknowns.pivots is None:
+            return model
+        return Filter(stochastic(model.transmat), stochastic(model.columns.T).T)
+
+
+def is_large(kind: Kind, model: Filter) -> bool:
+    """Say whether the model's normal matrix is too large to be formed."""
+    return model.entries.size > MAX_DENSE and kind.has_blocks

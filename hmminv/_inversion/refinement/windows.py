@@ -8,11 +8,12 @@ from ..._typing import Array
 from ..kinds import Ending
 from ..model import TINY
 from ..rows.log import Log, fingerprints, spread
+from ..rows.noise import ROUND_OFF
 
 # Each window spends one row on its own first belief; at this length that costs under 1%.
 MAX_LENGTH = 128
-# Windows that hold a rare symbol are kept for at least this many of its steps.
-MIN_PER_SYMBOL = 20
+# A sample of the windows keeps at least this many steps of a rare symbol.
+MIN_PER_SYMBOL = 8
 
 
 class Windows(NamedTuple):
@@ -25,35 +26,77 @@ class Windows(NamedTuple):
     log: Log
     rows: Array
     labels: Array
+    beliefs: Array
     shares: Array
     ended: Array
+
+    @classmethod
+    def of(cls, log: Log, rows: Array, labels: Array) -> "Windows":
+        """Gather the logged ``rows``, and weigh them."""
+        beliefs = np.asfortranarray(log.rows.take(rows, axis=0), dtype=float)
+        # Place 0 is inside if the first step is.
+        inside = np.hstack([labels[:, :1], labels]).T >= 0
+        keys = fingerprints(beliefs.T.reshape(log.n_states, -1)).reshape(inside.shape)
+        # Equal rows may well have equal rounding errors, so together they count as one.
+        _, kinds, copies = np.unique(keys[inside], return_inverse=True, return_counts=True)
+        shares = np.zeros(inside.shape)
+        shares[inside] = 1 / copies[kinds]
+        ended = np.zeros(len(rows), dtype=bool)
+        return cls(log, rows, np.asfortranarray(labels), beliefs, shares.T, ended)
 
     @property
     def last_rows(self) -> Array:
         """The last row of each window."""
-        return self.rows[:, 0] + np.count_nonzero(self.labels >= 0, axis=1)
+        return self.rows[:, -1]
 
-    def observed(self) -> tuple[Array, Array]:
-        """Return the logged rows and their standard deviations, with the states on a third axis."""
-        beliefs = self.log.beliefs(self.rows)
-        return beliefs, self.log.noise.sd(np.maximum(np.abs(beliefs), TINY))
+    def sd(self) -> Array:
+        """Return the standard deviations of the beliefs, in a shape that broadcasts to theirs."""
+        noise = self.log.noise
+        if noise.relative == ROUND_OFF < noise.absolute:
+            return np.full((1, 1, self.log.n_states), noise.level)
+        return noise.sd(np.maximum(np.abs(self.beliefs), TINY))
+
+    def sample(self, n_rows: int) -> tuple[Array, Array]:
+        """Choose windows of about ``n_rows`` rows, and say for how many windows each stands.
+
+        A window's chance is its part in what the log shows of each state. Rare symbols, and the
+        first and the last rows, can show what no others do, and are always taken.
+        """
+        if self.rows.size <= n_rows:
+            return np.arange(len(self.rows)), np.ones(len(self.rows))
+        masses = np.abs(np.einsum("wt,wtj->wj", self.shares, self.beliefs)) + TINY
+        chances = (masses / masses.sum(axis=0)).mean(axis=1) * n_rows / self.rows.shape[1]
+        chances[[0, -1]] = 1
+        counts = np.bincount(self.labels.ravel("K") + 1)[1:]
+        for symbol in np.flatnonzero(counts * n_rows < MIN_PER_SYMBOL * self.rows.size):
+            chances[spread(np.nonzero(self.labels == symbol)[0], MIN_PER_SYMBOL)] = 1
+        chances = np.minimum(chances, 1)
+        which = np.flatnonzero(np.diff(np.floor(chances.cumsum() + 1 / 2), prepend=0))
+        return which, 1 / chances[which]
+
+    def thinned(self, n_rows: int) -> "Windows":
+        """Return about ``n_rows`` rows as a log of their own, or all if that would save little."""
+        if self.rows.size <= 2 * n_rows:
+            return self
+        which = self.sample(n_rows)[0]
+        return Windows.of(self.log, self.rows[which], self.labels[which])
 
     def with_ending(self, ending: Ending) -> "Windows":
         """Lengthen the windows that stop just short of the ending's rows."""
         if not ending.rows.size:
             return self
-        ended = np.isin(self.last_rows + 1, ending.rows)
-        which, rows = np.flatnonzero(ended), self.last_rows[ended] + 1
-        places = rows - self.rows[which, 0]
-        wider = [np.pad(self.rows, [(0, 0), (0, 1)], "edge"), np.pad(self.shares, [(0, 0), (0, 1)])]
+        ended, last = np.isin(self.last_rows + 1, ending.rows), self.last_rows
+        rows = np.minimum(
+            self.rows[:, :1] + np.arange(self.rows.shape[1] + 1), (last + ended)[:, None]
+        )
         labels = np.pad(self.labels, [(0, 0), (0, 1)], constant_values=-1)
-        wider[0][which, places], wider[1][which, places] = rows, 1
-        labels[which, places - 1] = ending.labels[np.searchsorted(ending.rows, rows)]
-        return Windows(self.log, wider[0], labels, wider[1], ended)
+        places = (last - self.rows[:, 0])[ended]
+        labels[ended, places] = ending.labels[np.searchsorted(ending.rows, last[ended] + 1)]
+        return Windows.of(self.log, rows, labels)._replace(ended=ended)
 
 
-def cut_windows(log: Log, labels: Array, max_rows: int) -> Windows:
-    """Cut the runs of labelled steps into windows, about ``max_rows`` rows of them in all."""
+def cut_windows(log: Log, labels: Array) -> Windows:
+    """Cut the runs of labelled steps into windows."""
     edges = np.diff(np.concatenate([[False], labels >= 0, [False]]).astype(np.int8))
     firsts, stops = np.flatnonzero(edges > 0) - 1, np.flatnonzero(edges < 0)
     sizes = stops - firsts
@@ -61,21 +104,7 @@ def cut_windows(log: Log, labels: Array, max_rows: int) -> Windows:
     run = np.repeat(np.arange(len(sizes)), pieces)
     piece = np.arange(len(run)) - (pieces.cumsum() - pieces)[run]
     starts, ends = (firsts[run] + sizes[run] * (piece + end) // pieces[run] for end in (0, 1))
-    length = int((ends - starts).max())
-    # The first and the last rows of a log can show what no others do.
-    chosen = [spread(np.arange(len(starts)), max(max_rows // length, 1))]
-    chosen.append(np.array([0, len(starts) - 1]))
-    for symbol in range(labels.max() + 1 if len(chosen[0]) < len(starts) else 0):
-        rows = np.flatnonzero(labels == symbol)
-        if len(rows) * max_rows < MIN_PER_SYMBOL * len(labels):
-            chosen.append(np.searchsorted(starts, spread(rows, MIN_PER_SYMBOL), side="right") - 1)
-    kept = np.unique(np.concatenate(chosen))
-    rows = starts[kept, None] + np.arange(length)
-    inside = rows < ends[kept, None]
-    rows = np.minimum(rows, ends[kept, None] - 1)
-    # Equal rows may well have equal rounding errors, so together they count as one.
-    _, kinds, copies = np.unique(fingerprints(log.beliefs(rows[inside]).T), False, True, True)
-    shares = np.zeros(rows.shape)
-    shares[inside] = 1 / copies[kinds]
-    labels = np.where(inside, labels[rows], -1)[:, 1:]
-    return Windows(log, rows, labels, shares, np.zeros(len(kept), dtype=bool))
+    rows = starts[:, None] + np.arange((ends - starts).max())
+    inside = rows < ends[:, None]
+    rows = np.minimum(rows, ends[:, None] - 1)
+    return Windows.of(log, rows, np.where(inside, labels[rows], -1)[:, 1:])

@@ -17,8 +17,6 @@ from ..task import Task
 # The largest trusted standard error. Without known rounding or noise, a trusted fit must meet
 # the paper's 1e-3 with room to spare; with it, the errors must stay in the linear range.
 MAX_STDERR_EXACT, MAX_STDERR_NOISY = 2e-5, 0.03
-# The one-step fit of a large model has a bias that standard errors above this would hide.
-MAX_STDERR_ONE_STEP = 1e-3
 # However coarse the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
 
@@ -71,12 +69,7 @@ class Case:
         self.unrounded = self.log.written.level < EXACT_NOISE and (
             noise.absolute <= 10 * CANCELLATION and noise.relative < ARITHMETIC
         )
-        one_step = estimate.trajectory is None
-        self.limit = (
-            MAX_STDERR_ONE_STEP if one_step and not noise.is_arithmetic else MAX_STDERR_NOISY
-        )
-        if self.unrounded:
-            self.limit = MAX_STDERR_EXACT
+        self.limit = MAX_STDERR_EXACT if self.unrounded else MAX_STDERR_NOISY
         # Where noise blurs the row sums, they no longer rule out an unseen symbol.
         blurred = estimate.open_stderr > MAX_STDERR_NOISY / 3
         self.sums_are_blurred = task.n_symbols is None and blurred

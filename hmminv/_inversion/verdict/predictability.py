@@ -9,6 +9,8 @@ from ..statistics import FALSE_ALARM
 
 # Noise leaves under 5% of a residual predictable, and logs of the wrong kind 25% or more.
 MAX_PREDICTABLE = 0.1
+# More rows than this would not make that share any plainer.
+MAX_ROWS = 20_000
 
 
 def is_predictable(fit: TrajectoryFit) -> bool:
@@ -17,12 +19,15 @@ def is_predictable(fit: TrajectoryFit) -> bool:
     Noise on the log does not. The errors of a wrong model are carried along by the filter,
     and a smoothed belief knows what comes next.
     """
-    windows, residuals = fit.windows, fit.residuals
-    n_states, n_symbols = residuals.shape[2], windows.labels.max() + 1
-    inside = windows.shares[:, 2:] > 0
+    which = fit.windows.sample(MAX_ROWS)[0]
+    labels, shares, residuals = (
+        each[which] for each in (fit.windows.labels, fit.windows.shares, fit.residuals)
+    )
+    n_states, n_symbols = residuals.shape[2], labels.max() + 1
+    inside = shares[:, 2:] > 0
     current, previous = residuals[:, 1:-1][inside], residuals[:, :-2][inside]
-    symbols, following = windows.labels[:, :-1][inside], windows.labels[:, 1:][inside]
-    roots = np.sqrt(windows.shares[:, 1:-1][inside])[:, None]
+    symbols, following = labels[:, :-1][inside], labels[:, 1:][inside]
+    roots = np.sqrt(shares[:, 1:-1][inside])[:, None]
     regressors = np.hstack([previous, np.eye(n_symbols)[following] * roots])
     explained = chance = total = 0.0
     n_coefficients = 0

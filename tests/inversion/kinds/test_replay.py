@@ -18,7 +18,7 @@ def two_windows(kind):
 @each_kind
 def test_the_true_model_replays_the_log(kind):
     log, labels, boundary = two_windows(kind)
-    rows = kind.replay(TRUTH, labels, boundary)
+    rows = kind.replay(TRUTH, labels, boundary).rows
     assert_allclose(rows[0], log.rows[3:10], atol=1e-13)
     assert_allclose(rows[1, :4], log.rows[12:16], atol=1e-13)
 
@@ -27,12 +27,30 @@ def test_the_true_model_replays_the_log(kind):
 def test_derivative_in_the_model_and_in_the_boundary(kind):
     _, labels, boundary = two_windows(kind)
     model = perturbed(TRUTH, 0.2)
-    slopes = kind.replay_derivative(model, labels, boundary)
-    slopes -= kind.replay(model, labels, boundary)[..., None] * slopes.sum(axis=2, keepdims=True)
+    replay = kind.replay(model, labels, boundary)
+    slopes = replay.derivative()
+    slopes -= replay.rows[..., None] * slopes.sum(axis=2, keepdims=True)
     of_model = finite_differences(
-        lambda entries: kind.replay(Filter.from_entries(entries), labels, boundary), model.entries
+        lambda entries: kind.replay(Filter.from_entries(entries), labels, boundary).rows,
+        model.entries,
     )
     of_boundary = finite_differences(
-        lambda shift: kind.replay(model, labels, boundary + shift), np.zeros(boundary.shape[1])
+        lambda shift: kind.replay(model, labels, boundary + shift).rows, np.zeros(boundary.shape[1])
     )
     assert_allclose(slopes, np.concatenate([of_model, of_boundary], axis=3), atol=1e-7)
+
+
+@each_kind
+def test_the_passes_apply_that_derivative_and_its_transpose(kind):
+    _, labels, boundary = two_windows(kind)
+    replay, rng = kind.replay(perturbed(TRUTH, 0.2), labels, boundary), np.random.default_rng(0)
+    of_model, of_boundary = np.split(replay.derivative(), [TRUTH.entries.size], axis=3)
+    change, shift, weights = (
+        rng.normal(size=each.shape) for each in (TRUTH.entries, boundary, replay.rows)
+    )
+    assert_allclose(replay.apply(Filter.from_entries(change)), of_model @ change.ravel())
+    assert_allclose(replay.apply_boundary(shift), np.einsum("wtjb,wb->wtj", of_boundary, shift))
+    assert_allclose(replay.adjoint(weights).entries.ravel(), np.tensordot(weights, of_model, 3))
+    assert_allclose(
+        replay.adjoint_boundary(weights), np.einsum("wtjb,wtj->wb", of_boundary, weights)
+    )

@@ -8,6 +8,7 @@ from hmminv._inversion.kinds import FILTERED, KINDS, SMOOTHED, Ending
 from hmminv._inversion.least_squares.levenberg_marquardt import minimise
 from hmminv._inversion.least_squares.unknowns import Unknowns
 from hmminv._inversion.refinement.trajectory_fit import TrajectoryFit
+from hmminv._inversion.refinement.trajectory_jacobians import Formed, Sampled
 from hmminv._inversion.refinement.windows import cut_windows
 from hmminv._inversion.verdict.predictability import is_predictable
 from tests.inversion.helpers import TRUTH, each_kind, finite_differences, perturbed, simulate
@@ -16,15 +17,15 @@ pytestmark = pytest.mark.usefixtures("as_in_a_fit")
 FREE = Unknowns.of(TRUTH, transmat_is_known=False, stochastic=False)
 
 
-def windows_of(kind, n_updates, max_rows=10_000, **options):
+def windows_of(kind, n_updates, **options):
     log, symbols = simulate(kind, n_updates, **options)
-    return cut_windows(log, np.where(kind.has_step(log), symbols, -1), max_rows), symbols
+    return cut_windows(log, np.where(kind.has_step(log), symbols, -1)), symbols
 
 
 def test_windows_cover_each_run_once_and_stop_at_unlabelled_rows():
     log, symbols = simulate(FILTERED, 400, noise=1e-4)
     symbols[[10, 11, 300]] = -1
-    windows = cut_windows(log, symbols, 10_000)
+    windows = cut_windows(log, symbols)
     assert sorted(windows.rows[windows.shares > 0]) == np.delete(np.arange(401), 10).tolist()
     inside = windows.labels >= 0
     assert (windows.labels[inside] == symbols[windows.rows[:, 1:][inside]]).all()
@@ -33,7 +34,7 @@ def test_windows_cover_each_run_once_and_stop_at_unlabelled_rows():
 def test_a_long_log_is_thinned_but_keeps_a_rare_symbol_and_its_end():
     log, symbols = simulate(FILTERED, 50_000, noise=1e-4)
     symbols[31_337] = 3
-    windows = cut_windows(log, symbols, 2000)
+    windows = cut_windows(log, symbols).thinned(2000)
     assert windows.rows.size < 3000 and np.isin([31_337, 50_000], windows.rows).all()
 
 
@@ -52,6 +53,21 @@ def test_the_jacobian_is_that_of_the_residuals_with_the_boundaries_refitted(kind
         lambda step: fit.moved(step, jacobian).residuals.ravel(), np.zeros(28)
     )
     assert_allclose(-jacobian.matrix, slopes, atol=1e-5 * np.abs(slopes).max())
+
+
+@each_kind
+def test_a_long_log_has_the_same_slopes_by_passes_and_nearly_the_same_curvature(kind):
+    fit = TrajectoryFit(kind, windows_of(kind, 6000, noise=1e-4)[0], TRUTH, FREE)
+    passes, formed = fit.jacobian(), Formed(fit.replay, fit.weights, np.ones(fit.boundary.shape))
+    assert isinstance(passes, Sampled)
+    step = np.random.default_rng(0).normal(0, 1e-4, 28)
+    for found, expected in (
+        (passes.apply(step).ravel(), formed.apply(step)),
+        (passes.adjoint(fit.residuals), formed.adjoint(fit.residuals)),
+        (passes.boundary_step(fit.residuals, step), formed.boundary_step(fit.residuals, step)),
+    ):
+        assert_allclose(found, expected, atol=0.01 * np.abs(expected).max())
+    assert_allclose(passes.gram()[1], formed.gram()[1], rtol=0.2)
 
 
 @each_kind
