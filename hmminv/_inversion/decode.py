@@ -40,13 +40,16 @@ def standardise(view: View, columns: Array) -> tuple[Array, Array]:
 
 def misfits(view: View, columns: Array) -> Array:
     """Return the chi-square of each step under each symbol, shape (n_symbols, n_steps)."""
-    size = max(4 * CHUNK_ENTRIES // max(view.prior.size, 1), 1)
     table = np.empty((len(columns), view.prior.shape[1]))
-    for first in range(0, len(columns), size):
-        table[first : first + size] = chi_square(
-            standardise(view, columns[first : first + size])[0]
-        )
+    for some in batches(view, columns):
+        table[some] = chi_square(standardise(view, columns[some])[0])
     return without_unknown(table, view.steps.known)
+
+
+def batches(view: View, columns: Array) -> list[slice]:
+    """Split the symbols, so that the errors of all steps under each part stay in cache."""
+    size = max(4 * CHUNK_ENTRIES // max(view.prior.size, 1), 1)
+    return [slice(first, first + size) for first in range(0, len(columns), size)]
 
 
 def chi_square(errors: Array) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._filtering import normalize
 from .._typing import Array
+from .decode import batches
 from .kinds import View
 from .least_squares.jacobians import MAX_DENSE, Jacobian
 from .least_squares.levenberg_marquardt import Fit
@@ -98,9 +99,9 @@ class StepFit(Fit):
         self.logs = np.log(after if self.floor is None else after + self.floor)
         self.mean_square_weight = float(np.vdot(self.weights, self.weights) / self.weights.size)
 
-    def _errors(self, labels: Array | None) -> Array:
+    def _errors(self, labels: Array | None, symbols: slice = slice(None)) -> Array:
         """Return weighted errors, without the part that the normalising constant absorbs."""
-        expected = self.view.expected(self.model.columns, labels)
+        expected = self.view.expected(self.model.columns[symbols], labels)
         np.maximum(expected, UNDERFLOW, out=expected)
         n_states = len(self.logs)
         if self.floor is None:
@@ -119,6 +120,14 @@ class StepFit(Fit):
         if labels is not None:
             self.expected, self.levels = expected, levels
         return errors - normal * (normal * errors).sum(axis=-2, keepdims=True)
+
+    def _nearest(self) -> Array:
+        """Return the symbol that leaves each step the least error."""
+        squares = []
+        for some in batches(self.view, self.model.columns):
+            errors = self._errors(None, some)
+            squares.append(np.einsum("yjk,yjk->yk", errors, errors))
+        return np.concatenate(squares).argmin(axis=0)
 
     def _weigh_steps(self, errors: Array) -> None:
         """Find the typical error, and how far to trust each step."""
@@ -194,9 +203,8 @@ class StepFit(Fit):
             errors = fit._errors(fit.labels)
         # With errors this faint, every step is where it belongs.
         if self.relabel and self.typical_error > np.sqrt(CONVERGED) * 10:
-            table = fit._errors(None)
-            known, nearest = self.view.steps.known, np.einsum("yjk,yjk->yk", table, table).argmin(0)
-            fit.labels = np.where(known >= 0, known, nearest)
+            known = self.view.steps.known
+            fit.labels = np.where(known >= 0, known, fit._nearest())
             if n_moved := np.count_nonzero(fit.labels != self.labels):
                 changed |= bool(n_moved > len(known) / 50)
                 errors = fit._errors(fit.labels)

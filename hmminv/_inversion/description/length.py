@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..decode import UNEXPLAINED, chi_square, standardise, without_unknown
+from ..decode import UNEXPLAINED, batches, chi_square, standardise, without_unknown
 from ..faults import fault_misfits
 from ..kinds import View
 from ..model import Filter
@@ -87,8 +87,11 @@ def describe(view: View, columns: Array, task: Task) -> Description:
 
 def account(view: View, columns: Array) -> tuple[Array, Array]:
     """Return each step's chi-square under each symbol, and the nats that a hit would save."""
-    errors, sd = standardise(view, columns)
-    return without_unknown(chi_square(errors), view.steps.known), _digits(view, sd)
+    misfits, digits = np.empty((2, len(columns), view.prior.shape[1]))
+    for some in batches(view, columns):
+        errors, sd = standardise(view, columns[some])
+        misfits[some], digits[some] = chi_square(errors), _digits(view, sd)
+    return without_unknown(misfits, view.steps.known), digits
 
 
 def savings_of(misfits: Array, digits: Array, n_states: int) -> Array:

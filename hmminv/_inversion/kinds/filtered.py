@@ -44,7 +44,10 @@ class FilteredView(ConditionedView, RecursiveView):
 
     def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
         members, of_transmat = indicators(labels, len(columns)), weights * pick(columns, labels)
-        return BlockJacobian(self.source, members, of_transmat, weights * self.prior, normal)
+        entries = Filter(self.transmat, columns).entries
+        return BlockJacobian(
+            entries, self.source, members, of_transmat, weights * self.prior, normal
+        )
 
 
 class Filtered(RecursiveKind):

@@ -64,11 +64,17 @@ class BlockJacobian(Jacobian):
     """
 
     def __init__(
-        self, before: Array, members: Array, of_transmat: Array, of_column: Array, normal: Array
+        self,
+        entries: Array,
+        before: Array,
+        members: Array,
+        of_transmat: Array,
+        of_column: Array,
+        normal: Array,
     ) -> None:
         self.before, self.members, self.normal = before, members, normal
         self.of_transmat, self.of_column = of_transmat, of_column
-        self.shape = (len(before), len(before) + len(members))
+        self.entries, self.shape = entries, entries.shape
 
     @property
     def blocks(self) -> "BlockJacobian":  # type: ignore[override]
@@ -110,6 +116,14 @@ class BlockJacobian(Jacobian):
         of_transmat = (self.of_transmat * residuals) @ self.before.T
         of_columns = (self.of_column * residuals) @ self.members.T
         return np.concatenate([of_transmat, of_columns], axis=1).ravel()
+
+    def gram_blocks(self) -> Array:
+        """Return each state's block of the normal matrix, without the coupling."""
+        blocks = np.empty((*self.shape, self.shape[1]))
+        for state, block in enumerate(blocks):
+            design = self.design(slice(state, state + 1))[0]
+            np.matmul(design, design.T, out=block)
+        return blocks
 
     def gram(self) -> tuple[Array, Array]:
         design, (n_states, width) = self.design(), self.shape

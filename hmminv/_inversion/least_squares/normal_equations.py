@@ -1,13 +1,16 @@
 """The linearised problem, solved by factorisation or by conjugate gradients."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf, dtrtri
+from scipy.linalg.lapack import dposv
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._typing import Array
 from ..model import TINY
 from .jacobians import MAX_DENSE, Jacobian
 from .unknowns import Unknowns
+from .whitening import Whitening
 
 # The least damping that lets a normal matrix, singular in its scales, be factorised.
 MIN_DAMPING = 1e-14
@@ -17,111 +20,108 @@ MAX_PASSES = 4
 MAX_ITERATIONS = 150
 
 
-class DenseEquations:
-    """The whole normal matrix, in Marquardt's scaling.
+class Equations(ABC):
+    """Normal equations in Marquardt's scaling, by the squared ``lengths`` of the entries' slopes.
 
     ``variance`` is that of a residual. Added to the diagonal, it is a vague prior, one unit of
     probability wide, which holds still whatever the log says nothing about.
     """
 
-    def __init__(self, jacobian: Jacobian, unknowns: Unknowns, variance: float) -> None:
+    max_passes = MAX_PASSES
+
+    def __init__(
+        self, jacobian: Jacobian, unknowns: Unknowns, variance: float, lengths: Array
+    ) -> None:
         self.jacobian, self.unknowns = jacobian, unknowns
-        gram, lengths = jacobian.gram()
-        self.gram = unknowns.reduce(unknowns.reduce(gram).T)
         lengths = lengths + variance + TINY
         if unknowns.pivots is not None:
             lengths[unknowns.moving] += lengths[unknowns.pivots]
         self.scale = np.sqrt(unknowns.pick(lengths))
-        self.matrix = self.gram / self.scale
-        self.matrix /= self.scale[:, None]
         self.prior = variance / self.scale**2
 
     def solve(self, gradient: Array, damping: float, lower: Array, rtol: float) -> Array:
         """Return the damped step of the entries, none of which falls below ``lower``."""
         target = self.unknowns.reduce(gradient) / self.scale
-        units = _units(self.jacobian)
-        lower = self.unknowns.pick(lower / units) * self.scale
+        units = 1.0 if self.jacobian.units is None else self.jacobian.units.ravel()
+        lower = self.unknowns.pick(lower / units * np.ones(len(gradient))) * self.scale
         ridge = damping + self.prior
-        step = self._solve(target, ridge)
+        step = self._solve(target, ridge, rtol)
         held = step < lower
-        for _ in range(MAX_PASSES if held.any() else 0):
+        for _ in range(self.max_passes if held.any() else 0):
             bound = np.where(held, lower, 0.0)
             # An enormous damping holds an unknown still.
-            step = bound + self._solve(target - self.matrix @ bound, ridge + held / TINY)
+            step = bound + self._solve(target - self._times(bound), ridge + held / TINY, rtol)
             # An entry stays at its bound for as long as it presses against it.
-            pressing = np.where(held, self.matrix @ step + ridge * step > target, step < lower)
+            pressing = np.where(held, self._times(step) + ridge * step > target, step < lower)
             if (pressing == held).all():
                 break
             held = pressing
         return self.unknowns.expand(np.maximum(step, lower) / self.scale) * units
 
-    def _solve(self, target: Array, ridge: Array) -> Array:
+    @abstractmethod
+    def _times(self, step: Array) -> Array:
+        """Multiply by the normal matrix."""
+
+    @abstractmethod
+    def _solve(self, target: Array, ridge: Array, rtol: float) -> Array:
+        """Divide by the normal matrix with ``ridge`` on its diagonal."""
+
+
+class DenseEquations(Equations):
+    """The whole normal ``matrix``."""
+
+    def __init__(self, jacobian: Jacobian, unknowns: Unknowns, variance: float) -> None:
+        gram, lengths = jacobian.gram()
+        super().__init__(jacobian, unknowns, variance, lengths)
+        self.matrix = unknowns.reduce(unknowns.reduce(gram).T) / self.scale
+        self.matrix /= self.scale[:, None]
+
+    def _times(self, step: Array) -> Array:
+        return self.matrix @ step
+
+    def _solve(self, target: Array, ridge: Array, rtol: float) -> Array:
         matrix = self.matrix.copy()
         matrix.flat[:: len(matrix) + 1] += ridge
         _, step, failed = dposv(matrix.T, target, lower=True, overwrite_a=True)
         return np.zeros(len(target)) if failed else step
 
 
-class BlockEquations:
-    """Conjugate gradients, preconditioned by each state's block. The matrix is never formed.
+class BlockEquations(Equations):
+    """Conjugate gradients on whitened unknowns, so that ``rtol`` binds the weak directions too."""
 
-    The unknowns are whitened block by block, so that ``rtol`` binds the weak directions too.
-    """
-
-    def __init__(self, jacobian: Jacobian, unknowns: Unknowns) -> None:
+    def __init__(self, jacobian: Jacobian, unknowns: Unknowns, variance: float) -> None:
         assert jacobian.blocks is not None
-        self.jacobian, (n_states, width) = jacobian, jacobian.blocks.shape
-        self.free = unknowns.expand(np.ones(len(unknowns.moving))).reshape(n_states, width)
-        self.blocks = np.empty((n_states, width, width))
-        for state, block in enumerate(self.blocks):
-            design = jacobian.blocks.design(slice(state, state + 1))[0]
-            np.matmul(design, design.T, out=block)
-        self.scale = np.sqrt(self.blocks.diagonal(axis1=1, axis2=2) + TINY)
-        self.blocks /= self.scale[:, :, None]
-        self.blocks /= self.scale[:, None, :]
-        self.whitening: dict[float, Array] = {}
+        self.blocks = jacobian.blocks.gram_blocks()
+        lengths = self.blocks.diagonal(axis1=1, axis2=2).ravel()
+        super().__init__(jacobian, unknowns, variance, lengths)
+        # Single steps are fitted from afar, where a rough step is as good and far quicker.
+        self.max_passes = 0 if jacobian.blocks is jacobian else MAX_PASSES
+        self.ridge: Array | None = None
+        self.whitening: Whitening | None = None
 
-    def solve(self, gradient: Array, damping: float, lower: Array, rtol: float) -> Array:
-        """Return the damped step of the entries, cut off at ``lower``."""
-        if damping not in self.whitening:
-            self.whitening = {}
-            self.whitening[damping] = self._inverse_roots(damping + 100 * MIN_DAMPING)
-        roots, jacobian, scale = self.whitening[damping], self.jacobian, self.scale.ravel()
+    def _times(self, step: Array) -> Array:
+        change = self.jacobian.apply(self.unknowns.expand(step / self.scale))
+        return self.unknowns.reduce(self.jacobian.adjoint(change)) / self.scale
 
-        def whiten(flat: Array) -> Array:
-            return (roots @ flat.reshape(len(roots), -1, 1)).ravel()
+    def _solve(self, target: Array, ridge: Array, rtol: float) -> Array:
+        if self.whitening is None or (self.ridge != ridge).any():
+            self.ridge, self.whitening = ridge, None
+            self.whitening = Whitening(self.blocks, self.unknowns, ridge * self.scale**2)
+            if self.unknowns.pivots is not None:
+                assert self.jacobian.blocks is not None
+                self.whitening.keep_sums(self.jacobian.blocks)
+        whitening, scale = self.whitening, self.scale
 
-        def unwhiten(flat: Array) -> Array:
-            return (flat.reshape(len(roots), 1, -1) @ roots).ravel()
+        def multiply(white: Array) -> Array:
+            step = whitening.step(white) * scale
+            return whitening.gradient((self._times(step) + ridge * step) * scale)
 
-        def multiply(flat: Array) -> Array:
-            step = unwhiten(flat)
-            return whiten(jacobian.adjoint(jacobian.apply(step / scale)) / scale + damping * step)
-
-        operator = LinearOperator((scale.size, scale.size), multiply, dtype=float)
-        solution = cg(operator, whiten(gradient / scale), rtol=rtol, maxiter=MAX_ITERATIONS)[0]
-        return np.maximum(unwhiten(solution) / scale * _units(jacobian), lower)
-
-    def _inverse_roots(self, ridge: float) -> Array:
-        """Return the inverse Cholesky factor of each block, zero for the entries held still."""
-        roots = self.blocks.copy()
-        roots.reshape(len(roots), -1)[:, :: roots.shape[1] + 1] += ridge + (1 - self.free) / TINY
-        for block in roots:
-            factor, failed = dpotrf(block.T, overwrite_a=True)
-            block[:] = 0 if failed else dtrtri(factor, overwrite_c=True)[0].T
-        roots *= self.free[:, None, :]
-        return roots
-
-
-def _units(jacobian: Jacobian) -> Array | float:
-    return 1.0 if jacobian.units is None else jacobian.units.ravel()
-
-
-Equations = DenseEquations | BlockEquations
+        operator = LinearOperator((self.unknowns.n_entries,) * 2, multiply, dtype=float)
+        white = cg(operator, whitening.gradient(target * scale), rtol=rtol, maxiter=MAX_ITERATIONS)
+        return whitening.step(white[0]) * scale
 
 
 def normal_equations(jacobian: Jacobian, unknowns: Unknowns, variance: float) -> Equations:
     """Return the normal equations in the form that suits their size."""
-    if jacobian.blocks is not None and unknowns.n_entries > MAX_DENSE and unknowns.pivots is None:
-        return BlockEquations(jacobian, unknowns)
-    return DenseEquations(jacobian, unknowns, variance)
+    is_large = jacobian.blocks is not None and unknowns.n_entries > MAX_DENSE
+    return (BlockEquations if is_large else DenseEquations)(jacobian, unknowns, variance)

@@ -7,8 +7,8 @@ from scipy.linalg.lapack import dgeqrf, dpotrf, dtrtri
 
 from ..._typing import Array
 from ..model import Filter
-from .levenberg_marquardt import Fit
-from .normal_equations import MIN_DAMPING, BlockEquations, DenseEquations
+from .levenberg_marquardt import STEP_RTOL, Fit
+from .normal_equations import MIN_DAMPING, DenseEquations, Equations
 
 # No probability is less certain than this.
 MAX_STDERR = 0.5
@@ -16,18 +16,39 @@ MAX_STDERR = 0.5
 MIN_PIVOT = 1e-4
 # A change of a large model is recovered if, after this many solves, less than this share is left.
 RECOVERY_ROUNDS, RECOVERED = 4, 1e-4
+# The errors lie in the weakest directions, which conjugate gradients reach last.
+FINE_RTOL = RECOVERED / 10
+# Enough for the order of magnitude, and for 15%.
+N_PROBES_ROUGH, N_PROBES = 2, 24
 
 
 def standard_errors(
-    fit: Fit, equations: DenseEquations, scale: float, to_go: Array, shared: Array | None = None
+    fit: Fit,
+    equations: Equations,
+    scale: float,
+    to_go: Array,
+    shared: Array | None = None,
+    *,
+    rough: bool = False,
 ) -> Array:
     """Return the standard error of each entry, for residuals of the size ``scale``.
 
-    The way that the fit still has ``to_go`` counts towards them. For a noisy log, pass
-    as ``shared`` the residuals that may all err one way.
+    The way that the fit still has ``to_go`` counts towards them. For a noisy log, pass as
+    ``shared`` the residuals that may all err one way. A ``rough`` answer may be off by half.
     """
     if not fit.unknowns.moving.size:
         return np.zeros(fit.model.entries.shape)
+    if isinstance(equations, DenseEquations):
+        variance = _variance(fit, equations, scale, shared)
+    else:
+        probes = Probes(fit, equations, scale, rough=rough)
+        variance = probes.standard_errors(lambda model: model.entries).ravel() ** 2
+        if shared is not None and shared.any():
+            variance += probes.shift(shared) ** 2
+    return np.fmin(np.sqrt(variance + to_go**2), MAX_STDERR).reshape(fit.model.entries.shape)
+
+
+def _variance(fit: Fit, equations: DenseEquations, scale: float, shared: Array | None) -> Array:
     root, jacobian = fit.unknowns.expand(_covariance_root(equations, scale)), equations.jacobian
     variance = (root**2).sum(axis=1)
 
@@ -39,7 +60,7 @@ def standard_errors(
         variance = np.maximum(variance, (shift(jacobian.scores(fit.residuals)) ** 2).sum(axis=0))
         if shared.any():
             variance += shift(jacobian.adjoint(shared)) ** 2
-    return np.fmin(np.sqrt(variance + to_go**2), MAX_STDERR).reshape(fit.model.entries.shape)
+    return variance
 
 
 def leverages(fit: Fit) -> Array:
@@ -73,18 +94,19 @@ class Probes:
     cannot be recovered from its own effect reveals a direction that the log leaves open.
     """
 
-    def __init__(self, fit: Fit, scale: float, n_probes: int) -> None:
-        jacobian, rng, entries = fit.jacobian(), np.random.default_rng(0), fit.model.entries
-        equations = BlockEquations(jacobian, fit.unknowns)
+    def __init__(self, fit: Fit, equations: Equations, scale: float, *, rough: bool) -> None:
+        self.model, self.equations, rng = fit.model, equations, np.random.default_rng(0)
+        self.steps = [
+            self.shift(rng.normal(0, scale, fit.residuals.shape), STEP_RTOL if rough else FINE_RTOL)
+            for _ in range(N_PROBES_ROUGH if rough else N_PROBES)
+        ]
+        change = rng.normal(0, RECOVERED, fit.unknowns.n_entries) * fit.model.entries.ravel()
+        self.hidden = fit.unknowns.expand(fit.unknowns.pick(change))
 
-        def solve(residuals: Array) -> Array:
-            # The errors lie in the weakest directions, which conjugate gradients reach last.
-            gradient, unbounded = jacobian.adjoint(residuals), np.array(-np.inf)
-            return equations.solve(gradient, MIN_DAMPING, unbounded, RECOVERED / 10)
-
-        self.model, self.solve, self.apply = fit.model, solve, jacobian.apply
-        self.steps = [solve(rng.normal(0, scale, fit.residuals.shape)) for _ in range(n_probes)]
-        self.hidden = (rng.normal(0, RECOVERED, entries.shape) * entries * equations.free).ravel()
+    def shift(self, residuals: Array, rtol: float = FINE_RTOL) -> Array:
+        """Return how far ``residuals`` move the entries."""
+        gradient, unbounded = self.equations.jacobian.adjoint(residuals), np.array(-np.inf)
+        return self.equations.solve(gradient, MIN_DAMPING, unbounded, rtol)
 
     def spread(self, function: Callable[[Filter], Array]) -> Array:
         """Return the standard deviation that noise gives a function of the model."""
@@ -96,7 +118,7 @@ class Probes:
         visible = RECOVERED * np.abs(self._change(function, lost)).max()
         # A weak direction is recovered in part each time, and an open one never.
         for _ in range(RECOVERY_ROUNDS):
-            lost = lost - self.solve(self.apply(lost))
+            lost = lost - self.shift(self.equations.jacobian.apply(lost))
             if not (is_open := np.abs(self._change(function, lost)) > visible).any():
                 break
         return np.fmin(self.spread(function) + is_open, MAX_STDERR)

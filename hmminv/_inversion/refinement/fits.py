@@ -104,13 +104,14 @@ class Fits:
         unit = max(free.scale, 1 if self.windows is None else self.min_scale) ** 2
         return excess <= unit * misfit_limit(max(round(n_constraints), 1), 1)
 
-    def assess(self, solved: Solved) -> Estimate:
+    def assess(self, solved: Solved, *, rough: bool = False) -> Estimate:
         """Return a stochastic model with its standard errors."""
         fit, equations = solved.fit, solved.equations or solved.fit.equations()
-        assert isinstance(equations, DenseEquations)
         shared = fit.one_sided if isinstance(fit, TrajectoryFit) else None
         to_go = newton_step(fit, equations)[0] if solved.to_go is None else solved.to_go
-        stderr = standard_errors(fit, equations, max(fit.scale, self.min_scale), to_go, shared)
+        stderr = standard_errors(
+            fit, equations, max(fit.scale, self.min_scale), to_go, shared, rough=rough
+        )
         return Estimate.of(fit, fit.model, Filter.from_entries(stderr))
 
 

@@ -36,14 +36,15 @@ class Refinement:
     def __init__(self, found: Labelled, task: Task) -> None:
         self.found, self.task, log, model = found, task, found.log, found.model
         self.counts = np.maximum(symbol_counts(found.labels, model.n_symbols), 1.0)
-        self.is_large = is_large(task.kind, model)
+        large = is_large(task.kind, model)
+        self.closes_unfitted = large and log.noise.is_arithmetic
         self.trial = self.final = Fits(found, None, task)
         if not log.noise.is_arithmetic:
-            most = (MAX_ENTRIES_LARGE if self.is_large else MAX_ENTRIES) // log.n_states
+            most = (MAX_ENTRIES_LARGE if large else MAX_ENTRIES) // log.n_states
             windows = cut_windows(log, found.labels).thinned(most)
             self.trial = self.final = Fits(found, windows, task)
             n_rows = max(TRIAL_ROWS, windows.rows.size // GROWTH)
-            if not self.is_large and (fewer := windows.thinned(n_rows)) is not windows:
+            if not large and (fewer := windows.thinned(n_rows)) is not windows:
                 self.trial = Fits(found, fewer, task)
 
     def estimate(self) -> Estimate:
@@ -51,7 +52,7 @@ class Refinement:
         fits, task, n_seen = self.trial, self.task, self.found.model.n_symbols
         free = fits.start(without_ending(self.found.model), stochastic=False)
         free = free if fits.windows is None else fits.solve(free).fit
-        if self.is_large:
+        if self.closes_unfitted:
             return close_large(free, self.counts, fits.min_scale, self.found.log.noise, task)
         endings = [without_ending(free.model)]
         if not task.transmat_is_known:
@@ -77,7 +78,7 @@ class Refinement:
 
     def assess(self) -> Estimate:
         """Return a model that is closed already, with errors that include its own."""
-        if self.is_large:
+        if self.closes_unfitted:
             return self.estimate()._replace(model=self.found.model, is_open=False)
         return self.final.assess(Solved(self.final.start(without_ending(self.found.model))))
 
@@ -117,7 +118,7 @@ class Refinement:
             # The fit drifts along the scales that the log leaves open; return to the likeliest.
             estimate = estimate._replace(model=self._scales(estimate.model).closed(self.counts))
         if (fits.windows is not None and n_seen < n_states) or n_seen < (self.task.n_symbols or 2):
-            opened = fits.assess(Solved(fits.start(self._open(ending))))
+            opened = fits.assess(Solved(fits.start(self._open(ending))), rough=True)
             estimate = estimate._replace(open_stderr=opened.stderr.transmat.max())
         return estimate
 

@@ -1,4 +1,4 @@
-"""Close a model that is too large for a dense Jacobian, and carry random probes of its errors."""
+"""Close a large model of an exact log without a further fit, and carry probes of its errors."""
 
 import numpy as np
 
@@ -12,14 +12,11 @@ from ..statistics import MAX_DEVIATIONS
 from ..task import Task
 from .estimate import Estimate
 
-# Enough for the order of magnitude where the errors are round-off, and for 15% otherwise.
-N_PROBES_EXACT, N_PROBES_NOISY = 2, 24
-
 
 def close_large(free: Fit, counts: Array, min_scale: float, noise: Noise, task: Task) -> Estimate:
     """Return the closed model if its rows miss 1 only by noise, and otherwise the open one."""
-    n_probes = N_PROBES_EXACT if noise.level < EXACT_NOISE else N_PROBES_NOISY
-    probes = Probes(free, max(free.scale, min_scale), n_probes)
+    scale, rough = max(free.scale, min_scale), noise.level < EXACT_NOISE
+    probes = Probes(free, free.equations(), scale, rough=rough)
     n_symbols, n_states = free.model.columns.shape
 
     def scales(model: Filter) -> Scales:

@@ -93,8 +93,10 @@ class TrajectoryFit(Fit):
         )
         steps = Steps(before, after, None, labels, np.ones(len(labels)), self.windows.log.noise)
         view = self.kind.view(steps, transmat)
+        normal = weights * after
+        normal /= np.linalg.norm(normal, axis=0) + TINY
         weights = weights / (view.expected(columns, labels).sum(axis=0) + TINY)
-        blocks = view.jacobian(columns, labels, weights, np.zeros(after.shape)).blocks
+        blocks = view.jacobian(columns, labels, weights, normal).blocks
         assert blocks is not None
         return blocks
 

@@ -68,7 +68,7 @@ def test_standard_errors_are_those_of_regression_and_show_an_open_direction():
     design = DESIGN.copy()
     design[:, 1] = design[:, 0]
     fit = LinearFit(design, design @ TRUTH.entries.ravel())
-    stderr = standard_errors(fit, fit.equations(), scale=1e-9).ravel()
+    stderr = standard_errors(fit, fit.equations(), 1e-9, np.zeros(1)).ravel()
     expected = 1e-9 * np.sqrt(np.linalg.inv(design[:, 1:].T @ design[:, 1:]).diagonal())
     assert stderr[:2].tolist() == [MAX_STDERR, MAX_STDERR]
     assert_allclose(stderr[2:], expected[1:], rtol=1e-4)
@@ -80,4 +80,4 @@ def test_conjugate_gradients_take_the_step_that_factorisation_does():
     jacobian = fit.jacobian()
     arguments = jacobian.adjoint(fit.residuals), 1e-6, fit.lower_bounds(), 1e-12
     dense = DenseEquations(jacobian, FREE, 0.0).solve(*arguments)
-    assert_allclose(BlockEquations(jacobian, FREE).solve(*arguments), dense, atol=1e-7)
+    assert_allclose(BlockEquations(jacobian, FREE, 0.0).solve(*arguments), dense, atol=1e-7)
