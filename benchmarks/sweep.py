@@ -73,10 +73,16 @@ def wrong_flags(log: Drawn, fitted: InverseHMMFilter) -> tuple[str, ...]:
     }
     # No log can show a symbol that never occurs, if as many as there are states do.
     wrong["B"] &= not model.n_states <= len(set(log.symbols) - {-1}) < model.n_symbols
-    both = (fitted.labels_ >= 0) & (log.symbols >= 0)
-    wrong["symbols"] = both.any() and symbol_accuracy(log.symbols[both], fitted.labels_[both]) < 1
+    # Where two kinds give one model, the report notes that the symbols may be a row off.
+    shifts = (0, 1, -1) if any("each symbol belongs" in note for note in report.notes) else (0,)
+    wrong["symbols"] = not any(_agree(log.symbols, np.roll(fitted.labels_, k)) for k in shifts)
     flags = report.transmat_trusted, report.emissionprob_trusted, report.symbols_trusted
     return tuple(name for name, flag in zip(wrong, flags, strict=True) if flag and wrong[name])
+
+
+def _agree(symbols: np.ndarray, labels: np.ndarray) -> bool:
+    both = (symbols >= 0) & (labels >= 0)
+    return not both.any() or symbol_accuracy(symbols[both], labels[both]) == 1
 
 
 def trial(seed: int, **chosen: list[str]) -> Outcome:

@@ -62,7 +62,9 @@ def label_log(log: Log, task: Task) -> Labelled:
     labels = guess = None
     if task.solver is not None and steps.known.min() < 0:
         labels, _, guess = task.solver(kind, steps)
+    task.begin("search", log)
     description = search(steps, task, labels, guess)
+    task.begin("checks", log)
     task.progress("decoding the log")
     found = decoded(log, description, sample, task)
     for _ in range(MAX_EXTENSIONS if found.is_plausible else 0):

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from .decode import UNEXPLAINED
+from .effort import Effort
 from .faults import Faults, find_faults
 from .labelling import Labelled, adopt_lone_steps, label_log
 from .numbering import Decoder, number_known, number_symbols
@@ -32,11 +33,12 @@ class Inversion(NamedTuple):
 
 def invert(log: Log, task: Task) -> Inversion:
     """Recover the filter behind ``log``, and judge the result."""
-    log, task, names = number_known(log, task)
+    log, task, names = number_known(log, replace(task, effort=Effort()))
     found, intersected = (
         intersect_log(log, task) if task.intersect else (label_log(log, task), True)
     )
     task.progress("fitting P and B")
+    task.begin("refinement", log)
     found, estimate = refine(found, log, task)
     faults, n_established = _faults(found, task), found.model.n_symbols
     unclosed = estimate.is_open or not estimate.n_endings

@@ -14,6 +14,7 @@ import numpy as np
 from .._filtering import normalize
 from .._typing import Array
 from .decode import batches
+from .effort import PER_SLOPE
 from .kinds import View
 from .least_squares.jacobians import MAX_DENSE, Jacobian
 from .least_squares.levenberg_marquardt import Fit
@@ -61,6 +62,15 @@ class StepFit(Fit):
     @property
     def n_equations(self) -> float:
         return np.count_nonzero(self.labels >= 0) * (self.residuals.shape[1] - 1)
+
+    @property
+    def work_of_equations(self) -> float:
+        n_slopes = self.residuals.size * self.unknowns.n_entries
+        return PER_SLOPE * n_slopes / (len(self.logs) if self.view.kind.has_blocks else 1)
+
+    @property
+    def work_of_step(self) -> float:
+        return 2 * self.residuals.size * self.unknowns.n_entries + self.view.work
 
     @property
     def typical_error(self) -> float:

@@ -1,13 +1,14 @@
 """What an inversion is asked to do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._typing import Array
+from .effort import Effort
 from .kinds import Kind
-from .rows.log import Steps
+from .rows.log import Log, Steps
 
 # Given steps, a solver returns their labels, an order among them, and a guess at P.
 Solver = Callable[[Kind, Steps], tuple[Array, Array | None, Array | None]]
@@ -27,6 +28,12 @@ class Task:
     intersect: bool = False
     noise_is_given: bool = False
     progress: Callable[[str], object] = lambda stage: None
+    effort: Effort = field(default_factory=Effort)
+
+    def begin(self, stage: str, log: Log) -> None:
+        """Allow the work of a stage. Only the refinement grows with the length of the log."""
+        n_rows = len(log.rows) if stage == "refinement" else 0
+        self.effort.begin(stage, n_rows, log.n_states, self.max_starts)
 
     @property
     def transmat_is_known(self) -> bool:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from hmminv._inversion.effort import Effort
 from hmminv._inversion.least_squares.levenberg_marquardt import minimise
 from hmminv._inversion.least_squares.unknowns import Unknowns
 from hmminv._inversion.step_fit import StepFit
@@ -29,6 +30,6 @@ def test_a_rough_start_and_some_wrong_labels_collapse_to_round_off(kind):
     labels = np.where(np.arange(len(symbols)) % 10, symbols, 0)
     options = {"robust": True, "relabel": True}
     fit = StepFit(kind.view(view.steps, start.transmat), start.columns, labels, FREE, **options)
-    fit = minimise(fit, 40, 0.01)[0]
+    fit = minimise(fit, 40, 0.01, Effort())[0]
     assert fit.typical_error < 1e-13
     assert_array_equal(fit.labels, symbols)

@@ -1,6 +1,7 @@
 """Change a description in one respect at a time, for as long as it gets shorter."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -29,7 +30,8 @@ def shorten(best: Description, least: Noise, task: Task) -> Description:
     for _ in range(MAX_CHANGES):
         # The loop must not chase the last digits, least of all those of a model that may be wrong.
         target = best.length - (1 if best.noise == least else EVIDENCE)
-        shorter = (each for each in _Changes(best, least, task) if each.length < target)
+        rivals = takewhile(lambda _: not task.effort.is_spent(), _Changes(best, least, task))
+        shorter = (each for each in rivals if each.length < target)
         if (changed := next(shorter, None)) is None:
             break
         best = changed
@@ -146,7 +148,7 @@ class _Changes:
 def refitted(view: View, columns: Array, labels: Array, least: Noise, task: Task) -> Description:
     """Fit P and the columns to the labelled steps, and describe all steps by the result."""
     fit = free_fit(view, columns, labels, task).revised()[0]
-    fit = minimise(fit, REFIT_STEPS, REFIT_TOL)[0]
+    fit = minimise(fit, REFIT_STEPS, REFIT_TOL, task.effort)[0]
     return describe_with_noise(fit.view, fit.model.columns, least, task)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..decode import UNEXPLAINED, batches, chi_square, standardise, without_unknown
+from ..effort import OVERHEAD, PER_ENTRY
 from ..faults import fault_misfits
 from ..kinds import View
 from ..model import Filter
@@ -69,6 +70,9 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     if len(columns):
         labels = np.where(np.isfinite(savings.max(axis=0)), savings.argmax(axis=0), labels)
     fallback = _fault_savings(view, columns, np.flatnonzero(labels < 0))
+    # A dropped row is sought under every pair of symbols.
+    n_entries = len(columns) * (after.size + np.count_nonzero(labels < 0) * columns.size)
+    task.effort.spend(OVERHEAD * len(columns) / 2 + PER_ENTRY * n_entries + 2 * view.work)
     is_fault = fallback > 0
     # Chance does not repeat itself, so each copy of a failing step costs as a further fault.
     fallback += np.log(MAX_FAULT_SHARE) * (view.steps.weights - 1)

@@ -37,7 +37,9 @@ def cross_examine(best: Description, least: Noise, task: Task) -> tuple[Descript
         rival = min(rivals, key=lambda each: each.length, default=best)
         if rival.length < best.length - EVIDENCE:
             best = shorten(rival, least, task)
-        elif rival is not best and rival.length < best.length + EVIDENCE:
+        elif task.effort.is_spent() or (
+            rival is not best and rival.length < best.length + EVIDENCE
+        ):
             doubted.append(step)
     return best, np.array(doubted, dtype=int)
 

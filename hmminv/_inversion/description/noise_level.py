@@ -39,12 +39,13 @@ def measure_noise(view: View, columns: Array, least: Noise, task: Task, *, absol
     """Return the size of the errors, taken to be ``absolute`` or else relative."""
     # Errors in standard deviations fall as the assumed noise grows, so any trial measures it.
     trial = Noise(absolute=np.sqrt(ARITHMETIC)) if absolute else Noise(relative=np.sqrt(ARITHMETIC))
-    least = Noise(least.absolute) if absolute else least
+    # What the row sums showed as relative noise may have been absolute.
+    floor = Noise(least.absolute) if absolute else least
     # The second pass sets the floor under small entries by the level that the first found.
     for _ in range(2):
-        trial = trial.at_least(least)
+        trial = trial.at_least(floor)
         trial = trial.scaled(_excess(view.with_noise(trial), columns, _n_fitted(columns, task)))
-    return trial.at_least(least)
+    return trial.at_least(floor if trial.level >= least.relative else least)
 
 
 def _n_fitted(columns: Array, task: Task) -> int:

@@ -34,6 +34,8 @@ class View(ABC):
     source: Array
     prediction: Array
     prior: Array
+    # What it took to find the prior, as ``Effort`` counts it, if that is worth counting.
+    work = 0.0
 
     @abstractmethod
     def likelihoods(self, slack: float = 0.0) -> Array:

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ..effort import OVERHEAD, PER_ENTRY
 from ..least_squares.normal_equations import MIN_DAMPING
 from ..model import TINY
 from ..rows.noise import Noise
@@ -23,6 +24,8 @@ class Bridge:
     ``entering`` is ``left @ P``, and ``leaving`` is ``P @ right``.
     """
 
+    work = 0.0
+
     def __init__(self, transmat: Array, first: Array, second: Array, left: Array) -> None:
         self.transmat, self.first, self.second = transmat, first, second
         self.left = left / left.sum(axis=0)
@@ -39,17 +42,21 @@ class Bridge:
         first, second = (np.maximum(noise.lifted(each), TINY) for each in (first, second))
         first, second = first / first.sum(axis=0), second / second.sum(axis=0)
         left = first.copy() if left is None else left.copy()
-        pending = np.arange(left.shape[1])
+        pending, work = np.arange(left.shape[1]), 0.0
         for attempt in range(MAX_SWEEPS // CHECK_EVERY + MAX_NEWTON_STEPS):
             part = cls(transmat, first[:, pending], second[:, pending], left[:, pending])
             misses = np.abs(part.miss).max(axis=0)
             unsettled = misses > SETTLED * noise.level
             if not unsettled.any():
                 break
-            moved = part._sweeps() if attempt < MAX_SWEEPS // CHECK_EVERY else part._newton(misses)
+            sweeping = attempt < MAX_SWEEPS // CHECK_EVERY
+            moved = part._sweeps() if sweeping else part._newton(misses)
+            work += OVERHEAD / 3 + PER_ENTRY * moved.size * (3 if sweeping else len(moved) + 3)
             left[:, pending] = np.maximum(moved / moved.sum(axis=0), TINY**2)
             pending = pending[unsettled]
-        return cls(transmat, first, second, left)
+        bridge = cls(transmat, first, second, left)
+        bridge.work = work
+        return bridge
 
     @cached_property
     def miss(self) -> Array:

@@ -38,6 +38,7 @@ class SmoothedView(ConditionedView):
         future = np.where(self.has_future, self.bridge.leaving[:, self.onward], 1.0)
         self.future = future / future.max(axis=0)
         self._start(self.bridge.left[:, :n_steps])
+        self.work = self.bridge.work
 
     def _start(self, source: Array) -> None:
         self.source, self.prediction = source, np.maximum(self.transmat, TINY).T @ source

@@ -6,6 +6,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from ..._typing import Array
+from ..effort import Effort
 from ..model import Filter
 from .jacobians import Jacobian
 from .normal_equations import MIN_DAMPING, Equations, normal_equations
@@ -47,6 +48,16 @@ class Fit(ABC):
         """The size of a residual."""
         return float(np.sqrt(self.cost / self.dof))
 
+    @property
+    @abstractmethod
+    def work_of_equations(self) -> float:
+        """What a linearisation costs, as ``Effort`` counts it."""
+
+    @property
+    @abstractmethod
+    def work_of_step(self) -> float:
+        """The same for a step that is tried."""
+
     @abstractmethod
     def jacobian(self) -> Jacobian:
         """Return the slopes of what the model predicts, weighted like the residuals."""
@@ -78,21 +89,22 @@ F = TypeVar("F", bound=Fit)
 
 
 def minimise(
-    fit: F, max_steps: int, tol: float, damping: float = FIRST_DAMPING
+    fit: F, max_steps: int, tol: float, effort: Effort, damping: float = FIRST_DAMPING
 ) -> tuple[F, Equations | None]:
     """Descend until a step gains less than the share ``tol`` of the cost.
 
     Also returns the last linearisation, if it is still good for the result.
     """
     for _ in range(max_steps):
-        if fit.cost <= fit.least_cost or not fit.unknowns.moving.size:
+        if fit.cost <= fit.least_cost or not fit.unknowns.moving.size or effort.is_spent():
             break
         equations = fit.equations()
-        moved, damping = _descend(fit, equations, damping)
+        effort.spend(fit.work_of_equations)
+        moved, damping = _descend(fit, equations, damping, effort)
         if moved.cost > (1 - tol) * fit.cost and MIN_DAMPING < damping < MAX_DAMPING:
             # It may be the damping that kept the step short, in a faint direction.
             faint = max(damping * 1e-6, MIN_DAMPING)
-            if (bold := _step(fit, equations, faint)).cost < moved.cost:
+            if (bold := _step(fit, equations, faint, effort)).cost < moved.cost:
                 moved, damping = bold, faint
         stalled = moved.cost >= (1 - tol) * fit.cost
         fit, changed = moved.revised()
@@ -109,10 +121,10 @@ def newton_step(fit: Fit, equations: Equations) -> tuple[Array, float]:
     return step, float(gradient @ step) + equations.jacobian.boundary_gain(fit.residuals)
 
 
-def _descend(fit: F, equations: Equations, damping: float) -> tuple[F, float]:
+def _descend(fit: F, equations: Equations, damping: float, effort: Effort) -> tuple[F, float]:
     """Raise the damping until a step lowers the cost; return its result and the next damping."""
     while damping < MAX_DAMPING:
-        moved = _step(fit, equations, damping)
+        moved = _step(fit, equations, damping, effort)
         if moved.cost < fit.cost:
             easing = min(max(moved.cost / fit.cost / 10, 1e-4), 0.1)
             return moved, max(damping * easing, MIN_DAMPING)
@@ -122,7 +134,7 @@ def _descend(fit: F, equations: Equations, damping: float) -> tuple[F, float]:
     return fit, MAX_DAMPING
 
 
-def _step(fit: F, equations: Equations, damping: float) -> F:
+def _step(fit: F, equations: Equations, damping: float, effort: Effort) -> F:
     """Take one step. If it falls short of its promise, the valley is curved: take a second."""
     jacobian = equations.jacobian
     # Solving more finely than the remaining digits would only chase round-off.
@@ -130,6 +142,7 @@ def _step(fit: F, equations: Equations, damping: float) -> F:
     gradient = jacobian.adjoint(fit.residuals)
     step = equations.solve(gradient, damping, fit.lower_bounds(), rtol)
     moved = fit.moved(step, jacobian)
+    effort.spend(moved.work_of_step)
     if moved.cost < fit.cost / 10:
         return moved
     moved = moved.recentred()
@@ -139,4 +152,5 @@ def _step(fit: F, equations: Equations, damping: float) -> F:
     # More damping confines it to the steep walls of the valley.
     gradient, damping = jacobian.adjoint(moved.residuals), max(damping, np.sqrt(MIN_DAMPING))
     step = equations.solve(gradient, damping, moved.lower_bounds(), rtol)
+    effort.spend(moved.work_of_step)
     return min(moved, moved.moved(step, jacobian), key=lambda each: each.cost)

@@ -1,16 +1,17 @@
 """The linearised problem, solved by factorisation or by conjugate gradients."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._typing import Array
 from ..model import TINY
 from .jacobians import MAX_DENSE, Jacobian
 from .unknowns import Unknowns
-from .whitening import Whitening
+from .whitening import LEAST_CURVATURE, Whitening
 
 # The least damping that lets a normal matrix, singular in its scales, be factorised.
 MIN_DAMPING = 1e-14
@@ -18,6 +19,8 @@ MIN_DAMPING = 1e-14
 MAX_PASSES = 4
 # Conjugate gradients that need more iterations than this have met an ill-posed problem.
 MAX_ITERATIONS = 150
+
+Map = Callable[[Array], Array]
 
 
 class Equations(ABC):
@@ -86,42 +89,66 @@ class DenseEquations(Equations):
         return np.zeros(len(target)) if failed else step
 
 
-class BlockEquations(Equations):
+class IterativeEquations(Equations):
     """Conjugate gradients on whitened unknowns, so that ``rtol`` binds the weak directions too."""
-
-    def __init__(self, jacobian: Jacobian, unknowns: Unknowns, variance: float) -> None:
-        assert jacobian.blocks is not None
-        self.blocks = jacobian.blocks.gram_blocks()
-        lengths = self.blocks.diagonal(axis1=1, axis2=2).ravel()
-        super().__init__(jacobian, unknowns, variance, lengths)
-        # Single steps are fitted from afar, where a rough step is as good and far quicker.
-        self.max_passes = 0 if jacobian.blocks is jacobian else MAX_PASSES
-        self.ridge: Array | None = None
-        self.whitening: Whitening | None = None
 
     def _times(self, step: Array) -> Array:
         change = self.jacobian.apply(self.unknowns.expand(step / self.scale))
         return self.unknowns.reduce(self.jacobian.adjoint(change)) / self.scale
 
     def _solve(self, target: Array, ridge: Array, rtol: float) -> Array:
-        if self.whitening is None or (self.ridge != ridge).any():
-            self.ridge, self.whitening = ridge, None
-            self.whitening = Whitening(self.blocks, self.unknowns, ridge * self.scale**2)
-            if self.unknowns.pivots is not None:
-                assert self.jacobian.blocks is not None
-                self.whitening.keep_sums(self.jacobian.blocks)
-        whitening, scale = self.whitening, self.scale
+        to_white, from_white = self._whitening(ridge)
 
         def multiply(white: Array) -> Array:
-            step = whitening.step(white) * scale
-            return whitening.gradient((self._times(step) + ridge * step) * scale)
+            step = from_white(white)
+            return to_white(self._times(step) + ridge * step)
 
-        operator = LinearOperator((self.unknowns.n_entries,) * 2, multiply, dtype=float)
-        white = cg(operator, whitening.gradient(target * scale), rtol=rtol, maxiter=MAX_ITERATIONS)
-        return whitening.step(white[0]) * scale
+        target = to_white(target)
+        operator = LinearOperator((len(target),) * 2, multiply, dtype=float)
+        return from_white(cg(operator, target, rtol=rtol, maxiter=MAX_ITERATIONS)[0])
+
+    @abstractmethod
+    def _whitening(self, ridge: Array) -> tuple[Map, Map]:
+        """Return the map of a gradient to whitened coordinates, and its transpose."""
+
+
+class SampledEquations(IterativeEquations, DenseEquations):
+    """A ``matrix`` from a sample that is too small to solve with. It serves to whiten."""
+
+    def _whitening(self, ridge: Array) -> tuple[Map, Map]:
+        factor, failed = dpotrf(self.matrix + np.diag(ridge + LEAST_CURVATURE))
+        root = np.zeros(factor.shape) if failed else dtrtri(factor)[0]
+        return root.T.dot, root.dot
+
+
+class BlockEquations(IterativeEquations):
+    """No matrix is formed but each state's block."""
+
+    def __init__(self, jacobian: Jacobian, unknowns: Unknowns, variance: float) -> None:
+        assert jacobian.blocks is not None
+        self.slopes, self.blocks = jacobian.blocks, jacobian.blocks.gram_blocks()
+        lengths = self.blocks.diagonal(axis1=1, axis2=2).ravel()
+        super().__init__(jacobian, unknowns, variance, lengths)
+        # Single steps are fitted from afar, where a rough step is as good and far quicker.
+        self.max_passes = 0 if self.slopes is jacobian else MAX_PASSES
+        self.latest: tuple[Array, Whitening] | None = None
+
+    def _whitening(self, ridge: Array) -> tuple[Map, Map]:
+        if self.latest is None or (self.latest[0] != ridge).any():
+            # The old factors go first, since they are most of the memory.
+            self.latest = None
+            self.latest = ridge, Whitening(self.blocks, self.unknowns, ridge * self.scale**2)
+            if self.unknowns.pivots is not None:
+                self.latest[1].keep_sums(self.slopes)
+        whitening, scale = self.latest[1], self.scale
+        return lambda each: whitening.gradient(
+            each * scale
+        ), lambda each: whitening.step(each) * scale
 
 
 def normal_equations(jacobian: Jacobian, unknowns: Unknowns, variance: float) -> Equations:
     """Return the normal equations in the form that suits their size."""
-    is_large = jacobian.blocks is not None and unknowns.n_entries > MAX_DENSE
-    return (BlockEquations if is_large else DenseEquations)(jacobian, unknowns, variance)
+    if jacobian.blocks is not None and unknowns.n_entries > MAX_DENSE:
+        return BlockEquations(jacobian, unknowns, variance)
+    form = SampledEquations if jacobian.is_coarse else DenseEquations
+    return form(jacobian, unknowns, variance)

@@ -8,7 +8,7 @@ from ..._typing import Array
 from ..kinds import Ending
 from ..labelling import Labelled
 from ..least_squares.levenberg_marquardt import Fit, minimise, newton_step
-from ..least_squares.normal_equations import DenseEquations, Equations
+from ..least_squares.normal_equations import Equations, normal_equations
 from ..least_squares.standard_errors import standard_errors
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
@@ -65,22 +65,26 @@ class Fits:
     def solve(self, fit: Fit) -> Solved:
         """Fit to convergence."""
         if not isinstance(fit, TrajectoryFit):
-            return Solved(*minimise(fit, MAX_STEPS, SMALL_GAIN, FIRST_DAMPING))
+            return Solved(*minimise(fit, MAX_STEPS, SMALL_GAIN, self.task.effort, FIRST_DAMPING))
         # Most fits start so near their goal that one linearisation takes them all the way.
         equations = fit.equations()
+        self.task.effort.spend(fit.work_of_equations + fit.work_of_step)
         step, gain = newton_step(fit, equations)
         while step.any() and (moved := fit.moved(step, equations.jacobian)).cost < fit.cost:
             fit, previous = moved, gain
             step, gain = newton_step(fit, equations)
+            self.task.effort.spend(fit.work_of_step)
             if not 0 < (left := gain / previous) < FAST:
                 break
             if gain * left <= SMALL_GAIN * fit.scale**2 * len(fit.unknowns.moving):
                 return Solved(fit.anticipating(step, gain), equations, step * np.sqrt(left))
-        return Solved(*minimise(fit, MAX_STEPS, SMALL_GAIN / fit.dof, FIRST_DAMPING))
+        return Solved(
+            *minimise(fit, MAX_STEPS, SMALL_GAIN / fit.dof, self.task.effort, FIRST_DAMPING)
+        )
 
     def solve_rival(self, fit: Fit, free: Fit) -> Solved:
         """Fit to convergence, unless the fit slows down while still far behind ``free``."""
-        rough = minimise(fit, MAX_STEPS, 1 / 2, FIRST_DAMPING)[0]
+        rough = minimise(fit, MAX_STEPS, 1 / 2, self.task.effort, FIRST_DAMPING)[0]
         return (
             Solved(rough)
             if rough.scale > MAX_DEVIATIONS * max(free.scale, 1)
@@ -95,7 +99,7 @@ class Fits:
         gradient = closed.jacobian.adjoint(fit.residuals)
         gains = [
             gradient @ each.solve(gradient, FIRST_DAMPING, fit.lower_bounds(), 0)
-            for each in (DenseEquations(closed.jacobian, unknowns, 0.0), closed)
+            for each in (normal_equations(closed.jacobian, unknowns, 0.0), closed)
         ]
         return self.is_within_noise(gains[0] - gains[1], n_states - n_symbols, fit)
 

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from ..._typing import Array
+from ..effort import PER_PLACE, PER_SLOPE
 from ..kinds import Kind
 from ..least_squares.jacobians import MAX_DENSE, BlockJacobian, Jacobian
 from ..least_squares.levenberg_marquardt import Fit
@@ -61,6 +62,17 @@ class TrajectoryFit(Fit):
         return float((shares.sum() - spent) * (n_states - 1))
 
     @property
+    def work_of_equations(self) -> float:
+        n_slopes = min(self.residuals.size * self.unknowns.n_entries, 3 * JACOBIAN_ENTRIES)
+        return PER_SLOPE * n_slopes + self.work_of_step
+
+    @property
+    def work_of_step(self) -> float:
+        n_slopes = self.residuals.size * self.unknowns.n_entries
+        per_slope = PER_SLOPE if is_large(self.kind, self.model) else 1
+        return per_slope * n_slopes + PER_PLACE * self.residuals.shape[1]
+
+    @property
     def one_sided(self) -> Array:
         """Residuals of one standard deviation where entries were rounded or clipped to 0.
 
@@ -82,7 +94,11 @@ class TrajectoryFit(Fit):
         which, stands_for = windows.sample(min(wanted, affordable))
         part = self.kind.replay(self.model, windows.labels[which], self.boundary[which])
         weights = self.weights[which] * np.sqrt(stands_for)[:, None, None]
-        return Sampled(self.replay, self.weights, free, Formed(part, weights, free[which]), which)
+        sampled = Sampled(
+            self.replay, self.weights, free, Formed(part, weights, free[which]), which
+        )
+        sampled.is_coarse = affordable < CURVATURE_ROWS
+        return sampled
 
     def _blocks(self) -> BlockJacobian:
         """Return the slopes that each row would have, were the replayed row before it fixed."""

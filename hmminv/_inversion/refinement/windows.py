@@ -36,7 +36,8 @@ class Windows(NamedTuple):
         beliefs = np.asfortranarray(log.rows.take(rows, axis=0), dtype=float)
         # Place 0 is inside if the first step is.
         inside = np.hstack([labels[:, :1], labels]).T >= 0
-        keys = fingerprints(beliefs.T.reshape(log.n_states, -1)).reshape(inside.shape)
+        digits = np.log(np.maximum(beliefs, TINY)) if log.noise.zeros_are_exact else beliefs
+        keys = fingerprints(digits.T.reshape(log.n_states, -1)).reshape(inside.shape)
         # Equal rows may well have equal rounding errors, so together they count as one.
         _, kinds, copies = np.unique(keys[inside], return_inverse=True, return_counts=True)
         shares = np.zeros(inside.shape)

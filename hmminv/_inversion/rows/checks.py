@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..._validation import check_integers, check_per_row
-from ..statistics import MAX_DEVIATIONS, median
+from ..statistics import FALSE_ALARM, MAX_DEVIATIONS, median
 from .formats import UNIFORM_SD, format_noise, sum_noise
 from .log import Log, spread
 from .noise import ARITHMETIC, MAX_NOISE, Noise
@@ -94,6 +94,9 @@ def make_log(
     shown = sum_noise(sample, written).at_least(noise or written)
     _check_table(rows, sample, picks, max(written.level, (noise or written).level))
     slack = MAX_DEVIATIONS * (shown.absolute * np.sqrt(rows.shape[1]) + shown.relative)
+    if shown != written.at_least(noise or written):
+        # A few sums can all lie close to 1 by chance.
+        slack *= max(FALSE_ALARM ** (-2 / len(sample)) / 3, 1)
     # Rounding errors can all point one way, as those of a uniform belief do.
     slack = max(slack, written.absolute / UNIFORM_SD * rows.shape[1] / 2, ARITHMETIC)
     off = np.flatnonzero((sums > 1 + slack) | (sums < max(1 - slack, ARITHMETIC)))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._typing import Array
+from ..model import TINY
 from ..statistics import median
 from .noise import ARITHMETIC, UNDERFLOW, Noise
 
@@ -36,7 +37,7 @@ def format_noise(rows: Array) -> Noise:
                 break
         stored = _float_noise(dtype)
     found = stored.at_least(_printed_noise(values, stored))
-    if found.absolute < NEAR_SINGLE_UNDERFLOW and not near_underflow:
+    if TINY < found.absolute < NEAR_SINGLE_UNDERFLOW and not near_underflow:
         found = found._replace(absolute=UNDERFLOW)
     small = values[values < SMALL_VALUE]
     if found == Noise() and small.size >= MIN_VALUES:
@@ -72,7 +73,8 @@ def _printed_noise(values: Array, stored: Noise) -> Noise:
     # Nine values in ten use the last place of the true format.
     if np.mean(decimals == n_decimals) >= np.mean(digits == n_digits):
         return Noise(absolute=UNIFORM_SD * 10.0**-n_decimals)
-    printed = Noise(relative=UNIFORM_SD * 10.0 ** (1 - n_digits))
+    # Such a log is refined by replaying it, which does not follow the very smallest entries.
+    printed = Noise(TINY, UNIFORM_SD * 10.0 ** (1 - n_digits))
     # Seven to nine digits is how single precision is printed.
     return printed.at_least(_float_noise(np.float32)) if 7 <= n_digits <= 9 else printed
 

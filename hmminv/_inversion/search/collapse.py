@@ -9,6 +9,7 @@ from ..._typing import Array
 from ..description.changes import REFIT_STEPS, REFIT_TOL, blurred, has_tiny_entries, shorten
 from ..description.length import Description, describe
 from ..description.noise_level import describe_with_noise
+from ..effort import PER_ENTRY
 from ..least_squares.jacobians import MAX_DENSE
 from ..least_squares.levenberg_marquardt import minimise
 from ..model import Filter
@@ -41,7 +42,7 @@ def search(
     found: list[Description] = []
     for description in _candidates(steps, task, labels, guess):
         found.append(description)
-        if _is_final(found, steps, task):
+        if _is_final(found, steps, task) or task.effort.is_spent():
             break
     best = min(found, key=lambda description: description.length)
     if not (best.strays.size and has_tiny_entries(steps, steps.noise)):
@@ -60,7 +61,7 @@ def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
     """Say whether a short descent with these labels comes down to the steps' own noise."""
     view = task.kind.view(steps, start)
     fit = free_fit(view, centres(view, labels, 1.0), labels, task, robust=True)
-    fit = minimise(fit, STEPS_PER_ROUND, MIN_GAIN)[0]
+    fit = minimise(fit, STEPS_PER_ROUND, MIN_GAIN, task.effort)[0]
     return bool(np.mean(describe(fit.view, fit.model.columns, task).labels >= 0) > 1 / 2)
 
 
@@ -136,9 +137,10 @@ def _collapse(
             better = task.kind.start_from_labels(steps, labels, start)
             view = view if better is start else task.kind.view(steps, better)
         options = {"slack": slack, "robust": attempt % 3 != 1, "relabel": given is None}
+        task.effort.spend(PER_ENTRY * len(labels) ** 2 + view.work)
         fit = free_fit(view, centres(view, labels, slack), labels, task, **options)
         budget = (STEPS_PER_ROUND, MIN_GAIN) if given is None else (REFIT_STEPS, REFIT_TOL)
-        fit = minimise(fit, *budget)[0]
+        fit = minimise(fit, *budget, task.effort)[0]
         error = fit.typical_error
         if given is not None or not ROUND_OFF / 10 < error < (1 - MIN_GAIN) * previous:
             break

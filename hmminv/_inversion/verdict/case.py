@@ -1,13 +1,16 @@
 """The measurements of a fit that every part of the verdict uses."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._filtering import normalize
 from ..._typing import Array
 from ..decode import AMBIGUOUS, UNEXPLAINED
 from ..faults import Faults
 from ..labelling import Labelled
+from ..model import indicators
 from ..refinement.estimate import Estimate
 from ..rows.log import Log
 from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
@@ -19,6 +22,8 @@ from ..task import Task
 MAX_STDERR_EXACT, MAX_STDERR_NOISY = 2e-5, 0.03
 # However coarse the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
+# A symbol whose beliefs spread less than this share of all beliefs was seen from just one.
+MIN_VARIETY = 0.03
 
 
 class Finding(NamedTuple):
@@ -53,6 +58,7 @@ class Case:
         self.log, labels, noise = found.log, found.labels, found.log.noise
         self.n_seen, self.n_states = found.model.columns.shape
         self.n_steps = int(np.count_nonzero(task.kind.has_step(self.log)))
+        self.n_spare = len(found.sample) - self.n_states - self.n_seen
         self.unexplained = np.flatnonzero(labels == UNEXPLAINED)
         self.ambiguous = np.flatnonzero(labels == AMBIGUOUS)
         self.adopted = found.sample[labels[found.sample] >= n_established]
@@ -69,6 +75,7 @@ class Case:
         self.unrounded = self.log.written.level < EXACT_NOISE and (
             noise.absolute <= 10 * CANCELLATION and noise.relative < ARITHMETIC
         )
+        self.is_exact = self.unrounded or noise.is_arithmetic
         self.limit = MAX_STDERR_EXACT if self.unrounded else MAX_STDERR_NOISY
         # Where noise blurs the row sums, they no longer rule out an unseen symbol.
         blurred = estimate.open_stderr > MAX_STDERR_NOISY / 3
@@ -84,11 +91,21 @@ class Case:
         measured = self.log.noise.is_arithmetic or self.exceeds(self.stated.written)
         return float(self.residual if measured else written)
 
-    def exceeds(self, noise: Noise) -> bool:
-        """Say whether the residuals are significantly larger than ``noise``."""
-        # The entries of a row of two states are rounded by the same error, which doubles it.
-        dof = int(np.ceil(self.estimate.dof))
-        return self.residual**2 * dof > 2 * noise.level**2 * misfit_limit(dof, 1)
+    @cached_property
+    def is_varied(self) -> Array:
+        """Whether a symbol was seen from several beliefs, and so puts P to a test, per symbol."""
+        before, weights = self.before, normalize(indicators(self.labels, self.n_seen))
+        scatter = weights @ ((before - (weights @ before)[self.labels]) ** 2).sum(axis=1)
+        return scatter > MIN_VARIETY**2 * before.var(axis=0).sum()
+
+    def exceeds(self, noise: Noise, *, strictly: bool = False) -> bool:
+        """Say whether the residuals are significantly larger than ``noise``.
+
+        The entries of a row of two states are rounded by the same error, which doubles its
+        variance. Any log is allowed that much, unless it is judged ``strictly``.
+        """
+        dof, allowance = int(np.ceil(self.estimate.dof)), 1 + (self.n_states == 2 or not strictly)
+        return self.residual**2 * dof > allowance * noise.level**2 * misfit_limit(dof, 1)
 
     def _support(self) -> float:
         """Return the nats by which the spare equations beat the best of all labellings."""

@@ -8,6 +8,7 @@ from ..._typing import Array
 from ..faults import could_restart
 from ..model import indicators
 from ..rows.noise import EXACT_NOISE
+from ..statistics import SIGNIFICANT
 from .case import Case, Finding
 from .report import list_rows
 
@@ -30,12 +31,16 @@ def find_degeneracy(case: Case) -> Finding | None:
         # Two outcomes are sure to be two symbols only if one belief has led to both.
         moves = (before.T @ indicators(case.labels, case.n_seen).T > 0.5).astype(float)
         return Finding("deterministic_sensor", symbols=bool((moves.T @ moves).all()))
-    if case.n_seen == 1 and long_enough and len(case.unexplained) <= case.n_steps / 10:
+    if case.n_seen == 1 and not long_enough:
+        return Finding("too_few_updates")
+    if case.n_seen == 1:
         # An observation that tells nothing is equally probable from every belief.
         odds = before @ case.task.kind.matrices(case.found.model)[0].sum(axis=1)
         closed = not case.estimate.is_open or np.ptp(odds) <= case.floor * odds.max()
         # The few updates that fail may be the only ones away from the fixed point.
         pinned = supported and _chain_is_pinned(case) and not case.unexplained.size
+        # Noise can hide faint symbols, and so can the freedom that scaling P gives a smoothed step.
+        pinned &= case.is_exact and not case.task.kind.lookahead
         return Finding("uninformative_sensor" if closed else "unseen_symbol", pinned)
     unvisited = np.flatnonzero(np.maximum(before.max(axis=0), after.max(axis=0)) <= case.floor)
     loose = max(case.transmat_stderr, case.emissionprob_stderr) > case.limit
@@ -73,7 +78,7 @@ def _only_repeats(case: Case) -> bool:
 def find_miscount(case: Case) -> Finding | None:
     """Compare the symbols that the log shows with those that the model needs."""
     n_symbols, is_open = case.task.n_symbols, case.estimate.is_open
-    chain = _chain_is_pinned(case) and (case.n_seen > 1 or not case.unexplained.size)
+    chain = _chain_is_pinned(case)
     if is_open and case.n_seen < (n_symbols or np.inf):
         return Finding("unseen_symbol", chain, symbols=True)
     n_kinds = _n_kinds(case)
@@ -126,10 +131,13 @@ def _n_kinds(case: Case) -> int:
 def _doubtful_rows(case: Case) -> Array:
     """Find lone updates on which B depends, where a break and a symbol are both plausible.
 
-    Fewer symbols than states leave spare equations in B's row sums, which settle that.
+    Fewer symbols than states leave spare equations in B's row sums. They settle that,
+    unless their noise hides a symbol as rare as the breaks are.
     """
     kind, model, faults, adopted = case.task.kind, case.found.model, case.faults, case.adopted
-    if case.n_seen < case.n_states and not case.sums_are_blurred:
+    share = len(faults.breaks) / case.n_steps
+    hides = case.sums_are_blurred or SIGNIFICANT * case.estimate.open_stderr > share > 0
+    if case.n_seen < case.n_states and not hides:
         return adopted[:0]
     if adopted.size:
         established = model.only(slice(case.n_established))
@@ -158,6 +166,4 @@ def find_looseness(case: Case) -> Finding:
         cause = "too_few_updates" if case.unrounded else "too_noisy"
         # P's errors are linearised at this B, and mean little if B could be anywhere.
         chain &= case.task.transmat_is_known or case.emissionprob_stderr < OPEN_STDERR
-    # A smoothed step shows its symbol only through P, so noise must not leave P wide open.
-    adrift = case.task.kind.lookahead and not case.unrounded and case.transmat_stderr > OPEN_STDERR
-    return Finding(cause, chain, sensor, not adrift)
+    return Finding(cause, chain, sensor, True)

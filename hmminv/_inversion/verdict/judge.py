@@ -2,30 +2,17 @@
 
 import numpy as np
 
-from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from .case import Case, Finding
 from .causes import wording
+from .flags import with_earned_flags
 from .identifiability import find_degeneracy, find_looseness, find_miscount
 from .mismatch import find_mismatch
 from .report import Report, list_rows
 
-# Share of the entries that may read zero, or of the updates that may be ambiguous, before the
-# labels are in doubt; and the verdicts under which they hold even so.
-FRAGILE = 0.2
-FIRM_LABELS = ("exact", "approximate", "too_noisy")
-
 
 def judge(case: Case) -> Report:
     """Return the verdict."""
-    finding = _find(case)
-    if _labels_are_fragile(case) and not (finding.transmat and finding.cause in FIRM_LABELS):
-        finding = finding._replace(
-            symbols=finding.symbols and finding.cause == "deterministic_sensor"
-        )
-    if case.is_noisier:
-        finding = _despite_hidden_noise(finding, case)
-    if not finding.emissionprob and _rests_on_few_steps(case):
-        finding = finding._replace(transmat=False, symbols=False)
+    finding = with_earned_flags(_find(case), case)
     facts = {
         "noise": case.noise,
         "stderr": max(case.transmat_stderr, case.emissionprob_stderr),
@@ -50,35 +37,6 @@ def judge(case: Case) -> Report:
         case.ambiguous - lag,
         tuple(_notes(case)) if finding.symbols else (),
     )
-
-
-def _labels_are_fragile(case: Case) -> bool:
-    """Say whether noise hides many entries, or leaves many updates between two symbols.
-
-    The labels then hang on small entries of P, and hold only if all else does.
-    """
-    hidden = case.after <= case.log.noise.absolute
-    return not case.log.noise.zeros_are_exact and (
-        hidden.sum() > FRAGILE * hidden.size or len(case.ambiguous) > FRAGILE * case.n_steps
-    )
-
-
-def _despite_hidden_noise(finding: Finding, case: Case) -> Finding:
-    """Noise that nothing announced may be the misfit of merged symbols or of another kind."""
-    if len(case.ambiguous) > FRAGILE * case.n_steps:
-        cause = "too_noisy" if finding.cause == "approximate" else finding.cause
-        return Finding(cause, details=finding.details)
-    return finding._replace(symbols=finding.symbols and finding.transmat)
-
-
-def _rests_on_few_steps(case: Case) -> bool:
-    """Say whether a noisy log, whose rows blur each symbol through P, has few distinct steps.
-
-    A wrong P with other symbols can then fit them too. Only a closed model is checked by its sums.
-    """
-    spare = len(case.found.sample) - case.n_states - case.n_seen
-    blurs = not (case.task.kind.is_entrywise or case.log.noise.is_arithmetic or case.unrounded)
-    return blurs and spare < MIN_SPARE_FOR_NOISE
 
 
 def _find(case: Case) -> Finding:

@@ -16,8 +16,6 @@ from .predictability import are_correlated, is_predictable
 MAX_BREAKS = 0.25
 # Up to this many breaks need no explanation.
 FEW_BREAKS = 10
-# A symbol whose beliefs spread less than this share of all beliefs was seen from just one.
-MIN_VARIETY = 0.03
 # Where no second symbol checks P, breaks count against the filter at this lax significance level.
 UNCHECKED_LEVEL = 0.1
 # A stretch of this many unexplained updates is another filter's, not a burst of bad rows.
@@ -76,20 +74,13 @@ def _breaks_are_systematic(case: Case) -> bool:
     many = len(rows) > max(FEW_BREAKS, MAX_STRAY * case.n_steps)
     strained = many and (case.is_noisier or case.estimate.is_open)
     ends = case.log.beliefs(rows - 1), case.log.beliefs(rows)
-    if _n_varied_symbols(case) > 1:
+    if np.count_nonzero(case.is_varied) > 1:
         return strained and are_correlated(*ends)
     return strained or are_correlated(*ends, level=UNCHECKED_LEVEL)
 
 
-def _n_varied_symbols(case: Case) -> int:
-    """Count the symbols that were seen from several beliefs, and so put P to a test."""
-    before, weights = case.before, normalize(indicators(case.labels, case.n_seen))
-    scatter = weights @ ((before - (weights @ before)[case.labels]) ** 2).sum(axis=1)
-    return int(np.count_nonzero(scatter > MIN_VARIETY**2 * before.var(axis=0).sum()))
-
-
 def _residuals_are_noise(case: Case) -> bool:
-    if case.log.noise.is_arithmetic or case.unrounded:
+    if case.is_exact:
         return case.estimate.scale < MAX_DEVIATIONS or _is_underdetermined(case)
     if not case.exceeds(case.log.written):
         return True
@@ -104,9 +95,6 @@ def _could_be_hidden_noise(case: Case) -> bool:
     noise, spare = case.log.noise, len(case.labels) - case.n_states - case.n_seen
     if case.residual > MAX_NOISE or spare < MIN_SPARE_FOR_NOISE:
         return False
-    if case.estimate.trajectory is None:
-        # Without a trajectory there is no test of the residuals, so they must be tiny.
-        return case.transmat_stderr <= case.limit
     # The errors of a wrong model add up along the trajectory, beyond what single steps show.
     if not case.task.noise_is_given and case.exceeds(noise.scaled(MAX_EXCESS)):
         return False

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
+from hmminv._inversion.effort import Effort
 from hmminv._inversion.kinds import FILTERED
 from hmminv._inversion.least_squares.jacobians import Jacobian
 from hmminv._inversion.least_squares.levenberg_marquardt import Fit, minimise
@@ -48,7 +49,7 @@ class LinearFit(Fit):
 
 def test_the_descent_ends_at_the_bounded_optimum():
     target = DESIGN @ (TRUTH.entries.ravel() - 0.1)
-    fit = minimise(LinearFit(DESIGN, target), 50, 1e-10)[0]
+    fit = minimise(LinearFit(DESIGN, target), 50, 1e-10, Effort())[0]
     best = nnls(DESIGN, target)[0]
     assert (best == 0).sum() > 3
     assert_allclose(fit.model.entries.ravel(), best, atol=1e-6)

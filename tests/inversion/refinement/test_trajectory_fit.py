@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from hmminv._inversion.effort import Effort
 from hmminv._inversion.kinds import FILTERED, KINDS, SMOOTHED, Ending
 from hmminv._inversion.least_squares.levenberg_marquardt import minimise
 from hmminv._inversion.least_squares.unknowns import Unknowns
@@ -73,11 +74,15 @@ def test_a_long_log_has_the_same_slopes_by_passes_and_nearly_the_same_curvature(
 @each_kind
 def test_the_fit_leaves_white_noise_of_the_right_size(kind):
     windows = windows_of(kind, 1000, noise=1e-3)[0]
-    fit = minimise(TrajectoryFit(kind, windows, perturbed(TRUTH, 0.02), FREE), 30, 1e-5)[0]
+    fit = minimise(TrajectoryFit(kind, windows, perturbed(TRUTH, 0.02), FREE), 30, 1e-5, Effort())[
+        0
+    ]
     assert fit.scale * windows.log.noise.level == pytest.approx(1e-3, rel=0.05)
     assert not is_predictable(fit)
 
 
 def test_the_errors_of_the_wrong_kind_are_predictable():
     windows = windows_of(KINDS["smoothed"], 1000, noise=1e-3)[0]
-    assert is_predictable(minimise(TrajectoryFit(FILTERED, windows, TRUTH, FREE), 30, 1e-5)[0])
+    assert is_predictable(
+        minimise(TrajectoryFit(FILTERED, windows, TRUTH, FREE), 30, 1e-5, Effort())[0]
+    )

@@ -1,0 +1,66 @@
+"""What may still be trusted of a fit that is not trusted as a whole.
+
+A closed model with small errors has passed every test. Any other lacks the check of its row sums,
+or is loose, and can absorb what is wrong with it in spare symbols or in P. So its flags need
+evidence of their own.
+"""
+
+import numpy as np
+
+from ..description.noise_level import MIN_SPARE_FOR_NOISE
+from ..statistics import SIGNIFICANT
+from .case import Case, Finding
+
+# Share of the entries that may read zero, or of the updates that may be ambiguous, before the
+# labels are in doubt.
+FRAGILE = 0.2
+
+
+def with_earned_flags(finding: Finding, case: Case) -> Finding:
+    """Withdraw the flags that the log does not bear out."""
+    is_whole = finding.transmat and finding.emissionprob and finding.symbols
+    if is_whole and case.is_noisier and _is_ambiguous(case):
+        # Noise that nothing announced may be the misfit of merged symbols.
+        return Finding("too_noisy")
+    if is_whole or finding.cause == "deterministic_sensor":
+        return finding
+    if not (_symbols_are_tested(case) and (case.is_exact or _outweighs_noise(case))):
+        return Finding(finding.cause, details=finding.details)
+    if _labels_are_fragile(case) and not (finding.transmat and finding.cause == "too_noisy"):
+        return finding._replace(symbols=False)
+    return finding
+
+
+def _symbols_are_tested(case: Case) -> bool:
+    """Say whether each symbol that recurs was seen from several beliefs.
+
+    Any one step can be fitted, and so can its copies. Those may as well be a fault that recurs.
+    """
+    recurring = np.bincount(case.found.labels[case.found.labels >= 0], minlength=case.n_seen) > 1
+    recurring[: case.stated.steps(case.found.sample).n_known] = False
+    return bool(case.is_varied[recurring].all())
+
+
+def _outweighs_noise(case: Case) -> bool:
+    """Say whether a noisy log fits no worse than it announced, with steps enough to show that."""
+    if case.n_spare < MIN_SPARE_FOR_NOISE or case.exceeds(case.stated.noise, strictly=True):
+        return False
+    if case.task.kind.name == "filtered" or case.task.transmat_is_known:
+        return True
+    # Other kinds show a symbol only through the inverse of P, which the noise must leave finite.
+    least = np.linalg.svd(case.estimate.model.transmat, compute_uv=False)[-1]
+    error = case.transmat_stderr if case.estimate.n_endings == 1 else case.log.noise.level
+    return bool(least > SIGNIFICANT * error and case.rank(case.after) == case.n_states)
+
+
+def _labels_are_fragile(case: Case) -> bool:
+    """Say whether noise hides many entries, or leaves many updates between two symbols.
+
+    The labels then hang on small entries of P, and hold only if all else does.
+    """
+    hidden = np.mean(case.after <= case.log.noise.absolute)
+    return not case.log.noise.zeros_are_exact and (hidden > FRAGILE or _is_ambiguous(case))
+
+
+def _is_ambiguous(case: Case) -> bool:
+    return len(case.ambiguous) > FRAGILE * case.n_steps
