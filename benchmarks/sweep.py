@@ -71,8 +71,11 @@ def wrong_flags(log: Drawn, fitted: InverseHMMFilter) -> tuple[str, ...]:
         "P": off(model.transmat, fitted.transmat_, fitted.transmat_stderr_),
         "B": off(truth, sensor[:, order], stderr[:, order]),
     }
-    # No log can show a symbol that never occurs, if as many as there are states do.
-    wrong["B"] &= not model.n_states <= len(set(log.symbols) - {-1}) < model.n_symbols
+    # Only the row sums can show a symbol that occurs at most once. The manual proves that they
+    # cannot where there are as many others as states, and that noise can hide it.
+    counts = np.bincount(log.symbols[1:-1] + 1, minlength=model.n_symbols + 1)[1:]
+    sums_tell = fitted.n_symbols_ < model.n_states and fitted.status_ == "exact"
+    wrong["B"] &= sums_tell or counts.min() > 1 or fitted.n_symbols_ >= model.n_symbols
     # Where two kinds give one model, the report notes that the symbols may be a row off.
     shifts = (0, 1, -1) if any("each symbol belongs" in note for note in report.notes) else (0,)
     wrong["symbols"] = not any(_agree(log.symbols, np.roll(fitted.labels_, k)) for k in shifts)

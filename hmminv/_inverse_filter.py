@@ -22,6 +22,7 @@ from ._inversion.rows.log import MAX_SYMBOLS, Log, spread
 from ._inversion.rows.noise import MAX_NOISE, Noise
 from ._inversion.scoring import log_likelihoods, residuals
 from ._inversion.statistics import median
+from ._inversion.verdict.report import NO_FIT, found_no_filter
 from ._progress import stages
 from ._threads import numerics
 from ._typing import Array, Seed
@@ -164,7 +165,7 @@ class InverseHMMFilter(BaseEstimator):
         with stages(self.verbose) as progress, numerics():
             task = make_task(self, kinds[0], log, progress)
             result = invert_any(log, task, kinds) if self.kind == "auto" else invert(log, task)
-        if result.report.status != "mismatch":
+        if not found_no_filter(result.report):
             check_dips(log.with_noise(result.decoder.noise))
         model, stderr = result.estimate.model, result.estimate.stderr
         self.model_ = HMM(model.transmat, model.columns.T)
@@ -178,7 +179,7 @@ class InverseHMMFilter(BaseEstimator):
         if self.status_ != "exact":
             rows = spread(self._decoder.rows(log), RESIDUAL_SAMPLE)
             self._typical_residual = median(self._residuals(log, rows))
-        if self.report_.cause == "no_filter" and self.noise is None:
+        if self.report_.cause in NO_FIT and self.noise is None:
             self.noise_ = max(self.noise_, self._typical_residual / np.sqrt(log.n_states - 1))
         return self
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inversion.verdict.report import Report, list_rows
+from .._inversion.verdict.report import Report, found_no_filter, list_rows
 from .._typing import Array
 from .chain import Record
 from .reading import Reading
@@ -128,7 +128,7 @@ def judge(
         own = _shares((lost & reading.updates) | ambiguous, record, reading, visits)
         widths = np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1)
         (problems if (own > widths / 2).any() else notes).append(doubt)
-    if filter_report.status == "mismatch" and reading.trail.conditions and reading.noise is None:
+    if found_no_filter(filter_report) and reading.trail.conditions and reading.noise is None:
         notes.append(
             "The actions were taken as exact. If they are noisy, state noise= on the calibrator; "
             "otherwise check the cost and the constraints."

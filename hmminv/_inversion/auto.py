@@ -4,9 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
+from ..metrics import match_symbols
 from .kinds import Kind
 from .pipeline import Inversion, invert
 from .rows.log import Log
@@ -20,21 +19,14 @@ from .verdict.causes import no_filter_facts, wording
 from .verdict.report import Report
 
 # These verdicts do not claim that a filter was found.
-UNPROVEN = ("too_few_updates", "too_few_per_symbol", "certain_transition")
+UNPROVEN = ("too_few_updates", "too_few_per_symbol", "certain_transition", "inconclusive")
 
 
 def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
     """Return the fit of the kind that explains ``log``; of the first kind, if none does."""
     fits = _fit_each(log, task, kinds)
     if not (explaining := _best(fits)):
-        if fits[0].report.status != "mismatch":
-            return fits[0]
-        # A filter that fails in part, or with the caller's settings, says more than none.
-        partial = [fit for fit in fits if fit.report.cause not in (*UNPROVEN, "no_filter")]
-        if partial:
-            return min(partial, key=lambda fit: fit.noise)
-        facts = no_filter_facts([kind.name for kind in kinds], log, task)
-        return fits[0]._replace(report=_distrusted(fits[0].report, "no_filter", facts))
+        return _nearest_miss(fits, log, task)
     best, *rivals = explaining
     report, name = best.report, best.decoder.kind.name
     for rival in rivals:
@@ -49,6 +41,19 @@ def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
             )
         report = replace(report, notes=(*report.notes, f"{note}. Pass kind= if you know it."))
     return best._replace(report=report)
+
+
+def _nearest_miss(fits: list[Inversion], log: Log, task: Task) -> Inversion:
+    """Return the fit that says the most about a log that no kind explains."""
+    if fits[0].report.status != "mismatch":
+        return fits[0]
+    # A filter that fails in part, or with the caller's settings, says more than none.
+    if partial := [fit for fit in fits if fit.report.cause not in (*UNPROVEN, "no_filter")]:
+        return min(partial, key=lambda fit: fit.noise)
+    if doubts := [fit for fit in fits if fit.report.cause == "inconclusive"]:
+        return doubts[0]
+    facts = no_filter_facts([fit.decoder.kind.name for fit in fits], log, task)
+    return fits[0]._replace(report=_distrusted(fits[0].report, "no_filter", facts))
 
 
 def _fit_each(log: Log, task: Task, kinds: list[Kind]) -> list[Inversion]:
@@ -114,7 +119,7 @@ def _agree(first: Inversion, second: Inversion) -> bool:
     tolerance = np.sqrt(EXACT_NOISE) + MAX_DEVIATIONS / 2 * stderr.entries
     if model.n_symbols != other.n_symbols:
         return False
-    other = other.only(linear_sum_assignment(cdist(model.columns, other.columns))[1])
+    other = other.only(match_symbols(model.columns.T, other.columns.T))
     close = np.hsplit(np.abs(model.entries - other.entries) <= tolerance, [len(model.transmat)])
     return bool(
         (close[0].all() or not report.transmat_trusted)

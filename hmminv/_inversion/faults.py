@@ -91,15 +91,20 @@ def _standstill_misfits(steps: Steps, first: Array) -> Array:
     return np.where(repeats, 0, np.minimum(misses[0].sum(axis=0) / 2, misses[1].sum(axis=0)))
 
 
+def are_standstills(log: Log, rows: Array) -> Array:
+    """Say, per row, whether it is a repeat, the log's first row again, or uniform."""
+    first = log.beliefs(log.linked.argmax() - 1)
+    return _standstill_misfits(log.steps(rows), first) <= misfit_limit(log.n_states - 1)
+
+
 def could_restart(kind: Kind, model: Filter, log: Log, rows: Array) -> Array:
     """Say, per row, whether it could be the start of another run of this filter.
 
     Such a row is a prior, or else the filter's output for some belief and a known symbol. A
     row at either end of a run could be corrupted without a trace, and counts as well.
     """
-    beliefs, first = log.beliefs(rows), log.beliefs(log.linked.argmax() - 1)
+    beliefs, possible = log.beliefs(rows), are_standstills(log, rows)
     slack = max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)
-    possible = _standstill_misfits(log.steps(rows), first) <= misfit_limit(log.n_states - 1)
     possible |= ~kind.has_step(log)[rows - 1] | ~np.append(kind.has_step(log), False)[rows + 1]
     if kind.lookahead:
         # A restart would have spoiled the step before as well.

@@ -18,7 +18,7 @@ from .rows.log import Log
 from .task import Task
 from .verdict.case import Case
 from .verdict.judge import judge
-from .verdict.report import Report
+from .verdict.report import NO_FIT, Report
 
 
 class Inversion(NamedTuple):
@@ -49,7 +49,7 @@ def invert(log: Log, task: Task) -> Inversion:
     task.progress("judging the fit")
     case = Case(log, found, estimate, faults, n_established, intersected, task)
     report = judge(case)
-    if report.cause == "no_filter" and task.n_symbols is None and not names.size:
+    if report.cause in NO_FIT and task.n_symbols is None and not names.size:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
     return Inversion(*number_symbols(found, estimate, names, task), case.noise, report)

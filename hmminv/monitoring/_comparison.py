@@ -16,6 +16,7 @@ from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
 from .._inversion.least_squares.standard_errors import MAX_STDERR
 from .._inversion.rows.log import Log
 from .._inversion.rows.noise import EXACT_NOISE, UNDERFLOW, Noise
+from .._inversion.verdict.report import found_no_filter
 from .._typing import Array
 from .._validation import check_number
 from ._fitting import as_filter, check_same_states, failures, read_log, refuse_mismatch
@@ -230,7 +231,7 @@ def _attribute(model: HMM, log: Log, n_strays: int, allowed: Noise) -> tuple[str
     template = InverseHMMFilter(transmat=model.transmat, noise=noise, random_state=0)
     refit = fit_quietly(template, log.rows, log.clock())
     kept = (
-        refit.status_ != "mismatch"
+        not found_no_filter(refit.report_)
         and len(refit._decoder.names) <= model.n_symbols + (noise is None)
         and len(refit.report_.break_rows) < n_strays / 2
     )

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._inverse_filter import InverseHMMFilter, check_template, nest_default_filter
 from .._inversion.rows.checks import join_sequences
 from .._inversion.rows.log import Log
+from .._inversion.verdict.report import found_no_filter
 from .._typing import Array
 from ..exceptions import UnidentifiableWarning
 from ..solvers import SharedTransitionSolver
@@ -203,7 +204,7 @@ def _compare(old: Segment, new: Segment, log: Log) -> Comparison | None:
 
 
 def _is_usable(fitted: InverseHMMFilter) -> bool:
-    return fitted.status_ != "mismatch" and fitted.report_.cause != "too_few_updates"
+    return not found_no_filter(fitted.report_) and fitted.report_.cause != "too_few_updates"
 
 
 def _with_twin(segments: list[Segment], index: int, log: Log) -> Segment:
@@ -218,7 +219,7 @@ def _check_usable(segments: list[Segment]) -> None:
     fits = [segment.inverse_filter for segment in segments if segment.inverse_filter]
     if not fits:
         raise ValueError("X has too few rows. Pass a log with more updates than states.")
-    if all(fitted.status_ == "mismatch" for fitted in fits):
+    if all(found_no_filter(fitted.report_) for fitted in fits):
         raise ValueError(f"There is no filter to monitor: the fit is a {fits[0].report_}")
 
 

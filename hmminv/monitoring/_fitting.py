@@ -14,6 +14,7 @@ from .._inversion.model import Filter
 from .._inversion.rows.checks import join_sequences, make_log
 from .._inversion.rows.log import Log
 from .._inversion.rows.noise import Noise
+from .._inversion.verdict.report import found_no_filter
 from .._typing import Array
 
 
@@ -38,7 +39,7 @@ def check_same_states(n_states: int, n_reference_states: int, name: str) -> None
 
 def refuse_mismatch(fitted: InverseHMMFilter) -> None:
     """Raise where there is no filter to speak of."""
-    if fitted.status_ == "mismatch":
+    if found_no_filter(fitted.report_):
         raise ValueError(f"The fit of the log is a {fitted.report_}")
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from .._filtering import normalize
 from .._inverse_filter import InverseHMMFilter, fit_quietly
 from .._inversion.rows.log import Log
+from .._inversion.verdict.report import found_no_filter
 from .._typing import Array
 from ._fitting import failures
 
@@ -138,12 +139,12 @@ def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stre
     while True:
         fitted = fit_rows(template, log, start, stop)
         if fitted is not None:
-            if fitted.status_ == "mismatch":
+            if found_no_filter(fitted.report_):
                 return good and good._replace(stop=suspect or good.stop)
             end = first_change(fitted, log, start, stop) if fitted.report_.symbols_trusted else None
             if end is not None:
                 part = fit_rows(template, log, start, end)
-                sound = part and part.status_ != "mismatch" and part.report_.symbols_trusted
+                sound = part and not found_no_filter(part.report_) and part.report_.symbols_trusted
                 return Stretch(start, end, part) if part and sound else None
             if fitted.report_.symbols_trusted or (stop - start > window and not good):
                 good = Stretch(start, stop, fitted)

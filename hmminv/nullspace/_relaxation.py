@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
 from numbers import Real
 from typing import NamedTuple
 
@@ -24,6 +25,8 @@ USABLE_VIOLATION = 1e-4
 # Under w >= 1 entries run into the hundreds, which the interior point method often takes for
 # divergence and reports as infeasibility. The program is homogeneous, so it is solved shrunk.
 POSITIVE_SCALE = 1e-3
+
+POLL_SECONDS = 0.2
 
 _Status = highspy.HighsModelStatus
 # The objective is at least 0, so "unbounded or infeasible" can only mean the latter.
@@ -219,11 +222,25 @@ def _run(
     )
     if loaded == highspy.HighsStatus.kError:
         return _Status.kModelError, None
-    if highs.run() == highspy.HighsStatus.kError:
+    if _run_interruptibly(highs) == highspy.HighsStatus.kError:
         return highs.getModelStatus(), None
     solution = highs.getSolution()
     point = np.array(solution.col_value) / scale if solution.value_valid else None
     return highs.getModelStatus(), point
+
+
+def _run_interruptibly(highs: highspy.Highs) -> highspy.HighsStatus:
+    """Solve in another thread, since Python sees Ctrl-C only while it runs the main one."""
+    highs.HandleUserInterrupt = True
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(highs.run)
+        try:
+            # On Windows, a wait without a limit is deaf to Ctrl-C as well.
+            while not wait([run], POLL_SECONDS).done:
+                pass
+        finally:
+            highs.cancelSolve()
+    return run.result()
 
 
 def _is_usable(point: Array, program: _Program, n_vectors: int) -> bool:

@@ -45,7 +45,8 @@ def measure_noise(view: View, columns: Array, least: Noise, task: Task, *, absol
     for _ in range(2):
         trial = trial.at_least(floor)
         trial = trial.scaled(_excess(view.with_noise(trial), columns, _n_fitted(columns, task)))
-    return trial.at_least(floor if trial.level >= least.relative else least)
+    # Errors far below that are those of rows near a corner, whose digits say nothing of the rest.
+    return trial.at_least(floor if 100 * trial.level > least.relative else least)
 
 
 def _n_fitted(columns: Array, task: Task) -> int:

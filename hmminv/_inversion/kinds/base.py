@@ -108,6 +108,8 @@ class Kind(ABC):
     has_blocks = False
     # Whether an entry of a row is proportional to the same entry of its symbol's likelihoods.
     is_entrywise = True
+    # Whether it takes the inverse of P, or a scaling of it, to see a step's likelihoods.
+    inverts_transmat = True
 
     @property
     def max_states(self) -> int:

@@ -55,6 +55,7 @@ class Filtered(RecursiveKind):
 
     name = "filtered"
     has_blocks = True
+    inverts_transmat = False
 
     def view(self, steps: Steps, transmat: Array, near: View | None = None) -> View:
         return FilteredView(self, steps, transmat)

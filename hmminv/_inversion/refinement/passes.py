@@ -41,7 +41,7 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
             break
         holds = (labels == found.labels) | (found.labels < 0)
         found = found._replace(model=estimate.seen, labels=labels)
-        if holds[estimate.trajectory.windows.rows[:, 1:]].all():
+        if holds[estimate.trajectory.windows.rows[:, 1:]].all() or task.effort.is_spent():
             break
     if kind.lookahead and estimate.n_endings == 1:
         labels = label_ends(kind, estimate.seen, found.log, found.labels)

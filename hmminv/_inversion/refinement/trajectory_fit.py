@@ -32,13 +32,15 @@ class TrajectoryFit(Fit):
 
     def __init__(self, kind: Kind, windows: Windows, model: Filter, unknowns: Unknowns) -> None:
         self.kind, self.windows, self.unknowns = kind, windows, unknowns
-        self.beliefs, sd = windows.beliefs, windows.sd()
-        self.weights = np.sqrt(windows.shares)[..., None] / sd
-        # No model can explain a row's miss of a sum of 1, so that part is set aside.
-        self.normal = sd / np.linalg.norm(sd, axis=2, keepdims=True)
+        self.beliefs = windows.beliefs
         first = windows.log.noise.lifted(self.beliefs[:, 0])
         last = windows.log.steps(windows.last_rows, kind.lookahead)
         self._replay(model, kind.boundary(model, windows.labels, first, last))
+        sd = windows.sd(self.replay.rows)
+        self.weights = np.sqrt(windows.shares)[..., None] / sd
+        # No model can explain a row's miss of a sum of 1, so that part is set aside.
+        self.normal = sd / np.linalg.norm(sd, axis=2, keepdims=True)
+        self._measure()
 
     def _replay(self, model: Filter, boundary: Array) -> None:
         self.model, self.boundary = model, boundary
@@ -47,10 +49,13 @@ class TrajectoryFit(Fit):
         if not max(rows.max(), -rows.min()) < 1 / np.sqrt(TINY):
             # A model that calls an observed symbol impossible is as wrong as can be.
             rows[~(np.abs(rows) < 1 / np.sqrt(TINY))] = 1 / rows.shape[2]
-        residuals = self.beliefs - rows
+
+    def _measure(self) -> None:
+        residuals = self.beliefs - self.replay.rows
         residuals *= self.weights
-        along = np.einsum("wtj,wtj->wt", self.normal, residuals)[..., None]
-        residuals -= np.multiply(self.normal, along, order="F")
+        along = np.einsum("wtj,wtj->wt", self.normal, residuals)
+        for state in range(residuals.shape[2]):
+            residuals[..., state] -= self.normal[..., state] * along
         flat = residuals.ravel("K")
         self.residuals, self.cost = residuals, float(flat @ flat)
 
@@ -123,6 +128,7 @@ class TrajectoryFit(Fit):
         assert isinstance(jacobian, TrajectoryJacobian)
         fit, shift = copy(self), jacobian.boundary_step(self.residuals, step)
         fit._replay(self._model_after(step), self.boundary + shift)
+        fit._measure()
         return fit
 
     def anticipating(self, step: Array, gain: float) -> Self:

@@ -50,12 +50,16 @@ class Windows(NamedTuple):
         """The last row of each window."""
         return self.rows[:, -1]
 
-    def sd(self) -> Array:
-        """Return the standard deviations of the beliefs, in a shape that broadcasts to theirs."""
+    def sd(self, replayed: Array) -> Array:
+        """Return the standard deviations of the beliefs, in a shape that broadcasts to theirs.
+
+        An exact zero must stay one, provided that the first ``replayed`` rows have it too.
+        """
         noise = self.log.noise
         if noise.relative == ROUND_OFF < noise.absolute:
             return np.full((1, 1, self.log.n_states), noise.level)
-        return noise.sd(np.maximum(np.abs(self.beliefs), TINY))
+        is_missed = (self.beliefs == 0) & (replayed > TINY)
+        return noise.sd(np.where(is_missed, 0, np.maximum(np.abs(self.beliefs), TINY)))
 
     def sample(self, n_rows: int) -> tuple[Array, Array]:
         """Choose windows of about ``n_rows`` rows, and say for how many windows each stands.

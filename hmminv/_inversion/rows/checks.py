@@ -86,7 +86,7 @@ def make_log(
     present = np.isfinite(sums)
     _check_gaps(rows, np.flatnonzero(~present))
     linked, ends = link_rows(present, time, starts), _last_rows(present, time, starts)
-    picks = spread(np.flatnonzero(present), max(SAMPLE_ENTRIES // rows.shape[1], 50))
+    picks = _telling_rows(rows, present)
     if not picks.size:
         return Log(rows, linked, ends, Noise(), noise or Noise())
     sample = rows[picks].astype(float)
@@ -95,8 +95,7 @@ def make_log(
     _check_table(rows, sample, picks, max(written.level, (noise or written).level))
     slack = MAX_DEVIATIONS * (shown.absolute * np.sqrt(rows.shape[1]) + shown.relative)
     if shown != written.at_least(noise or written):
-        # A few sums can all lie close to 1 by chance.
-        slack *= max(FALSE_ALARM ** (-2 / len(sample)) / 3, 1)
+        slack *= _chance_factor(len(sample))
     # Rounding errors can all point one way, as those of a uniform belief do.
     slack = max(slack, written.absolute / UNIFORM_SD * rows.shape[1] / 2, ARITHMETIC)
     off = np.flatnonzero((sums > 1 + slack) | (sums < max(1 - slack, ARITHMETIC)))
@@ -105,6 +104,16 @@ def make_log(
     log = Log(rows, linked, ends, written, shown if noise is None else written.at_least(noise))
     check_dips(log.with_noise(shown.at_least(Noise(MAX_NOISE / 2))))
     return log
+
+
+def _telling_rows(rows: Array, present: Array) -> Array:
+    """Choose rows that show the log's precision. Those that are certain of a state do not."""
+    size = max(SAMPLE_ENTRIES // rows.shape[1], 50)
+    picks = spread(np.flatnonzero(present), size)
+    if 2 * np.count_nonzero(np.count_nonzero(rows[picks], axis=1) == 1) > len(picks):
+        uncertain = np.flatnonzero(present & (np.count_nonzero(rows, axis=1) > 1))
+        return spread(uncertain, size) if uncertain.size else picks
+    return picks
 
 
 def check_dips(log: Log) -> None:
@@ -140,7 +149,9 @@ def _check_table(rows: Array, sample: Array, picks: Array, level: float) -> None
     offset, scatter = median(sums) - 1, median(np.abs(sums - median(sums)))
     n_states = rows.shape[1]
     # Cutting digits off, or clipping noise at zero, shifts the sums by about their own scatter.
-    shift = 3 * n_states * level + 3 * min(scatter, MAX_NOISE) + ARITHMETIC
+    shift = (
+        3 * n_states * level + 3 * min(scatter * _chance_factor(len(sums)), MAX_NOISE) + ARITHMETIC
+    )
     noisy = scatter > max(MAX_NOISE * min(np.sqrt(n_states), 2) * 0.7, level * np.sqrt(n_states))
     if abs(offset) <= min(shift, 0.5) and not noisy:
         return
@@ -153,6 +164,11 @@ def _check_table(rows: Array, sample: Array, picks: Array, level: float) -> None
     if median(np.abs(np.nansum(rows, axis=0) - 1)) < MAX_NOISE:
         raise ValueError(f"{found}, but the columns do: X looks transposed. Pass X.T.")
     raise _not_normalised(picks[worst], sums[worst])
+
+
+def _chance_factor(n_sums: int) -> float:
+    """Return how much too small the scatter of so few sums can be."""
+    return max(FALSE_ALARM ** (-2 / n_sums) / 3, 1)
 
 
 def _not_normalised(row: int, total: float) -> ValueError:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ..statistics import median
 from .log import Log, Steps, fingerprints, spread
-from .noise import UNDERFLOW
+from .noise import ARITHMETIC, UNDERFLOW
 
 # A sample holds this many steps, or this many per state if that is more.
 SAMPLE_STEPS, STEPS_PER_STATE = 300, 13
@@ -15,6 +15,8 @@ SAMPLE_STEPS, STEPS_PER_STATE = 300, 13
 OVERSAMPLING = 4
 # Steps that agree to this relative difference test a model no more than one of them does.
 NEAR_COPY = 1e-4
+# Of the steps that are copies but for their tiny entries, at least this many per state are kept.
+MIN_TAIL = 10
 # A fifth of the sample goes to beliefs that differ on a grid with this many cells a side.
 N_CELLS = 10
 
@@ -47,6 +49,7 @@ def draw_sample(log: Log, rows: Array) -> Sample:
     size = max(SAMPLE_STEPS, STEPS_PER_STATE * log.n_states)
     drawn = spread(rows, OVERSAMPLING * size)
     sample = distinct(log, drawn if drawn is rows else np.union1d(drawn, rows[:size]))
+    sample = _without_long_tail(log, sample)
     if len(sample.rows) > size:
         cells = fingerprints(np.round(log.beliefs(sample.rows - 1).T * N_CELLS))
         varied = spread(np.sort(np.unique(cells, return_index=True)[1]), size // 5)
@@ -57,6 +60,21 @@ def draw_sample(log: Log, rows: Array) -> Sample:
         named = spread(np.flatnonzero(log.known == symbol), 2 * log.n_states + 2)
         sample = sample.joined(distinct(log, named))
     return sample
+
+
+def _without_long_tail(log: Log, sample: Sample) -> Sample:
+    """Keep the steps that differ only in their tiny entries from outnumbering the others.
+
+    They test only the tiny entries of P, and would make the steps that show the rest look like
+    outliers.
+    """
+    pairs = np.vstack(log.steps(sample.rows)[:2])
+    if pairs.min(initial=1) > ARITHMETIC:
+        return sample
+    firm = np.unique(fingerprints(np.round(pairs / NEAR_COPY)), return_index=True)[1]
+    faint = np.setdiff1d(np.arange(len(sample.rows)), firm)
+    kept = np.union1d(firm, spread(faint, max(len(firm), MIN_TAIL * log.n_states)))
+    return Sample(sample.rows[kept], sample.copies[kept])
 
 
 def distinct(log: Log, rows: Array) -> Sample:

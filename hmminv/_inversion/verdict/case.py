@@ -96,7 +96,7 @@ class Case:
         """Whether a symbol was seen from several beliefs, and so puts P to a test, per symbol."""
         before, weights = self.before, normalize(indicators(self.labels, self.n_seen))
         scatter = weights @ ((before - (weights @ before)[self.labels]) ** 2).sum(axis=1)
-        return scatter > MIN_VARIETY**2 * before.var(axis=0).sum()
+        return scatter > MIN_VARIETY**2 * (before.var(axis=0).sum() if len(before) else 0)
 
     def exceeds(self, noise: Noise, *, strictly: bool = False) -> bool:
         """Say whether the residuals are significantly larger than ``noise``.

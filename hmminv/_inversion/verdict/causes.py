@@ -130,6 +130,13 @@ CAUSES = {
         "This is the {kind} one.",
         "Pass kind= if you know how the log was written, or log more digits.",
     ),
+    "inconclusive": Cause(
+        "unidentifiable",
+        "No filter was found that explains the log as {kinds} beliefs, but the log may be sound: "
+        "{obstacle}. Otherwise the likely causes are {other_kinds}continuous observations.",
+        "{try_auto}Log more digits or more varied rows, or pass what is known: transmat=, "
+        "n_symbols= or noise=.",
+    ),
     "no_filter": Cause(
         "mismatch",
         "No filter was found that explains the log as {kinds} beliefs. Likely causes: {other_kinds}"

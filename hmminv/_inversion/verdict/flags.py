@@ -42,12 +42,14 @@ def _symbols_are_tested(case: Case) -> bool:
 
 
 def _outweighs_noise(case: Case) -> bool:
-    """Say whether a noisy log fits no worse than it announced, with steps enough to show that."""
-    if case.n_spare < MIN_SPARE_FOR_NOISE or case.exceeds(case.stated.noise, strictly=True):
+    """Say whether a noisy log fits no worse than it announced, and shows its symbols plainly."""
+    if case.exceeds(case.stated.noise, strictly=True):
         return False
-    if case.task.kind.name == "filtered" or case.task.transmat_is_known:
+    if not case.task.kind.inverts_transmat:
         return True
-    # Other kinds show a symbol only through the inverse of P, which the noise must leave finite.
+    # A wrong P with other symbols can fit a few steps, or any number if it is singular.
+    if case.n_spare < MIN_SPARE_FOR_NOISE:
+        return False
     least = np.linalg.svd(case.estimate.model.transmat, compute_uv=False)[-1]
     error = case.transmat_stderr if case.estimate.n_endings == 1 else case.log.noise.level
     return bool(least > SIGNIFICANT * error and case.rank(case.after) == case.n_states)
@@ -58,8 +60,8 @@ def _labels_are_fragile(case: Case) -> bool:
 
     The labels then hang on small entries of P, and hold only if all else does.
     """
-    hidden = np.mean(case.after <= case.log.noise.absolute)
-    return not case.log.noise.zeros_are_exact and (hidden > FRAGILE or _is_ambiguous(case))
+    is_hidden = (case.after <= case.log.noise.absolute).sum() > FRAGILE * case.after.size
+    return not case.log.noise.zeros_are_exact and (is_hidden or _is_ambiguous(case))
 
 
 def _is_ambiguous(case: Case) -> bool:

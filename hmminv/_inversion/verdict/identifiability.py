@@ -5,10 +5,12 @@ from scipy.spatial.distance import pdist
 
 from ..._filtering import normalize
 from ..._typing import Array
-from ..faults import could_restart
+from ..decode import UNEXPLAINED, label
+from ..description.symbols import seed_columns
+from ..faults import are_standstills, could_restart
 from ..model import indicators
 from ..rows.noise import EXACT_NOISE
-from ..statistics import SIGNIFICANT
+from ..rows.sample import distinct
 from .case import Case, Finding
 from .report import list_rows
 
@@ -131,13 +133,12 @@ def _n_kinds(case: Case) -> int:
 def _doubtful_rows(case: Case) -> Array:
     """Find lone updates on which B depends, where a break and a symbol are both plausible.
 
-    Fewer symbols than states leave spare equations in B's row sums. They settle that,
-    unless their noise hides a symbol as rare as the breaks are.
+    Fewer symbols than states leave spare equations in B's row sums, which settle that.
     """
     kind, model, faults, adopted = case.task.kind, case.found.model, case.faults, case.adopted
-    share = len(faults.breaks) / case.n_steps
-    hides = case.sums_are_blurred or SIGNIFICANT * case.estimate.open_stderr > share > 0
-    if case.n_seen < case.n_states and not hides:
+    if (alike := _alike_breaks(case)).size:
+        return alike
+    if case.n_seen < case.n_states and not case.sums_are_blurred:
         return adopted[:0]
     if adopted.size:
         established = model.only(slice(case.n_established))
@@ -150,6 +151,16 @@ def _doubtful_rows(case: Case) -> Array:
     paired = np.isin(faults.breaks, np.append(case.unexplained - 1, case.unexplained + 1))
     restarts = could_restart(kind, model, case.log, faults.breaks) | paired
     return faults.breaks if case.n_steps < SHORT_LOG or not restarts.any() else adopted
+
+
+def _alike_breaks(case: Case) -> Array:
+    """Find breaks that share their likelihoods: too few to prove a symbol, but enough to doubt."""
+    rows = distinct(case.log, case.faults.breaks).rows
+    if case.task.n_symbols is not None or len(rows) < 2:
+        return rows[:0]
+    view = case.task.kind.view_of(case.log, rows, case.found.model.transmat)
+    columns = seed_columns(view, np.flatnonzero(~are_standstills(case.log, rows)), min_steps=2)
+    return rows[label(view, columns) != UNEXPLAINED] if len(columns) else rows[:0]
 
 
 def find_looseness(case: Case) -> Finding:

@@ -4,10 +4,14 @@ import numpy as np
 
 from .case import Case, Finding
 from .causes import wording
+from .failure import failure
 from .flags import with_earned_flags
 from .identifiability import find_degeneracy, find_looseness, find_miscount
 from .mismatch import find_mismatch
 from .report import Report, list_rows
+
+# A fit that was stopped early cannot show that the model does not close.
+UNCLOSED = ("unseen_symbol", "cut_short")
 
 
 def judge(case: Case) -> Report:
@@ -45,6 +49,8 @@ def _find(case: Case) -> Finding:
     finding = (
         find_mismatch(case) or find_degeneracy(case) or find_miscount(case) or find_looseness(case)
     )
+    if "refinement" in case.task.effort.cut_short and finding.cause in UNCLOSED:
+        return failure(case)
     settled = finding.emissionprob or finding.cause == "uninformative_sensor"
     if not settled and case.task.kind.hides_symbols(case.stated.steps(case.found.sample)):
         return Finding("certain_transition")

@@ -9,7 +9,7 @@ from ..model import indicators
 from ..rows.noise import MAX_EXCESS, MAX_NOISE
 from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
-from .causes import no_filter_facts
+from .failure import failure
 from .predictability import are_correlated, is_predictable
 
 # Share of the updates that may be breaks in a log that a filter explains.
@@ -39,7 +39,7 @@ def find_mismatch(case: Case) -> Finding | None:
         as_stated = explained and case.log.noise == case.stated.noise
         if room <= (case.task.n_symbols or case.n_states) + MIN_ROOM * (1 + as_stated):
             return Finding("too_few_updates")
-        return _no_filter(case)
+        return failure(case)
     if case.is_noisier and case.task.noise_is_given:
         return Finding("noise_understated", details={"noise": case.residual})
     rows = case.unexplained
@@ -49,15 +49,11 @@ def find_mismatch(case: Case) -> Finding | None:
         stretch = {"first": rows[dense[0]], "last": rows[dense[-1] + MAX_STRETCH]}
         return Finding("unexplained_stretch", details=stretch)
     if _breaks_are_systematic(case):
-        return _no_filter(case)
+        return failure(case)
     n_needed = case.n_seen + (case.estimate.is_open and case.transmat_stderr <= case.limit)
     if n_needed > (case.task.n_symbols or n_needed) and case.is_supported:
         return Finding("too_many_symbols", details={"n_needed": n_needed})
     return None
-
-
-def _no_filter(case: Case) -> Finding:
-    return Finding("no_filter", details=no_filter_facts([case.task.kind.name], case.log, case.task))
 
 
 def _breaks_are_systematic(case: Case) -> bool:

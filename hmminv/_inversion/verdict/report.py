@@ -7,6 +7,8 @@ import numpy as np
 from ..._typing import Array
 
 TRUSTED = ("exact", "approximate")
+# Under these causes, the matrices and labels are those of a failed search.
+NO_FIT = ("no_filter", "inconclusive")
 # Row numbers that are spelled out in print.
 MAX_LISTED = 8
 
@@ -89,9 +91,14 @@ class Report:
             "several possible symbols at": self.ambiguous_rows,
         }
         found = [f"{kind} {list_rows(rows)}" for kind, rows in left_out.items() if rows.size]
-        if found and self.cause != "no_filter":
+        if found and self.cause not in NO_FIT:
             lines.append(f"Labelled -1 and kept out of the fit: {'; '.join(found)}.")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+
+def found_no_filter(report: Report) -> bool:
+    """Say whether the fit fails to explain the log, whether or not the log is to blame."""
+    return report.status == "mismatch" or report.cause in NO_FIT
 
 
 def list_rows(rows: Array) -> str:

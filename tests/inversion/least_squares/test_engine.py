@@ -24,6 +24,8 @@ DESIGN = np.random.default_rng(0).normal(size=(200, TRUTH.entries.size))
 class LinearFit(Fit):
     """Non-negative linear regression on the entries of a model."""
 
+    work_of_equations = work_of_step = 0.0
+
     n_equations = 200
 
     def __init__(self, design, target, unknowns=FREE):
