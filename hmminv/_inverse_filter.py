@@ -57,8 +57,8 @@ class InverseHMMFilter(BaseEstimator):
         The standard deviation of the logged entries. None infers it.
     random_state : int, Generator or RandomState, default=None
         Seeds the restarts and the clusterer.
-    verbose : bool, default=False
-        Show the progress of ``fit``.
+    verbose : bool or "auto", default=False
+        Show the progress of ``fit``. "auto" shows it on a terminal, once a fit has taken a second.
     kind : {"filtered", "predicted", "smoothed", "auto"}, default="filtered"
         Which symbols row k was given: those up to k, those before k, or all of its sequence.
         "auto" fits each kind, and takes the one that explains the log. A smoothed log needs the
@@ -114,7 +114,7 @@ class InverseHMMFilter(BaseEstimator):
         transmat: ArrayLike | None = None,
         noise: float | None = None,
         random_state: Seed = None,
-        verbose: bool = False,
+        verbose: bool | str = False,
         kind: str = "filtered",
     ) -> None:
         self.n_symbols = n_symbols

@@ -62,18 +62,20 @@ def _fit_each(log: Log, task: Task, kinds: list[Kind]) -> list[Inversion]:
     A search that fails is slow, and the right kind seldom needs a second start. So each kind gets
     one start first, and all of them only if that settles nothing.
     """
+    fits: dict[Kind, Inversion] = {}
     for max_starts in dict.fromkeys((1, task.max_starts)):
-        fits = []
         for kind in kinds:
+            if kind in fits and fits[kind].ran_out:
+                continue
             task.progress(f"trying {kind.name} beliefs")
-            fits.append(fit := invert(log, replace(task, kind=kind, max_starts=max_starts)))
+            fits[kind] = fit = invert(log, replace(task, kind=kind, max_starts=max_starts))
             if _is_conclusive(fit, log):
                 tasks = [replace(task, kind=other) for other in kinds]
                 matching = [
                     each for each in tasks if each.kind is kind or _could_match(fit, log, each)
                 ]
                 return [fit if each.kind is kind else invert(log, each) for each in matching]
-    return fits
+    return list(fits.values())
 
 
 def _is_conclusive(fit: Inversion, log: Log) -> bool:

@@ -1,6 +1,7 @@
 """The whole way from a log to a verdict."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,18 +23,23 @@ from .verdict.report import NO_FIT, Report
 
 
 class Inversion(NamedTuple):
-    """The result, with the symbols in the caller's numbering."""
+    """The result, with the symbols in the caller's numbering.
+
+    ``ran_out`` says that the search reached its bound on work, so that more starts would not help.
+    """
 
     estimate: Estimate
     labels: Array
     decoder: Decoder
     noise: float
     report: Report
+    ran_out: bool
 
 
 def invert(log: Log, task: Task) -> Inversion:
     """Recover the filter behind ``log``, and judge the result."""
-    log, task, names = number_known(log, replace(task, effort=Effort()))
+    effort = Effort(tick=partial(task.progress, ""))
+    log, task, names = number_known(log, replace(task, effort=effort))
     found, intersected = (
         intersect_log(log, task) if task.intersect else (label_log(log, task), True)
     )
@@ -52,7 +58,8 @@ def invert(log: Log, task: Task) -> Inversion:
     if report.cause in NO_FIT and task.n_symbols is None and not names.size:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
-    return Inversion(*number_symbols(found, estimate, names, task), case.noise, report)
+    numbered = number_symbols(found, estimate, names, task)
+    return Inversion(*numbered, case.noise, report, "search" in effort.cut_short)
 
 
 def _faults(found: Labelled, task: Task) -> Faults:

@@ -85,6 +85,8 @@ def likeliest_scales(matrix: Array, counts: Array) -> Array:
     Where the equations leave a choice, that is the likeliest model for a matched filter. Where
     they have no positive solution, the weakest of them are given up.
     """
+    # A failed fit may have overflowed, and still gets scales.
+    matrix = np.nan_to_num(matrix, posinf=1 / TINY, neginf=0)
     sizes = np.maximum(matrix.max(axis=0), TINY**2)
     left, values, right = np.linalg.svd(matrix / sizes, full_matrices=False)
     targets = left.sum(axis=0) / np.maximum(values, RANK_TOLERANCE**2)

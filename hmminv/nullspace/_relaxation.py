@@ -25,7 +25,7 @@ USABLE_VIOLATION = 1e-4
 # Under w >= 1 entries run into the hundreds, which the interior point method often takes for
 # divergence and reports as infeasibility. The program is homogeneous, so it is solved shrunk.
 POSITIVE_SCALE = 1e-3
-
+# How often a running solve looks out for Ctrl-C.
 POLL_SECONDS = 0.2
 
 _Status = highspy.HighsModelStatus

@@ -5,6 +5,7 @@ from numbers import Integral
 import numpy as np
 from sklearn.utils import check_scalar
 
+from .._inversion.effort import USUAL_STARTS
 from .._inversion.kinds import KINDS
 from .._inversion.rows.log import Steps
 from .._inversion.rows.noise import Noise
@@ -26,7 +27,8 @@ class SharedTransitionSolver(BaseSolver):
     ----------
     max_starts : int, default=60
         The most guesses at P to try. It stops at the first that explains the updates, and
-        tries fewer on long logs, where restarts rarely help.
+        tries fewer on long logs, where restarts rarely help. A value above 60 also raises the
+        bound on the work of the whole fit, in proportion.
 
     Examples
     --------
@@ -38,7 +40,7 @@ class SharedTransitionSolver(BaseSolver):
     3
     """
 
-    def __init__(self, max_starts: int = 60) -> None:
+    def __init__(self, max_starts: int = USUAL_STARTS) -> None:
         self.max_starts = max_starts
 
     def _check_parameters(self) -> None:

@@ -30,6 +30,7 @@ def without_memory(steps: Steps) -> Filter | None:
     if not steps.noise.is_arithmetic or steps.weights.max() == 1:
         return None
     firsts = np.unique(fingerprints(np.round(steps.after / EXACT_NOISE)), return_index=True)[1]
-    if not 1 < len(firsts) < len(steps.known):
+    # Each such row has several others before it, and so ends several distinct steps.
+    if not 1 < len(firsts) <= 2 * len(steps.known) / 3:
         return None
     return Filter(np.ones((len(steps.after),) * 2), steps.after.T[firsts])
