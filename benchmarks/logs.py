@@ -8,6 +8,7 @@ from hmmlearn.hmm import CategoricalHMM
 
 from hmminv import HMM
 from hmminv._filtering import normalize
+from hmminv._inversion import kinds
 from hmminv.datasets import load_weather, make_beliefs, make_random_model
 
 KINDS = ("filtered", "predicted", "smoothed")
@@ -40,6 +41,8 @@ FORMATS = {
     ),
 }
 DAMAGES = ("none", "sequences", "faults")
+# Rows that look like beliefs, but that no filter with a few symbols wrote.
+UNSOUND = ("continuous sensor", "shuffled", "random rows")
 N_EPISODES = 5
 
 
@@ -126,3 +129,20 @@ def draw_log(
     ahead = np.append(broken[1:], False)
     spoiled = {"filtered": broken, "predicted": ahead, "smoothed": broken | ahead}[kind]
     return Drawn(model, beliefs, np.where(spoiled, -1, symbols))
+
+
+def draw_unsound_log(
+    source: str, model: HMM, n_updates: int, rng: np.random.Generator, kind: str = "filtered"
+) -> Drawn:
+    """Return a log from one of the ``UNSOUND`` sources, in which no two rows share a symbol."""
+    beliefs, _, states = make_beliefs(model, n_updates, random_state=rng, kind=kind)
+    if source == "shuffled":
+        beliefs = rng.permutation(beliefs)
+    elif source == "random rows":
+        beliefs = rng.dirichlet(np.ones(model.n_states), len(beliefs))
+    else:
+        means = np.arange(model.n_states) * rng.uniform(0.5, 4)
+        readings = rng.normal(means[states])
+        likelihoods = np.exp(-((readings[:, None] - means) ** 2) / 2)
+        beliefs = kinds.KINDS[kind].beliefs(model.startprob, model.transmat, likelihoods)
+    return Drawn(model, beliefs, np.arange(len(beliefs)))

@@ -9,18 +9,29 @@ import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
 from benchmarks._options import sweep_parser
-from benchmarks.logs import DAMAGES, FAMILIES, FORMATS, KINDS, Drawn, draw_log, draw_model
+from benchmarks.logs import (
+    DAMAGES,
+    FAMILIES,
+    FORMATS,
+    KINDS,
+    UNSOUND,
+    Drawn,
+    draw_log,
+    draw_model,
+    draw_unsound_log,
+)
 from hmminv import InverseHMMFilter
 from hmminv.datasets import make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.metrics import match_symbols, symbol_accuracy
 
+# A level that is listed several times is drawn more often.
 FACTORS = {
     "family": FAMILIES,
     "kind": KINDS,
     "form": tuple(FORMATS),
-    "damage": ("none", *DAMAGES),
-    "declared": ("rightly",) * 8 + ("auto", "wrongly"),
+    "damage": ("none", *DAMAGES) * 12 + UNSOUND,
+    "declared": ("rightly",) * 7 + ("with the count", "auto", "wrongly"),
 }
 # An entry is wrong if it is off by more than this many standard errors, and by more than this.
 MAX_DEVIATIONS, NEGLIGIBLE = 6, 1e-5
@@ -37,21 +48,29 @@ class Outcome(NamedTuple):
     all_symbols_occur: bool
     seconds: float
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether a filter of the declared kind wrote the log."""
+        return self.factors["declared"] != "wrongly" and self.factors["damage"] not in UNSOUND
 
-def draw(seed: int, **chosen: list[str]) -> tuple[dict[str, str], Drawn]:
-    """Return a log of 2 to 10 states and 60 rows a state, and the factors that shaped it."""
+
+def draw(seed: int, max_states: int = 10, **chosen: list[str]) -> tuple[dict[str, str], Drawn]:
+    """Return a log of 60 rows a state, and the factors that shaped it."""
     rng = np.random.default_rng(seed)
     factors = {}
     for (name, levels), share in zip(FACTORS.items(), rng.random(len(FACTORS)), strict=True):
         levels = chosen.get(name) or levels
         factors[name] = levels[int(share * len(levels))]
-    model, watched = draw_model(factors["family"], rng), None
+    model, watched = draw_model(factors["family"], rng, max_states), None
     n_updates = 60 * model.n_states
     if factors["family"] == "very short":
         n_updates = int(rng.integers(4, model.n_states + model.n_symbols + 6))
     if factors["family"] == "mismatched filter":
         watched = make_random_model(*model.emissionprob.shape, stickiness=0.5, random_state=rng)
-    log = draw_log(model, n_updates, rng, factors["kind"], factors["damage"], watched)
+    if factors["damage"] in UNSOUND:
+        log = draw_unsound_log(factors["damage"], model, n_updates, rng, factors["kind"])
+    else:
+        log = draw_log(model, n_updates, rng, factors["kind"], factors["damage"], watched)
     return factors, log._replace(beliefs=FORMATS[factors["form"]](log.beliefs, rng))
 
 
@@ -88,14 +107,15 @@ def _agree(symbols: np.ndarray, labels: np.ndarray) -> bool:
     return not both.any() or symbol_accuracy(symbols[both], labels[both]) == 1
 
 
-def trial(seed: int, **chosen: list[str]) -> Outcome:
+def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
     """Fit one log, and compare the verdict with the truth."""
-    factors, log = draw(seed, **chosen)
+    factors, log = draw(seed, max_states, **chosen)
     others = [kind for kind in KINDS if kind != factors["kind"]]
-    kind = {"rightly": factors["kind"], "auto": "auto", "wrongly": others[seed % 2]}
+    kind = {"auto": "auto", "wrongly": others[seed % 2]}.get(factors["declared"], factors["kind"])
+    n_symbols = log.model.n_symbols if factors["declared"] == "with the count" else None
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
-        fitted = InverseHMMFilter(kind=kind[factors["declared"]], random_state=seed)
+        fitted = InverseHMMFilter(n_symbols, kind=kind, random_state=seed)
         fitted.fit(log.beliefs, time=log.time)
     seconds, report = time.perf_counter() - start, fitted.report_
     all_occur = len(set(log.symbols[1:-1]) - {-1}) == log.model.n_symbols
@@ -114,18 +134,22 @@ def summary(outcomes: list[Outcome]) -> str:
 
 
 def main() -> None:
-    """Print the outcomes by each factor. Logs that were declared wrongly count only under that."""
+    """Print the outcomes by each factor. Unsound logs count only under what makes them so."""
     parser = sweep_parser(__doc__, 20_000)
     for name, levels in FACTORS.items():
         parser.add_argument(f"--{name}", nargs="+", choices=dict.fromkeys(levels))
+    parser.add_argument("--max-states", type=int, default=10)
     options = parser.parse_args()
     chosen = {name: getattr(options, name) for name in FACTORS}
     seeds = range(options.first_seed, options.first_seed + options.logs)
-    outcomes = Parallel(options.jobs)(delayed(trial)(seed, **chosen) for seed in seeds)
-    sound = [each for each in outcomes if each.factors["declared"] != "wrongly"]
+    outcomes = Parallel(options.jobs)(
+        delayed(trial)(seed, options.max_states, **chosen) for seed in seeds
+    )
+    sound = [each for each in outcomes if each.is_sound]
+    print(f"{'all sound logs':45} {summary(sound)}")
     for name, levels in FACTORS.items():
         for level in dict.fromkeys(levels):
-            among = outcomes if name == "declared" else sound
+            among = outcomes if level in ("wrongly", *UNSOUND) else sound
             if some := [each for each in among if each.factors[name] == level]:
                 print(f"{name:8} {level:36} {summary(some)}")
     complete = Counter(each.cause for each in sound if each.all_symbols_occur)

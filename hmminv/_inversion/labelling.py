@@ -39,7 +39,8 @@ class Labelled(NamedTuple):
     """A filter, and the label that it gives the step behind each row.
 
     ``log`` carries the noise at which the filter fits. ``sample`` lists the distinct steps on which
-    it was found, and ``per_equation`` is the evidence in one of their entries, in nats.
+    it was found, ``per_equation`` is the evidence in one of their entries, in nats, and ``length``
+    that of their description.
     ``is_plausible`` says whether the filter explains enough of them to be worth refining. The
     ``doubted`` rows stay without a label whatever the decoder says.
     """
@@ -49,6 +50,7 @@ class Labelled(NamedTuple):
     labels: Array
     sample: Array
     per_equation: float
+    length: float
     is_plausible: bool
     doubted: Array
 
@@ -98,7 +100,14 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
         plausible &= description.length < -EVIDENCE and not crowded
         plausible &= description.noise.level <= 2 * MAX_NOISE
     return Labelled(
-        noisy, model, labels, sample.rows, description.per_equation, bool(plausible), doubted
+        noisy,
+        model,
+        labels,
+        sample.rows,
+        description.per_equation,
+        description.length,
+        bool(plausible),
+        doubted,
     )
 
 
@@ -146,6 +155,8 @@ def adopt_lone_steps(found: Labelled, lone: Array, task: Task) -> Labelled | Non
     model = model.extended(columns)
     labels = decode(kind, model, log)
     labels[found.doubted] = AMBIGUOUS
+    if labels[lone].max() < 0:
+        return None
     sample = np.union1d(found.sample, lone[labels[lone] >= 0])
     return found._replace(model=model, labels=labels, sample=sample)
 

@@ -3,16 +3,17 @@
 import numpy as np
 import pytest
 
-from benchmarks import noise, rough_logs
-from benchmarks.logs import FORMATS
+from benchmarks import noise, sweep
+from benchmarks.logs import FORMATS, UNSOUND, draw_log, draw_unsound_log
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.exceptions import MismatchWarning
-from hmminv.metrics import reconstruction_error, symbol_accuracy
+from hmminv.metrics import match_symbols, reconstruction_error, symbol_accuracy
 from tests.helpers import fit_quietly, load_regression
 
 MODEL = make_dense_model()
 LOG = make_beliefs(MODEL, 400, random_state=0)
+DAMAGED = {"max_states": 6, "family": ["sharp"], "kind": ["filtered"], "damage": ["faults"]}
 
 
 @pytest.mark.parametrize(
@@ -80,13 +81,19 @@ def test_standard_errors_allow_for_entries_that_round_to_zero(number):
     # In these logs, the zeros pull one estimate off by over five times its random error.
     case = load_regression(f"zeros_pull_one_way_{number}")
     model = HMM(case["transmat"], case["emissionprob"])
-    outcome = rough_logs.compare(model, fit_quietly(case["beliefs"]))
-    assert outcome == "trusted, within 5 standard errors"
+    fitted = InverseHMMFilter(random_state=0).fit(case["beliefs"])
+    order = match_symbols(model.emissionprob, fitted.emissionprob_)
+    errors = np.hstack(
+        [fitted.transmat_ - model.transmat, fitted.emissionprob_[:, order] - model.emissionprob]
+    )
+    stderr = np.hstack([fitted.transmat_stderr_, fitted.emissionprob_stderr_[:, order]])
+    assert (np.abs(errors) < 5 * stderr).all()
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_damaged_episodes(seed):
-    assert rough_logs.trial(seed, kind="damaged") == "trusted, error below 1e-6"
+    log = sweep.draw(seed, form=["unrounded"], **DAMAGED)[1]
+    assert reconstruction_error(log.model, InverseHMMFilter(random_state=0).fit(log.beliefs)) < 1e-6
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -94,20 +101,27 @@ def test_damaged_episodes_of_a_filter_that_forgets_quickly(seed):
     # Its sound updates repeat, so the faults make up most of the distinct ones.
     model = HMM([[0.6, 0.4], [0.52, 0.48]], [[0.9, 0.1], [0.15, 0.85]])
     rng = np.random.default_rng(seed)
-    fitted = fit_quietly(np.vstack([rough_logs.damaged_log(model, rng) for _ in range(3)]))
+    logs = [draw_log(model, 400, rng, damage="faults") for _ in range(3)]
+    fitted = fit_quietly(np.vstack([log.beliefs for log in logs]))
     assert fitted.status_ == "exact"
     assert reconstruction_error(model, fitted) < 1e-6
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_damaged_and_rounded_episodes(seed):
-    assert rough_logs.trial(seed, kind="damaged", form="4 decimals").startswith("trusted")
+    outcome = sweep.trial(seed, form=["4 decimals"], declared=["rightly"], **DAMAGED)
+    assert (outcome.status, outcome.wrong) == ("approximate", ())
 
 
-@pytest.mark.parametrize("kind", rough_logs.WRONG_KINDS)
+@pytest.mark.parametrize("kind", ["predicted", "smoothed"])
 def test_wrong_kinds(kind):
-    beliefs = rough_logs.wrong_kind_log(kind, MODEL, np.random.default_rng(0))
-    assert fit_quietly(beliefs).status_ == "mismatch"
+    assert fit_quietly(MODEL.filter(LOG.symbols[1:], kind=kind)).status_ == "mismatch"
+
+
+@pytest.mark.parametrize("source", UNSOUND)
+def test_rows_that_no_filter_wrote(source):
+    log = draw_unsound_log(source, MODEL, 400, np.random.default_rng(0))
+    assert fit_quietly(log.beliefs).status_ == "mismatch"
 
 
 @pytest.mark.parametrize("decimals", [17, 4])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from benchmarks import rough_logs
+from benchmarks.logs import draw_log
 from benchmarks.monitoring import change_trial, drift_trial, perturb, spliced_log
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
@@ -99,7 +99,7 @@ def test_a_change_of_some_columns_shows_at_their_first_use():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_bad_rows_and_breaks_are_no_change(seed):
-    beliefs = rough_logs.damaged_log(MODEL, np.random.default_rng(seed))
+    beliefs = draw_log(MODEL, 400, np.random.default_rng(seed), damage="faults").beliefs
     assert not FilterChangeDetector().fit(beliefs).change_points_.size
 
 

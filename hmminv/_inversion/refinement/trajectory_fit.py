@@ -139,7 +139,7 @@ class TrajectoryFit(Fit):
 
     def _model_after(self, step: Array) -> Filter:
         entries = self.model.entries
-        moved = entries + step.reshape(entries.shape)
+        moved = np.maximum(entries + step.reshape(entries.shape), 0)
         # What the weights do not resolve stays as it is, so that an exact zero remains one.
         model = Filter.from_entries(np.where(np.maximum(moved, entries) < TINY, entries, moved))
         if self.unknowns.pivots is None:

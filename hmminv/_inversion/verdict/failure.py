@@ -8,16 +8,18 @@ import numpy as np
 
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..rows.noise import CANCELLATION
-from ..statistics import SIGNIFICANT
+from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .causes import no_filter_facts
+from .flags import FRAGILE
 
 # Sound logs begin to defeat the search when this share of their entries says next to nothing.
 MAX_HIDDEN = 0.1
 OBSTACLES = {
-    "short": "it is too short to tell noise or a bad row from a wrong model",
+    "short": "it has too few distinct updates to tell noise or a bad row from a wrong model",
     "saturated": "many of its entries are zero, or so small that their digits say little",
     "flat": "its beliefs hardly vary in some direction, and what a filter does there is hidden",
+    "blurred": "its rounding or noise hides which symbol a single step saw",
     "work": "the fit reached its bound on work. A solver with a higher max_starts may do more",
 }
 
@@ -32,12 +34,16 @@ def failure(case: Case) -> Finding:
 
 def _obstacle(case: Case) -> str | None:
     rows, noise = case.log.beliefs(case.found.sample), case.stated.noise
-    if case.n_spare < MIN_SPARE_FOR_NOISE and case.n_steps < 2 * MIN_SPARE_FOR_NOISE:
+    if case.n_spare < MIN_SPARE_FOR_NOISE:
         return "short"
     if np.mean(rows <= SIGNIFICANT * noise.absolute + CANCELLATION) > MAX_HIDDEN:
         return "saturated"
-    if case.found.is_plausible and case.rank(rows) < case.n_states:
+    # Nothing is left to doubt where no model has even shortened the description of the rows.
+    if case.found.length > -EVIDENCE:
+        return None
+    if case.found.is_plausible and case.rank(case.after) < case.n_states:
         return "flat"
-    if "refinement" in case.task.effort.cut_short and not case.is_noisier:
-        return "work"
-    return None
+    is_blurred = case.n_seen == 1 or len(case.ambiguous) > FRAGILE * case.n_steps
+    if is_blurred and case.log.noise == noise and len(case.unexplained) < FRAGILE * case.n_steps:
+        return "blurred"
+    return "work" if case.task.effort.cut_short else None

@@ -19,13 +19,17 @@ FRAGILE = 0.2
 def with_earned_flags(finding: Finding, case: Case) -> Finding:
     """Withdraw the flags that the log does not bear out."""
     is_whole = finding.transmat and finding.emissionprob and finding.symbols
-    if is_whole and case.is_noisier and _is_ambiguous(case):
+    is_strained = not case.is_exact and case.exceeds(case.stated.noise, strictly=True)
+    if is_whole and is_strained and _labels_are_fragile(case):
         # Noise that nothing announced may be the misfit of merged symbols.
         return Finding("too_noisy")
     if is_whole or finding.cause == "deterministic_sensor":
         return finding
-    if not (_symbols_are_tested(case) and (case.is_exact or _outweighs_noise(case))):
+    if is_strained or not (_symbols_are_tested(case) and _transmat_is_tested(case)):
         return Finding(finding.cause, details=finding.details)
+    # A lone step was taken for a symbol only because the model then closed.
+    if case.adopted.size and finding.cause != "rare_or_outlier":
+        return finding._replace(symbols=False)
     if _labels_are_fragile(case) and not (finding.transmat and finding.cause == "too_noisy"):
         return finding._replace(symbols=False)
     return finding
@@ -41,13 +45,14 @@ def _symbols_are_tested(case: Case) -> bool:
     return bool(case.is_varied[recurring].all())
 
 
-def _outweighs_noise(case: Case) -> bool:
-    """Say whether a noisy log fits no worse than it announced, and shows its symbols plainly."""
-    if case.exceeds(case.stated.noise, strictly=True):
-        return False
-    if not case.task.kind.inverts_transmat:
+def _transmat_is_tested(case: Case) -> bool:
+    """Say whether a wrong P could not have made up the symbols.
+
+    In a noisy log whose symbols show only through the inverse of P, it can where the steps are few
+    or P is singular.
+    """
+    if case.is_exact or case.task.transmat_is_known or not case.task.kind.inverts_transmat:
         return True
-    # A wrong P with other symbols can fit a few steps, or any number if it is singular.
     if case.n_spare < MIN_SPARE_FOR_NOISE:
         return False
     least = np.linalg.svd(case.estimate.model.transmat, compute_uv=False)[-1]
@@ -61,8 +66,5 @@ def _labels_are_fragile(case: Case) -> bool:
     The labels then hang on small entries of P, and hold only if all else does.
     """
     is_hidden = (case.after <= case.log.noise.absolute).sum() > FRAGILE * case.after.size
-    return not case.log.noise.zeros_are_exact and (is_hidden or _is_ambiguous(case))
-
-
-def _is_ambiguous(case: Case) -> bool:
-    return len(case.ambiguous) > FRAGILE * case.n_steps
+    is_ambiguous = len(case.ambiguous) > FRAGILE * case.n_steps
+    return not case.log.noise.zeros_are_exact and (is_hidden or is_ambiguous)

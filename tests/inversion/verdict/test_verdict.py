@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pytest
 
-from benchmarks import verdicts
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
 from hmminv.exceptions import UnidentifiableWarning
@@ -20,14 +19,6 @@ TWO_SYMBOLS = np.random.default_rng(0).integers(0, 2, 80)
 def beliefs_of(transmat, emissionprob, startprob=None, n_updates=200, **options):
     model = HMM(transmat, emissionprob, startprob)
     return make_beliefs(model, n_updates, random_state=0, **options).beliefs
-
-
-@pytest.mark.parametrize("kind", verdicts.KINDS)
-def test_sweep(kind):
-    outcomes = [verdicts.trial(kind, seed) for seed in range(25)]
-    assert not any(outcome.wrong for outcome in outcomes)
-    if kind == "plain":
-        assert all(each.trusted and each.recovered for each in outcomes if each.all_symbols_occur)
 
 
 @pytest.mark.parametrize(

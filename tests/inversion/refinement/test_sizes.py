@@ -1,0 +1,62 @@
+"""Noisy logs with many rows, or with many states."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hmminv import InverseHMMFilter
+from hmminv._inversion.kinds import FILTERED
+from hmminv._inversion.least_squares.normal_equations import (
+    BlockEquations,
+    DenseEquations,
+    SampledEquations,
+)
+from hmminv._inversion.least_squares.standard_errors import standard_errors
+from hmminv._inversion.least_squares.unknowns import Unknowns
+from hmminv._inversion.refinement import trajectory_fit
+from hmminv._inversion.refinement.windows import cut_windows
+from hmminv.datasets import make_beliefs, make_random_model
+from tests.inversion.helpers import MODEL, TRUTH, simulate
+
+
+def deviations(fitted, model):
+    return (fitted.transmat_ - model.transmat) / fitted.transmat_stderr_
+
+
+@pytest.mark.parametrize("kind", ["filtered", "predicted"])
+def test_every_row_counts(kind):
+    beliefs = make_beliefs(MODEL, 200_000, noise=1e-4, kind=kind, random_state=0).beliefs
+    fewer, more = (
+        InverseHMMFilter(kind=kind, random_state=0).fit(beliefs[:n]) for n in (20_000, None)
+    )
+    assert_allclose(more.transmat_stderr_ / fewer.transmat_stderr_, 10**-0.5, rtol=0.25)
+    assert np.abs(deviations(more, MODEL)).max() < 4
+
+
+def test_a_rounded_log_of_many_states_is_trusted():
+    model = make_random_model(30, 5, stickiness=0.5, sharpness=0.3, random_state=0)
+    beliefs = make_beliefs(model, 600, decimals=5, random_state=0).beliefs
+    fitted = InverseHMMFilter(random_state=0).fit(beliefs)
+    assert fitted.status_ == "approximate"
+    assert 0.7 < deviations(fitted, model).std() < 1.3
+
+
+@pytest.mark.usefixtures("as_in_a_fit")
+@pytest.mark.parametrize(
+    ("limit", "value", "form"),
+    [("MAX_DENSE", 0, BlockEquations), ("JACOBIAN_ENTRIES", 0, SampledEquations)],
+)
+def test_conjugate_gradients_agree_with_the_formed_jacobian(limit, value, form, monkeypatch):
+    log, symbols = simulate(FILTERED, 1000, noise=1e-4)
+    unknowns = Unknowns.of(TRUTH, transmat_is_known=False, stochastic=True)
+    fit = trajectory_fit.TrajectoryFit(FILTERED, cut_windows(log, symbols), TRUTH, unknowns)
+    formed = DenseEquations(fit.jacobian(), unknowns, 1.0)
+    monkeypatch.setattr(trajectory_fit, limit, value)
+    by_passes = form(fit.jacobian(), unknowns, 1.0)
+    exact, found = (
+        each.solve(each.jacobian.adjoint(fit.residuals), 1e-12, fit.lower_bounds(), 1e-8)
+        for each in (formed, by_passes)
+    )
+    assert_allclose(found, exact, atol=0.02 * np.abs(exact).max())
+    exact, found = (standard_errors(fit, each, 1.0, np.zeros(1)) for each in (formed, by_passes))
+    assert abs(np.log(found / exact).mean()) < 0.2

@@ -1,0 +1,92 @@
+"""Each trust flag is a promise, also in a fit that is not trusted as a whole."""
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp, softmax
+
+from benchmarks import sweep
+from benchmarks.logs import FAMILIES, Drawn, draw_log
+from hmminv import HMM
+from hmminv.datasets import make_beliefs, make_dense_model
+from tests.helpers import fit_quietly, load_regression
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_flag_is_wrong_on_exact_filtered_logs(family):
+    chosen = {"kind": ["filtered"], "form": ["unrounded"], "damage": ["none"]}
+    declared = ["rightly", "with the count"]
+    outcomes = [
+        sweep.trial(seed, 6, family=[family], declared=declared, **chosen) for seed in range(8)
+    ]
+    assert not any(each.wrong or each.status == "mismatch" for each in outcomes)
+    if family == "plain":
+        assert all(each.status == "exact" for each in outcomes if each.all_symbols_occur)
+
+
+def test_no_flag_is_wrong_in_the_start_of_the_sweep():
+    outcomes = [sweep.trial(seed, max_states=3) for seed in range(30)]
+    assert not any(each.wrong for each in outcomes)
+    assert sum(each.status in ("exact", "approximate") for each in outcomes) >= 10
+
+
+@pytest.mark.parametrize("decimals", [2, 3])
+@pytest.mark.parametrize("seed", range(3))
+def test_spare_symbols_do_not_pass_knowledge_tracing_off_as_filtered(seed, decimals):
+    rng = np.random.default_rng(seed)
+    learning, guess, slip = rng.uniform(0.05, 0.25, 3)
+    model = HMM(
+        [[1 - learning, learning], [0, 1]], [[1 - guess, guess], [slip, 1 - slip]], [0.7, 0.3]
+    )
+    options = {"kind": "predicted", "decimals": decimals, "random_state": rng}
+    students = [make_beliefs(model, 8, **options).beliefs for _ in range(100)]
+    assert "Not trusted: P, B, symbols" in str(fit_quietly(students).report_)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_resets_are_not_taken_for_symbols(seed):
+    rng = np.random.default_rng(seed)
+    model = HMM(np.eye(2), [[0.85, 0.15], [0.15, 0.85]])
+    runs = [make_beliefs(model, 1 + n, random_state=rng) for n in rng.geometric(0.6, 100)]
+    rows = [
+        np.repeat(run.beliefs, [rng.geometric(0.3), *[1] * len(run.beliefs[1:])], 0) for run in runs
+    ]
+    fitted = fit_quietly(np.vstack(rows))
+    assert not fitted.report_.symbols_trusted or fitted.n_symbols_ == 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_errors_that_grow_along_a_log_are_not_taken_for_symbols(seed):
+    model = make_dense_model()
+    symbols = make_beliefs(model, 1000, random_state=seed).symbols
+    logs = [np.log(model.startprob)]
+    for symbol in symbols[1:]:
+        predicted = logsumexp(logs[-1][:, None] + np.log(model.transmat), axis=0)
+        logs.append(predicted + np.log(model.emissionprob[:, symbol]))
+    beliefs = softmax(np.float32(logs), axis=1)
+    fitted = fit_quietly(beliefs)
+    assert fitted.n_symbols_ == 3
+    assert not sweep.wrong_flags(Drawn(model, beliefs, symbols), fitted)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_restarts_of_a_filter_that_only_predicts_are_not_taken_for_symbols(seed):
+    model = HMM(make_dense_model().transmat, np.full((3, 2), 0.5), [0.9, 0.05, 0.05])
+    log = draw_log(model, 300, np.random.default_rng(seed), damage="faults")
+    assert not fit_quietly(log.beliefs).report_.symbols_trusted
+
+
+def test_a_symbol_too_rare_to_prove_leaves_the_sensor_in_doubt():
+    model = HMM([[0.8, 0.2], [0.3, 0.7]], [[0.7, 0.28, 0.02], [0.2, 0.79, 0.01]])
+    symbols = np.random.default_rng(0).integers(0, 2, 120)
+    symbols[[40, 90]] = 2
+    report = fit_quietly(model.filter(symbols).round(4)).report_
+    assert (report.cause, report.emissionprob_trusted) == ("rare_or_outlier", False)
+    assert "rows 40, 90" in report.reason
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
+    case = load_regression(f"smoothed_wrong_model_{number}")
+    log = Drawn(HMM(case["transmat"], case["emissionprob"]), case["beliefs"], case["symbols"])
+    fitted = fit_quietly(log.beliefs, kind="smoothed")
+    assert not sweep.wrong_flags(log, fitted)
