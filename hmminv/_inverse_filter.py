@@ -17,11 +17,12 @@ from ._inversion.auto import invert_any
 from ._inversion.kinds import KINDS
 from ._inversion.model import Filter
 from ._inversion.pipeline import invert
-from ._inversion.rows.checks import check_dips, join_sequences, make_log
+from ._inversion.rows.checks import check_dips, make_log
 from ._inversion.rows.log import MAX_SYMBOLS, Log, spread
 from ._inversion.rows.noise import MAX_NOISE, Noise
 from ._inversion.scoring import log_likelihoods, residuals
 from ._inversion.statistics import median
+from ._joining import doubting, join_sequences
 from ._progress import stages
 from ._threads import numerics
 from ._typing import Array, Seed
@@ -140,7 +141,8 @@ class InverseHMMFilter(BaseEstimator):
         ----------
         X : array-like of shape (n_rows, n_states), or a list or 3-D batch of them
             One belief per row, in time order. A row of NaN is a gap. Sequences are stacked,
-            and everything per row refers to the stack.
+            and everything per row refers to the stack. A :class:`~hmminv.io.BeliefTable` brings
+            its own names and ``time``.
         y : Ignored
             Scorers may use it for the true symbols.
         symbols : array-like of shape (n_rows,), default=None
@@ -286,13 +288,17 @@ class InverseHMMFilter(BaseEstimator):
         """Validate the input of any method."""
         if not reset:
             check_is_fitted(self, "model_")
-        X, starts, per_row = join_sequences(X, time=time, symbols=symbols)
+        joined = join_sequences(X, time=time, symbols=symbols)
+        rows, per_row = joined.table, joined.per_row
         # Converting an array that needs none would take a twentieth of a short fit.
-        ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
+        ready = type(rows) is np.ndarray and rows.dtype == np.float64 and rows.ndim == 2
+        ready = ready and rows.size > 0
         options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
-        rows = validate_data(self, X, reset=reset, skip_check_array=ready, **options)
+        with joined.naming(self, reset) as estimator:
+            rows = validate_data(estimator, rows, reset=reset, skip_check_array=ready, **options)
         noise = None if self.noise is None else Noise(self.noise).at_least(Noise())
-        log = make_log(rows, per_row["time"], starts, noise)
+        with doubting(X):
+            log = make_log(rows, per_row["time"], joined.starts, noise)
         if symbols is None:
             return log
         known = check_symbols(per_row["symbols"], self.n_symbols or MAX_SYMBOLS, len(rows))

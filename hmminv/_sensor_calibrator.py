@@ -22,7 +22,8 @@ from ._calibration.sensor import Settings, estimate_sensor
 from ._calibration.states import check_order, name_states, number_states
 from ._filtering import normalize
 from ._inverse_filter import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
-from ._inversion.rows.checks import join_sequences, link_rows
+from ._inversion.rows.checks import link_rows
+from ._joining import doubting, join_sequences
 from ._typing import Array
 from ._validation import check_number, check_transmat, check_weights
 from .costs import BaseCost
@@ -139,7 +140,9 @@ class RemoteSensorCalibrator(BaseEstimator):
         transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
 
         check_enough(reading)
-        self.inverse_filter_ = inverse = fit_believed(check_template(self.inverse_filter), reading)
+        with doubting(X):
+            inverse = fit_believed(check_template(self.inverse_filter), reading)
+        self.inverse_filter_ = inverse
         self._believed = seen_part(inverse)
         record = self._record(reading, inverse.labels_, states)
         found, restarts = inverse.report_, reading.restarts.copy()
@@ -268,11 +271,12 @@ class RemoteSensorCalibrator(BaseEstimator):
 
     def _read(self, X: Any, y: Any, time: Any, *, reset: bool = False) -> tuple[Reading, Any]:
         """Validate the input of any method, and take step 1."""
-        X, starts, per_row = join_sequences(X, y=y, time=time)
-        rows = validate_data(
-            self, X, reset=reset, dtype=[np.float64, np.float32], ensure_all_finite="allow-nan"
-        )
-        restarts = ~link_rows(np.ones(len(rows), dtype=bool), per_row["time"], starts)
+        joined = join_sequences(X, y=y, time=time)
+        per_row = joined.per_row
+        options = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
+        with joined.naming(self, reset) as estimator:
+            rows = validate_data(estimator, joined.table, reset=reset, **options)
+        restarts = ~link_rows(np.ones(len(rows), dtype=bool), per_row["time"], joined.starts)
         if reset:
             self.reconstructor_ = None
             if self.cost is not None:

@@ -12,6 +12,18 @@ from ._typing import Array, Seed
 STOCHASTIC_TOLERANCE = 1e-6
 
 
+class LogError(ValueError):
+    """A log that cannot be fitted. The command words its own message from the parts."""
+
+    def __init__(self, cause: str, finding: str, remedy: str, row: int | None = None) -> None:
+        super().__init__(cause, finding, remedy, row)
+        self.cause, self.finding, self.remedy, self.row = cause, finding, remedy, row
+
+    def __str__(self) -> str:
+        subject = "X" if self.row is None else f"Row {self.row} of X"
+        return f"{subject} {self.finding}. {self.remedy}"
+
+
 def check_stochastic(values: ArrayLike, name: str, *, ndim: int = 2) -> Array:
     """Return a float copy of a distribution, or of a matrix of them, that sums to 1 exactly."""
     try:

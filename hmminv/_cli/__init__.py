@@ -6,11 +6,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 
 from .. import __version__
-from .demo import run_demo
-from .display import in_command_terms, tell
-from .fit import run_fit
+from .display import tell
 
 INTERNAL_ERROR, BAD_INPUT, UNTRUSTED = 1, 2, 3
 # What a shell reports for SIGINT and SIGPIPE.
@@ -25,9 +24,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
+        # Imported only now, because --help needs none of the numerical libraries.
+        command = import_module(arguments.module, __name__)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            trusted = arguments.run(arguments)
+            trusted = command.run(arguments)
         print(end="", flush=True)
     except KeyboardInterrupt:
         tell("interrupted")
@@ -42,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"error: {place}{error.strerror or error}")
         return BAD_INPUT
     except ValueError as error:
-        tell(f"error: {in_command_terms(str(error))}")
+        tell(f"error: {error}")
         return BAD_INPUT
     except MemoryError:
         tell("error: Out of memory. Fit a shorter stretch of the log.")
@@ -66,20 +67,21 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"hmminv {__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
     demo = commands.add_parser("demo", help="invert a filter that watched Seattle's weather")
-    demo.set_defaults(run=run_demo)
+    demo.set_defaults(module=".demo")
     fit = commands.add_parser(
         "fit",
         help="invert the filter that wrote a log",
         description="Recover the transition matrix P, the observation matrix B and the "
-        "observations from a log with one belief per row.",
+        "observations from a log of beliefs.",
         epilog="Exit status: 0 for a trusted fit, 2 for bad input, 3 for an untrusted fit.",
     )
-    fit.set_defaults(run=run_fit)
+    fit.set_defaults(module=".fit")
     fit.add_argument(
         "files",
         nargs="+",
         metavar="FILE",
-        help="a text table or an .npy file; - is standard input; each file is its own sequence",
+        help="a text table, or a .json, .jsonl, .npy, .npz, .mat, .xlsx or .parquet file, which "
+        "may be compressed; - is standard input; each file starts a new sequence",
     )
     fit.add_argument(
         "--kind",
@@ -94,7 +96,23 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--columns",
         metavar="A,B,...",
-        help="the states' columns, by name or by position from 0 (default: those that sum to 1)",
+        help="the states' columns, by name or by position from 0; a single one is the second of "
+        "two states (default: those that sum to 1)",
+    )
+    fit.add_argument(
+        "--step",
+        metavar="COLUMN",
+        help="the column of numbers or dates that orders the rows, or none (default: find out)",
+    )
+    fit.add_argument(
+        "--sequence",
+        metavar="COLUMN",
+        help="the column of ids that tells the sequences apart, or none (default: find out)",
+    )
+    fit.add_argument(
+        "--scale",
+        choices=("probability", "percent", "log", "log2", "log10"),
+        help="how the probabilities are written (default: find out)",
     )
     fit.add_argument(
         "--noise",

@@ -8,13 +8,14 @@ import numpy as np
 from .._inverse_filter import InverseHMMFilter
 from ..datasets import load_weather
 from ..metrics import match_symbols, reconstruction_error
-from .display import format_model, format_table, in_command_terms, numbered
+from .display import B_TITLE, P_TITLE, format_matrix, format_table, numbered
+from .wording import format_verdict
 
 FIRST_DAY = date(2012, 1, 1)
 DAYS_SHOWN = 14
 
 
-def run_demo(_: Namespace) -> bool:
+def run(_: Namespace) -> bool:
     """Print the demonstration, and return whether its fit is trusted."""
     weather = load_weather()
     n_days, n_states = weather.beliefs.shape
@@ -26,8 +27,12 @@ def run_demo(_: Namespace) -> bool:
     # The log numbers the symbols but cannot name them: only the names come from the truth.
     order = match_symbols(weather.model.emissionprob, inverse.emissionprob_)
     names, states = weather.symbol_names, numbered("state", n_states)
-    print(format_model(inverse.transmat_, inverse.emissionprob_[:, order], states, names))
-    print(f"\n{in_command_terms(str(inverse.report_))}\n")
+    for part in (
+        format_verdict(inverse.report_),
+        format_matrix(P_TITLE, inverse.transmat_.tolist(), states, states),
+        format_matrix(B_TITLE, inverse.emissionprob_[:, order].tolist(), states, names),
+    ):
+        print(part, end="\n\n")
 
     name_of = dict(zip(order.tolist(), names, strict=True))
     recovered = np.array([name_of.get(label, "?") for label in inverse.labels_])

@@ -1,27 +1,31 @@
 """Several files as one log, whose rows can be traced back to their lines."""
 
-import re
 import sys
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from .._table import BeliefTable, guess_doubted
 from .._typing import Array
-from ..exceptions import InverseFilterWarning
-from ..io import BeliefTable, read_beliefs
-from .display import in_command_terms, tell
+from .._validation import LogError
+from ..io._beliefs import read_table
+from ..io._grid import Options
+from .display import tell
+from .wording import ERROR_REMEDIES
 
 
 class Sequences:
-    """The files' rows, stacked as ``beliefs``, with a ``time`` that breaks between sequences."""
+    """The files' rows, stacked as ``beliefs``, with a ``time`` that breaks between sequences.
 
-    def __init__(self, paths: Sequence[str], columns: str | None, encoding: str | None) -> None:
+    ``file_rows`` gives each row's number when the rows are counted through the files as written.
+    """
+
+    def __init__(self, paths: Sequence[str], options: Options) -> None:
         if list(paths).count("-") > 1:
             raise ValueError("Standard input can be read only once. Give - once.")
         self.names = ["<stdin>" if path == "-" else path for path in paths]
-        tables = [_read(path, columns, encoding) for path in paths]
+        tables = [_read(path, name, options) for path, name in zip(paths, self.names, strict=True)]
         model = next((k for k, table in enumerate(tables) if table.columns), 0)
         self.tables = [
             _align(table, name, tables[model], self.names[model])
@@ -31,35 +35,47 @@ class Sequences:
         parts = [table.values.reshape(-1, table.shape[-1]) for table in self.tables]
         self.starts = np.cumsum([0, *map(len, parts[:-1])])
         self.beliefs = np.concatenate(parts)
-        self.time = np.concatenate([_strides(table) for table in self.tables]).cumsum()
+        strides = np.concatenate([_strides(table) for table in self.tables])
+        self.time, self.n_sequences = strides.cumsum(), int(np.count_nonzero(strides == 0))
+        self.file_rows = np.arange(len(self.beliefs))
+        for table, start in zip(self.tables, self.starts, strict=True):
+            if table.file_rows is not None:
+                self.file_rows[start : start + len(table)] = start + table.file_rows
 
     def place(self, row: int) -> str:
         """Say where a row of the stack came from."""
-        index = int(np.searchsorted(self.starts, row, side="right")) - 1
-        table, row = self.tables[index], row - self.starts[index]
+        index = self._file_of(row)
+        table, start = self.tables[index], self.starts[index]
         if table.ndim == 3:
-            return "{}, sequence {}, row {}".format(self.names[index], *divmod(row, table.shape[1]))
-        where = f"row {row}" if table.lines is None else f"line {table.lines[row]}"
+            where = "sequence {}, row {}".format(*divmod(row - start, table.shape[1]))
+        elif table.lines is None:
+            where = f"row {self.file_rows[row] - start}"
+        else:
+            where = f"line {table.lines[row - start]}"
         return f"{self.names[index]}, {where}"
 
-    def locate(self, message: str) -> str:
-        """Put the file and the line into an error that the estimator raised about the rows."""
-        if match := re.match(r"Row (\d+) of X", message):
-            return f"{self.place(int(match[1]))}: The row{message[match.end() :]}"
-        if message.startswith("X has"):
-            return f"{', '.join(self.names)}: {in_command_terms(message)}"
-        return message
+    def explain(self, error: LogError) -> str:
+        """Word an estimator's objection to the rows, with the file and the line."""
+        remedy = ERROR_REMEDIES[error.cause]
+        if error.row is None:
+            return f"{', '.join(self.names)}: The log {error.finding}. {remedy}"
+        index = self._file_of(error.row)
+        if candidates := self.tables[index].candidates:
+            return f"{self.names[index]}: {guess_doubted(candidates, '--columns')}"
+        return f"{self.place(error.row)}: The row {error.finding}. {remedy}"
+
+    def _file_of(self, row: int) -> int:
+        return int(np.searchsorted(self.starts, row, side="right")) - 1
 
 
-def _read(path: str, columns: str | None, encoding: str | None) -> BeliefTable:
+def _read(path: str, name: str, options: Options) -> BeliefTable:
     if path == "-" and sys.stdin is None:
         raise ValueError("Standard input is closed. Pipe a log in, or name a file.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InverseFilterWarning)
-        file = getattr(sys.stdin, "buffer", sys.stdin) if path == "-" else path
-        table = read_beliefs(file, columns, encoding=encoding)
+    table = read_table(getattr(sys.stdin, "buffer", sys.stdin) if path == "-" else path, options)
+    if table.candidates and (doubt := guess_doubted(table.candidates, "--columns")) in table.notes:
+        raise ValueError(f"{name}: {doubt}")
     for note in table.notes:
-        tell(f"{'<stdin>' if path == '-' else path}: {in_command_terms(note)}")
+        tell(f"{name}: {note}")
     return table
 
 
@@ -68,7 +84,7 @@ def _align(table: BeliefTable, name: str, model: BeliefTable, model_name: str) -
     if table.shape[-1] != model.shape[-1]:
         raise ValueError(
             f"{name} has {table.shape[-1]} states, but {model_name} has {model.shape[-1]}. "
-            "Give logs of one filter, or choose the states with columns=."
+            "Give logs of one filter, or choose the states with --columns."
         )
     if table.columns in ((), model.columns):
         return table
@@ -79,7 +95,7 @@ def _align(table: BeliefTable, name: str, model: BeliefTable, model_name: str) -
         )
     tell(f"{name}: Put the columns in the order of {model_name}.")
     order = [table.columns.index(state) for state in model.columns]
-    return replace(table, values=table.values[:, order], columns=model.columns)
+    return replace(table, values=table.values[..., order], columns=model.columns)
 
 
 def _strides(table: BeliefTable) -> Array:

@@ -1,97 +1,61 @@
-"""From a file to beliefs: decode it, parse every column, then choose the states."""
+"""From a file to beliefs: load its grid, find the layout, then the states and the sequences."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from .._table import BeliefTable, guess_doubted
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
-from ._columns import (
-    are_percentages,
-    find_states,
-    find_steps,
-    from_percentages,
-    named_columns,
-    sample_rows,
-)
-from ._files import File, decode, name_of, read_all
-from ._grid import Grid, load_npy, parse_text
+from ._columns import MAX_MISS, States, choose_states
+from ._containers import load
+from ._files import File, name_of, read_all
+from ._grid import Columns, Grid, Options
+from ._reshape import one_belief_per_row
+from ._scales import SCALES, with_complement
+from ._sequences import arrange
 
-
-@dataclass(frozen=True, eq=False)
-class BeliefTable:
-    """The beliefs in a file. It stands in for its ``values`` wherever an array is expected.
-
-    Attributes
-    ----------
-    values : ndarray of shape (n_rows, n_states) or (n_sequences, n_rows, n_states)
-        One belief per row; a gap is a row of NaN.
-    columns : tuple of str
-        The states' names, or an empty tuple if the file has none.
-    time : ndarray of shape (n_rows,) or (n_sequences, n_rows), or None
-        The file's step column. Pass it on as ``time=`` to mark the breaks.
-    lines : ndarray of shape (n_rows,), or None
-        The line of a text file that each row came from, counted from 1.
-    notes : tuple of str
-        What was left out or assumed.
-    """
-
-    values: Array
-    columns: tuple[str, ...]
-    time: Array | None = field(repr=False)
-    lines: Array | None = field(repr=False)
-    notes: tuple[str, ...]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of ``values``."""
-        return self.values.shape
-
-    @property
-    def ndim(self) -> int:
-        """The number of axes of ``values``."""
-        return self.values.ndim
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """The type of ``values``."""
-        return self.values.dtype
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return self.values.astype(self.dtype if dtype is None else dtype, copy=bool(copy))
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def __getitem__(self, key: Any) -> Any:
-        return self.values[key]
+# Starts the note that names the container. It reports no assumption, so it is no warning.
+READ_AS = "Read the file as "
 
 
 def read_beliefs(
-    file: File, columns: Sequence[str | int] | None = None, *, encoding: str | None = None
+    file: File,
+    columns: Columns | None = None,
+    *,
+    encoding: str | None = None,
+    step: str | int | None = None,
+    sequence: Columns | None = None,
+    scale: str | None = None,
 ) -> BeliefTable:
-    """Read a log of beliefs from a text table or an .npy file.
+    """Read a log of beliefs from a text table, JSON, or a NumPy, MATLAB, Excel or Parquet file.
 
-    The delimiter, decimal mark, encoding and header are found from the content. Whatever is
-    left out is named in an :class:`~hmminv.exceptions.InverseFilterWarning`.
+    The container, the layout and the sequences are found from the content: see :doc:`files`.
+    Whatever is left out or assumed is named in an
+    :class:`~hmminv.exceptions.InverseFilterWarning`.
 
     Parameters
     ----------
     file : path or open file
-        One belief per row, in time order.
+        It may be compressed.
     columns : sequence of str or int, default=None
-        The states' columns, by name or by position from 0. None takes those that sum to 1.
+        The states' columns, by name or by position from 0. A single one is the second of two
+        states, or in long format the probabilities. None takes those that sum to 1.
     encoding : str, default=None
         None recognises Unicode, and reads anything else as Windows-1252. The code page
         affects only the names.
+    step : str or int, default=None
+        The column of numbers or dates that orders the rows. None finds it, and "none" uses none.
+    sequence : str, int or a sequence of them, default=None
+        The columns of ids that tell the sequences apart. None finds them, and "none" uses none.
+    scale : {"probability", "percent", "log", "log2", "log10"}, default=None
+        How the probabilities are written. None takes the scale on which they sum to 1.
 
     Returns
     -------
     table : BeliefTable
-        Pass it to an estimator as ``X``, with ``time=table.time``.
+        Pass it to an estimator as ``X``.
 
     Raises
     ------
@@ -111,77 +75,96 @@ def read_beliefs(
     array([[0.125, 0.875],
            [0.4  , 0.6  ]])
     """
-    if isinstance(columns, str):
-        columns = [name.strip() for name in columns.split(",")]
-    try:
-        table = _read(read_all(file), columns, encoding)
-    except ValueError as error:
-        raise ValueError(f"{name_of(file)}: {error}") from error.__cause__
+    table = read_table(file, Options(columns, encoding, step, sequence, scale))
     for note in table.notes:
-        warnings.warn(f"{name_of(file)}: {note}", InverseFilterWarning, stacklevel=2)
+        if not note.startswith(READ_AS):
+            warnings.warn(f"{name_of(file)}: {note}", InverseFilterWarning, stacklevel=2)
     return table
 
 
-def _read(
-    content: bytes | str, columns: Sequence[str | int] | None, encoding: str | None
-) -> BeliefTable:
-    if isinstance(content, bytes) and content.startswith(np.lib.format.MAGIC_PREFIX):
-        array = load_npy(content)
-        *shape, width = array.shape
-        with np.errstate(invalid="ignore", over="ignore"):
-            table = _choose(Grid(array.reshape(-1, width), [""] * width), columns)
-        time = None if table.time is None else table.time.reshape(shape)
-        return replace(table, values=table.values.reshape(*shape, -1), time=time)
-    text, guessed = decode(content, encoding)
-    if not text or text.isspace():
-        raise ValueError("The file is empty. Save one belief per line.")
-    grid = parse_text(text)
-    if guessed and not "".join(grid.names).isascii():
-        grid.notes.append("Read the names as Windows-1252. If they look wrong, set encoding=.")
-    return _choose(grid, columns)
+def read_table(file: File, options: Options) -> BeliefTable:
+    """Read a log without warnings, for a caller that passes the notes on."""
+    if options.scale not in (None, *SCALES):
+        raise ValueError(f"scale is {options.scale!r}. Choose one of {tuple(SCALES)}.")
+    try:
+        # Side columns may hold anything, and each is tried on every scale.
+        with np.errstate(all="ignore"):
+            grid, containers = load(read_all(file), options)
+            if containers:
+                grid.notes.insert(0, f"{READ_AS}{', '.join(containers)}.")
+            return _choose(*one_belief_per_row(grid, options))
+    except ValueError as error:
+        raise ValueError(f"{name_of(file)}: {error}") from error.__cause__
 
 
-def _choose(grid: Grid, columns: Sequence[str | int] | None) -> BeliefTable:
-    """Keep the states, and account for every other column."""
-    sample = sample_rows(grid.values)
-    states = find_states(grid, sample) if columns is None else named_columns(grid, columns)
-    every = list(range(len(grid.names)))
-    values = grid.values if states == every else grid.values.take(states, axis=1)
-    _check_complete(grid, states, values)
-    notes = list(grid.notes)
-    if are_percentages(sample[:, states]):
-        values = from_percentages(values)
-        notes.append("The rows sum to 100, and were read as percentages.")
-    step, time = find_steps(grid, states) or (None, None)
-    if step is not None and time is not None:
-        jumps = np.flatnonzero(np.diff(time) != 1) + 1
-        note = f"Column {grid.label(step)} counts the steps, and is left out of the states."
-        if jumps.size:
-            note += f" It marks {jumps.size} break(s), the first at {grid.place(jumps[0])}."
-        notes.append(note)
-    unused = [k for k in every if k not in states and k != step and _holds_anything(grid, k)]
+def _choose(grid: Grid, options: Options) -> BeliefTable:
+    """Keep the states, in time order, and account for every other column."""
+    states = choose_states(grid, options)
+    columns, every = states.columns, list(range(len(grid.names)))
+    values = grid.values if columns == every else grid.values.take(columns, axis=1)
+    _check_complete(grid, columns, values, options)
+    values = SCALES[states.scale].restore(values)
+    names = [grid.names[k] or str(k) for k in columns] if any(grid.names) else []
+    if columns in grid.arrays.values():
+        names = []
+    if len(columns) == 1 and not states.candidates:
+        values, names = with_complement(values), names and [f"not {names[0]}", *names]
+    _note_states(grid, states, options)
+    order, time, used = arrange(grid, columns, options)
+    unused = [k for k in sorted(set(every) - {*columns, *used}) if _holds_anything(grid, k)]
     if unused:
-        notes.append(
-            f"Left out column{'s' * (len(unused) > 1)} {', '.join(map(grid.label, unused))}, "
-            f"and took {len(states)} as the states."
+        grid.notes.append(
+            f"Left out column{'s' * (len(unused) > 1)} {grid.labels(unused)}, "
+            f"and took {len(columns)} as the states."
         )
-    names = [grid.names[k] or str(k) for k in states] if any(grid.names) else []
-    return BeliefTable(values, tuple(names), time, grid.lines, tuple(notes))
+    lines = grid.lines
+    if order is not None:
+        values, lines = values[order], None if lines is None else lines[order]
+        grid.notes.append("Put the rows in time order, one sequence after the other.")
+    candidates = tuple(map(grid.label, states.candidates))
+    table = BeliefTable(values, tuple(names), time, lines, tuple(grid.notes), order, candidates)
+    return _as_batch(table, grid.parts, used)
+
+
+def _as_batch(table: BeliefTable, parts: Array | None, used: list[int]) -> BeliefTable:
+    """Give sequences that came as a batch of equal lengths their three axes back."""
+    if parts is None or table.file_rows is not None or np.ptp(np.bincount(parts)):
+        return table
+    shape = parts[-1] + 1, -1
+    time = table.time.reshape(shape) if used and table.time is not None else None
+    return replace(table, values=table.values.reshape(*shape, table.shape[-1]), time=time)
+
+
+def _note_states(grid: Grid, states: States, options: Options) -> None:
+    option = options.spell("columns")
+    if states.scale != "probability":
+        grid.notes.append(f"Read the entries as {SCALES[states.scale].words}.")
+    if states.miss > MAX_MISS:
+        grid.notes.append(guess_doubted(tuple(map(grid.label, states.candidates)), option))
+    elif len(states.columns) == 1:
+        grid.notes.append(
+            f"Read column {grid.labels(states.columns)} as the probability of the second of two "
+            "states."
+        )
+    if states.slight:
+        grid.notes.append(
+            f"Took column {grid.labels(states.slight)} for a state, although the others sum to 1 "
+            f"as well without it. If it is none, choose the states with {option}."
+        )
 
 
 def _holds_anything(grid: Grid, column: int) -> bool:
     """Tell a column from the empty field after a trailing delimiter."""
-    if grid.names[column] or column in grid.text:
+    if grid.names[column] or column in grid.text or column in grid.faults:
         return True
     return not np.isnan(grid.values[:, column]).all()
 
 
-def _check_complete(grid: Grid, states: list[int], values: Array) -> None:
+def _check_complete(grid: Grid, states: list[int], values: Array, options: Options) -> None:
     """Refuse a row that is neither a belief nor a gap."""
     faults = [grid.faults[column] for column in states if column in grid.faults]
     if faults:
-        line, fault = min(faults)
-        raise ValueError(f"Line {line} {fault}. Mend it, or leave the row empty to mark a gap.")
+        raise ValueError(f"{min(faults)[1]}. Mend it, or leave the row empty to mark a gap.")
     if not states:
         raise ValueError(
             f"No column holds probabilities on {grid.place(0)}. Save one column per state."
@@ -190,7 +173,8 @@ def _check_complete(grid: Grid, states: list[int], values: Array) -> None:
     missing = np.isnan(values[suspects])
     if len(suspects) == len(values) and missing.all(axis=0).any():
         label = grid.label(states[missing.all(axis=0).argmax()])
-        raise ValueError(f"Column {label} holds no numbers. Choose the states with columns=.")
+        option = options.spell("columns")
+        raise ValueError(f"Column {label} holds no numbers. Choose the states with {option}.")
     partial = np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1))
     if partial.size:
         label = grid.label(states[missing[partial[0]].argmax()])

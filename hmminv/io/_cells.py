@@ -4,6 +4,7 @@ import csv
 import math
 import re
 import unicodedata
+from contextlib import suppress
 
 COMMENT_MARKS = ("#", "//", "%")
 # Longer spellings come before those that they contain, so that they can be replaced in turn.
@@ -31,8 +32,9 @@ def split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [quoted or bare for quoted, bare in WORD.findall(re.sub(r"\s%", "%", line))]
     cells = line.split(delimiter)
-    if '"' in line and len(line) < csv.field_size_limit():
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    if '"' in line:
+        with suppress(csv.Error):  # A field beyond the module's limit on length.
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
 
 

@@ -1,162 +1,198 @@
-"""Tell which columns of a grid are the states, and which one counts the steps."""
+"""Tell which columns of a grid are the states, and on which scale."""
 
-import re
-from collections.abc import Sequence
-from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
+from .._inversion.rows.formats import UNIFORM_SD, format_noise
 from .._inversion.rows.log import spread
 from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
-from ._grid import Grid
+from ._grid import Grid, Options
+from ._names import ID_NAME, PERCENT_NAME, STEP_NAME, TIME_NAME
+from ._scales import LINEAR, SCALES
 
 # Rows that suffice to tell which columns add up to a belief.
 SAMPLE_ROWS = 200
-# Neighbouring columns are searched for a belief only in tables up to this width.
+# Parts of a table are searched for a belief only up to this width.
 MAX_SEARCHED = 400
 # Leaving a column out must bring the sums this many times closer to 1, which noise does not do.
 CLEARLY_BETTER = 4
-# Sums this close to 1 are explained by rounding, and give no reason to leave a column out.
+# Sums this close to 1 may be explained by rounding. The digits say whether they are.
 ROUNDING_MISS = 5e-3
+# Fewer distinct rows than this show neither their digits nor their noise.
+MIN_DISTINCT = 10
 # Sums that miss by more on average are not beliefs, even with many states and much noise.
 MAX_MISS = 6 * MAX_NOISE
-# The largest power of ten that a double holds exactly, and the digits that it always keeps.
-EXACT_POWER, EXACT_DIGITS = 22, 15
-
-STEP_NAME = re.compile(
-    r"|[iknt#]|(.*[ _])?((time)?step|time|index|idx|iter(ation)?|tick|frame|row|unnamed:)"
-    r"([ _].*)?",
-    re.IGNORECASE,
-)
-LABEL_NAME = re.compile(r"(run|seq|sequence|episode|trial)?[ _]?(id)?", re.IGNORECASE)
 
 
-def named_columns(grid: Grid, columns: Sequence[str | int]) -> list[int]:
-    """Return the positions of the columns that the caller asked for."""
-    found = []
-    for column in columns:
-        if isinstance(column, str) and column and column in grid.names:
-            if grid.names.count(column) > 1:
-                raise ValueError(f"Several columns are named {column!r}. Give positions instead.")
-            found.append(grid.names.index(column))
-        elif (
-            isinstance(column, str | Integral)
-            and str(column).isdecimal()
-            and int(column) < len(grid.names)
-        ):
-            found.append(int(column))
-        else:
-            known = ", ".join(map(repr, filter(None, grid.names)))
-            raise ValueError(
-                f"There is no column {column!r}. Give positions from 0 to {len(grid.names) - 1}"
-                + (f", or names among {known}." if known else ".")
-            )
-    if not found or len(set(found)) < len(found):
-        raise ValueError(f"The columns {list(columns)} must name each state once.")
-    return found
+class States(NamedTuple):
+    """Columns that hold a belief, and by how much their sums miss 1 on average.
+
+    ``rivals`` are other columns that do so too, and ``slight`` the states that the sums do not
+    need. ``candidates`` are the columns to choose from, if the states are only a guess.
+    """
+
+    columns: list[int]
+    scale: str
+    miss: float = 0.0
+    rivals: tuple[list[int], ...] = ()
+    slight: tuple[int, ...] = ()
+    candidates: tuple[int, ...] = ()
 
 
 def sample_rows(values: Array) -> Array:
     """Return some of the rows that are not gaps, in double precision."""
     sample = values[spread(np.arange(len(values)), 10 * SAMPLE_ROWS)].astype(float)
-    counts = np.isfinite(sample).sum(axis=1)
+    counts = np.count_nonzero(~np.isnan(sample), axis=1)
     # A gap may keep its step and its time, but it has at least two numbers fewer than a belief.
-    sample = sample[spread(np.flatnonzero(counts >= counts.max() - 1), SAMPLE_ROWS)]
+    sample = sample[spread(np.flatnonzero(counts >= max(counts.max() - 1, 1)), SAMPLE_ROWS)]
     # Bounded, so that no sum overflows.
-    return sample.clip(-1e30, 1e30)
+    return sample.clip(-1e30, 1e30) if len(sample) else np.full((1, values.shape[1]), np.nan)
 
 
-def find_states(grid: Grid, sample: Array) -> list[int]:
-    """Return the columns that sum to 1 or to 100; failing that, all that might be states."""
-    filled = np.isfinite(sample).mean(axis=0) >= 0.5
-    sample = np.nan_to_num(sample)
-    whole = (sample == sample.round()).all(axis=0)
-    named = [
-        bool(name and (STEP_NAME.fullmatch(name) or LABEL_NAME.fullmatch(name)))
-        for name in grid.names
-    ]
-    # A column of zeros adds nothing to a sum, so only its name can show that it is no state.
-    filled &= ~(np.array(named) & ~sample.any(axis=0))
-    for total in (1, 100):
-        shares = sample / total
-        pool = np.flatnonzero(filled & (np.abs(np.median(shares, axis=0) - 0.5) < 1))
-        if states := _summing_to_one(grid, shares, pool, whole & sample.any(axis=0)):
-            return states
-    if grid.delimiter == "," and filled.sum() > 1 and whole[filled].all():
+def are_whole(sample: Array) -> Array:
+    """Say, per column, whether it holds nothing but whole numbers."""
+    return (np.isnan(sample) | (sample == sample.round())).all(axis=0)
+
+
+def choose_states(grid: Grid, options: Options) -> States:
+    """Return the columns that the caller named, or else those that the numbers show."""
+    sample = sample_rows(grid.values)
+    if options.columns is not None:
+        columns = grid.find(options.columns)
+        return States(columns, options.scale or _scale_of(grid, sample, columns))
+    states = best_sum(grid, options)
+    if states and states.miss <= MAX_NOISE:
+        if states.rivals:
+            others = "; and ".join(map(grid.labels, states.rivals))
+            raise ValueError(
+                f"From {grid.place(0)} on, the columns {grid.labels(states.columns)} make a "
+                f"belief, but so do {others}. Choose the states with {options.spell('columns')}."
+            )
+        return states
+    filled, whole = _filled(grid, sample), are_whole(sample)
+    if grid.delimiter == "," and not states and filled.sum() > 1 and whole[filled].all():
         raise ValueError(
             f"The fields on {grid.place(0)} are whole numbers that make no belief. If commas mark "
-            "the decimals too, save the file with semicolons or tabs between the fields."
+            "the decimals too, save the file with semicolons or tabs between the fields. "
+            f"Otherwise choose the states with {options.spell('columns')}."
         )
     counting = whole & (np.diff(sample, axis=0) > 0).all(axis=0) & (len(sample) > 2)
-    return np.flatnonzero(filled & ~counting).tolist()
+    numbers = np.flatnonzero(filled & ~counting).tolist()
+    candidates = _probabilities(grid, sample, numbers, options)
+    if len(candidates) == 1:
+        return States(candidates, options.scale or _scale_of(grid, sample, candidates))
+    states = states or States(numbers, options.scale or "probability", np.inf)
+    return states._replace(rivals=(), slight=(), candidates=tuple(candidates or numbers))
 
 
-def _summing_to_one(grid: Grid, shares: Array, pool: Array, labels: Array) -> list[int]:
-    """Return the most columns of the pool that sum to 1, or none."""
+def _filled(grid: Grid, sample: Array) -> Array:
+    named = [bool(name and (STEP_NAME(name) or ID_NAME(name))) for name in grid.names]
+    # A column of zeros adds nothing to a sum, so only its name can show that it is no state.
+    idle = np.array(named) & ~np.nan_to_num(sample).any(axis=0)
+    return (np.isnan(sample).mean(axis=0) <= 0.5) & ~idle
+
+
+def _probabilities(grid: Grid, sample: Array, columns: list[int], options: Options) -> list[int]:
+    """Return the columns that could each be the probability of a state."""
+    names, whole = grid.names, are_whole(sample)
+    columns = [k for k in columns if not (names[k] and TIME_NAME(names[k]))]
+    # Whole numbers are labels, unless there is nothing else.
+    columns = [k for k in columns if not whole[k]] or columns
+    for scale in [options.scale] if options.scale else LINEAR:
+        shares = SCALES[scale].restore(sample[:, columns])
+        outside = (np.abs(shares - 0.5) > 0.5 + MAX_NOISE).any(axis=0)
+        if inside := [k for k, out in zip(columns, outside, strict=True) if not out]:
+            return sorted({*inside, *(k for k in columns if PERCENT_NAME(names[k]))})
+    return []
+
+
+def _scale_of(grid: Grid, sample: Array, columns: list[int]) -> str:
+    if len(columns) == 1:
+        above = (sample[:, columns] > 1 + MAX_MISS).sum() > 1
+        return "percent" if above or PERCENT_NAME(grid.names[columns[0]]) else "probability"
+    misses = {name: miss(each.restore(sample[:, columns])) for name, each in SCALES.items()}
+    best = min(misses, key=misses.__getitem__)
+    return best if misses[best] <= (MAX_MISS if best in LINEAR else MAX_NOISE) else "probability"
+
+
+def best_sum(grid: Grid, options: Options) -> States | None:
+    """Return the columns that come nearest to summing to 1, on any scale that is allowed."""
+    sample = sample_rows(grid.values)
+    filled, found = _filled(grid, sample), []
+    for scale in [options.scale] if options.scale else SCALES:
+        if states := _summing_to_one(sample, filled, scale):
+            # A table with probabilities is read by those, whatever copies of them it has.
+            if scale in LINEAR and states.miss <= MAX_NOISE:
+                return states
+            if scale in LINEAR or states.miss <= MAX_NOISE:
+                found.append(states)
+    return min(found, key=lambda states: states.miss, default=None)
+
+
+def _summing_to_one(sample: Array, filled: Array, scale: str) -> States | None:
+    """Return the most columns that sum to 1 about as well as any do."""
+    shares, whole = np.nan_to_num(SCALES[scale].restore(sample)), are_whole(sample)
+    pool = np.flatnonzero(filled & (np.abs(np.median(shares, axis=0) - 0.5) < 1))
     # Symbols, flags and true states are whole numbers, which a state's beliefs seldom are.
-    pools = [pool, *(pool[~labels[pool] | (pool == kept)] for kept in [-1, *pool[labels[pool]]])]
-    pool = pools[np.argmin([_miss(shares[:, some].sum(axis=1)) for some in pools])]
-    if len(pool) < 2:
-        return []
-    choices, misses = [pool], [_miss(shares[:, pool].sum(axis=1))]
-    if misses[0] > ROUNDING_MISS and len(pool) <= MAX_SEARCHED:
-        for first in range(len(pool) - 1):
-            choices += [pool[first:stop] for stop in range(first + 2, len(pool) + 1)]
-            misses += list(_miss(shares[:, pool[first:]].cumsum(axis=1)[:, 1:]))
+    labels = (whole & shares.any(axis=0))[pool]
+    kept = [-1, *pool[labels][:MAX_SEARCHED]]
+    pools = [pool, *(pool[~labels | (pool == column)] for column in kept)]
+    pool = pools[np.argmin([miss(shares[:, some]) for some in pools])]
+    # One fraction cannot make a whole number up to 1: it is a probability near 0 or 1.
+    if len(pool) < 2 or np.count_nonzero(~whole[pool]) == 1:
+        return None
+    choices, misses = _parts(shares, pool)
     if min(misses) > MAX_NOISE:
         # Sums this noisy cannot single out a column.
-        return pool.tolist() if misses[0] <= MAX_MISS else []
-    limit = max(CLEARLY_BETTER * min(misses), ROUNDING_MISS)
-    good = [choice for choice, miss in zip(choices, misses, strict=True) if miss <= limit]
-    best = max(good, key=len)
-    for rival in good:
-        if not set(rival) <= set(best):
-            one, other = (", ".join(map(grid.label, choice)) for choice in (best, rival))
-            raise ValueError(
-                f"From {grid.place(0)} on, the columns {one} make a belief, but so do {other}. "
-                "Choose the states with columns=."
-            )
-    return best.tolist()
+        return States(pool.tolist(), scale, misses[0]) if misses[0] <= MAX_MISS else None
+    tightest = sample[:, choices[int(np.argmin(misses))]]
+    limit = max(CLEARLY_BETTER * min(misses), _rounding_miss(np.nan_to_num(tightest), scale))
+    scored = [(set(choice.tolist()), each) for choice, each in zip(choices, misses, strict=True)]
+    best, missed = max((pair for pair in scored if pair[1] <= limit), key=lambda pair: len(pair[0]))
+    rivals: list[set[int]] = []
+    for choice, each in sorted(scored, key=lambda pair: pair[1]):
+        # Another belief may have been logged with fewer digits.
+        sums = each <= limit or (each <= ROUNDING_MISS and choice.isdisjoint(best))
+        if sums and not any(choice <= other for other in [best, *rivals]):
+            rivals.append(choice)
+    spare = {
+        k for choice, each in scored if choice < best and each <= missed for k in best - choice
+    }
+    slight = tuple(sorted(k for k in spare if shares[:, k].any()))
+    return States(sorted(best), scale, missed, tuple(sorted(map(sorted, rivals))), slight)
 
 
-def _miss(sums: Array) -> Array:
+def _parts(shares: Array, pool: Array) -> tuple[list[Array], list[float]]:
+    """Return the pool and its likely parts, and the miss of each."""
+    choices = [pool]
+    if 2 < len(pool) <= MAX_SEARCHED:
+        by_size = pool[np.argsort(-np.abs(shares[:, pool]).mean(axis=0))]
+        choices += [np.delete(pool, k) for k in range(len(pool))]
+        choices += [by_size[:count] for count in range(2, len(pool) - 1)]
+    misses = [miss(shares[:, choice]) for choice in choices]
+    if misses[0] > ROUNDING_MISS and len(pool) <= MAX_SEARCHED:
+        for first in range(len(pool) - 1):
+            runs = _miss_of_sums(shares[:, pool[first:]].cumsum(axis=1)[:, 1:])
+            near = np.flatnonzero(runs <= CLEARLY_BETTER * MAX_NOISE)
+            choices += [pool[first : first + last + 2] for last in near]
+            misses += runs[near].tolist()
+    return choices, misses
+
+
+def _rounding_miss(entries: Array, scale: str) -> float:
+    """Return the miss that the digits of the entries can hide."""
+    if len(np.unique(entries, axis=0)) < MIN_DISTINCT:
+        return ROUNDING_MISS
+    restore, unit = SCALES[scale].restore, format_noise(entries).sd(entries) / UNIFORM_SD
+    return min(np.abs(restore(entries + unit) - restore(entries)).sum(axis=1).mean(), ROUNDING_MISS)
+
+
+def miss(shares: Array) -> float:
+    """Return the mean distance of the rows' sums from 1."""
+    return float(_miss_of_sums(np.nansum(shares, axis=1)))
+
+
+def _miss_of_sums(sums: Array) -> Array:
     return np.minimum(np.abs(sums - 1), 1).mean(axis=0)
-
-
-def are_percentages(sample: Array) -> bool:
-    """Whether rows of states sum to 100."""
-    return bool(_miss(np.nansum(sample, axis=1) / 100) <= MAX_MISS)
-
-
-def from_percentages(values: Array) -> Array:
-    """Divide by 100 by moving the decimal point, so that 12.34 gives the double nearest 0.1234."""
-    percent = values.astype(float)
-    with np.errstate(all="ignore"):
-        places = EXACT_DIGITS - 1 - np.floor(np.log10(np.abs(percent)))
-        powers = np.array([float(10**k) for k in range(EXACT_POWER - 1)])
-        scale = powers[np.nan_to_num(places).clip(0, len(powers) - 1).astype(int)]
-        digits = np.round(percent * scale)
-        shares = np.where(digits / scale == percent, digits / (scale * 100), percent / 100)
-    return shares.astype(values.dtype, copy=False)
-
-
-def find_steps(grid: Grid, states: list[int]) -> tuple[int, Array] | None:
-    """Return the column that counts the rows and its counts; of several, that with most breaks."""
-    found = []
-    for column in sorted(set(range(len(grid.names))) - set(states)):
-        rows = np.flatnonzero(np.abs(grid.values[:, column]) < 10**EXACT_DIGITS)
-        counts = grid.values[rows, column].astype(float)
-        if len(rows) < 2 or (counts != counts.round()).any():
-            continue
-        strides = np.diff(counts)
-        if np.mean((strides == 1) | (strides == np.diff(rows))) < 0.5:
-            continue
-        # A true state or a symbol can go up by one most of the time too, but it wraps round.
-        name = grid.names[column]
-        if (strides > 0).all() or (STEP_NAME.fullmatch(name) and (name or column < min(states))):
-            every = np.arange(len(grid.values))
-            # A row without a count continues from the last one that has one.
-            last = np.maximum(np.searchsorted(rows, every, side="right") - 1, 0)
-            found.append((column, (counts - rows).astype(np.int64)[last] + every))
-    return max(found, key=lambda step: np.count_nonzero(np.diff(step[1]) != 1), default=None)

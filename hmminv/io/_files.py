@@ -17,9 +17,8 @@ BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
 }
 OTHER_FORMATS = {
-    (b"PK\x03\x04",): "a zip archive, such as .xlsx or .npz",
     (b"\xd0\xcf\x11\xe0",): "an .xls workbook",
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ"): "compressed",
+    (b"\x89HDF",): "HDF5",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
 }
 SAVE_AGAIN = "Save the table as CSV, or with numpy.save."

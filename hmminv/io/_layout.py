@@ -34,7 +34,7 @@ class Layout(NamedTuple):
 def find_layout(lines: list[str]) -> Layout:
     """Find the delimiter, the columns, the header, and where the rows begin and end."""
     sample = _sample(lines)
-    delimiter = _find_delimiter(sample)
+    delimiter = ";" if _is_one_column(lines[0], sample) else _find_delimiter(sample)
     rows = [cells for line in sample if any(map(is_number, cells := split(line, delimiter)))]
     if not rows:
         raise ValueError(
@@ -77,6 +77,14 @@ def _sample(lines: list[str]) -> list[str]:
     top = islice((k for k, line in enumerate(lines) if has_digits(line)), SAMPLE_LINES)
     picks = {*top, *spread(np.arange(len(lines)), SAMPLE_LINES).tolist()}
     return [lines[k] for k in sorted(picks) if has_digits(lines[k])]
+
+
+def _is_one_column(top: str, sample: list[str]) -> bool:
+    """Tell a single column with decimal commas from two columns of whole numbers."""
+    rows = [line.strip() for line in sample if line is not top or is_number(top)]
+    # No count starts with 0 or reaches 1,000 beside a percentage, and 0 pairs only with 1 or 100.
+    fraction = any(re.search(r",0\d|,\d{4}|^0,(?!100$)\d\d", row) for row in rows)
+    return fraction and all(map(is_number, rows)) and (is_number(top) or "," not in top)
 
 
 def _find_delimiter(sample: list[str]) -> str | None:

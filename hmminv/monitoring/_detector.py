@@ -11,8 +11,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._inverse_filter import InverseHMMFilter, check_template, nest_default_filter
-from .._inversion.rows.checks import join_sequences
 from .._inversion.rows.log import Log
+from .._joining import join_sequences
 from .._typing import Array
 from ..exceptions import UnidentifiableWarning
 from ..solvers import SharedTransitionSolver
@@ -144,7 +144,9 @@ class FilterChangeDetector(BaseEstimator):
     def _read(self, X: Any, time: Any, *, reset: bool = False) -> Log:
         if not reset:
             check_is_fitted(self, "segments_")
-        validate_data(self, join_sequences(X)[0], reset=reset, ensure_all_finite=False)
+        joined = join_sequences(X)
+        with joined.naming(self, reset) as estimator:
+            validate_data(estimator, joined.table, reset=reset, ensure_all_finite=False)
         return read_log(X, time)[0]
 
     def _identified(self) -> list[InverseHMMFilter]:

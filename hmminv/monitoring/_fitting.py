@@ -11,17 +11,19 @@ from .._inversion.decode import UNEXPLAINED, decode
 from .._inversion.faults import find_faults
 from .._inversion.kinds import FILTERED
 from .._inversion.model import Filter
-from .._inversion.rows.checks import join_sequences, make_log
+from .._inversion.rows.checks import make_log
 from .._inversion.rows.log import Log
 from .._inversion.rows.noise import Noise
+from .._joining import doubting, join_sequences
 from .._typing import Array
 
 
 def read_log(X: Any, time: Any, **per_row: Any) -> tuple[Log, dict[str, Any]]:
     """Validate a log given in any of the estimator's forms, with its per-row arguments."""
-    table, starts, per_row = join_sequences(X, time=time, **per_row)
+    table, starts, per_row, _ = join_sequences(X, time=time, **per_row)
     rows = check_array(table, dtype=[np.float64, np.float32], ensure_all_finite=False)
-    log = make_log(rows, per_row["time"], starts)
+    with doubting(X):
+        log = make_log(rows, per_row["time"], starts)
     if not log.linked.any():
         raise ValueError("The log has too few rows. Pass at least two consecutive ones.")
     return log, per_row

@@ -7,8 +7,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._composite import unwrap
 from .._inversion.kinds import KINDS
-from .._inversion.rows.checks import join_sequences
+from .._joining import join_sequences
+from .._printable import printable
 from .._sensor_calibrator import RemoteSensorCalibrator
+from .._table import BeliefTable
 from .._typing import Array
 
 
@@ -30,11 +32,17 @@ def final_step(estimator: Any, X: Any, *methods: str) -> tuple[Any, Any]:
 
 def _agents_beliefs(calibrator: RemoteSensorCalibrator, X: Any) -> Any:
     """Return the beliefs behind a calibrator's input, in the same sequences."""
-    table, starts, _ = join_sequences(X)
-    rows = validate_data(calibrator, table, reset=False, ensure_all_finite="allow-nan")
+    joined = join_sequences(X)
+    with joined.naming(calibrator, reset=False) as estimator:
+        rows = validate_data(estimator, joined.table, reset=False, ensure_all_finite="allow-nan")
     if calibrator.reconstructor_ is not None:
         rows = calibrator.reconstructor_.transform(rows)
-    return rows if starts is None else np.split(rows, starts[1:])
+    time, starts = joined.per_row.get("time"), joined.starts
+    if time is None:
+        return rows if starts is None else np.split(rows, starts[1:])
+    cuts = [] if starts is None else starts[1:]
+    parts = zip(np.split(rows, cuts), np.split(time, cuts), strict=True)
+    return [BeliefTable(beliefs, (), steps, None, ()) for beliefs, steps in parts]
 
 
 def check_names(names: Any, name: str, count: int, default: str = "{}") -> list[str]:
@@ -47,8 +55,8 @@ def check_names(names: Any, name: str, count: int, default: str = "{}") -> list[
 
 
 def literal(label: Any) -> str:
-    """Keep matplotlib from reading the text between two dollar signs as a formula."""
-    return str(label).replace("$", r"\$")
+    """Keep control characters out of a figure, and text between dollar signs from being math."""
+    return "\n".join(map(printable, str(label).split("\n"))).replace("$", r"\$")
 
 
 def symbols_behind(estimator: Any, beliefs: Any, time: Any) -> Array:

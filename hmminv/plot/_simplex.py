@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array, check_scalar
 
-from .._inversion.rows.checks import join_sequences, make_log
+from .._inversion.rows.checks import make_log
 from .._inversion.rows.log import spread
+from .._joining import column_names, join_sequences
 from .._typing import Array
 from .._validation import check_symbols
 from ._inputs import check_names, final_step, symbols_behind
@@ -114,10 +115,13 @@ class BeliefSimplexDisplay:
         self : BeliefSimplexDisplay
         """
         check_scalar(max_points, "max_points", Integral, min_val=1)
-        table, _, per_row = join_sequences(self.beliefs, symbols=self.symbols)
+        table, _, per_row, names = join_sequences(self.beliefs, symbols=self.symbols)
         beliefs, present = _read(table)
         n_states = beliefs.shape[1]
-        names = getattr(table, "columns", None) if self.state_names is None else self.state_names
+        if self.state_names is not None:
+            names = self.state_names
+        elif names is None:
+            names = column_names(table) or None
         states = check_names(names, "state_names", n_states, "state {}")
         groups = self._groups(per_row["symbols"], present, max_points)
         ax = get_axes(ax, (6.4, 4.8))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ..._validation import check_integers, check_per_row
+from ..._validation import LogError, check_integers
 from ..statistics import MAX_DEVIATIONS, median
 from .formats import UNIFORM_SD, format_noise, sum_noise
 from .log import Log, spread
@@ -13,38 +13,6 @@ from .noise import ARITHMETIC, MAX_NOISE, Noise
 
 # Entries that suffice to tell the number format and the spread of the row sums.
 SAMPLE_ENTRIES = 2_000
-
-
-def join_sequences(X: Any, **per_row: Any) -> tuple[Any, Array | None, dict[str, Any]]:
-    """Stack a list of sequences or a 3-D batch, and their per-row arguments likewise.
-
-    Also returns the first row of each sequence, or None if ``X`` is one table already.
-    """
-    nested = isinstance(X, list | tuple) and len(X) > 0 and np.ndim(X[0]) == 2
-    if not (nested or getattr(X, "ndim", None) == 3):
-        return X, None, per_row
-    parts = [np.asarray(part) for part in X]
-    if not parts:
-        raise ValueError("X holds no sequence. Pass at least one.")
-    for index, part in enumerate(parts):
-        if part.ndim != 2 or part.shape[1] != parts[0].shape[1]:
-            raise ValueError(
-                f"Sequence {index} has shape {part.shape}, but sequence 0 has {parts[0].shape[1]} "
-                "columns. Pass sequences of one filter, with the same columns."
-            )
-        if list(getattr(X[index], "columns", [])) != list(getattr(X[0], "columns", [])):
-            raise ValueError(f"Sequences 0 and {index} name their columns differently. Align them.")
-    lengths = [len(part) for part in parts]
-    for name, values in per_row.items():
-        if values is not None and len(values) == len(parts) and np.ndim(next(iter(values))) > 0:
-            pairs = enumerate(zip(values, lengths, strict=True))
-            per_row[name] = np.concatenate(
-                [check_per_row(part, f"{name}[{index}]", n) for index, (part, n) in pairs]
-            )
-    joined = np.concatenate(parts)
-    if hasattr(X[0], "columns") and hasattr(X[0], "iloc"):
-        joined = type(X[0])(joined, columns=X[0].columns)
-    return joined, np.cumsum([0, *lengths[:-1]]), per_row
 
 
 def link_rows(present: Array, time: Any = None, starts: Array | None = None) -> Array:
@@ -98,7 +66,7 @@ def make_log(
     slack = max(slack, written.absolute / UNIFORM_SD * rows.shape[1] / 2, ARITHMETIC)
     off = np.flatnonzero((sums > 1 + slack) | (sums < max(1 - slack, ARITHMETIC)))
     if off.size:
-        raise _not_normalised(off[0], sums[off[0]])
+        raise _not_normalised("bad_sum", off[0], sums[off[0]])
     log = Log(rows, linked, ends, written, shown if noise is None else written.at_least(noise))
     check_dips(log.with_noise(shown.at_least(Noise(MAX_NOISE / 2))))
     return log
@@ -109,10 +77,11 @@ def check_dips(log: Log) -> None:
     floor = -max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)
     if np.fmin.reduce(log.rows, axis=None) < floor:
         row, column = np.argwhere(log.rows < floor)[0]
-        raise ValueError(
-            f"Row {row} of X has the negative entry {log.rows[row, column]:.4g}, more than its "
-            "noise explains. Pass probabilities; set a bad row to NaN, or state noise=."
+        finding = (
+            f"has the negative entry {log.rows[row, column]:.4g}, more than its noise explains"
         )
+        remedy = "Pass probabilities; set a bad row to NaN, or state noise=."
+        raise LogError("negative", finding, remedy, row)
 
 
 def _check_gaps(rows: Array, suspects: Array) -> None:
@@ -121,14 +90,12 @@ def _check_gaps(rows: Array, suspects: Array) -> None:
         return
     row = rows[broken[0]]
     if np.isnan(row).any() and not np.isinf(row).any():
-        raise ValueError(
-            f"Row {broken[0]} of X is NaN in part. Fill it in, or set the whole row to NaN "
-            "to mark a gap."
-        )
+        remedy = "Fill it in, or set the whole row to NaN to mark a gap."
+        raise LogError("not_finite", "is NaN in part", remedy, broken[0])
     remedy = "Set the whole row to NaN to mark a gap."
     if (row <= 0).all():
         remedy = "If these are log-probabilities, pass numpy.exp(X)."
-    raise ValueError(f"Row {broken[0]} of X holds an infinity. {remedy}")
+    raise LogError("not_finite", "holds an infinity", remedy, broken[0])
 
 
 def _check_table(rows: Array, sample: Array, picks: Array, level: float) -> None:
@@ -142,19 +109,22 @@ def _check_table(rows: Array, sample: Array, picks: Array, level: float) -> None
     if abs(offset) <= min(shift, 0.5) and not noisy:
         return
     worst = np.abs(sums - 1).argmax() if abs(sums[0] - 1) <= shift else 0
-    found = f"Row {picks[worst]} of X sums to {sums[worst]:.6g}, not 1"
     if sample.max() <= 0 and sample.min() < 0:
-        raise ValueError(f"{found}: these look like log-probabilities. Pass numpy.exp(X).")
-    if abs(median(sums) - 100) < 2:
-        raise ValueError(f"{found}: these look like percentages. Pass X / 100.")
-    if median(np.abs(np.nansum(rows, axis=0) - 1)) < MAX_NOISE:
-        raise ValueError(f"{found}, but the columns do: X looks transposed. Pass X.T.")
-    raise _not_normalised(picks[worst], sums[worst])
+        cause, sign, remedy = "scale", ": these look like log-probabilities", "Pass numpy.exp(X)."
+    elif abs(median(sums) - 100) < 2:
+        cause, sign, remedy = "scale", ": these look like percentages", "Pass X / 100."
+    elif median(np.abs(np.nansum(rows, axis=0) - 1)) < MAX_NOISE:
+        cause, sign, remedy = "transposed", ", but the columns do: it looks transposed", "Pass X.T."
+    else:
+        raise _not_normalised("not_normalised", picks[worst], sums[worst])
+    raise LogError(cause, f"sums to {sums[worst]:.6g}, not 1{sign}", remedy, picks[worst])
 
 
-def _not_normalised(row: int, total: float) -> ValueError:
-    return ValueError(
-        f"Row {row} of X sums to {total:.7g}, not 1, by more than rounding or noise explains. "
+def _not_normalised(cause: str, row: int, total: float) -> LogError:
+    return LogError(
+        cause,
+        f"sums to {total:.7g}, not 1, by more than rounding or noise explains",
         "Normalise the rows with X / X.sum(axis=1, keepdims=True), leave out columns that are "
-        "not states, or set a bad row to NaN."
+        "not states, or set a bad row to NaN.",
+        row,
     )

@@ -133,9 +133,10 @@ CAUSES = {
     "no_filter": Cause(
         "mismatch",
         "No filter was found that explains the log as {kinds} beliefs. Likely causes: {other_kinds}"
-        "continuous observations; shuffled or random rows; a filter that changed{or_given}.",
-        '{try_auto}Pass beliefs in time order: see "Kinds of log" in the manual '
-        "(docs/kinds.rst). If the log is merely noisy, state noise=.",
+        "continuous observations; {stacked}a filter that depends on actions, or that changed; "
+        "rows that are random or out of time order{or_given}.",
+        '{try_auto}Pass beliefs in time order{mark_sequences}: see "Kinds of log" in the manual '
+        "(docs/kinds.rst).{state_noise}",
     ),
     "noise_understated": Cause(
         "mismatch",
@@ -165,15 +166,19 @@ def wording(cause: str, facts: dict[str, Any]) -> tuple[str, str, str, str]:
 def no_filter_facts(tried: list[str], log: Log, task: Task) -> dict[str, Any]:
     """Return the words for a log that none of the kinds ``tried`` explains."""
     given = {
-        "transmat": task.transmat_is_known,
-        "symbols": log.known is not None,
-        "noise": task.noise_is_given,
-        "n_symbols": task.n_symbols is not None,
+        "transmat=": task.transmat_is_known,
+        "symbols=": log.known is not None,
+        "noise level": task.noise_is_given,
+        "number of symbols": task.n_symbols is not None,
     }
-    names = " or ".join(f"{name}=" for name, is_given in given.items() if is_given)
+    names = " or ".join(name for name, is_given in given.items() if is_given)
+    unmarked = len(log.ends) == 1
     return {
         "kinds": " or ".join(tried),
         "other_kinds": "".join(words for kind, words in OTHER_KINDS.items() if kind not in tried),
+        "stacked": "several sequences stacked as one; " * unmarked,
+        "mark_sequences": ", with time= to mark the sequences" * unmarked,
+        "state_noise": " If the log is merely noisy, state noise=." * (not task.noise_is_given),
         "or_given": names and f"; a wrong {names}",
         "try_auto": 'If the kind of log is in doubt, try kind="auto". ' * (len(tried) == 1),
     }

@@ -1,0 +1,149 @@
+"""Tell a file's container from its content, and let the container's library read it."""
+
+import csv
+import io
+import struct
+import zlib
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat
+
+from ._files import decode
+from ._grid import Grid, Options
+from ._json import from_json, parse_json
+from ._packing import MAX_UNPACKED, ZIP, check_size, members, reading, unpack
+from ._text import parse_text
+from ._variables import from_variables
+
+PICKLES = ", or holds pickled objects, which are never loaded"
+# In a .mat file: the length of the header, and the type of a compressed variable.
+MAT_HEADER, MAT_COMPRESSED = 128, 15
+
+
+def load(content: bytes | str, options: Options) -> tuple[Grid, list[str]]:
+    """Return the grid in a file, and the names of its containers from the inside out."""
+    packing: list[str] = []
+    if isinstance(content, bytes):
+        content, packing = unpack(content)
+        if content.startswith(np.lib.format.MAGIC_PREFIX):
+            return _npy(content), packing
+        if content.startswith(ZIP) and "xl/workbook.xml" in members(content):
+            return _xlsx(content), ["an Excel workbook", *packing]
+        for start, name, read in (
+            (ZIP, "NumPy arrays", _npz),
+            (b"MATLAB ", "MATLAB variables", _mat),
+            (b"PAR1", "a Parquet table", _parquet),
+        ):
+            if content.startswith(start) and b"\0" in content:
+                return from_variables(read(content), options.columns), [name, *packing]
+    text, guessed = decode(content, options.encoding)
+    if not text or text.isspace():
+        raise ValueError("The file is empty. Save one belief per line.")
+    if (document := parse_json(text)) is not None:
+        return from_json(document, options), ["JSON", *packing]
+    grid = parse_text(text)
+    if guessed and not "".join(grid.names).isascii():
+        option = options.spell("encoding")
+        grid.notes.append(f"Read the names as Windows-1252. If they look wrong, set {option}.")
+    return grid, packing and ["a text table", *packing]
+
+
+def _library(module: str, container: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ValueError(
+            f"Reading {container} needs {module.partition('.')[0]}, from the extra 'formats'. "
+            'Install it with `pip install "hmminv[formats]"`, or save the table as CSV.'
+        ) from error
+
+
+def _npy(content: bytes) -> Grid:
+    """Read every array in the file: numpy.save appends to an open file."""
+    stream, arrays = io.BytesIO(content), []
+    with reading(".npy file", PICKLES):
+        while stream.tell() < len(content):
+            arrays.append(np.load(stream, allow_pickle=False))
+    if len(arrays) == 1:
+        return from_variables({"": arrays[0]})
+    if all(array.ndim < 2 or array.shape[:-1] == (1,) for array in arrays):
+        grid, each = from_variables({"": [array.ravel() for array in arrays]}), "row"
+    elif all(array.ndim == 2 for array in arrays):
+        grid, each = from_variables({"": arrays}), "sequence"
+    else:
+        raise ValueError("The file holds arrays of unlike shapes. Save them with numpy.savez.")
+    grid.notes.append(f"The file holds {len(arrays):,} arrays. Each was read as a {each}.")
+    return grid
+
+
+def _npz(content: bytes) -> dict[str, Any]:
+    if not all(name.endswith(".npy") for name in members(content)):
+        raise ValueError("The archive is neither .npz nor .xlsx. Unpack it, or save as CSV.")
+    with reading(".npz file", PICKLES), np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _mat(content: bytes) -> dict[str, Any]:
+    if content.startswith(b"MATLAB 7.3"):
+        raise ValueError("The file is of MATLAB's version 7.3. Save it with save(..., '-v7').")
+    # SciPy unpacks without a limit, so the size is found first.
+    position, size = MAT_HEADER, 0
+    tag = struct.Struct("<II" if content[MAT_HEADER - 2 : MAT_HEADER] == b"IM" else ">II")
+    with reading(".mat file"):
+        while position < len(content) and size <= MAX_UNPACKED:
+            kind, length = tag.unpack_from(content, position)
+            position += tag.size + length
+            if kind == MAT_COMPRESSED:
+                packed = content[position - length : position]
+                size += len(zlib.decompressobj().decompress(packed, MAX_UNPACKED + 1 - size))
+    check_size(size)
+    with reading(".mat file"):
+        variables = loadmat(io.BytesIO(content), simplify_cells=True)
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def _parquet(content: bytes) -> dict[str, Any]:
+    parquet, types = (_library(f"pyarrow.{name}", "Parquet") for name in ("parquet", "types"))
+    with reading("Parquet file"):
+        file = parquet.ParquetFile(io.BytesIO(content))
+        groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
+        entries = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
+    check_size(max(entries * np.dtype(float).itemsize, sum(g.total_byte_size for g in groups)))
+    with reading("Parquet file"):
+        table = file.read(use_threads=False)
+        # NumPy would lose the time zones, and round long ids beside a missing one.
+        return {
+            name: column.to_numpy() if types.is_floating(column.type) else column.to_pylist()
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        }
+
+
+def _xlsx(content: bytes) -> Grid:
+    """Read the sheet with the most numbers as text, because it has titles and remarks as text has."""
+    openpyxl, sheets = _library("openpyxl", "an Excel workbook"), {}
+    with reading("workbook"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            # Some writers state a wrong size, and the rows beyond it would be dropped.
+            sheet.reset_dimensions()
+            if any(rows := list(sheet.values)):
+                sheets[sheet.title] = rows
+    if not sheets:
+        raise ValueError("The workbook is empty. Save one belief per row.")
+    title = max(sheets, key=lambda name: sum(type(c) is float for r in sheets[name] for c in r))
+    rows, text = sheets.pop(title), io.StringIO()
+    width = max(map(len, rows))
+    check_size(len(rows) * width * np.dtype(float).itemsize)
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for row in rows:
+        cells = [" ".join(cell.split()) if isinstance(cell, str) else cell for cell in row]
+        writer.writerow(cells + [None] * (width - len(row)))
+    grid = parse_text(text.getvalue())
+    if sheets:
+        grid.notes.append(
+            f"Read the sheet {title!r}, and left out {', '.join(map(repr, sheets))}. To read "
+            "another sheet, save it as a file of its own."
+        )
+    return grid

@@ -1,0 +1,50 @@
+"""The scales on which probabilities are logged, and the way back from each."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ._grid import EXACT_DIGITS
+
+# The largest power of ten that a double holds exactly.
+EXACT_POWER = 22
+
+
+class Scale(NamedTuple):
+    """What the entries are called in a note, and how they become probabilities."""
+
+    words: str
+    restore: Callable[[Array], Array]
+
+
+def _from_percentages(values: Array) -> Array:
+    """Divide by 100 by moving the decimal point, so that 12.34 gives the double nearest 0.1234."""
+    percent = values.astype(float)
+    places = EXACT_DIGITS - 1 - np.floor(np.log10(np.abs(percent)))
+    powers = np.array([float(10**k) for k in range(EXACT_POWER - 1)])
+    scale = powers[np.nan_to_num(places).clip(0, len(powers) - 1).astype(int)]
+    digits = np.round(percent * scale)
+    shares = np.where(digits / scale == percent, digits / (scale * 100), percent / 100)
+    return shares.astype(values.dtype, copy=False)
+
+
+LINEAR = {
+    "probability": Scale("probabilities", np.asarray),
+    "percent": Scale("percentages", _from_percentages),
+}
+SCALES = LINEAR | {
+    "log": Scale("log-probabilities", np.exp),
+    "log2": Scale("log-probabilities to base 2", np.exp2),
+    "log10": Scale("log-probabilities to base 10", partial(np.power, 10)),
+}
+
+
+def with_complement(column: Array) -> Array:
+    """Return the beliefs of two states from those of the second, with the same decimals."""
+    rest = 1 - column
+    if column.dtype == np.float64:
+        rest = np.where(column.round(EXACT_DIGITS) == column, rest.round(EXACT_DIGITS), rest)
+    return np.hstack([rest, column])

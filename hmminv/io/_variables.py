@@ -1,0 +1,126 @@
+"""Turn the arrays and columns that a library has read into a grid."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+from ._cells import parse
+from ._grid import MAX_QUOTED, Columns, Grid, listed
+
+
+def from_variables(variables: Mapping[str, Any], wanted: Columns | None = None) -> Grid:
+    """Join the variables that are as long as the ``wanted`` one, or else the largest."""
+    arrays = {name: _stacked(value) for name, value in _flattened(variables).items()}
+    sizes = {name: array.size for name, (array, _) in arrays.items() if array.ndim in (1, 2)}
+    if not any(sizes.values()):
+        raise ValueError(
+            "The file holds no table. Save numbers of shape (rows, states) or "
+            "(sequences, rows, states)."
+        )
+    main = max(sizes, key=lambda name: (name in listed(wanted), sizes[name]))
+    shape, parts = arrays[main][0].shape, arrays[main][1]
+    # Among several variables, time is the longer axis: MATLAB code often has it last.
+    n_rows = max(shape) if len(sizes) > 1 and parts is None else shape[0]
+    names, columns, matrices, notes = [], [], {}, []
+    for name, (array, _) in arrays.items():
+        if parts is not None and array.ndim == 2 and len(array) != n_rows == array.size:
+            array = array.ravel()
+        if array.ndim == 2 and len(array) != n_rows == array.shape[1]:
+            array = array.T
+            notes.append(f"Read the rows of {name!r} as the states, and its columns as the steps.")
+        if array.shape == (n_rows,):
+            names.append(name)
+            columns.append(array)
+        elif array.ndim == 2 and len(array) == n_rows:
+            matrices[name] = list(range(len(names), len(names) + array.shape[1]))
+            names += [name and f"{name}[{k}]" for k in range(array.shape[1])]
+            columns += list(array.T)
+        else:
+            notes.append(f"Left out {name!r}, which does not have the {n_rows:,} rows of {main!r}.")
+    grid = stack_columns(names, columns)
+    grid.arrays, grid.parts, grid.notes = matrices, parts, notes
+    return grid
+
+
+def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Replace structures and records by their fields."""
+    flat = {}
+    for name, value in variables.items():
+        if isinstance(value, np.ndarray) and value.dtype.names:
+            value = {field: value[field] for field in value.dtype.names}
+        elif isinstance(value, list) and any(isinstance(row, dict) for row in value):
+            records = [row if isinstance(row, dict) else {} for row in value]
+            if any(row is not None and not isinstance(row, dict) for row in value):
+                raise ValueError("Some rows are records, and some are not. Save all alike.")
+            fields = dict.fromkeys(field for record in records for field in record)
+            value = {field: [record.get(field) for record in records] for field in fields}
+        full = ".".join(filter(None, [prefix, name]))
+        flat |= _flattened(value, full) if isinstance(value, dict) else {full: value}
+    return flat
+
+
+def _stacked(value: Any) -> tuple[Array, Array | None]:
+    """Return a variable as an array with its sequences stacked, and each row's sequence."""
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
+        value = list(value)
+    if isinstance(value, np.ndarray) and value.ndim == 3:
+        return value.reshape(-1, value.shape[2]), np.arange(len(value)).repeat(value.shape[1])
+    if not isinstance(value, list):
+        return np.asarray(value), None
+    nested = [row for row in value if isinstance(row, list | np.ndarray)]
+    if not nested:
+        return np.array(value, dtype=object), None
+    if any(len(row) and isinstance(row[0], list | np.ndarray) for row in nested):
+        rows = [row for sequence in nested for row in sequence]
+        return _matrix(rows), np.arange(len(nested)).repeat([len(each) for each in nested])
+    return _matrix(value), None
+
+
+def _matrix(rows: list[Any]) -> Array:
+    width = next(len(row) for row in rows if isinstance(row, list | np.ndarray))
+    matrix = np.full((len(rows), width), None, dtype=object)
+    for index, row in enumerate(rows):
+        if row is not None and not (isinstance(row, list | np.ndarray) and len(row) == width):
+            raise ValueError(f"Row {index} lacks the {width} entries of the first. Mend it.")
+        matrix[index] = row
+    types = {getattr(row, "dtype", matrix.dtype) for row in rows}
+    return matrix.astype(types.pop(), copy=False) if len(types) == 1 else matrix
+
+
+def stack_columns(names: list[str], columns: Sequence[Array]) -> Grid:
+    """Return the grid of some columns, whose numbers may be written as text."""
+
+    def cells(column: int, rows: Array) -> list[str]:
+        return [_as_text(entry) for entry in columns[column][rows]]
+
+    grid = Grid(np.full((len(columns[0]), len(columns)), np.nan), names, cells)
+    for k, column in enumerate(columns):
+        if column.dtype.kind in "fiub" or set(map(type, column)) <= {float, type(None)}:
+            grid.values[:, k] = column
+            continue
+        entries = cells(k, np.arange(len(column)))
+        numbers = [parse(entry) for entry in entries]
+        values, n_words = np.array(numbers, dtype=float), numbers.count(None)
+        if n_words > np.count_nonzero(~np.isnan(values)):
+            grid.text.add(k)
+            continue
+        grid.values[:, k] = values
+        if n_words:
+            row = numbers.index(None)
+            found = entries[row][:MAX_QUOTED]
+            grid.faults[k] = row, f"Row {row} has {found!r} where a number belongs"
+    # Single precision stays single, unless that would round a count.
+    floats = {column.dtype.newbyteorder("=") for column in columns if column.dtype.kind == "f"}
+    if len(floats) == 1 and (short := floats.pop()).itemsize < grid.values.itemsize:
+        narrow = grid.values.astype(short)
+        if np.array_equal(narrow, grid.values, equal_nan=True):
+            grid.values = narrow
+    return grid
+
+
+def _as_text(entry: Any) -> str:
+    if isinstance(entry, bytes):
+        return entry.decode(errors="replace")
+    return "" if entry is None else str(entry).strip()
