@@ -89,7 +89,7 @@ def _verdict(inverse: InverseHMMFilter, log: Sequences, arguments: Namespace) ->
     if report.cause != "no_filter":
         rows = np.union1d(report.unexplained_rows, report.ambiguous_rows)[:MAX_LISTED]
         places = log.file_rows.argsort()
-        lines += [f"  row {row} is {printable(log.place(places[row]))}" for row in rows]
+        lines += [f"  row {row} is {printable(log.place(places[row].item()))}" for row in rows]
     return "\n".join(lines)
 
 

@@ -39,7 +39,8 @@ MEND_ROW = "Mend the row, or leave it empty to mark a gap."
 ERROR_REMEDIES = {
     "bad_sum": MEND_ROW,
     "not_finite": f"{MEND_ROW} If these are log-probabilities, give --scale log.",
-    "negative": f"{MEND_ROW} If the log is that noisy, give --noise.",
+    "negative": f"{MEND_ROW} If the log is that noisy, give --noise. If it holds percentages "
+    "or logarithms, give --scale.",
     "not_normalised": "Name the column of every state, and no other, with --columns.",
     "scale": "Say how the probabilities are written with --scale.",
     "transposed": "Save one belief per row.",

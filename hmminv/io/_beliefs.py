@@ -13,7 +13,7 @@ from ._containers import load
 from ._files import File, name_of, read_all
 from ._grid import Columns, Grid, Options
 from ._reshape import one_belief_per_row
-from ._scales import SCALES, with_complement
+from ._scales import SCALES, as_beliefs
 from ._sequences import arrange
 
 # Starts the note that names the container. It reports no assumption, so it is no warning.
@@ -92,30 +92,36 @@ def read_table(file: File, options: Options) -> BeliefTable:
             grid, containers = load(read_all(file), options)
             if containers:
                 grid.notes.insert(0, f"{READ_AS}{', '.join(containers)}.")
-            return _choose(*one_belief_per_row(grid, options))
+            return _choose(one_belief_per_row(replace(grid, options=options)))
+    except RecursionError as error:
+        raise ValueError(f"{name_of(file)}: It is nested too deeply. Save a table.") from error
     except ValueError as error:
         raise ValueError(f"{name_of(file)}: {error}") from error.__cause__
 
 
-def _choose(grid: Grid, options: Options) -> BeliefTable:
+def _choose(grid: Grid) -> BeliefTable:
     """Keep the states, in time order, and account for every other column."""
-    states = choose_states(grid, options)
+    states = choose_states(grid)
     columns, every = states.columns, list(range(len(grid.names)))
     values = grid.values if columns == every else grid.values.take(columns, axis=1)
-    _check_complete(grid, columns, values, options)
-    values = SCALES[states.scale].restore(values)
-    names = [grid.names[k] or str(k) for k in columns] if any(grid.names) else []
-    if columns in grid.arrays.values():
-        names = []
-    if len(columns) == 1 and not states.candidates:
-        values, names = with_complement(values), names and [f"not {names[0]}", *names]
-    _note_states(grid, states, options)
-    order, time, used = arrange(grid, columns, options)
+    _check_complete(grid, columns, values)
+    if len(columns) == 1 and states.candidates:
+        raise ValueError(
+            f"Column {grid.labels(columns)} holds no probabilities. If it holds their logarithms, "
+            f"say so with {grid.spell('scale')}."
+        )
+    values = as_beliefs(values, states.scale)
+    has_names = any(grid.names[k] for k in columns) and columns not in grid.arrays.values()
+    names = [grid.names[k] or str(k) for k in columns] if has_names else []
+    if len(names) == 1:
+        names.insert(0, f"not {names[0]}")
+    _note_states(grid, states)
+    order, time, used = arrange(grid, columns)
     unused = [k for k in sorted(set(every) - {*columns, *used}) if _holds_anything(grid, k)]
     if unused:
         grid.notes.append(
             f"Left out column{'s' * (len(unused) > 1)} {grid.labels(unused)}, "
-            f"and took {len(columns)} as the states."
+            f"and took {values.shape[1]} states."
         )
     lines = grid.lines
     if order is not None:
@@ -135,8 +141,8 @@ def _as_batch(table: BeliefTable, parts: Array | None, used: list[int]) -> Belie
     return replace(table, values=table.values.reshape(*shape, table.shape[-1]), time=time)
 
 
-def _note_states(grid: Grid, states: States, options: Options) -> None:
-    option = options.spell("columns")
+def _note_states(grid: Grid, states: States) -> None:
+    option = grid.spell("columns")
     if states.scale != "probability":
         grid.notes.append(f"Read the entries as {SCALES[states.scale].words}.")
     if states.miss > MAX_MISS:
@@ -160,7 +166,7 @@ def _holds_anything(grid: Grid, column: int) -> bool:
     return not np.isnan(grid.values[:, column]).all()
 
 
-def _check_complete(grid: Grid, states: list[int], values: Array, options: Options) -> None:
+def _check_complete(grid: Grid, states: list[int], values: Array) -> None:
     """Refuse a row that is neither a belief nor a gap."""
     faults = [grid.faults[column] for column in states if column in grid.faults]
     if faults:
@@ -173,7 +179,7 @@ def _check_complete(grid: Grid, states: list[int], values: Array, options: Optio
     missing = np.isnan(values[suspects])
     if len(suspects) == len(values) and missing.all(axis=0).any():
         label = grid.label(states[missing.all(axis=0).argmax()])
-        option = options.spell("columns")
+        option = grid.spell("columns")
         raise ValueError(f"Column {label} holds no numbers. Choose the states with {option}.")
     partial = np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1))
     if partial.size:

@@ -1,6 +1,5 @@
 """Columns that tell the time: counters, dates and timestamps."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -9,33 +8,45 @@ import numpy as np
 from .._inversion.rows.log import spread
 from .._typing import Array
 from ._cells import NO_VALUE
-from ._columns import SAMPLE_ROWS
+from ._columns import SAMPLE_ROWS, are_whole, sample_rows
 from ._grid import EXACT_DIGITS, Grid, last_known
+from ._names import TIME_NAME
 
-DAYS = ("%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y", "%Y/%m/%d", "%d.%m.%Y", "%d.%m.%y")
-DAYS_BY_NAME = ("%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-HOURS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p")
 # Dates other than those of ISO 8601. The last ones are months, and Stata's and pandas' quarters.
-DATE_FORMATS = (
-    *((day + hour).strip() for day in (*DAYS, "%d-%m-%Y", *DAYS_BY_NAME, "") for hour in HOURS),
-    *("%Y-%m", "%Ym%m", "%b %Y", "%Yq%m"),
-)
+DAYS = "%d/%m/%Y|%m/%d/%Y|%d/%m/%y|%m/%d/%y|%Y/%m/%d|%d.%m.%Y|%d.%m.%y|%d-%m-%Y|%d-%b-%Y|%d-%b-%y"
+DAYS += "|%d %b %Y|%d %B %Y|%b %d, %Y|%B %d, %Y|"
+HOURS = ("", "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
+DATE_FORMATS = [f"{day} {hour}".strip() for day in DAYS.split("|") for hour in HOURS if day or hour]
+DATE_FORMATS += ["%Y-%m", "%Ym%m", "%b %Y", "%Yq%m"]
 # Share of the strides of a counter that are 1, where its name or its steady rise vouches for it.
 MOSTLY = 0.5
 # Share that must be 1 or a restart where nothing does. Rows may have been dropped.
 NEARLY_ALL = 0.9
 
 
-def read_dates(grid: Grid, column: int, *, whole: bool = False) -> Array | None:
-    """Return a column of dates as numbers in the same order, or None if it holds none.
+def find_clocks(grid: Grid, columns: list[int], *, named: bool) -> dict[int, Array]:
+    """Return those of the columns that might tell the time, as numbers. A ``named`` one must."""
+    clocks, whole = {}, are_whole(sample_rows(grid.values))
+    for k in columns:
+        clock = _dates(grid, k, named) if k in grid.text else grid.values[:, k].astype(float)
+        readable = clock is not None and np.isfinite(clock).any()
+        if named and (k in grid.faults or not readable):
+            cause = (
+                grid.faults[k][1] if k in grid.faults else f"Column {grid.label(k)} has no order"
+            )
+            raise ValueError(f"{cause}. A step must be a number, or a date such as 2024-03-01.")
+        if clock is not None and readable and (named or whole[k] or TIME_NAME(grid.names[k])):
+            clocks[k] = clock
+    return clocks
 
-    Parsing is slow. So unless the ``whole`` is wanted, dates that rise in a sample are taken to
-    rise throughout.
-    """
+
+def _dates(grid: Grid, column: int, named: bool) -> Array | None:
+    """Return a column of dates as numbers in the same order, or None if that is not clear."""
     rows = np.arange(len(grid.values))
     sample = np.union1d(rows[:SAMPLE_ROWS], spread(rows, SAMPLE_ROWS))
     readings = _readings(grid.cells(column, sample))
-    if not whole and any((np.diff(each) > 0).all() for each in readings):
+    # Parsing is slow, so dates that rise in the sample are taken to rise throughout.
+    if not named and any((np.diff(each) > 0).all() for each in readings):
         return rows.astype(float)
     if readings and len(sample) < len(rows):
         readings = _readings(grid.cells(column, rows))
@@ -47,23 +58,21 @@ def read_dates(grid: Grid, column: int, *, whole: bool = False) -> Array | None:
 
 def _readings(cells: list[str]) -> list[Array]:
     """Return the seconds under each format that all the cells have."""
-    dates = [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
-    if not dates:
-        return []
-    known = last_known(np.array([cell.lower() not in NO_VALUE for cell in cells]))
-
-    def seconds(parse: Callable[[str], datetime]) -> Array:
-        moments = (each.replace(tzinfo=each.tzinfo or UTC) for each in map(parse, dates))
-        stamps = dict(zip(dates, map(datetime.timestamp, moments), strict=True))
-        return np.array([stamps[cells[row]] for row in known])
-
-    with suppress(ValueError):
-        return [seconds(datetime.fromisoformat)]
-    readings = []
-    for form in DATE_FORMATS:
+    readings, dates = [], [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
+    for form in [None, *DATE_FORMATS] if dates else []:
         with suppress(ValueError):
-            readings.append(seconds(lambda cell: datetime.strptime(cell, form)))  # noqa: B023
+            parsed = (
+                datetime.strptime(d, form) if form else datetime.fromisoformat(d) for d in dates
+            )
+            stamps = [moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in parsed]
+            seconds = np.array(list(map(dict(zip(dates, stamps, strict=True)).get, cells)), float)
+            readings.append(seconds[last_known(~np.isnan(seconds))])
     return readings
+
+
+def rises(clock: Array) -> bool:
+    """Say whether each entry is above the one before, wherever both are known."""
+    return not (clock[1:] <= clock[:-1]).any()
 
 
 def direction(strides: Array) -> int:
@@ -87,28 +96,18 @@ def is_counter(clock: Array, *, named: bool = False) -> bool:
     return bool(regular and follows.mean() >= MOSTLY / 2 and np.ptp(counts) > 1)
 
 
-def counts_of(counter: Array) -> Array:
-    """Return a counter as integers. A row without a count continues from the last that has one."""
-    rows = np.arange(len(counter))
-    known = np.abs(counter) < 10**EXACT_DIGITS
-    if known.all():
-        return counter.astype(np.int64)
-    return (counter - rows)[last_known(known)].astype(np.int64) + rows
-
-
 def steps_of(clock: Array, *, is_date: bool) -> Array:
-    """Return the counts of a column that is known to be the step, whatever its unit.
+    """Return the counts of the step column. A row without one continues from the row above.
 
-    Dates and irregular times cannot show that a row is missing. They mark only the restarts.
+    Dates and uneven times cannot show that a row is missing, so they mark only the restarts.
     """
+    rows, known = np.arange(len(clock)), last_known(np.abs(clock) < 10**EXACT_DIGITS)
     if not is_date and is_counter(clock, named=True):
-        return counts_of(clock)
-    strides = np.diff(clock[last_known(np.isfinite(clock))], prepend=np.inf)
-    strides[np.isnan(clock)] = np.nan
-    regular = np.median(strides[strides > 0]) if (strides > 0).any() else np.inf
-    even = not is_date and np.isclose(strides, regular).mean() >= MOSTLY
-    jumps = even & (strides > 1.5 * regular)
-    return count_on(np.where(strides <= 0, 0, 1 + jumps))
+        return (clock - rows)[known].astype(np.int64) + rows
+    strides = np.diff(clock, prepend=np.inf)
+    usual = np.median(strides[strides > 0]) if (strides > 0).any() else np.inf
+    even = not is_date and np.isclose(strides, usual).mean() >= MOSTLY
+    return count_on(np.where(strides <= 0, 0, 1 + even * (np.round(strides / usual) > 1)))
 
 
 def count_on(strides: Array) -> Array:

@@ -1,6 +1,7 @@
 """Tell which columns of a grid are the states, and on which scale."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .._inversion.rows.formats import UNIFORM_SD, format_noise
 from .._inversion.rows.log import spread
 from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
-from ._grid import Grid, Options
+from ._grid import Grid
 from ._names import ID_NAME, PERCENT_NAME, STEP_NAME, TIME_NAME
 from ._scales import LINEAR, SCALES
 
@@ -56,35 +57,38 @@ def are_whole(sample: Array) -> Array:
     return (np.isnan(sample) | (sample == sample.round())).all(axis=0)
 
 
-def choose_states(grid: Grid, options: Options) -> States:
+def choose_states(grid: Grid) -> States:
     """Return the columns that the caller named, or else those that the numbers show."""
     sample = sample_rows(grid.values)
-    if options.columns is not None:
-        columns = grid.find(options.columns)
-        return States(columns, options.scale or _scale_of(grid, sample, columns))
-    states = best_sum(grid, options)
+    if grid.options.columns is not None:
+        return _on_their_scale(grid, sample, grid.find(grid.options.columns))
+    states = best_sum(grid, MAX_MISS)
+    if states and states.rivals:
+        raise ValueError(
+            f"From {grid.place(0)} on, the columns {grid.labels(states.columns)} make a belief, "
+            f"but so do {'; and '.join(map(grid.labels, states.rivals))}. Choose the states with "
+            f"{grid.spell('columns')}."
+        )
     if states and states.miss <= MAX_NOISE:
-        if states.rivals:
-            others = "; and ".join(map(grid.labels, states.rivals))
-            raise ValueError(
-                f"From {grid.place(0)} on, the columns {grid.labels(states.columns)} make a "
-                f"belief, but so do {others}. Choose the states with {options.spell('columns')}."
-            )
         return states
     filled, whole = _filled(grid, sample), are_whole(sample)
     if grid.delimiter == "," and not states and filled.sum() > 1 and whole[filled].all():
         raise ValueError(
             f"The fields on {grid.place(0)} are whole numbers that make no belief. If commas mark "
             "the decimals too, save the file with semicolons or tabs between the fields. "
-            f"Otherwise choose the states with {options.spell('columns')}."
+            f"Otherwise choose the states with {grid.spell('columns')}."
         )
     counting = whole & (np.diff(sample, axis=0) > 0).all(axis=0) & (len(sample) > 2)
     numbers = np.flatnonzero(filled & ~counting).tolist()
-    candidates = _probabilities(grid, sample, numbers, options)
+    candidates = _probabilities(grid, sample, numbers)
     if len(candidates) == 1:
-        return States(candidates, options.scale or _scale_of(grid, sample, candidates))
-    states = states or States(numbers, options.scale or "probability", np.inf)
-    return states._replace(rivals=(), slight=(), candidates=tuple(candidates or numbers))
+        return _on_their_scale(grid, sample, candidates)
+    states = states or States(numbers, grid.options.scale or "probability", np.inf)
+    return states._replace(candidates=tuple(candidates or numbers))
+
+
+def _allowed(grid: Grid, scales: Iterable[str]) -> Iterable[str]:
+    return [grid.options.scale] if grid.options.scale else scales
 
 
 def _filled(grid: Grid, sample: Array) -> Array:
@@ -94,41 +98,46 @@ def _filled(grid: Grid, sample: Array) -> Array:
     return (np.isnan(sample).mean(axis=0) <= 0.5) & ~idle
 
 
-def _probabilities(grid: Grid, sample: Array, columns: list[int], options: Options) -> list[int]:
+def _probabilities(grid: Grid, sample: Array, columns: list[int]) -> list[int]:
     """Return the columns that could each be the probability of a state."""
     names, whole = grid.names, are_whole(sample)
     columns = [k for k in columns if not (names[k] and TIME_NAME(names[k]))]
     # Whole numbers are labels, unless there is nothing else.
     columns = [k for k in columns if not whole[k]] or columns
-    for scale in [options.scale] if options.scale else LINEAR:
+    for scale in _allowed(grid, LINEAR):
         shares = SCALES[scale].restore(sample[:, columns])
-        outside = (np.abs(shares - 0.5) > 0.5 + MAX_NOISE).any(axis=0)
-        if inside := [k for k, out in zip(columns, outside, strict=True) if not out]:
+        outside = (np.abs(shares - 0.5) > 0.5 + MAX_NOISE) | ((shares < 0).mean(axis=0) > 0.5)
+        if inside := [k for k, out in zip(columns, outside.T, strict=True) if not out.any()]:
             return sorted({*inside, *(k for k in columns if PERCENT_NAME(names[k]))})
     return []
 
 
-def _scale_of(grid: Grid, sample: Array, columns: list[int]) -> str:
-    if len(columns) == 1:
-        above = (sample[:, columns] > 1 + MAX_MISS).sum() > 1
-        return "percent" if above or PERCENT_NAME(grid.names[columns[0]]) else "probability"
-    misses = {name: miss(each.restore(sample[:, columns])) for name, each in SCALES.items()}
-    best = min(misses, key=misses.__getitem__)
-    return best if misses[best] <= (MAX_MISS if best in LINEAR else MAX_NOISE) else "probability"
+def _on_their_scale(grid: Grid, sample: Array, columns: list[int]) -> States:
+    if len(columns) > 1:
+        return States(columns, nearest_scale(grid, sample[:, columns])[1])
+    # One entry above 1 is a bad row, which the fit names.
+    above = np.count_nonzero(grid.values[:, columns] > 1 + MAX_MISS)
+    percent = above > (len(sample) > 1) or PERCENT_NAME(grid.names[columns[0]])
+    return States(columns, grid.options.scale or ("percent" if percent else "probability"))
 
 
-def best_sum(grid: Grid, options: Options) -> States | None:
-    """Return the columns that come nearest to summing to 1, on any scale that is allowed."""
-    sample = sample_rows(grid.values)
-    filled, found = _filled(grid, sample), []
-    for scale in [options.scale] if options.scale else SCALES:
-        if states := _summing_to_one(sample, filled, scale):
-            # A table with probabilities is read by those, whatever copies of them it has.
-            if scale in LINEAR and states.miss <= MAX_NOISE:
-                return states
-            if scale in LINEAR or states.miss <= MAX_NOISE:
-                found.append(states)
-    return min(found, key=lambda states: states.miss, default=None)
+def nearest_scale(grid: Grid, entries: Array) -> tuple[float, str]:
+    """Return the least miss of the entries' sums on any scale, and that scale."""
+    scales, sample = _allowed(grid, SCALES), sample_rows(entries)
+    least, scale = min((_miss(SCALES[scale].restore(sample)), scale) for scale in scales)
+    plausible = grid.options.scale or least <= (MAX_MISS if scale in LINEAR else MAX_NOISE)
+    return least, scale if plausible else "probability"
+
+
+def best_sum(grid: Grid, limit: float) -> States | None:
+    """Return the columns that come nearest to summing to 1, on any scale, if within ``limit``."""
+    sample, scales = sample_rows(grid.values), _allowed(grid, SCALES)
+    filled = _filled(grid, sample)
+    found = [states for scale in scales if (states := _summing_to_one(sample, filled, scale))]
+    found = [each for each in found if each.miss <= (limit if each.scale in LINEAR else MAX_NOISE)]
+    # A table with probabilities is read by those, whatever copies of them it has.
+    plain = [each for each in found if each.scale in LINEAR and each.miss <= MAX_NOISE]
+    return plain[0] if plain else min(found, key=lambda states: states.miss, default=None)
 
 
 def _summing_to_one(sample: Array, filled: Array, scale: str) -> States | None:
@@ -139,14 +148,14 @@ def _summing_to_one(sample: Array, filled: Array, scale: str) -> States | None:
     labels = (whole & shares.any(axis=0))[pool]
     kept = [-1, *pool[labels][:MAX_SEARCHED]]
     pools = [pool, *(pool[~labels | (pool == column)] for column in kept)]
-    pool = pools[np.argmin([miss(shares[:, some]) for some in pools])]
+    pool = pools[np.argmin([_miss(shares[:, some]) for some in pools])]
     # One fraction cannot make a whole number up to 1: it is a probability near 0 or 1.
     if len(pool) < 2 or np.count_nonzero(~whole[pool]) == 1:
         return None
     choices, misses = _parts(shares, pool)
     if min(misses) > MAX_NOISE:
         # Sums this noisy cannot single out a column.
-        return States(pool.tolist(), scale, misses[0]) if misses[0] <= MAX_MISS else None
+        return States(pool.tolist(), scale, misses[0])
     tightest = sample[:, choices[int(np.argmin(misses))]]
     limit = max(CLEARLY_BETTER * min(misses), _rounding_miss(np.nan_to_num(tightest), scale))
     scored = [(set(choice.tolist()), each) for choice, each in zip(choices, misses, strict=True)]
@@ -157,9 +166,7 @@ def _summing_to_one(sample: Array, filled: Array, scale: str) -> States | None:
         sums = each <= limit or (each <= ROUNDING_MISS and choice.isdisjoint(best))
         if sums and not any(choice <= other for other in [best, *rivals]):
             rivals.append(choice)
-    spare = {
-        k for choice, each in scored if choice < best and each <= missed for k in best - choice
-    }
+    spare = {k for part, each in scored if part < best and each <= 2 * missed for k in best - part}
     slight = tuple(sorted(k for k in spare if shares[:, k].any()))
     return States(sorted(best), scale, missed, tuple(sorted(map(sorted, rivals))), slight)
 
@@ -171,10 +178,10 @@ def _parts(shares: Array, pool: Array) -> tuple[list[Array], list[float]]:
         by_size = pool[np.argsort(-np.abs(shares[:, pool]).mean(axis=0))]
         choices += [np.delete(pool, k) for k in range(len(pool))]
         choices += [by_size[:count] for count in range(2, len(pool) - 1)]
-    misses = [miss(shares[:, choice]) for choice in choices]
+    misses = [_miss(shares[:, choice]) for choice in choices]
     if misses[0] > ROUNDING_MISS and len(pool) <= MAX_SEARCHED:
         for first in range(len(pool) - 1):
-            runs = _miss_of_sums(shares[:, pool[first:]].cumsum(axis=1)[:, 1:])
+            runs = _miss(shares[:, None, pool[first:]].cumsum(axis=2)[..., 1:])
             near = np.flatnonzero(runs <= CLEARLY_BETTER * MAX_NOISE)
             choices += [pool[first : first + last + 2] for last in near]
             misses += runs[near].tolist()
@@ -189,10 +196,6 @@ def _rounding_miss(entries: Array, scale: str) -> float:
     return min(np.abs(restore(entries + unit) - restore(entries)).sum(axis=1).mean(), ROUNDING_MISS)
 
 
-def miss(shares: Array) -> float:
+def _miss(shares: Array) -> Any:
     """Return the mean distance of the rows' sums from 1."""
-    return float(_miss_of_sums(np.nansum(shares, axis=1)))
-
-
-def _miss_of_sums(sums: Array) -> Array:
-    return np.minimum(np.abs(sums - 1), 1).mean(axis=0)
+    return np.minimum(np.abs(np.nansum(shares, axis=1) - 1), 1).mean(axis=0)

@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 from ._files import decode
 from ._grid import Grid, Options
-from ._json import from_json, parse_json
+from ._json import json_variables
 from ._packing import MAX_UNPACKED, ZIP, check_size, members, reading, unpack
 from ._text import parse_text
 from ._variables import from_variables
@@ -33,19 +33,19 @@ def load(content: bytes | str, options: Options) -> tuple[Grid, list[str]]:
             return _xlsx(content), ["an Excel workbook", *packing]
         for start, name, read in (
             (ZIP, "NumPy arrays", _npz),
-            (b"MATLAB ", "MATLAB variables", _mat),
-            (b"PAR1", "a Parquet table", _parquet),
+            ((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"), "MATLAB variables", _mat),
+            (b"PAR1\x15", "a Parquet table", _parquet),
         ):
-            if content.startswith(start) and b"\0" in content:
+            if content.startswith(start):
                 return from_variables(read(content), options.columns), [name, *packing]
     text, guessed = decode(content, options.encoding)
     if not text or text.isspace():
         raise ValueError("The file is empty. Save one belief per line.")
-    if (document := parse_json(text)) is not None:
-        return from_json(document, options), ["JSON", *packing]
+    if (variables := json_variables(text)) is not None:
+        return from_variables(variables, options.columns), ["JSON", *packing]
     grid = parse_text(text)
     if guessed and not "".join(grid.names).isascii():
-        option = options.spell("encoding")
+        option = options.spelling.format("encoding")
         grid.notes.append(f"Read the names as Windows-1252. If they look wrong, set {option}.")
     return grid, packing and ["a text table", *packing]
 
@@ -121,7 +121,7 @@ def _parquet(content: bytes) -> dict[str, Any]:
 
 
 def _xlsx(content: bytes) -> Grid:
-    """Read the sheet with the most numbers as text, because it has titles and remarks as text has."""
+    """Read the sheet with the most numbers. As text, its titles and gaps are understood."""
     openpyxl, sheets = _library("openpyxl", "an Excel workbook"), {}
     with reading("workbook"):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)

@@ -1,8 +1,7 @@
 """The one table that every container becomes, and what the caller says about it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from numbers import Integral
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,10 +28,6 @@ class Options:
     scale: str | None = None
     spelling: str = "{}="
 
-    def spell(self, option: str) -> str:
-        """Name an option in a message."""
-        return self.spelling.format(option)
-
 
 @dataclass
 class Grid:
@@ -55,6 +50,11 @@ class Grid:
     # The columns of each named matrix, in a container of arrays.
     arrays: dict[str, list[int]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    options: Options = field(default_factory=Options)
+
+    def spell(self, option: str) -> str:
+        """Name an option as the user would write it."""
+        return self.options.spelling.format(option)
 
     def place(self, row: int) -> str:
         """Say where a row is in the file."""
@@ -71,7 +71,7 @@ class Grid:
     def find(self, columns: Columns) -> list[int]:
         """Return the positions of the columns that the caller gave by name or by position."""
         found = []
-        for column in [columns] if columns in self.names else listed(columns):
+        for column in listed(columns):
             if isinstance(column, str) and column and column in self.names:
                 if self.names.count(column) > 1:
                     raise ValueError(f"Several columns are named {column!r}. Give positions.")
@@ -102,24 +102,12 @@ class Grid:
             missing = np.array([cell.lower() in NO_VALUE for cell in known])[labels]
         return by_appearance(labels[last_known(~missing)])
 
-    def take(self, rows: Array) -> "Grid":
-        """Return the grid of some rows."""
-        return replace(
-            self,
-            values=self.values[rows],
-            cells=lambda column, some: self.cells(column, rows[some]),
-            lines=None if self.lines is None else self.lines[rows],
-            parts=None if self.parts is None else self.parts[rows],
-        )
-
 
 def listed(columns: Columns | None) -> list[str | int]:
     """Return a list of columns, also for a single one or for names between commas."""
     if isinstance(columns, str):
         return [name.strip() for name in columns.split(",")]
-    if isinstance(columns, int | Integral):
-        return [int(columns)]
-    return [] if columns is None else list(columns)
+    return [] if columns is None else np.ravel(np.array(columns, dtype=object)).tolist()
 
 
 def by_appearance(labels: Array) -> Array:

@@ -147,12 +147,13 @@ def _find_header(
         if best[1] and is_comment(lines[index]):
             break
         names = split(lines[index].lstrip("".join(COMMENT_MARKS) + " "), delimiter)
+        needed = 1 if filled == 1 or (filled == 2 and has_index and names[:1] == [""]) else 2
         if len(names) == filled - 1 and has_index:
             # R and pandas may write no name above the index.
             names.insert(0, "")
         fits = filled <= len(names) and (len(names) in widths or not any(names[filled:]))
         count = len(set(names) - {""})
-        if fits and count >= min(filled, 2) and count > len(set(best[1]) - {""}):
+        if fits and count >= needed and count > len(set(best[1]) - {""}):
             best = index, names
     return best
 

@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._inversion.rows.checks import SAMPLE_ENTRIES
+from .._inversion.rows.formats import UNIFORM_SD, format_noise
+from .._inversion.rows.log import spread
+from .._inversion.rows.noise import MAX_EXCESS, UNDERFLOW, Noise
 from .._typing import Array
 from ._grid import EXACT_DIGITS
 
@@ -42,9 +46,20 @@ SCALES = LINEAR | {
 }
 
 
-def with_complement(column: Array) -> Array:
-    """Return the beliefs of two states from those of the second, with the same decimals."""
-    rest = 1 - column
-    if column.dtype == np.float64:
-        rest = np.where(column.round(EXACT_DIGITS) == column, rest.round(EXACT_DIGITS), rest)
-    return np.hstack([rest, column])
+def as_beliefs(entries: Array, scale: str) -> Array:
+    """Return the probabilities, with digits from which the fit can infer the file's rounding."""
+    shares = SCALES[scale].restore(entries)
+    if scale not in LINEAR and shares.dtype == np.float64:
+        # An error in the last decimal of a logarithm is one in a significant digit.
+        sample = spread(entries[np.isfinite(entries)], SAMPLE_ENTRIES)
+        if (noise := format_noise(sample)) != Noise():
+            magnitude = 10 ** np.floor(np.log10([np.abs(sample).max()]))
+            error = SCALES[scale].restore(noise.sd(magnitude) / UNIFORM_SD) - 1
+            unit = 10 ** (np.floor(np.log10(shares)) + np.ceil(np.log10(error / MAX_EXCESS)))
+            shares = np.where(unit > UNDERFLOW, np.round(shares / unit) * unit, shares)
+    if shares.shape[1] > 1:
+        return shares
+    rest = 1 - shares
+    if shares.dtype == np.float64:
+        rest = np.where(shares.round(EXACT_DIGITS) == shares, rest.round(EXACT_DIGITS), rest)
+    return np.hstack([rest, shares])

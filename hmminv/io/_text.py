@@ -71,7 +71,7 @@ def _check_line_lengths(text: str) -> None:
 
 
 def _join_quoted(lines: list[str]) -> list[int]:
-    """Move each quoted field onto its first line, and return those lines. All keep their numbers."""
+    """Move each quoted field onto its first line, leaving blank lines. Return the first ones."""
     joined, first = [], None
     for index in [k for k, line in enumerate(lines) if line.count('"') % 2]:
         if first is not None and CLOSES.match(lines[index]):

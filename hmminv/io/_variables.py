@@ -29,7 +29,7 @@ def from_variables(variables: Mapping[str, Any], wanted: Columns | None = None) 
             array = array.ravel()
         if array.ndim == 2 and len(array) != n_rows == array.shape[1]:
             array = array.T
-            notes.append(f"Read the rows of {name!r} as the states, and its columns as the steps.")
+            notes.append(f"Read the rows of {name!r} as the states.")
         if array.shape == (n_rows,):
             names.append(name)
             columns.append(array)
@@ -46,7 +46,7 @@ def from_variables(variables: Mapping[str, Any], wanted: Columns | None = None) 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Replace structures and records by their fields."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in variables.items():
         if isinstance(value, np.ndarray) and value.dtype.names:
             value = {field: value[field] for field in value.dtype.names}

@@ -40,7 +40,7 @@ def _agents_beliefs(calibrator: RemoteSensorCalibrator, X: Any) -> Any:
     time, starts = joined.per_row.get("time"), joined.starts
     if time is None:
         return rows if starts is None else np.split(rows, starts[1:])
-    cuts = [] if starts is None else starts[1:]
+    cuts = np.empty(0, dtype=int) if starts is None else starts[1:]
     parts = zip(np.split(rows, cuts), np.split(time, cuts), strict=True)
     return [BeliefTable(beliefs, (), steps, None, ()) for beliefs, steps in parts]
 

@@ -3,18 +3,20 @@ import json
 import os
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from hmminv import InverseHMMFilter
+from hmminv import HMM, InverseHMMFilter
 from hmminv._cli import main
 from hmminv.io import load_model
-from hmminv.metrics import reconstruction_error
+from hmminv.metrics import reconstruction_error, symbol_accuracy
 from tests.helpers import LOGS, load_log
 
 TIGER, GDP = LOGS / "tiger.csv", LOGS / "gdp_gaussian.csv"
+LAYOUTS = LOGS.parent / "layouts"
 
 
 @pytest.fixture
@@ -92,6 +94,9 @@ def test_untrusted_fit_exits_3_and_keeps_an_old_plot(run, tmp_path):
         ([TIGER, "--plot", "bad.csv"], "End the name"),
         (["fit.png", "--plot", "fit.png"], "one of the logs"),
         (["-", "-"], "only once"),
+        ([TIGER, "--noise", 1], "--noise is 1"),
+        ([TIGER, "--sequence", "who"], "no column 'who'"),
+        ([LOGS / "hallway.csv", "--columns", "0,1"], "Name the column of every state"),
     ],
 )
 def test_bad_input_exits_2_and_overwrites_nothing(run, frame, tmp_path, arguments, message):
@@ -162,14 +167,78 @@ def test_the_kind_is_found_printed_and_stored(run, kind, error):
     assert f"Kind: {kind} beliefs" in run("fit", path, "--kind", kind)[1]
 
 
-def test_a_wrong_kind_suggests_auto_in_the_commands_terms(run):
-    status, out, _ = run("fit", LOGS / "weather_smoothed.csv", "--kind", "filtered")
-    assert status == 3 and "try --kind auto" in out
-
-
 def test_each_file_of_smoothed_beliefs_is_a_whole_sequence(run):
     _, model, symbols = load_log("weather")
     for name, part in (("a.npy", symbols[:200]), ("b.npy", symbols[200:400])):
         np.save(name, model.filter(part, kind="smoothed"))
     result = json.loads(run("fit", "a.npy", "b.npy", "--json", "--kind", "smoothed")[1])
     assert np.flatnonzero(np.array(result["symbols"]) < 0).tolist() == [0, 200]
+
+
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in LAYOUTS.iterdir()} - {"README.md", "truth.json"})
+)
+def test_every_layout_is_fitted_as_it_is(run, name):
+    truth = json.loads((LAYOUTS / "truth.json").read_text())["two" if "one_" in name else "three"]
+    status, out, err = run("fit", LAYOUTS / name, "--json")
+    assert status == 0 and name in err
+    assert reconstruction_error(HMM(**truth), load_model(io.StringIO(out))) < 1e-4
+
+
+def test_results_per_row_are_in_the_order_of_the_file(run, frame):
+    frame.loc[10] = [0.3, 0.7]
+    frame["who"], frame["when"] = np.repeat(["x", "y"], 20), np.arange(40) * 60
+    order = np.random.default_rng(0).permutation(40)
+    frame.to_csv("sorted.csv", index=False)
+    frame.iloc[order].to_csv("mixed.csv", index=False)
+    options = ["--sequence", "who", "--step", "when"]
+    plain, mixed = (
+        json.loads(run("fit", f, "--json", *options)[1]) for f in ("sorted.csv", "mixed.csv")
+    )
+    expected = np.array(plain["symbols"])[order]
+    assert np.array_equal(np.array(mixed["symbols"]) < 0, expected < 0)
+    assert symbol_accuracy(expected, mixed["symbols"]) == 1
+    row = order.tolist().index(10)
+    assert (plain["report"]["corrupted_rows"], mixed["report"]["corrupted_rows"]) == ([10], [row])
+    assert f"row {row} is mixed.csv, line {row + 2}" in run("fit", "mixed.csv", *options)[1]
+
+
+@pytest.mark.parametrize("other", [np.linspace(0.1, 0.9, 40), np.linspace(0.7, 0.9, 40)])
+def test_guessed_columns_are_listed(run, other):
+    pd.DataFrame({"p": np.linspace(0.2, 0.4, 40) ** 0.9, "q": other}).to_csv("log.csv", index=False)
+    status, _, err = run("fit", "log.csv")
+    assert status == 2 and err.count("candidates are 'p', 'q'. Choose with --columns") == 1
+    assert "ormalise" not in err
+
+
+def test_the_verdict_comes_first_and_marks_what_is_not_trusted(run, frame):
+    frame.to_csv("log.csv", index=False)
+    status, out, _ = run("fit", "log.csv", "--symbols", 3, "--kind", "filtered")
+    titles = [line for line in out.splitlines() if line.startswith(("P, ", "B, "))]
+    assert status == 3 and out.startswith("unidentifiable:") and "=" not in out
+    assert ["NOT TRUSTED" in title for title in titles] == [False, True]
+
+
+def test_a_mismatch_prints_no_matrix_and_only_the_causes_that_remain(run):
+    np.save("log.npy", np.random.default_rng(0).dirichlet([3, 3, 3], 80))
+    one, two = (run("fit", *["log.npy"] * count, "--kind", "filtered")[1] for count in (1, 2))
+    assert one.startswith("mismatch:") and "probability of" not in one
+    assert "try --kind auto" in one and "depends on actions" in one
+    assert "stacked" in one and "--sequence" in one
+    assert "stacked" not in two and "--sequence" not in two
+
+
+def test_control_characters_reach_neither_the_terminal_nor_the_figure(run, frame):
+    frame.assign(remark="x").to_csv(
+        "log.csv", index=False, header=["a\x1b[31m", "b\x07", "\x1b[2J"]
+    )
+    status, out, err = run("fit", "log.csv", "--plot", "fit.svg")
+    assert status == 0 and r"a\x1b[31m" in out and (out + err).replace("\n", "").isprintable()
+    assert ElementTree.parse("fit.svg").getroot().tag.endswith("svg")
+
+
+def test_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "hmminv", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--sequence" in done.stdout and "argparse" in done.stderr
+    assert "numpy" not in done.stderr and "sklearn" not in done.stderr

@@ -1,15 +1,13 @@
 """Any table in the supported forms reads back equal; anything else gets a clear error."""
 
 import io
-import warnings
 from decimal import Decimal
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hmminv.exceptions import InverseFilterWarning
-from hmminv.io import read_beliefs
+from tests.io.helpers import read
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=250)
 NAMES = ["été", "fog", "Größe", "rain", "state_4", "s5"]
@@ -65,14 +63,6 @@ def tables(draw):
     return content, expected, tuple(header or ()), extra, None if extra is None else time
 
 
-def read(content):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InverseFilterWarning)
-        table = read_beliefs(io.BytesIO(content))
-    assert len(caught) == len(table.notes)
-    return table
-
-
 def check_result_or_clear_error(content):
     try:
         table = read(content)
@@ -93,7 +83,7 @@ def test_any_form_reads_back_equal(case):
     np.testing.assert_array_equal(table, expected, strict=True)
     assert table.columns == names
     np.testing.assert_array_equal(table.time, time)
-    assert any("column" in note.lower() for note in table.notes) == (extra is not None)
+    assert any("left out" in note.lower() for note in table.notes) == (extra is not None)
 
 
 @seeded

@@ -1,0 +1,95 @@
+"""Ids, counters and dates: where the sequences start, and in which order their rows are."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from tests.io.helpers import notes, read, starts
+
+SHARES = np.arange(1, 9) / 10
+
+
+def read_with(columns, shares=SHARES, **options):
+    frame = pd.DataFrame({**columns, "a": shares, "b": 1 - np.array(shares)})
+    return read(frame.to_csv(index=False), **options)
+
+
+BLOCKS, TURNS, COUNT = [*"xxxxyyyy"], [*"xyxyxyxy"], [1, 2, 3, 4] * 2
+FILE, GROUPED = list(range(8)), [0, 2, 4, 6, 1, 3, 5, 7]
+DAYS = [f"2024-03-0{day}" for day in range(1, 9)]
+
+
+@pytest.mark.parametrize(
+    "columns, options, order, first_rows",
+    [
+        ({"visit": COUNT}, {}, FILE, [0, 4]),
+        ({"trial": COUNT}, {}, FILE, [0, 4]),
+        ({"visit": [1, 1, 2, 3, 1, 1, 2, 1]}, {}, FILE, [0, 1, 4, 5, 7]),
+        ({"episode": BLOCKS, "step": range(8)}, {}, FILE, [0, 4]),
+        ({"episode": ["x", "", "", "", "y", "", "", ""]}, {}, FILE, [0, 4]),
+        ({"user_id": [10**18] * 4 + [10**18 + 1] * 4}, {}, FILE, [0, 4]),
+        ({"user": BLOCKS, "session": [1, 1, 2, 2] * 2}, {}, FILE, [0, 2, 4, 6]),
+        ({"episode": TURNS, "row": range(8)}, {}, GROUPED, [0, 4]),
+        ({"ticker": TURNS, "date": np.repeat(DAYS[:4], 2)}, {}, GROUPED, [0, 4]),
+        ({"mouse": TURNS}, {"sequence": "mouse"}, GROUPED, [0, 4]),
+        ({"episode": TURNS}, {"sequence": "none"}, FILE, [0]),
+        ({"visit": COUNT}, {"step": "none"}, FILE, [0]),
+        ({"weather": [*"xxyxyyyx"], "state_id": COUNT}, {}, FILE, [0]),
+        ({"step": range(8, 0, -1)}, {}, FILE[::-1], [0]),
+        ({"index": range(8), "date": DAYS[::-1]}, {}, FILE[::-1], [0]),
+        ({"index": range(8, 0, -1), "date": DAYS}, {}, FILE, [0]),
+        ({"when": [f"{day} Mar 2024" for day in range(14, 6, -1)]}, {}, FILE[::-1], [0]),
+        ({"x": [0, 10, 20, 30, 50, 60, 0, 10]}, {"step": "x"}, FILE, [0, 4, 6]),
+        (
+            {"x": [0.3, 0.1, 0.2, 0.4, 0.5, 0.6, 0.8, 0.7]},
+            {"step": 0},
+            [1, 2, 0, 3, 4, 5, 7, 6],
+            [0],
+        ),
+        ({"date": DAYS[:4] * 2}, {"step": "date"}, FILE, [0, 4]),
+    ],
+)
+def test_order_and_breaks(columns, options, order, first_rows):
+    table = read_with(columns, **options)
+    assert_array_equal(table[:, 0], SHARES[order])
+    assert_array_equal(table.lines, np.add(order, 2))
+    assert_array_equal(table.in_file_order(table[:, 0]), SHARES)
+    assert starts(table) == first_rows
+
+
+def test_a_new_id_ends_a_sequence_and_a_jump_does_not():
+    table = read_with({"episode": BLOCKS, "step": [0, 1, 5, 6, 7, 8, 9, 10]})
+    assert table.time.tolist() == [0, 1, 5, 6, 0, 1, 2, 3]
+
+
+def test_a_shared_prior_shows_ids_of_any_name():
+    assert starts(read_with({"mouse": TURNS}, [0.5, 0.5, *SHARES[:4], 0.7, 0.8])) == [0, 4]
+
+
+@pytest.mark.parametrize(
+    "columns, option",
+    [
+        ({"mouse": BLOCKS}, "sequence="),
+        ({"steps_left": range(8, 0, -1)}, "step="),
+        ({"date": DAYS[4:] + DAYS[:4]}, "step="),
+    ],
+)
+def test_a_doubt_leaves_the_rows_alone_and_names_the_option(columns, option):
+    table = read_with(columns)
+    assert table.file_rows is None and starts(table) == [0] and option in notes(table)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"step": "who"}, "'who' has no order"),
+        ({"step": "date"}, "'date' has no order"),
+        ({"step": "a"}, "none in two roles"),
+        ({"sequence": "absent"}, "no column 'absent'"),
+    ],
+)
+def test_bad_options(options, message):
+    either_way = [f"0{day}/0{month}/2024" for day in (2, 1) for month in (3, 1, 4, 2)]
+    with pytest.raises(ValueError, match=message):
+        read_with({"who": BLOCKS, "date": either_way}, **options)

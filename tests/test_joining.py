@@ -1,0 +1,80 @@
+"""Files, frames and ragged arrays reach every estimator with their names and their breaks."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_array_equal
+
+from hmminv import InverseHMMFilter, RemoteSensorCalibrator
+from hmminv.datasets import make_beliefs, make_dense_model
+from hmminv.io import BeliefTable
+from hmminv.monitoring import FilterChangeDetector
+
+MODEL, NAMES = make_dense_model(), ["sun", "fog", "rain"]
+EPISODES = [make_beliefs(MODEL, length, random_state=length) for length in (19, 29, 39)]
+PARTS, FIRSTS = [episode.beliefs for episode in EPISODES], [0, 20, 50]
+TIME = np.concatenate([np.arange(len(part)) for part in PARTS])
+TABLE = BeliefTable(np.vstack(PARTS), tuple(NAMES), TIME, None, ())
+
+
+def by_name(part):
+    return dict(zip(NAMES, part.T, strict=True))
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        TABLE,
+        [BeliefTable(TABLE[rows], TABLE.columns, TIME[rows], None, ()) for rows in np.s_[:50, 50:]],
+        [pl.DataFrame(by_name(part)) for part in PARTS],
+        [pa.table(by_name(part)) for part in PARTS],
+        [pd.DataFrame(by_name(part), dtype="Float64") for part in PARTS],
+    ],
+    ids=["table", "tables", "polars", "pyarrow", "nullable"],
+)
+def test_names_and_breaks_arrive(X):
+    fitted = InverseHMMFilter(random_state=0).fit(X)
+    assert fitted.feature_names_in_.tolist() == NAMES
+    assert np.flatnonzero(fitted.labels_ < 0).tolist() == FIRSTS
+    assert fitted.report_.n_updates == len(TABLE) - len(FIRSTS)
+    assert_array_equal(fitted.predict(X), fitted.labels_)
+
+
+def test_a_missing_row_of_a_nullable_frame_is_a_gap():
+    frames = [pd.DataFrame(by_name(part), dtype="Float64") for part in PARTS]
+    frames[0].loc[5] = pd.NA
+    labels = InverseHMMFilter(random_state=0).fit_predict(frames)
+    assert np.flatnonzero(labels < 0).tolist() == [0, 5, 6, 20, 50]
+
+
+def test_a_ragged_object_array_is_a_list():
+    labels = InverseHMMFilter(random_state=0).fit_predict(np.array(PARTS, dtype=object))
+    assert np.flatnonzero(labels < 0).tolist() == FIRSTS
+
+
+def test_the_callers_time_goes_first():
+    fitted = InverseHMMFilter(random_state=0).fit(TABLE, time=np.arange(len(TABLE)))
+    assert fitted.report_.n_updates == len(TABLE) - 1
+
+
+def test_other_names_than_the_fits_are_refused():
+    fitted = InverseHMMFilter(random_state=0).fit(TABLE)
+    with pytest.raises(ValueError, match="same columns in the same order"):
+        fitted.predict(BeliefTable(TABLE.values, TABLE.columns[::-1], TIME, None, ()))
+
+
+def test_the_calibrator_pairs_the_states_with_the_columns():
+    states = np.concatenate([episode.states for episode in EPISODES])
+    calibrator = RemoteSensorCalibrator(transmat=MODEL.transmat)
+    expected = calibrator.fit(TABLE.values, states, time=TIME).emissionprob_
+    calibrator.fit(TABLE, np.array(NAMES)[states])
+    assert calibrator.states_.tolist() == NAMES
+    assert_array_equal(calibrator.emissionprob_, expected)
+
+
+def test_the_detector_takes_a_table():
+    detector = FilterChangeDetector().fit(TABLE)
+    assert detector.feature_names_in_.tolist() == NAMES
+    assert np.flatnonzero(np.isnan(detector.residuals(TABLE))).tolist() == FIRSTS
