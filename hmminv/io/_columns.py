@@ -25,6 +25,8 @@ ROUNDING_MISS = 5e-3
 MIN_DISTINCT = 10
 # Sums that miss by more on average are not beliefs, even with many states and much noise.
 MAX_MISS = 6 * MAX_NOISE
+# Share of a probability's entries that may lie outside its range. The fit names those rows.
+MAX_BAD_ROWS = 0.05
 
 
 class States(NamedTuple):
@@ -106,8 +108,8 @@ def _probabilities(grid: Grid, sample: Array, columns: list[int]) -> list[int]:
     columns = [k for k in columns if not whole[k]] or columns
     for scale in _allowed(grid, LINEAR):
         shares = SCALES[scale].restore(sample[:, columns])
-        outside = (np.abs(shares - 0.5) > 0.5 + MAX_NOISE) | ((shares < 0).mean(axis=0) > 0.5)
-        if inside := [k for k, out in zip(columns, outside.T, strict=True) if not out.any()]:
+        outside = (np.abs(shares - 0.5) > 0.5 + MAX_NOISE).mean(axis=0) > MAX_BAD_ROWS
+        if inside := np.array(columns)[~outside & ((shares < 0).mean(axis=0) < 0.5)].tolist():
             return sorted({*inside, *(k for k in columns if PERCENT_NAME(names[k]))})
     return []
 

@@ -7,15 +7,19 @@ import numpy as np
 from .._inversion.rows.log import MAX_STATES
 from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
-from ._columns import MAX_MISS, are_whole, best_sum, nearest_scale, sample_rows
+from ._cells import parse
+from ._columns import are_whole, best_sum, nearest_scale, sample_rows
 from ._grid import Grid, combine, listed
 from ._variables import stack_columns
+
+# Share of the states that the steps of a long table have. A misspelt name can leave a third empty.
+MIN_FILLED = 0.6
 
 
 def one_belief_per_row(grid: Grid) -> Grid:
     """Return the grid in the layout in which its entries sum to 1."""
     (n_rows, width), wide = grid.values.shape, best_sum(grid, MAX_NOISE)
-    if n_rows < min(width, MAX_STATES + 1) and grid.parts is None:
+    if max(n_rows, 2) < width and n_rows <= MAX_STATES and grid.parts is None:
         turned = _transposed(grid)
         tall = best_sum(turned, MAX_NOISE)
         # Some columns of a wide table can sum to 1 by chance, but they cover less of it.
@@ -33,7 +37,7 @@ def _transposed(grid: Grid) -> Grid:
     rows, header = np.arange(len(grid.values)), grid.names
     first = grid.cells(0, rows)
     numbered = len(rows) > 1 and any(first == list(map(str, rows + base)) for base in (0, 1))
-    skip = int(numbered or (0 in grid.text and grid.codes(0).max() == rows[-1]))
+    skip = int(numbered or (0 in grid.text and None in map(parse, first)))
     stop = len(header) - (not header[-1] and np.isnan(grid.values[:, -1]).all())
     names = first if skip else [""] * len(rows)
     columns = list(grid.values[:, skip:stop])
@@ -79,7 +83,7 @@ def _step_numbers(keys: dict[int, Array], key: int) -> list[Array]:
     others = [codes for k, codes in keys.items() if k != key and codes.max() < rows[-1]]
     ways = [combine(others, len(rows)), rows // n_states, rows % (len(rows) // n_states)]
     # Most steps have every state, and none has one twice.
-    ways = [steps for steps in ways if steps.max() * n_states < (1 + MAX_MISS) * len(rows)]
+    ways = [steps for steps in ways if steps.max() * n_states * MIN_FILLED < len(rows)]
     return [steps for steps in ways if np.bincount(steps * n_states + states).max() == 1]
 
 
@@ -100,6 +104,11 @@ def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, steps: A
         grid.notes.append(f"Left out column {grid.labels(lost)}.")
     states = grid.cells(key, np.unique(keys[key], return_index=True)[1])
     table = _spread(grid.values[:, column], steps, keys[key])
+    if (partial := np.flatnonzero(np.ptp(np.isnan(table).view(np.int8), axis=1))).size:
+        raise ValueError(
+            f"The step on {grid.place(firsts[partial[0]])} lacks one of the states {states}. Give "
+            "each step a probability for every state, and spell each state in one way."
+        )
     others = [np.array(grid.cells(k, firsts), dtype=object) for k in kept]
     wide = stack_columns([*(grid.names[k] for k in kept), *states], [*others, *table.T])
     lines, parts = (None if each is None else each[firsts] for each in (grid.lines, grid.parts))

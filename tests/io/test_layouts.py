@@ -96,6 +96,7 @@ def test_long_format_takes_the_named_column_and_the_first_line_of_each_step():
     "text",
     [
         "t,s,p\n1,a,.25\n1,b,.75\n2,a,.6\n2,b,.4\n3,a,.1\n3,b,.9",
+        ",0.0,0.5,1.0\na,.25,.6,.1\nb,.75,.4,.9",
         ",1,2,3\na,.25,.6,.1\nb,.75,.4,.9",
     ],
 )
@@ -116,14 +117,15 @@ STEPS = "t,state,p\n" + "".join(f"{t},a,.{t % 4 + 1}\n{t},b,.{9 - t % 4}\n" for 
     "text, options, message",
     [
         (LONG, {}, "long format.*'prior', 'p' each make a belief.*columns="),
-        (STEPS.replace("\n7,a,.4", ""), {}, "Line 16 has no value in column 'a'"),
+        (STEPS.replace("\n7,a,.4", ""), {}, "step on line 16 lacks one of the states"),
         (STEPS.replace("\n7,a,.4", "\n7,a,x"), {}, "Line 16 has 'x'"),
+        (STEPS.replace("\n7,a,", "\n7,A,"), {}, "lacks one of the states .'a', 'b', 'A'"),
         ("a,.25,.6,.1,.3\nb,.75,.4,.9,.7\nc,0,0,x,0", {}, "Line 3 has 'x'"),
         ("p\n-.3\n-1.5\n-.9", {}, "no probabilities.*scale="),
         ("p\n.3\n.5", {"scale": "odds"}, "scale is 'odds'"),
         (".5,.5\n" + "1," * 600_000, {}, "Line 2 is longer than the limit of 1,000,000"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_errors_name_the_cause_and_the_option(text, options, message):
     with pytest.raises(ValueError, match=message):
