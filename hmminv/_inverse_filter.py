@@ -289,13 +289,14 @@ class InverseHMMFilter(BaseEstimator):
         if not reset:
             check_is_fitted(self, "model_")
         joined = join_sequences(X, time=time, symbols=symbols)
-        rows, per_row = joined.table, joined.per_row
+        per_row = joined.per_row
         # Converting an array that needs none would take a twentieth of a short fit.
-        ready = type(rows) is np.ndarray and rows.dtype == np.float64 and rows.ndim == 2
-        ready = ready and rows.size > 0
+        ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
         options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
         with joined.naming(self, reset) as estimator:
-            rows = validate_data(estimator, rows, reset=reset, skip_check_array=ready, **options)
+            rows = validate_data(
+                estimator, joined.table, reset=reset, skip_check_array=ready, **options
+            )
         noise = None if self.noise is None else Noise(self.noise).at_least(Noise())
         with doubting(X):
             log = make_log(rows, per_row["time"], joined.starts, noise)

@@ -89,7 +89,7 @@ def doubting(X: Any) -> Iterator[None]:
         yield
     except LogError as error:
         for table in X if isinstance(X, list | tuple) else [X]:
-            if isinstance(table, BeliefTable) and table.candidates and error.row is not None:
+            if isinstance(table, BeliefTable) and table.candidates and error.blames_columns:
                 doubt = guess_doubted(table.candidates, "read_beliefs(columns=)")
                 raise ValueError(doubt) from None
         raise

@@ -19,6 +19,11 @@ class LogError(ValueError):
         super().__init__(cause, finding, remedy, row)
         self.cause, self.finding, self.remedy, self.row = cause, finding, remedy, row
 
+    @property
+    def blames_columns(self) -> bool:
+        """Whether the columns as a whole make no beliefs, and not just one row."""
+        return self.cause in ("not_normalised", "scale", "transposed")
+
     def __str__(self) -> str:
         subject = "X" if self.row is None else f"Row {self.row} of X"
         return f"{subject} {self.finding}. {self.remedy}"

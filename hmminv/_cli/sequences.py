@@ -60,7 +60,7 @@ class Sequences:
         if error.row is None:
             return f"{', '.join(self.names)}: The log {error.finding}. {remedy}"
         index = self._file_of(error.row)
-        if candidates := self.tables[index].candidates:
+        if error.blames_columns and (candidates := self.tables[index].candidates):
             return f"{self.names[index]}: {guess_doubted(candidates, '--columns')}"
         return f"{self.place(error.row)}: The row {error.finding}. {remedy}"
 

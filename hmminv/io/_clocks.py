@@ -28,15 +28,18 @@ def find_clocks(grid: Grid, columns: list[int], *, named: bool) -> dict[int, Arr
     """Return those of the columns that might tell the time, as numbers. A ``named`` one must."""
     clocks, whole = {}, are_whole(sample_rows(grid.values))
     for k in columns:
-        clock = _dates(grid, k, named) if k in grid.text else grid.values[:, k].astype(float)
-        readable = clock is not None and np.isfinite(clock).any()
-        if named and (k in grid.faults or not readable):
-            cause = (
-                grid.faults[k][1] if k in grid.faults else f"Column {grid.label(k)} has no order"
-            )
-            raise ValueError(f"{cause}. A step must be a number, or a date such as 2024-03-01.")
-        if clock is not None and readable and (named or whole[k] or TIME_NAME(grid.names[k])):
-            clocks[k] = clock
+        clock = (
+            _dates(grid, k, named)
+            if k in grid.text
+            else grid.values[:, k].astype(float, copy=False)
+        )
+        if named and k in grid.faults:
+            raise ValueError(f"{grid.faults[k][1]}. Mend it, or leave the step empty.")
+        if clock is not None and np.isfinite(clock).any():
+            if named or whole[k] or TIME_NAME(grid.names[k]):
+                clocks[k] = clock
+        elif named:
+            raise ValueError(f"Column {grid.label(k)} has no order. Name numbers or ISO dates.")
     return clocks
 
 

@@ -72,7 +72,9 @@ def choose_states(grid: Grid) -> States:
             f"{grid.spell('columns')}."
         )
     if states and states.miss <= MAX_NOISE:
-        return states
+        # Noise may explain the rest, or a state may be missing. The fit tells which.
+        doubted = states.miss > ROUNDING_MISS
+        return states._replace(candidates=tuple(states.columns if doubted else ()))
     filled, whole = _filled(grid, sample), are_whole(sample)
     if grid.delimiter == "," and not states and filled.sum() > 1 and whole[filled].all():
         raise ValueError(
@@ -135,11 +137,14 @@ def best_sum(grid: Grid, limit: float) -> States | None:
     """Return the columns that come nearest to summing to 1, on any scale, if within ``limit``."""
     sample, scales = sample_rows(grid.values), _allowed(grid, SCALES)
     filled = _filled(grid, sample)
-    found = [states for scale in scales if (states := _summing_to_one(sample, filled, scale))]
-    found = [each for each in found if each.miss <= (limit if each.scale in LINEAR else MAX_NOISE)]
-    # A table with probabilities is read by those, whatever copies of them it has.
-    plain = [each for each in found if each.scale in LINEAR and each.miss <= MAX_NOISE]
-    return plain[0] if plain else min(found, key=lambda states: states.miss, default=None)
+    found = []
+    for states in filter(None, (_summing_to_one(sample, filled, scale) for scale in scales)):
+        # A table with probabilities is read by those, whatever copies of them it has.
+        if states.scale in LINEAR and states.miss <= MAX_NOISE:
+            return states
+        if states.miss <= (limit if states.scale in LINEAR else MAX_NOISE):
+            found.append(states)
+    return min(found, key=lambda states: states.miss, default=None)
 
 
 def _summing_to_one(sample: Array, filled: Array, scale: str) -> States | None:
@@ -177,11 +182,13 @@ def _parts(shares: Array, pool: Array) -> tuple[list[Array], list[float]]:
     """Return the pool and its likely parts, and the miss of each."""
     choices = [pool]
     if 2 < len(pool) <= MAX_SEARCHED:
+        # All but one column, and all but the smallest few.
         by_size = pool[np.argsort(-np.abs(shares[:, pool]).mean(axis=0))]
         choices += [np.delete(pool, k) for k in range(len(pool))]
         choices += [by_size[:count] for count in range(2, len(pool) - 1)]
     misses = [_miss(shares[:, choice]) for choice in choices]
     if misses[0] > ROUNDING_MISS and len(pool) <= MAX_SEARCHED:
+        # Every run of neighbouring columns.
         for first in range(len(pool) - 1):
             runs = _miss(shares[:, None, pool[first:]].cumsum(axis=2)[..., 1:])
             near = np.flatnonzero(runs <= CLEARLY_BETTER * MAX_NOISE)

@@ -8,8 +8,9 @@ from .._inversion.rows.log import MAX_STATES
 from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._cells import parse
-from ._columns import are_whole, best_sum, nearest_scale, sample_rows
+from ._columns import CLEARLY_BETTER, are_whole, best_sum, nearest_scale, sample_rows
 from ._grid import Grid, combine, listed
+from ._scales import SCALES
 from ._variables import stack_columns
 
 # Share of the states that the steps of a long table have. A misspelt name can leave a third empty.
@@ -61,7 +62,7 @@ def _from_long(grid: Grid) -> Grid:
     for key in sorted(keys, key=lambda k: k not in grid.text):
         for steps in _step_numbers(keys, key):
             tables = {k: _spread(grid.values[:, k], steps, keys[key]) for k in shares if k != key}
-            found = [k for k, table in tables.items() if nearest_scale(grid, table)[0] <= MAX_NOISE]
+            found = [k for k, table in tables.items() if _are_beliefs(grid, table)]
             note = f"The table is in long format, with the states in column {grid.label(key)}"
             if len(found) > 1:
                 raise ValueError(
@@ -85,6 +86,13 @@ def _step_numbers(keys: dict[int, Array], key: int) -> list[Array]:
     # Most steps have every state, and none has one twice.
     ways = [steps for steps in ways if steps.max() * n_states * MIN_FILLED < len(rows)]
     return [steps for steps in ways if np.bincount(steps * n_states + states).max() == 1]
+
+
+def _are_beliefs(grid: Grid, table: Array) -> bool:
+    """Say whether the rows sum to 1 more closely than those of independent columns would."""
+    miss, scale = nearest_scale(grid, table)
+    shares = np.nan_to_num(SCALES[scale].restore(sample_rows(table)))
+    return miss <= min(MAX_NOISE, np.sqrt(shares.var(axis=0).sum()) / CLEARLY_BETTER)
 
 
 def _spread(column: Array, steps: Array, states: Array) -> Array:

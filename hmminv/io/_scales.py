@@ -53,7 +53,8 @@ def as_beliefs(entries: Array, scale: str) -> Array:
         # An error in the last decimal of a logarithm is one in a significant digit.
         sample = spread(entries[np.isfinite(entries)], SAMPLE_ENTRIES)
         if (noise := format_noise(sample)) != Noise():
-            magnitude = 10 ** np.floor(np.log10([np.abs(sample).max()]))
+            # From -10 on, a format of significant digits has a decimal less.
+            magnitude = np.array([10.0 if sample.min() <= -10 else 1.0])
             error = SCALES[scale].restore(noise.sd(magnitude) / UNIFORM_SD) - 1
             unit = 10 ** (np.floor(np.log10(shares)) + np.ceil(np.log10(error / MAX_EXCESS)))
             shares = np.where(unit > UNDERFLOW, np.round(shares / unit) * unit, shares)

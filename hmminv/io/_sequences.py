@@ -10,6 +10,9 @@ from ._names import COUNTDOWN_NAME, EVENT_NAME, ID_NAME, STEP_NAME, TIME_NAME, T
 # Rows per value that ids and steps must both have before they can vouch for each other.
 MIN_REPEATS = 1.5
 
+# Per column that might tell the time, a number for each row.
+Clocks = dict[int, Array]
+
 
 def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, list[int]]:
     """Return the rows in time order (None if they are), their time, and the columns that told."""
@@ -17,11 +20,11 @@ def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, 
     taken = [*states, *(step or []), *(ids or [])]
     if len(step or []) > 1 or len(set(taken)) < len(taken):
         raise ValueError(f"Name one column with {grid.spell('step')}, and none in two roles.")
-    if len(states) == len(grid.names) and grid.parts is None:
-        return None, None, []
     others = sorted(set(range(len(grid.names))) - set(taken))
     clocks = find_clocks(grid, others if step is None else step, named=step is not None)
     ids = _find_ids(grid, others, clocks, states) if ids is None else ids
+    if not (clocks or ids) and grid.parts is None:
+        return None, None, []
     rows, parts = np.arange(len(grid.values)), [] if grid.parts is None else [grid.parts]
     codes = combine([*parts, *map(grid.codes, ids)], len(rows))
     order = codes.argsort(kind="stable")
@@ -48,7 +51,7 @@ def _named(grid: Grid, columns: Columns | None) -> list[int] | None:
     return [] if str(columns) == "none" and "none" not in grid.names else grid.find(columns)
 
 
-def _find_ids(grid: Grid, columns: list[int], clocks: dict[int, Array], states: list[int]) -> list:
+def _find_ids(grid: Grid, columns: list[int], clocks: Clocks, states: list[int]) -> list[int]:
     """Return the columns that the file shows to be ids. A true state repeats itself too."""
     names, n_rows, labels = grid.names, len(grid.values), {}
     for k in columns:
@@ -93,7 +96,7 @@ def _tells_time(grid: Grid, column: int, states: list[int]) -> bool:
 
 
 def _newest_first(
-    grid: Grid, clocks: dict[int, Array], strides: dict[int, Array], states: list[int], named: bool
+    grid: Grid, clocks: Clocks, strides: Clocks, states: list[int], named: bool
 ) -> bool:
     """Say whether time runs up the file. Dates outrank a named step, and that an index."""
     falling = [k for k, each in strides.items() if (each < 0).sum() > (each > 0).sum()]
@@ -125,7 +128,7 @@ def _sorted(clock: Array, codes: Array, order: Array) -> Array:
     return by_time if distinct.all() else order
 
 
-def _find_counter(grid: Grid, clocks: dict[int, Array], states: list[int]) -> list[int]:
+def _find_counter(grid: Grid, clocks: Clocks, states: list[int]) -> list[int]:
     """Return the column that counts the rows; of several, that with the most breaks."""
     breaks = {}
     for k in sorted(set(clocks) - grid.text):

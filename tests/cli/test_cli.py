@@ -203,9 +203,11 @@ def test_results_per_row_are_in_the_order_of_the_file(run, frame):
     assert f"row {row} is mixed.csv, line {row + 2}" in run("fit", "mixed.csv", *options)[1]
 
 
-@pytest.mark.parametrize("other", [np.linspace(0.1, 0.9, 40), np.linspace(0.7, 0.9, 40)])
+@pytest.mark.parametrize(
+    "other", [np.linspace(0.1, 0.9, 40), np.linspace(0.7, 0.9, 40), np.linspace(0.77, 0.57, 40)]
+)
 def test_guessed_columns_are_listed(run, other):
-    pd.DataFrame({"p": np.linspace(0.2, 0.4, 40) ** 0.9, "q": other}).to_csv("log.csv", index=False)
+    pd.DataFrame({"p": np.linspace(0.2, 0.4, 40), "q": other}).to_csv("log.csv", index=False)
     status, _, err = run("fit", "log.csv")
     assert status == 2 and err.count("candidates are 'p', 'q'. Choose with --columns") == 1
     assert "ormalise" not in err

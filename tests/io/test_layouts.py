@@ -104,6 +104,14 @@ def test_states_are_chosen_by_name_in_any_layout(text):
     assert_array_equal(read(text, "b,a"), np.fliplr(ROWS))
 
 
+def test_many_sequences_of_one_column_are_not_long_format():
+    # The 200 entries of a step sum to about 100, as percentages would.
+    steps, episodes = np.divmod(np.arange(2000), 200)
+    shares = np.random.default_rng(0).random(2000)
+    table = read(pd.DataFrame({"step": steps, "episode": episodes, "p": shares}).to_csv())
+    assert table.shape == (2000, 2)
+
+
 def test_a_quoted_field_may_hold_line_breaks_and_a_stray_quote_joins_nothing():
     table = read('a,b,note\n.25,.75,"x\n.5,.5,""y""\nz"\n.6,.4,5" pipe\n.1,.9,7" pipe')
     assert_array_equal(table, ROWS)
