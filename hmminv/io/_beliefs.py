@@ -175,7 +175,7 @@ def _check_complete(grid: Grid, states: list[int], values: Array) -> None:
         raise ValueError(
             f"No column holds probabilities on {grid.place(0)}. Save one column per state."
         )
-    suspects = np.flatnonzero(~np.isfinite(values).all(axis=1))
+    suspects = np.flatnonzero(np.isnan(values @ np.ones(len(states), dtype=values.dtype)))
     missing = np.isnan(values[suspects])
     if len(suspects) == len(values) and missing.all(axis=0).any():
         label = grid.label(states[missing.all(axis=0).argmax()])
