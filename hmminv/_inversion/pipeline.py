@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from .decode import UNEXPLAINED
+from .effort import Effort
 from .faults import Faults, find_faults
 from .labelling import Labelled, adopt_lone_steps, label_log
 from .numbering import Decoder, number_known, number_symbols
@@ -17,7 +18,7 @@ from .rows.log import Log
 from .task import Task
 from .verdict.case import Case
 from .verdict.judge import judge
-from .verdict.report import Report
+from .verdict.report import NO_FIT, Report
 
 
 class Inversion(NamedTuple):
@@ -32,11 +33,12 @@ class Inversion(NamedTuple):
 
 def invert(log: Log, task: Task) -> Inversion:
     """Recover the filter behind ``log``, and judge the result."""
-    log, task, names = number_known(log, task)
+    log, task, names = number_known(log, replace(task, effort=Effort()))
     found, intersected = (
         intersect_log(log, task) if task.intersect else (label_log(log, task), True)
     )
     task.progress("fitting P and B")
+    task.begin("refinement", log)
     found, estimate = refine(found, log, task)
     faults, n_established = _faults(found, task), found.model.n_symbols
     unclosed = estimate.is_open or not estimate.n_endings
@@ -47,7 +49,7 @@ def invert(log: Log, task: Task) -> Inversion:
     task.progress("judging the fit")
     case = Case(log, found, estimate, faults, n_established, intersected, task)
     report = judge(case)
-    if report.cause == "no_filter" and task.n_symbols is None and not names.size:
+    if report.cause in NO_FIT and task.n_symbols is None and not names.size:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
     return Inversion(*number_symbols(found, estimate, names, task), case.noise, report)

@@ -12,6 +12,7 @@ from ..least_squares.jacobians import Jacobian
 from ..model import Filter
 from ..rows.log import MAX_STATES, Log, Steps
 from ..rows.noise import Noise
+from .replay import Replay
 
 # A step of a fit whose Jacobian must be formed takes seconds beyond this many states.
 MAX_DENSE_STATES = 30
@@ -33,6 +34,8 @@ class View(ABC):
     source: Array
     prediction: Array
     prior: Array
+    # What it took to find the prior, as ``Effort`` counts it, if that is worth counting.
+    work = 0.0
 
     @abstractmethod
     def likelihoods(self, slack: float = 0.0) -> Array:
@@ -105,6 +108,8 @@ class Kind(ABC):
     has_blocks = False
     # Whether an entry of a row is proportional to the same entry of its symbol's likelihoods.
     is_entrywise = True
+    # Whether it takes the inverse of P, or a scaling of it, to see a step's likelihoods.
+    inverts_transmat = True
 
     @property
     def max_states(self) -> int:
@@ -155,15 +160,8 @@ class Kind(ABC):
         """
 
     @abstractmethod
-    def replay(self, model: Filter, labels: Array, boundary: Array) -> Array:
-        """Return the rows that the model would log, shape (n_windows, length + 1, n_states)."""
-
-    @abstractmethod
-    def replay_derivative(self, model: Filter, labels: Array, boundary: Array) -> Array:
-        """Return the slopes of ``replay`` before it normalises, on a new last axis.
-
-        Those in the model's entries come first, and then those in the boundary.
-        """
+    def replay(self, model: Filter, labels: Array, boundary: Array) -> Replay:
+        """Return the rows that the model would log, with their derivatives."""
 
     def fix_transmat(self, model: Filter) -> Filter | None:
         """Return the model scaled so that P is final, if the steps alone determine that."""

@@ -14,7 +14,7 @@ from ..model import Filter, indicators
 from ..rows.log import Steps
 from ..rows.noise import UNDERFLOW
 from .base import View, pick
-from .recursive import RecursiveKind, RecursiveView
+from .recursive import RecursiveKind, RecursiveView, advance
 
 
 class ConditionedView(View):
@@ -44,7 +44,10 @@ class FilteredView(ConditionedView, RecursiveView):
 
     def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
         members, of_transmat = indicators(labels, len(columns)), weights * pick(columns, labels)
-        return BlockJacobian(self.source, members, of_transmat, weights * self.prior, normal)
+        entries = Filter(self.transmat, columns).entries
+        return BlockJacobian(
+            entries, self.source, members, of_transmat, weights * self.prior, normal
+        )
 
 
 class Filtered(RecursiveKind):
@@ -52,6 +55,7 @@ class Filtered(RecursiveKind):
 
     name = "filtered"
     has_blocks = True
+    inverts_transmat = False
 
     def view(self, steps: Steps, transmat: Array, near: View | None = None) -> View:
         return FilteredView(self, steps, transmat)
@@ -60,7 +64,15 @@ class Filtered(RecursiveKind):
         return forward(startprob, transmat, likelihoods)
 
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
-        return (beliefs @ transmat) * likelihoods
+        return advance(beliefs, transmat) * likelihoods
+
+    def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
+        return advance(weights * likelihoods, transmat.T)
+
+    def update_gradient(
+        self, beliefs: Array, transmat: Array, likelihoods: Array, weights: Array
+    ) -> tuple[Array, Array]:
+        return beliefs.T @ (weights * likelihoods), advance(beliefs, transmat) * weights
 
     def derivative(self, beliefs: Array, model: Filter, labels: Array) -> Array:
         (n_steps, n_states), members = beliefs.shape, indicators(labels, model.n_symbols).T

@@ -18,6 +18,10 @@ class Jacobian:
     """
 
     units: Array | None = None
+    # Slopes with a block per state that are close to these, where no matrix need be formed.
+    blocks: "BlockJacobian | None" = None
+    # Whether the matrix is that of so few of the residuals that it only hints at the curvature.
+    is_coarse = False
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix
@@ -34,6 +38,19 @@ class Jacobian:
         """Return the gradient that ``residuals`` give."""
         return residuals.ravel() @ self.matrix
 
+    def apply(self, step: Array) -> Array:
+        """Return the change that ``step`` makes, in a shape that ``adjoint`` takes."""
+        return self.matrix @ step
+
+    def boundary_gain(self, residuals: Array) -> float:
+        """Return what is to be gained from unknowns that were projected out."""
+        return 0.0
+
+    def scores(self, residuals: Array) -> Array:
+        """Return each row's part of that gradient."""
+        rows = residuals.reshape(-1, 1, residuals.shape[-1])
+        return (rows @ self.matrix.reshape(len(rows), rows.shape[2], -1))[:, 0]
+
     def gram(self) -> tuple[Array, Array]:
         """Return the normal matrix, and the squared length by which to scale each unknown."""
         gram = self.matrix.T @ self.matrix
@@ -49,12 +66,22 @@ class BlockJacobian(Jacobian):
     """
 
     def __init__(
-        self, before: Array, members: Array, of_transmat: Array, of_column: Array, normal: Array
+        self,
+        entries: Array,
+        before: Array,
+        members: Array,
+        of_transmat: Array,
+        of_column: Array,
+        normal: Array,
     ) -> None:
         self.before, self.members, self.normal = before, members, normal
         self.of_transmat, self.of_column = of_transmat, of_column
-        self.shape = (len(before), len(before) + len(members))
-        self.is_large = self.shape[0] * self.shape[1] > MAX_DENSE
+        self.entries, self.shape = entries, entries.shape
+
+    @property
+    def blocks(self) -> "BlockJacobian":  # type: ignore[override]
+        """These very slopes."""
+        return self
 
     def design(self, states: slice = slice(None)) -> Array:
         """Return the blocks of some states, shape (n_states, n_states + n_symbols, n_steps)."""
@@ -76,7 +103,6 @@ class BlockJacobian(Jacobian):
         return matrix.reshape(normal.size, -1)
 
     def apply(self, step: Array) -> Array:
-        """Return the change that ``step`` makes, shape (n_steps, n_states)."""
         step, n_states = step.reshape(self.shape), self.shape[0]
         step = step if self.units is None else step * self.units
         change = self.of_transmat * (step[:, :n_states] @ self.before)
@@ -92,6 +118,14 @@ class BlockJacobian(Jacobian):
         of_transmat = (self.of_transmat * residuals) @ self.before.T
         of_columns = (self.of_column * residuals) @ self.members.T
         return np.concatenate([of_transmat, of_columns], axis=1).ravel()
+
+    def gram_blocks(self) -> Array:
+        """Return each state's block of the normal matrix, without the coupling."""
+        blocks = np.empty((*self.shape, self.shape[1]))
+        for state, block in enumerate(blocks):
+            design = self.design(slice(state, state + 1))[0]
+            np.matmul(design, design.T, out=block)
+        return blocks
 
     def gram(self) -> tuple[Array, Array]:
         design, (n_states, width) = self.design(), self.shape

@@ -1,13 +1,16 @@
 """The measurements of a fit that every part of the verdict uses."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._filtering import normalize
 from ..._typing import Array
 from ..decode import AMBIGUOUS, UNEXPLAINED
 from ..faults import Faults
 from ..labelling import Labelled
+from ..model import indicators
 from ..refinement.estimate import Estimate
 from ..rows.log import Log
 from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
@@ -17,10 +20,10 @@ from ..task import Task
 # The largest trusted standard error. Without known rounding or noise, a trusted fit must meet
 # the paper's 1e-3 with room to spare; with it, the errors must stay in the linear range.
 MAX_STDERR_EXACT, MAX_STDERR_NOISY = 2e-5, 0.03
-# The one-step fit of a large model has a bias that standard errors above this would hide.
-MAX_STDERR_ONE_STEP = 1e-3
 # However coarse the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
+# A symbol whose beliefs spread less than this share of all beliefs was seen from just one.
+MIN_VARIETY = 0.03
 
 
 class Finding(NamedTuple):
@@ -55,6 +58,7 @@ class Case:
         self.log, labels, noise = found.log, found.labels, found.log.noise
         self.n_seen, self.n_states = found.model.columns.shape
         self.n_steps = int(np.count_nonzero(task.kind.has_step(self.log)))
+        self.n_spare = len(found.sample) - self.n_states - self.n_seen
         self.unexplained = np.flatnonzero(labels == UNEXPLAINED)
         self.ambiguous = np.flatnonzero(labels == AMBIGUOUS)
         self.adopted = found.sample[labels[found.sample] >= n_established]
@@ -71,12 +75,8 @@ class Case:
         self.unrounded = self.log.written.level < EXACT_NOISE and (
             noise.absolute <= 10 * CANCELLATION and noise.relative < ARITHMETIC
         )
-        one_step = estimate.trajectory is None
-        self.limit = (
-            MAX_STDERR_ONE_STEP if one_step and not noise.is_arithmetic else MAX_STDERR_NOISY
-        )
-        if self.unrounded:
-            self.limit = MAX_STDERR_EXACT
+        self.is_exact = self.unrounded or noise.is_arithmetic
+        self.limit = MAX_STDERR_EXACT if self.unrounded else MAX_STDERR_NOISY
         # Where noise blurs the row sums, they no longer rule out an unseen symbol.
         blurred = estimate.open_stderr > MAX_STDERR_NOISY / 3
         self.sums_are_blurred = task.n_symbols is None and blurred
@@ -91,11 +91,21 @@ class Case:
         measured = self.log.noise.is_arithmetic or self.exceeds(self.stated.written)
         return float(self.residual if measured else written)
 
-    def exceeds(self, noise: Noise) -> bool:
-        """Say whether the residuals are significantly larger than ``noise``."""
-        # The entries of a row of two states are rounded by the same error, which doubles it.
-        dof = int(np.ceil(self.estimate.dof))
-        return self.residual**2 * dof > 2 * noise.level**2 * misfit_limit(dof, 1)
+    @cached_property
+    def is_varied(self) -> Array:
+        """Whether a symbol was seen from several beliefs, and so puts P to a test, per symbol."""
+        before, weights = self.before, normalize(indicators(self.labels, self.n_seen))
+        scatter = weights @ ((before - (weights @ before)[self.labels]) ** 2).sum(axis=1)
+        return scatter > MIN_VARIETY**2 * (before.var(axis=0).sum() if len(before) else 0)
+
+    def exceeds(self, noise: Noise, *, strictly: bool = False) -> bool:
+        """Say whether the residuals are significantly larger than ``noise``.
+
+        The entries of a row of two states are rounded by the same error, which doubles its
+        variance. Any log is allowed that much, unless it is judged ``strictly``.
+        """
+        dof, allowance = int(np.ceil(self.estimate.dof)), 1 + (self.n_states == 2 or not strictly)
+        return self.residual**2 * dof > allowance * noise.level**2 * misfit_limit(dof, 1)
 
     def _support(self) -> float:
         """Return the nats by which the spare equations beat the best of all labellings."""

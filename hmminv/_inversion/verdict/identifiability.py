@@ -5,9 +5,12 @@ from scipy.spatial.distance import pdist
 
 from ..._filtering import normalize
 from ..._typing import Array
-from ..faults import could_restart
+from ..decode import UNEXPLAINED, label
+from ..description.symbols import seed_columns
+from ..faults import are_standstills, could_restart
 from ..model import indicators
 from ..rows.noise import EXACT_NOISE
+from ..rows.sample import distinct
 from .case import Case, Finding
 from .report import list_rows
 
@@ -30,12 +33,16 @@ def find_degeneracy(case: Case) -> Finding | None:
         # Two outcomes are sure to be two symbols only if one belief has led to both.
         moves = (before.T @ indicators(case.labels, case.n_seen).T > 0.5).astype(float)
         return Finding("deterministic_sensor", symbols=bool((moves.T @ moves).all()))
-    if case.n_seen == 1 and long_enough and len(case.unexplained) <= case.n_steps / 10:
+    if case.n_seen == 1 and not long_enough:
+        return Finding("too_few_updates")
+    if case.n_seen == 1:
         # An observation that tells nothing is equally probable from every belief.
         odds = before @ case.task.kind.matrices(case.found.model)[0].sum(axis=1)
         closed = not case.estimate.is_open or np.ptp(odds) <= case.floor * odds.max()
         # The few updates that fail may be the only ones away from the fixed point.
         pinned = supported and _chain_is_pinned(case) and not case.unexplained.size
+        # Noise can hide faint symbols, and so can the freedom that scaling P gives a smoothed step.
+        pinned &= case.is_exact and not case.task.kind.lookahead
         return Finding("uninformative_sensor" if closed else "unseen_symbol", pinned)
     unvisited = np.flatnonzero(np.maximum(before.max(axis=0), after.max(axis=0)) <= case.floor)
     loose = max(case.transmat_stderr, case.emissionprob_stderr) > case.limit
@@ -73,7 +80,7 @@ def _only_repeats(case: Case) -> bool:
 def find_miscount(case: Case) -> Finding | None:
     """Compare the symbols that the log shows with those that the model needs."""
     n_symbols, is_open = case.task.n_symbols, case.estimate.is_open
-    chain = _chain_is_pinned(case) and (case.n_seen > 1 or not case.unexplained.size)
+    chain = _chain_is_pinned(case)
     if is_open and case.n_seen < (n_symbols or np.inf):
         return Finding("unseen_symbol", chain, symbols=True)
     n_kinds = _n_kinds(case)
@@ -129,6 +136,8 @@ def _doubtful_rows(case: Case) -> Array:
     Fewer symbols than states leave spare equations in B's row sums, which settle that.
     """
     kind, model, faults, adopted = case.task.kind, case.found.model, case.faults, case.adopted
+    if (alike := _alike_breaks(case)).size:
+        return alike
     if case.n_seen < case.n_states and not case.sums_are_blurred:
         return adopted[:0]
     if adopted.size:
@@ -142,6 +151,16 @@ def _doubtful_rows(case: Case) -> Array:
     paired = np.isin(faults.breaks, np.append(case.unexplained - 1, case.unexplained + 1))
     restarts = could_restart(kind, model, case.log, faults.breaks) | paired
     return faults.breaks if case.n_steps < SHORT_LOG or not restarts.any() else adopted
+
+
+def _alike_breaks(case: Case) -> Array:
+    """Find breaks that share their likelihoods: too few to prove a symbol, but enough to doubt."""
+    rows = distinct(case.log, case.faults.breaks).rows
+    if case.task.n_symbols is not None or len(rows) < 2:
+        return rows[:0]
+    view = case.task.kind.view_of(case.log, rows, case.found.model.transmat)
+    columns = seed_columns(view, np.flatnonzero(~are_standstills(case.log, rows)), min_steps=2)
+    return rows[label(view, columns) != UNEXPLAINED] if len(columns) else rows[:0]
 
 
 def find_looseness(case: Case) -> Finding:
@@ -158,6 +177,4 @@ def find_looseness(case: Case) -> Finding:
         cause = "too_few_updates" if case.unrounded else "too_noisy"
         # P's errors are linearised at this B, and mean little if B could be anywhere.
         chain &= case.task.transmat_is_known or case.emissionprob_stderr < OPEN_STDERR
-    # A smoothed step shows its symbol only through P, so noise must not leave P wide open.
-    adrift = case.task.kind.lookahead and not case.unrounded and case.transmat_stderr > OPEN_STDERR
-    return Finding(cause, chain, sensor, not adrift)
+    return Finding(cause, chain, sensor, True)

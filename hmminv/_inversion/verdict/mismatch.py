@@ -9,15 +9,13 @@ from ..model import indicators
 from ..rows.noise import MAX_EXCESS, MAX_NOISE
 from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
-from .causes import no_filter_facts
+from .failure import failure
 from .predictability import are_correlated, is_predictable
 
 # Share of the updates that may be breaks in a log that a filter explains.
 MAX_BREAKS = 0.25
 # Up to this many breaks need no explanation.
 FEW_BREAKS = 10
-# A symbol whose beliefs spread less than this share of all beliefs was seen from just one.
-MIN_VARIETY = 0.03
 # Where no second symbol checks P, breaks count against the filter at this lax significance level.
 UNCHECKED_LEVEL = 0.1
 # A stretch of this many unexplained updates is another filter's, not a burst of bad rows.
@@ -41,7 +39,7 @@ def find_mismatch(case: Case) -> Finding | None:
         as_stated = explained and case.log.noise == case.stated.noise
         if room <= (case.task.n_symbols or case.n_states) + MIN_ROOM * (1 + as_stated):
             return Finding("too_few_updates")
-        return _no_filter(case)
+        return failure(case)
     if case.is_noisier and case.task.noise_is_given:
         return Finding("noise_understated", details={"noise": case.residual})
     rows = case.unexplained
@@ -51,15 +49,11 @@ def find_mismatch(case: Case) -> Finding | None:
         stretch = {"first": rows[dense[0]], "last": rows[dense[-1] + MAX_STRETCH]}
         return Finding("unexplained_stretch", details=stretch)
     if _breaks_are_systematic(case):
-        return _no_filter(case)
+        return failure(case)
     n_needed = case.n_seen + (case.estimate.is_open and case.transmat_stderr <= case.limit)
     if n_needed > (case.task.n_symbols or n_needed) and case.is_supported:
         return Finding("too_many_symbols", details={"n_needed": n_needed})
     return None
-
-
-def _no_filter(case: Case) -> Finding:
-    return Finding("no_filter", details=no_filter_facts([case.task.kind.name], case.log, case.task))
 
 
 def _breaks_are_systematic(case: Case) -> bool:
@@ -76,20 +70,13 @@ def _breaks_are_systematic(case: Case) -> bool:
     many = len(rows) > max(FEW_BREAKS, MAX_STRAY * case.n_steps)
     strained = many and (case.is_noisier or case.estimate.is_open)
     ends = case.log.beliefs(rows - 1), case.log.beliefs(rows)
-    if _n_varied_symbols(case) > 1:
+    if np.count_nonzero(case.is_varied) > 1:
         return strained and are_correlated(*ends)
     return strained or are_correlated(*ends, level=UNCHECKED_LEVEL)
 
 
-def _n_varied_symbols(case: Case) -> int:
-    """Count the symbols that were seen from several beliefs, and so put P to a test."""
-    before, weights = case.before, normalize(indicators(case.labels, case.n_seen))
-    scatter = weights @ ((before - (weights @ before)[case.labels]) ** 2).sum(axis=1)
-    return int(np.count_nonzero(scatter > MIN_VARIETY**2 * before.var(axis=0).sum()))
-
-
 def _residuals_are_noise(case: Case) -> bool:
-    if case.log.noise.is_arithmetic or case.unrounded:
+    if case.is_exact:
         return case.estimate.scale < MAX_DEVIATIONS or _is_underdetermined(case)
     if not case.exceeds(case.log.written):
         return True
@@ -104,9 +91,6 @@ def _could_be_hidden_noise(case: Case) -> bool:
     noise, spare = case.log.noise, len(case.labels) - case.n_states - case.n_seen
     if case.residual > MAX_NOISE or spare < MIN_SPARE_FOR_NOISE:
         return False
-    if case.estimate.trajectory is None:
-        # Without a trajectory there is no test of the residuals, so they must be tiny.
-        return case.transmat_stderr <= case.limit
     # The errors of a wrong model add up along the trajectory, beyond what single steps show.
     if not case.task.noise_is_given and case.exceeds(noise.scaled(MAX_EXCESS)):
         return False

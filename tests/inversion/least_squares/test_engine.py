@@ -6,6 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
+from hmminv._inversion.effort import Effort
 from hmminv._inversion.kinds import FILTERED
 from hmminv._inversion.least_squares.jacobians import Jacobian
 from hmminv._inversion.least_squares.levenberg_marquardt import Fit, minimise
@@ -22,6 +23,8 @@ DESIGN = np.random.default_rng(0).normal(size=(200, TRUTH.entries.size))
 
 class LinearFit(Fit):
     """Non-negative linear regression on the entries of a model."""
+
+    work_of_equations = work_of_step = 0.0
 
     n_equations = 200
 
@@ -48,7 +51,7 @@ class LinearFit(Fit):
 
 def test_the_descent_ends_at_the_bounded_optimum():
     target = DESIGN @ (TRUTH.entries.ravel() - 0.1)
-    fit = minimise(LinearFit(DESIGN, target), 50, 1e-10)[0]
+    fit = minimise(LinearFit(DESIGN, target), 50, 1e-10, Effort())[0]
     best = nnls(DESIGN, target)[0]
     assert (best == 0).sum() > 3
     assert_allclose(fit.model.entries.ravel(), best, atol=1e-6)
@@ -68,7 +71,7 @@ def test_standard_errors_are_those_of_regression_and_show_an_open_direction():
     design = DESIGN.copy()
     design[:, 1] = design[:, 0]
     fit = LinearFit(design, design @ TRUTH.entries.ravel())
-    stderr = standard_errors(fit, fit.equations(), scale=1e-9).ravel()
+    stderr = standard_errors(fit, fit.equations(), 1e-9, np.zeros(1)).ravel()
     expected = 1e-9 * np.sqrt(np.linalg.inv(design[:, 1:].T @ design[:, 1:]).diagonal())
     assert stderr[:2].tolist() == [MAX_STDERR, MAX_STDERR]
     assert_allclose(stderr[2:], expected[1:], rtol=1e-4)
@@ -80,4 +83,4 @@ def test_conjugate_gradients_take_the_step_that_factorisation_does():
     jacobian = fit.jacobian()
     arguments = jacobian.adjoint(fit.residuals), 1e-6, fit.lower_bounds(), 1e-12
     dense = DenseEquations(jacobian, FREE, 0.0).solve(*arguments)
-    assert_allclose(BlockEquations(jacobian, FREE).solve(*arguments), dense, atol=1e-7)
+    assert_allclose(BlockEquations(jacobian, FREE, 0.0).solve(*arguments), dense, atol=1e-7)
