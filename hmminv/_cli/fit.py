@@ -13,7 +13,7 @@ import numpy as np
 from .._inverse_filter import InverseHMMFilter
 from .._inversion.rows.log import MAX_SYMBOLS
 from .._inversion.rows.noise import MAX_NOISE
-from .._inversion.verdict.report import MAX_LISTED
+from .._inversion.verdict.report import MAX_LISTED, NO_FIT, found_no_filter
 from .._printable import printable
 from .._validation import LogError, check_number
 from ..exceptions import MismatchWarning, UnidentifiableWarning
@@ -86,7 +86,7 @@ def _verdict(inverse: InverseHMMFilter, log: Sequences, arguments: Namespace) ->
     report = inverse.report_
     advice = advise_on_no_filter(arguments.kind, arguments.noise, log.n_sequences > 1)
     lines = [format_verdict(report, advice)]
-    if report.cause != "no_filter":
+    if report.cause not in NO_FIT:
         rows = np.union1d(report.unexplained_rows, report.ambiguous_rows)[:MAX_LISTED]
         places = log.file_rows.argsort()
         lines += [f"  row {row} is {printable(log.place(places[row].item()))}" for row in rows]
@@ -99,7 +99,7 @@ def _summary(inverse: InverseHMMFilter, log: Sequences) -> str:
     size = f"{n_rows:,} rows" + f" ({n_gaps:,} of them gaps)" * bool(n_gaps)
     size += f" in {log.n_sequences:,} sequences" * (log.n_sequences > 1)
     size += f", {inverse.report_.n_updates:,} updates, {n_states} states"
-    if inverse.status_ == "mismatch":
+    if found_no_filter(inverse.report_):
         return f"{size}\nP and B are not shown, as they do not explain the log (--json has them)."
     return (
         f"{size}, {inverse.n_symbols_} symbol(s)"
@@ -110,7 +110,7 @@ def _summary(inverse: InverseHMMFilter, log: Sequences) -> str:
 
 def _results(inverse: InverseHMMFilter, log: Sequences) -> list[str]:
     """Return what the fit recovered, each part marked if it is not trusted."""
-    if inverse.status_ == "mismatch":
+    if found_no_filter(inverse.report_):
         return []
 
     def marked(title: str, trusted: bool) -> str:

@@ -18,6 +18,7 @@ from ._sequences import arrange
 
 # Starts the note that names the container. It reports no assumption, so it is no warning.
 READ_AS = "Read the file as "
+REORDERED = "Put the rows in time order, one sequence after the other."
 
 
 def read_beliefs(
@@ -78,7 +79,8 @@ def read_beliefs(
     table = read_table(file, Options(columns, encoding, step, sequence, scale))
     for note in table.notes:
         if not note.startswith(READ_AS):
-            warnings.warn(f"{name_of(file)}: {note}", InverseFilterWarning, stacklevel=2)
+            hint = " Match other data to them by file_rows or in_file_order." * (note == REORDERED)
+            warnings.warn(f"{name_of(file)}: {note}{hint}", InverseFilterWarning, stacklevel=2)
     return table
 
 
@@ -126,7 +128,7 @@ def _choose(grid: Grid) -> BeliefTable:
     lines = grid.lines
     if order is not None:
         values, lines = values[order], None if lines is None else lines[order]
-        grid.notes.append("Put the rows in time order, one sequence after the other.")
+        grid.notes.append(REORDERED)
     candidates = tuple(map(grid.label, states.candidates))
     table = BeliefTable(values, tuple(names), time, lines, tuple(grid.notes), order, candidates)
     return _as_batch(table, grid.parts, used)

@@ -36,10 +36,10 @@ def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, 
         # A count that runs through interleaved sequences numbers the file's rows, not steps.
         clocks = {k: c for k, c in clocks.items() if k not in ids and not (mixed and rises(c))}
     strides = {k: np.diff(clock[order])[~starts[1:]] for k, clock in clocks.items()}
-    if _newest_first(grid, clocks, strides, states, named=bool(step)):
+    if step and (by_time := _sorted(clocks[step[0]], codes)) is not None:
+        order = by_time
+    elif _newest_first(grid, clocks, strides, states, named=bool(step)):
         order = np.lexsort((-rows, codes))
-    if step:
-        order = _sorted(clocks[step[0]], codes, order)
     step = step or _find_counter(grid, {k: clock[order] for k, clock in clocks.items()}, states)
     time = _time(grid, step, [clocks[k][order] for k in step], order, starts)
     return None if rises(order) else order, time, [*ids, *step]
@@ -121,11 +121,11 @@ def _newest_first(
     return False
 
 
-def _sorted(clock: Array, codes: Array, order: Array) -> Array:
+def _sorted(clock: Array, codes: Array) -> Array | None:
     """Sort each sequence by its step, unless the step repeats itself or is missing somewhere."""
     by_time = np.lexsort((clock, codes))
     distinct = np.diff(clock[by_time])[np.diff(codes[by_time]) == 0] > 0
-    return by_time if distinct.all() else order
+    return by_time if distinct.all() else None
 
 
 def _find_counter(grid: Grid, clocks: Clocks, states: list[int]) -> list[int]:
