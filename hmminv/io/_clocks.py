@@ -1,0 +1,119 @@
+"""Columns that tell the time: counters, dates and timestamps."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import numpy as np
+
+from .._inversion.rows.log import spread
+from .._typing import Array
+from ._cells import NO_VALUE
+from ._columns import SAMPLE_ROWS, are_whole, sample_rows
+from ._grid import EXACT_DIGITS, Grid, last_known
+from ._names import TIME_NAME
+
+# Dates other than those of ISO 8601. The last ones are months, and Stata's and pandas' quarters.
+DAYS = "%d/%m/%Y|%m/%d/%Y|%d/%m/%y|%m/%d/%y|%Y/%m/%d|%d.%m.%Y|%d.%m.%y|%d-%m-%Y|%d-%b-%Y|%d-%b-%y"
+DAYS += "|%d %b %Y|%d %B %Y|%b %d, %Y|%B %d, %Y|"
+HOURS = ("", "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
+DATE_FORMATS = [f"{day} {hour}".strip() for day in DAYS.split("|") for hour in HOURS if day or hour]
+DATE_FORMATS += ["%Y-%m", "%Ym%m", "%b %Y", "%Yq%m"]
+# Share of the strides of a counter that are 1, where its name or its steady rise vouches for it.
+MOSTLY = 0.5
+# Share that must be 1 or a restart where nothing does. Rows may have been dropped.
+NEARLY_ALL = 0.9
+
+
+def find_clocks(grid: Grid, columns: list[int], *, named: bool) -> dict[int, Array]:
+    """Return those of the columns that might tell the time, as numbers. A ``named`` one must."""
+    clocks, whole = {}, are_whole(sample_rows(grid.values))
+    for k in columns:
+        clock = (
+            _dates(grid, k, named)
+            if k in grid.text
+            else grid.values[:, k].astype(float, copy=False)
+        )
+        if named and k in grid.faults:
+            raise ValueError(f"{grid.faults[k][1]}. Mend it, or leave the step empty.")
+        if clock is not None and np.isfinite(clock).any():
+            if named or whole[k] or TIME_NAME(grid.names[k]):
+                clocks[k] = clock
+        elif named:
+            raise ValueError(f"Column {grid.label(k)} has no order. Name numbers or ISO dates.")
+    return clocks
+
+
+def _dates(grid: Grid, column: int, named: bool) -> Array | None:
+    """Return a column of dates as numbers in the same order, or None if that is not clear."""
+    rows = np.arange(len(grid.values))
+    sample = np.union1d(rows[:SAMPLE_ROWS], spread(rows, SAMPLE_ROWS))
+    readings = _readings(grid.cells(column, sample))
+    # Parsing is slow, so dates that rise in the sample are taken to rise throughout.
+    if not named and any((np.diff(each) > 0).all() for each in readings):
+        return rows.astype(float)
+    if readings and len(sample) < len(rows):
+        readings = _readings(grid.cells(column, rows))
+    # 01/02/2024 reads in two ways. One that keeps the rows in order is the right one.
+    readings = [each for each in readings if direction(np.diff(each))] or readings
+    orders = {each.argsort(kind="stable").tobytes() for each in readings}
+    return readings[0] if len(orders) == 1 else None
+
+
+def _readings(cells: list[str]) -> list[Array]:
+    """Return the seconds under each format that all the cells have."""
+    readings, dates = [], [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
+    for form in [None, *DATE_FORMATS] if dates else []:
+        with suppress(ValueError):
+            parsed = (
+                datetime.strptime(d, form) if form else datetime.fromisoformat(d) for d in dates
+            )
+            stamps = [moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in parsed]
+            seconds = np.array(list(map(dict(zip(dates, stamps, strict=True)).get, cells)), float)
+            readings.append(seconds[last_known(~np.isnan(seconds))])
+    return readings
+
+
+def rises(clock: Array) -> bool:
+    """Say whether each entry is above the one before, wherever both are known."""
+    return not (clock[1:] <= clock[:-1]).any()
+
+
+def direction(strides: Array) -> int:
+    """Return 1 if a clock only rises, -1 if it only falls, and 0 if it does both or neither."""
+    return int((strides > 0).any()) - int((strides < 0).any())
+
+
+def is_counter(clock: Array, *, named: bool = False) -> bool:
+    """Say whether a column counts the rows, with restarts and jumps or without."""
+    rows = np.flatnonzero(np.abs(clock) < 10**EXACT_DIGITS)
+    counts = clock[rows]
+    if len(rows) < 2 or (counts != counts.round()).any():
+        return False
+    strides = np.diff(counts)
+    follows = (strides == 1) | (strides == np.diff(rows))
+    if follows.mean() >= MOSTLY and (named or (strides > 0).all()):
+        return True
+    # A true state or a symbol can go up by one most of the time too, but it also stays put.
+    restarts = counts[1:] == counts.min()
+    regular = (follows | restarts).mean() >= NEARLY_ALL and (restarts | (strides != 0)).all()
+    return bool(regular and follows.mean() >= MOSTLY / 2 and np.ptp(counts) > 1)
+
+
+def steps_of(clock: Array, *, is_date: bool) -> Array:
+    """Return the counts of the step column. A row without one continues from the row above.
+
+    Dates and uneven times cannot show that a row is missing, so they mark only the restarts.
+    """
+    rows, known = np.arange(len(clock)), last_known(np.abs(clock) < 10**EXACT_DIGITS)
+    if not is_date and is_counter(clock, named=True):
+        return (clock - rows)[known].astype(np.int64) + rows
+    strides = np.diff(clock, prepend=np.inf)
+    usual = np.median(strides[strides > 0]) if (strides > 0).any() else np.inf
+    even = not is_date and np.isclose(strides, usual).mean() >= MOSTLY
+    return count_on(np.where(strides <= 0, 0, 1 + even * (np.round(strides / usual) > 1)))
+
+
+def count_on(strides: Array) -> Array:
+    """Return a time that advances by the strides, and starts from 0 where one is not positive."""
+    total = strides.clip(0).cumsum()
+    return total - total[last_known(np.append(True, strides[1:] <= 0))]
