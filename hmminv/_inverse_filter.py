@@ -23,7 +23,7 @@ from ._inversion.rows.noise import MAX_NOISE, Noise
 from ._inversion.scoring import log_likelihoods, residuals
 from ._inversion.statistics import median
 from ._inversion.verdict.report import NO_FIT, found_no_filter
-from ._joining import doubting, join_sequences
+from ._joining import doubting, join_sequences, time_from_lengths
 from ._progress import stages
 from ._threads import numerics
 from ._typing import Array, Seed
@@ -135,6 +135,7 @@ class InverseHMMFilter(BaseEstimator):
         *,
         symbols: ArrayLike | None = None,
         time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
     ) -> Self:
         """Recover the filter.
 
@@ -150,12 +151,14 @@ class InverseHMMFilter(BaseEstimator):
             The symbols that are known, and -1 elsewhere.
         time : array-like of shape (n_rows,), default=None
             An integer per row; any step other than +1 is a break.
+        lengths : array-like of shape (n_sequences,), default=None
+            In place of ``time``: the rows of each stacked sequence, as in hmmlearn.
 
         Returns
         -------
         self : InverseHMMFilter
         """
-        self._fit(X, symbols, time)
+        self._fit(X, symbols, time_from_lengths(X, time, lengths, y))
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
@@ -185,12 +188,14 @@ class InverseHMMFilter(BaseEstimator):
             self.noise_ = max(self.noise_, self._typical_residual / np.sqrt(log.n_states - 1))
         return self
 
-    def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
+    def predict(
+        self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
+    ) -> Array:
         """Return the symbol that was seen at each row's time.
 
         Parameters
         ----------
-        X, time
+        X, time, lengths
             As in :meth:`fit`.
 
         Returns
@@ -198,7 +203,7 @@ class InverseHMMFilter(BaseEstimator):
         symbols : ndarray of shape (n_rows,)
             -1 where the log lacks a row that the step needs, or no one symbol explains it.
         """
-        log = self._read(X, time)
+        log = self._read(X, time_from_lengths(X, time, lengths))
         with numerics():
             return self._decoder.predict(log)
 
@@ -209,18 +214,21 @@ class InverseHMMFilter(BaseEstimator):
         *,
         symbols: ArrayLike | None = None,
         time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
     ) -> Array:
         """Call :meth:`fit`, and return ``labels_``."""
-        return self.fit(X, symbols=symbols, time=time).labels_
+        return self.fit(X, y, symbols=symbols, time=time, lengths=lengths).labels_
 
-    def residuals(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
+    def residuals(
+        self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
+    ) -> Array:
         """Return the distance from each row to the nearest update of the row above.
 
         In a smoothed log, the update also takes the future from the row below.
 
         Parameters
         ----------
-        X, time
+        X, time, lengths
             As in :meth:`fit`.
 
         Returns
@@ -228,7 +236,7 @@ class InverseHMMFilter(BaseEstimator):
         residuals : ndarray of shape (n_rows,)
             Euclidean distances; NaN for a row that lacks those neighbours.
         """
-        log = self._read(X, time)
+        log = self._read(X, time_from_lengths(X, time, lengths))
         distances = np.full(len(log.rows), np.nan)
         rows = self._decoder.rows(log)
         distances[rows] = self._residuals(log, rows)
@@ -241,6 +249,7 @@ class InverseHMMFilter(BaseEstimator):
         *,
         time: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
     ) -> float:
         """Return the mean log-likelihood per update; higher is better.
 
@@ -249,7 +258,7 @@ class InverseHMMFilter(BaseEstimator):
 
         Parameters
         ----------
-        X, y, time
+        X, y, time, lengths
             As in :meth:`fit`.
         sample_weight : array-like of shape (n_rows,), default=None
             The weight of the update that produced each row.
@@ -258,7 +267,7 @@ class InverseHMMFilter(BaseEstimator):
         -------
         score : float
         """
-        log = self._read(X, time)
+        log = self._read(X, time_from_lengths(X, time, lengths))
         rows, kind = self._decoder.rows(log), self._decoder.kind
         weights = check_weights(sample_weight, rows, len(log.rows))
         with numerics():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn.utils import check_array
 
 from ._table import BeliefTable, guess_doubted
 from ._typing import Array
-from ._validation import LogError, check_per_row
+from ._validation import LogError, check_integers, check_per_row
 
 
 class Joined(NamedTuple):
@@ -80,6 +81,27 @@ def join_sequences(X: Any, **per_row: Any) -> Joined:
         per_row["time"] = np.concatenate([_time(source) for source in sources])
     starts = np.cumsum([0, *lengths[:-1]])
     return Joined(np.concatenate(parts), starts, per_row, _names(sources[0]))
+
+
+def time_from_lengths(X: Any, time: Any, lengths: Any, y: Any = None) -> Any:
+    """Return ``time``, or the one that hmmlearn's ``lengths`` of stacked sequences stand for."""
+    if lengths is None:
+        # hmmlearn takes the lengths second, where scikit-learn has a y that is ignored here.
+        numbers = isinstance(y, list | tuple | np.ndarray) and all(
+            isinstance(k, Integral) for k in y
+        )
+        if numbers and not _is_nested(X) and len(y) < np.shape(X)[0] == sum(y):
+            raise ValueError("y looks like the lengths of sequences. Pass them as lengths=.")
+        return time
+    if time is not None or _is_nested(X):
+        raise ValueError("Pass lengths only with one table of stacked sequences, and no time.")
+    counts, n_rows = check_integers(lengths, "lengths"), np.shape(X)[0]
+    if (counts < 1).any() or counts.sum() != n_rows:
+        raise ValueError(
+            f"lengths sum to {counts.sum()}, and X has {n_rows} rows. Pass the positive number of "
+            "rows of each sequence."
+        )
+    return np.concatenate([np.arange(count) for count in counts])
 
 
 @contextmanager

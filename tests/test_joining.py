@@ -78,3 +78,14 @@ def test_the_detector_takes_a_table():
     detector = FilterChangeDetector().fit(TABLE)
     assert detector.feature_names_in_.tolist() == NAMES
     assert np.flatnonzero(np.isnan(detector.residuals(TABLE))).tolist() == FIRSTS
+
+
+def test_lengths_mark_the_sequences_as_in_hmmlearn():
+    X, lengths = TABLE.values, [len(part) for part in PARTS]
+    fitted = InverseHMMFilter(random_state=0).fit(X, lengths=lengths)
+    assert fitted.report_.n_updates == len(X) - len(lengths)
+    assert np.flatnonzero(np.isnan(fitted.residuals(X, lengths=lengths))).tolist() == FIRSTS
+    with pytest.raises(ValueError, match="Pass them as lengths="):
+        fitted.fit(X, lengths)
+    with pytest.raises(ValueError, match="lengths sum to 50, and X has 90 rows"):
+        fitted.predict(X, lengths=lengths[:2])

@@ -62,7 +62,11 @@ def _estimator(arguments: Namespace) -> InverseHMMFilter:
     if arguments.noise is not None:
         check_number(arguments.noise, "--noise", Real, 0, 2 * MAX_NOISE)
     return InverseHMMFilter(
-        arguments.symbols, noise=arguments.noise, random_state=0, kind=arguments.kind
+        arguments.symbols,
+        noise=arguments.noise,
+        random_state=0,
+        verbose="auto",
+        kind=arguments.kind,
     )
 
 
