@@ -119,7 +119,9 @@ def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
         fitted.fit(log.beliefs, time=log.time)
     seconds, report = time.perf_counter() - start, fitted.report_
     all_occur = len(set(log.symbols[1:-1]) - {-1}) == log.model.n_symbols
-    wrong = wrong_flags(log, fitted)
+    # The manual proves that a log without memory is one of every kind.
+    is_memoryless = np.linalg.matrix_rank(log.model.transmat) == 1
+    wrong = () if is_memoryless and fitted.kind_ != factors["kind"] else wrong_flags(log, fitted)
     return Outcome(seed, factors, report.status, report.cause, wrong, all_occur, seconds)
 
 

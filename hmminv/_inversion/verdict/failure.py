@@ -15,6 +15,8 @@ from .flags import FRAGILE
 
 # Sound logs begin to defeat the search when this share of their entries says next to nothing.
 MAX_HIDDEN = 0.1
+# Noise above this leaves the other entries under three digits.
+COARSE = 5e-4
 OBSTACLES = {
     "short": "it has too few distinct updates to tell noise or a bad row from a wrong model",
     "saturated": "many of its entries are zero, or so small that their digits say little",
@@ -36,7 +38,9 @@ def _obstacle(case: Case) -> str | None:
     rows, noise = case.log.beliefs(case.found.sample), case.stated.noise
     if case.n_spare < MIN_SPARE_FOR_NOISE:
         return "short"
-    if np.mean(rows <= SIGNIFICANT * noise.absolute + CANCELLATION) > MAX_HIDDEN:
+    is_saturated = np.mean(rows <= SIGNIFICANT * noise.absolute + CANCELLATION) > MAX_HIDDEN
+    # With more digits, the other entries of a sound log lead the search at least part of the way.
+    if is_saturated and (case.found.is_plausible or noise.level > COARSE):
         return "saturated"
     # Nothing is left to doubt where no model has even shortened the description of the rows.
     if case.found.length > -EVIDENCE:

@@ -48,11 +48,13 @@ def _symbols_are_tested(case: Case) -> bool:
 def _transmat_is_tested(case: Case) -> bool:
     """Say whether a wrong P could not have made up the symbols.
 
-    In a noisy log whose symbols show only through the inverse of P, it can where the steps are few
-    or P is singular.
+    In a noisy log it can where the steps are few. Where the symbols show only through the inverse
+    of P, that takes more steps, and no number will do if P is singular.
     """
-    if case.is_exact or case.task.transmat_is_known or not case.task.kind.inverts_transmat:
+    if case.is_exact or case.task.transmat_is_known:
         return True
+    if not case.task.kind.inverts_transmat:
+        return case.n_spare >= case.n_states + case.n_seen
     if case.n_spare < MIN_SPARE_FOR_NOISE:
         return False
     least = np.linalg.svd(case.estimate.model.transmat, compute_uv=False)[-1]

@@ -5,12 +5,13 @@ from scipy.spatial.distance import pdist
 
 from ..._filtering import normalize
 from ..._typing import Array
-from ..decode import UNEXPLAINED, label
+from ..description.length import account, savings_of
 from ..description.symbols import seed_columns
 from ..faults import are_standstills, could_restart
 from ..model import indicators
 from ..rows.noise import EXACT_NOISE
 from ..rows.sample import distinct
+from ..statistics import EVIDENCE
 from .case import Case, Finding
 from .report import list_rows
 
@@ -160,7 +161,10 @@ def _alike_breaks(case: Case) -> Array:
         return rows[:0]
     view = case.task.kind.view_of(case.log, rows, case.found.model.transmat)
     columns = seed_columns(view, np.flatnonzero(~are_standstills(case.log, rows)), min_steps=2)
-    return rows[label(view, columns) != UNEXPLAINED] if len(columns) else rows[:0]
+    savings = savings_of(*account(view, columns), case.n_states)
+    # Among many breaks, some pair is alike by chance.
+    is_alike = savings > np.log(len(rows) * (len(rows) - 1) / 2) + EVIDENCE / 2
+    return rows[is_alike[is_alike.sum(axis=1) > 1].any(axis=0)]
 
 
 def find_looseness(case: Case) -> Finding:
