@@ -1,9 +1,13 @@
 """Recovery from clean logs, and what the caller may already know."""
 
+import io
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tqdm import tqdm
 
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
@@ -137,3 +141,19 @@ def test_verbose_shows_the_stages(capsys):
     assert not capsys.readouterr().err
     InverseHMMFilter(verbose=True).fit(beliefs)
     assert "decoding the log" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("is_terminal", "patience", "is_shown"),
+    [(True, 1e-9, True), (False, 1e-9, False), (True, 1e9, False)],
+)
+def test_auto_progress_needs_a_terminal_and_a_long_fit(
+    is_terminal, patience, is_shown, monkeypatch
+):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr("sys.stderr", stream)
+    monkeypatch.setattr("hmminv._progress.PATIENCE", patience)
+    monkeypatch.setattr("hmminv._progress.tqdm", partial(tqdm, mininterval=0))
+    InverseHMMFilter(verbose="auto").fit(make_beliefs(DENSE, 50, random_state=0).beliefs)
+    assert ("decoding the log" in stream.getvalue()) == is_shown

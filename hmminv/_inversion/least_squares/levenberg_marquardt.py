@@ -49,6 +49,11 @@ class Fit(ABC):
         return float(np.sqrt(self.cost / self.dof))
 
     @property
+    def prior_precision(self) -> float:
+        """That of a vague prior, one unit wide. Only a stochastic model has a known size."""
+        return 0.0 if self.unknowns.pivots is None else self.cost / self.residuals.size
+
+    @property
     @abstractmethod
     def work_of_equations(self) -> float:
         """What a linearisation costs, as ``Effort`` counts it."""
@@ -80,9 +85,7 @@ class Fit(ABC):
 
     def equations(self) -> Equations:
         """Linearise the fit."""
-        # Only the entries of a stochastic model have a known size.
-        variance = 0.0 if self.unknowns.pivots is None else self.cost / self.residuals.size
-        return normal_equations(self.jacobian(), self.unknowns, variance)
+        return normal_equations(self.jacobian(), self.unknowns, self.prior_precision)
 
 
 F = TypeVar("F", bound=Fit)

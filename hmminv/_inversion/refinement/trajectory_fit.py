@@ -56,8 +56,8 @@ class TrajectoryFit(Fit):
         along = np.einsum("wtj,wtj->wt", self.normal, residuals)
         for state in range(residuals.shape[2]):
             residuals[..., state] -= self.normal[..., state] * along
-        flat = residuals.ravel("K")
-        self.residuals, self.cost = residuals, float(flat @ flat)
+        self.residuals, self.window_costs = residuals, np.einsum("wtj,wtj->w", residuals, residuals)
+        self.cost, self.reach = float(self.window_costs.sum()), np.ones((len(residuals), 1, 1))
 
     @property
     def n_equations(self) -> float:
@@ -65,6 +65,11 @@ class TrajectoryFit(Fit):
         n_boundaries = self.boundary.shape[1] // n_states
         spent = n_boundaries * shares[:, 0].sum() - self.windows.ended.sum()
         return float((shares.sum() - spent) * (n_states - 1))
+
+    @property
+    def prior_precision(self) -> float:
+        # The fit starts from a model whose scales are of the order of 1, and stays near it.
+        return self.cost / self.residuals.size
 
     @property
     def work_of_equations(self) -> float:
@@ -87,20 +92,20 @@ class TrajectoryFit(Fit):
 
     def jacobian(self) -> Jacobian:
         windows, n_states, n_entries = self.windows, self.beliefs.shape[2], self.unknowns.n_entries
-        free = np.ones(self.boundary.shape)
+        prior = np.full(self.boundary.shape, max(self.prior_precision, 1.0))
         # What lies beyond the end of a sequence is known: nothing.
-        free[windows.ended, n_states:] = 0
+        prior[windows.ended, n_states:] = np.inf
         if is_large(self.kind, self.model):
-            return Preconditioned(self.replay, self.weights, free, self._blocks())
+            return Preconditioned(self.replay, self.weights, prior, self._blocks())
         wanted = max(CURVATURE_ROWS, int(CURVATURE_SHARE * windows.rows.size))
         affordable = max(JACOBIAN_ENTRIES // (n_states * n_entries), 20 * n_entries // n_states)
         if windows.rows.size <= min(2 * wanted, affordable):
-            return Formed(self.replay, self.weights, free)
+            return Formed(self.replay, self.weights, prior)
         which, stands_for = windows.sample(min(wanted, affordable))
         part = self.kind.replay(self.model, windows.labels[which], self.boundary[which])
         weights = self.weights[which] * np.sqrt(stands_for)[:, None, None]
         sampled = Sampled(
-            self.replay, self.weights, free, Formed(part, weights, free[which]), which
+            self.replay, self.weights, prior, Formed(part, weights, prior[which]), which
         )
         sampled.is_coarse = affordable < CURVATURE_ROWS
         return sampled
@@ -126,9 +131,13 @@ class TrajectoryFit(Fit):
 
     def moved(self, step: Array, jacobian: Jacobian) -> Self:
         assert isinstance(jacobian, TrajectoryJacobian)
-        fit, shift = copy(self), jacobian.boundary_step(self.residuals, step)
+        near = self.residuals if self.reach.min() == 1 else self.residuals * self.reach
+        fit, shift = copy(self), jacobian.boundary_step(near, step)
         fit._replay(self._model_after(step), self.boundary + shift)
         fit._measure()
+        # Damping does not restrain a boundary that overshoots, so the next try takes it less far.
+        if not fit.cost < self.cost:
+            self.reach[~(fit.window_costs < self.window_costs)] /= 4
         return fit
 
     def anticipating(self, step: Array, gain: float) -> Self:

@@ -13,7 +13,7 @@ from ..._typing import Array
 from ..kinds.replay import Replay
 from ..least_squares.jacobians import BlockJacobian, Jacobian
 from ..least_squares.normal_equations import MIN_DAMPING
-from ..model import TINY, Filter
+from ..model import Filter
 
 
 class TrajectoryJacobian(Jacobian, ABC):
@@ -25,17 +25,21 @@ class TrajectoryJacobian(Jacobian, ABC):
 
 
 class Formed(TrajectoryJacobian):
-    """``weights`` turn the rows into residuals, and ``free`` marks the unknown boundary entries."""
+    """``weights`` turn the rows into residuals.
 
-    def __init__(self, replay: Replay, weights: Array, free: Array) -> None:
+    ``prior`` is the precision with which each entry of the boundaries is held; infinite if it is
+    known. Without it, an entry that the rows hardly show would be moved without bound.
+    """
+
+    def __init__(self, replay: Replay, weights: Array, prior: Array) -> None:
         (n_windows, _, n_states), slopes = replay.rows.shape, replay.derivative()
         # Normalising removes from any change its sum, in proportion to the belief.
         weighing = weights[..., None] * (np.eye(n_states) - replay.rows[..., None])
         slopes = (np.ascontiguousarray(weighing) @ slopes).reshape(n_windows, -1, slopes.shape[3])
-        of_model, of_boundary = np.split(slopes, [-free.shape[1]], axis=2)
-        of_boundary = of_boundary * free[:, None]
+        of_model, of_boundary = np.split(slopes, [-prior.shape[1]], axis=2)
+        of_boundary = np.ascontiguousarray(of_boundary)
         self.transposed = transposed = of_boundary.swapaxes(1, 2)
-        self.lift = _inverse(transposed @ of_boundary) @ transposed
+        self.lift = _inverse(transposed @ of_boundary, prior) @ transposed
         self.drag = self.lift @ of_model
         matrix = of_boundary @ self.drag
         super().__init__(np.subtract(of_model, matrix, out=matrix).reshape(-1, matrix.shape[2]))
@@ -51,11 +55,11 @@ class Formed(TrajectoryJacobian):
 class ByPasses(TrajectoryJacobian):
     """The Jacobian as a pass forward and a pass backward. The arguments are those of ``Formed``."""
 
-    def __init__(self, replay: Replay, weights: Array, free: Array) -> None:
+    def __init__(self, replay: Replay, weights: Array, prior: Array) -> None:
         self.replay, self.head, self.weights = replay, replay.head(), weights
         self.near = np.s_[:, : self.head.rows.shape[1]]
-        columns = [self._pull(self._push(free * unit)) for unit in np.eye(free.shape[1])]
-        self.inverse = _inverse(np.stack(columns, axis=2) * free[..., None])
+        columns = [self._pull(self._push(unit)) for unit in np.eye(prior.shape[1])]
+        self.inverse = _inverse(np.stack(columns, axis=2), prior)
 
     def apply(self, step: Array) -> Array:
         """Return the change that ``step`` makes."""
@@ -108,9 +112,9 @@ class Sampled(ByPasses):
     """The ``matrix`` is that of the windows ``which``, weighted so as to stand for all."""
 
     def __init__(
-        self, replay: Replay, weights: Array, free: Array, sample: Formed, which: Array
+        self, replay: Replay, weights: Array, prior: Array, sample: Formed, which: Array
     ) -> None:
-        super().__init__(replay, weights, free)
+        super().__init__(replay, weights, prior)
         self.matrix, self.which = sample.matrix, which
 
     def scores(self, residuals: Array) -> Array:
@@ -120,15 +124,17 @@ class Sampled(ByPasses):
 class Preconditioned(ByPasses):
     """The ``blocks`` of the same steps, taken one by one, precondition conjugate gradients."""
 
-    def __init__(self, replay: Replay, weights: Array, free: Array, blocks: BlockJacobian) -> None:
-        super().__init__(replay, weights, free)
+    def __init__(self, replay: Replay, weights: Array, prior: Array, blocks: BlockJacobian) -> None:
+        super().__init__(replay, weights, prior)
         self.blocks = blocks
 
 
-def _inverse(gram: Array) -> Array:
+def _inverse(gram: Array, prior: Array) -> Array:
     """Invert each window's normal matrix. It is singular, since a boundary's scale is idle."""
-    gram = np.nan_to_num(gram)
+    is_free = np.isfinite(prior)
+    gram = np.nan_to_num(gram) * (is_free[:, :, None] & is_free[:, None])
+    gram += np.where(is_free, prior, 1)[:, None] * np.eye(gram.shape[1])
     sizes = np.sqrt(np.abs(np.einsum("wbb->wb", gram)))
-    sizes = np.where(sizes > TINY, sizes, np.inf)
     sizes = sizes[:, :, None] * sizes[:, None]
-    return np.linalg.pinv(gram / sizes, 10 * MIN_DAMPING, hermitian=True) / sizes
+    inverse = np.linalg.pinv(gram / sizes, 10 * MIN_DAMPING, hermitian=True) / sizes
+    return inverse * is_free[:, None]

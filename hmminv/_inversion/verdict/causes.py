@@ -106,9 +106,10 @@ CAUSES = {
     ),
     "cut_short": Cause(
         "unidentifiable",
-        "The smoothed log does not end as a sequence does: it was cut from a longer run, or a "
-        "symbol never occurs inside it. Only the end of a sequence fixes the scales of P and B, so "
-        "these are the likeliest ones, assuming that the model matches its input.",
+        "The smoothed log does not end as a sequence does: it was cut from a longer run, a "
+        "symbol never occurs inside it, or its last row is too near zero in some state. Only the "
+        "end of a sequence fixes the scales of P and B, so these are the likeliest ones, assuming "
+        "that the model matches its input.",
         "Pass whole sequences, up to their last rows, or transmat= if P is known.",
     ),
     "rival_endings": Cause(

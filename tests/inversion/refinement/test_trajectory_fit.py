@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from hmminv import HMM
+from hmminv._filtering import normalize
 from hmminv._inversion.effort import Effort
 from hmminv._inversion.kinds import FILTERED, KINDS, SMOOTHED, Ending
 from hmminv._inversion.least_squares.levenberg_marquardt import minimise
 from hmminv._inversion.least_squares.unknowns import Unknowns
+from hmminv._inversion.model import Filter
 from hmminv._inversion.refinement.trajectory_fit import TrajectoryFit
 from hmminv._inversion.refinement.trajectory_jacobians import Formed, Sampled
 from hmminv._inversion.refinement.windows import cut_windows
@@ -69,6 +72,17 @@ def test_a_long_log_has_the_same_slopes_by_passes_and_nearly_the_same_curvature(
     ):
         assert_allclose(found, expected, atol=0.01 * np.abs(expected).max())
     assert_allclose(passes.gram()[1], formed.gram()[1], rtol=0.2)
+
+
+def test_a_boundary_that_the_rows_hardly_show_does_not_stall_the_fit():
+    # The future of a state that the symbol rules out leaves no trace in a smoothed row.
+    columns = normalize(TRUTH.columns.T * (1 - np.eye(4, 3))).T
+    truth = Filter(TRUTH.transmat, columns)
+    windows = windows_of(SMOOTHED, 600, model=HMM(truth.transmat, columns.T), decimals=6)[0]
+    start = perturbed(Filter(truth.transmat, columns + 1e-15), 1e-4)
+    assert (
+        minimise(TrajectoryFit(SMOOTHED, windows, start, FREE), 30, 1e-5, Effort())[0].scale < 1.1
+    )
 
 
 @each_kind
