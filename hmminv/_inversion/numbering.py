@@ -16,7 +16,7 @@ from .labelling import Labelled
 from .least_squares.standard_errors import MAX_STDERR
 from .model import Filter
 from .refinement.estimate import Estimate
-from .rows.log import Log
+from .rows.log import Log, fingerprints
 from .rows.noise import Noise
 from .scales import Scales
 from .task import Task
@@ -29,6 +29,7 @@ class Decoder(NamedTuple):
     """A fitted filter with the noise that it holds to; column y has the number ``names[y]``.
 
     ``knows_ends``: its scales are final, so that it can label the last step of a smoothed sequence.
+    ``doubted`` identifies the steps that fit a symbol, but which the fit left without one.
     """
 
     kind: Kind
@@ -36,6 +37,7 @@ class Decoder(NamedTuple):
     names: Array
     noise: Noise
     knows_ends: bool
+    doubted: Array
 
     def rename(self, labels: Array) -> Array:
         """Return the caller's labels, in which every kind of "no symbol" is -1."""
@@ -46,6 +48,8 @@ class Decoder(NamedTuple):
         """Return one symbol per row of ``log``."""
         log = log.with_noise(log.noise.at_least(self.noise))
         labels = decode(self.kind, self.model, log)
+        if self.doubted.size:
+            labels[1:][np.isin(_step_keys(log), self.doubted)] = AMBIGUOUS
         return self.rename(
             label_ends(self.kind, self.model, log, labels) if self.knows_ends else labels
         )
@@ -103,8 +107,13 @@ def number_symbols(
         model=Filter(model.transmat, model.columns[sources] / copies),
         stderr=Filter(stderr.transmat, np.where(copies > 1, MAX_STDERR, stderr.columns[sources])),
     )
-    decoder = Decoder(task.kind, found.model, names, noise, knows_ends)
+    doubted = _step_keys(found.log)[found.doubted - 1] if found.doubted.size else np.empty(0)
+    decoder = Decoder(task.kind, found.model, names, noise, knows_ends, doubted)
     return estimate, decoder.rename(found.labels), decoder
+
+
+def _step_keys(log: Log) -> Array:
+    return fingerprints(np.vstack(log.steps(slice(1, len(log.rows)))[:2]))
 
 
 def _first_appearance(labels: Array, symbol: int) -> int:

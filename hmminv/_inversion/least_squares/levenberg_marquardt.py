@@ -75,6 +75,10 @@ class Fit(ABC):
     def moved(self, step: Array, jacobian: Jacobian) -> Self:
         """Return the fit after ``step``, with the same weights."""
 
+    def restrained(self, failed: Self) -> Self:
+        """Return the fit from which to try again, after a step that ``failed``."""
+        return self
+
     def recentred(self) -> Self:
         """Return the fit with those unknowns solved afresh that have a closed form."""
         return self
@@ -133,7 +137,7 @@ def _descend(fit: F, equations: Equations, damping: float, effort: Effort) -> tu
             return moved, max(damping * easing, MIN_DAMPING)
         if moved.cost < fit.cost * (1 + 1e-9) or fit.cost < 1e3 * fit.least_cost:
             break
-        damping = max(damping * 30, 1e-9)
+        fit, damping = fit.restrained(moved), max(damping * 30, 1e-9)
     return fit, MAX_DAMPING
 
 

@@ -46,7 +46,7 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
     if kind.lookahead and estimate.n_endings == 1:
         labels = label_ends(kind, estimate.seen, found.log, found.labels)
         found = found._replace(model=estimate.seen, labels=labels)
-    return found, estimate
+    return found._replace(doubted=np.union1d(found.doubted, astray)), estimate
 
 
 def _astray(found: Labelled, estimate: Estimate) -> Array:

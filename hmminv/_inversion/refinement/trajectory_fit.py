@@ -135,9 +135,12 @@ class TrajectoryFit(Fit):
         fit, shift = copy(self), jacobian.boundary_step(near, step)
         fit._replay(self._model_after(step), self.boundary + shift)
         fit._measure()
-        # Damping does not restrain a boundary that overshoots, so the next try takes it less far.
-        if not fit.cost < self.cost:
-            self.reach[~(fit.window_costs < self.window_costs)] /= 4
+        return fit
+
+    def restrained(self, failed: Self) -> Self:
+        """Damping does not hold back a boundary that overshoots, so it will go less far."""
+        fit, is_better = copy(self), failed.window_costs < self.window_costs
+        fit.reach = self.reach * np.where(is_better, 1, 1 / 4)[:, None, None]
         return fit
 
     def anticipating(self, step: Array, gain: float) -> Self:

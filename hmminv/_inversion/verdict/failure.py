@@ -36,7 +36,9 @@ def failure(case: Case) -> Finding:
 
 def _obstacle(case: Case) -> str | None:
     rows, noise = case.log.beliefs(case.found.sample), case.stated.noise
-    if case.n_spare < MIN_SPARE_FOR_NOISE:
+    # Copies of a step test an exact log, whereas under rounding they merely look alike.
+    n_spare = case.n_spare + case.is_exact * (case.n_steps - len(rows))
+    if n_spare < MIN_SPARE_FOR_NOISE:
         return "short"
     is_saturated = np.mean(rows <= SIGNIFICANT * noise.absolute + CANCELLATION) > MAX_HIDDEN
     # With more digits, the other entries of a sound log lead the search at least part of the way.
@@ -48,6 +50,9 @@ def _obstacle(case: Case) -> str | None:
     if case.found.is_plausible and case.rank(case.after) < case.n_states:
         return "flat"
     is_blurred = case.n_seen == 1 or len(case.ambiguous) > FRAGILE * case.n_steps
-    if is_blurred and case.log.noise == noise and len(case.unexplained) < FRAGILE * case.n_steps:
+    # Then single steps fit to the log's own noise, and only the replay fails.
+    if is_blurred and case.log.noise == noise and case.found.is_plausible and case.is_noisier:
         return "blurred"
-    return "work" if case.task.effort.cut_short else None
+    # The search of a filtered log is quick, and has tried its best starts long before the bound.
+    is_unfinished = case.task.kind.inverts_transmat or not case.is_noisier
+    return "work" if case.task.effort.cut_short and is_unfinished else None

@@ -37,7 +37,7 @@ def test_a_trained_model_is_no_mismatch(seed, form):
 def test_a_failed_search_says_nothing_against_a_saturated_log():
     # Shuffling makes sure that the search fails.
     model = make_random_model(4, 4, stickiness=0.95, sharpness=0.8, random_state=0)
-    beliefs = make_beliefs(model, 100, decimals=2, random_state=0).beliefs
+    beliefs = make_beliefs(model, 300, decimals=2, random_state=0).beliefs
     report = fit_quietly(np.random.default_rng(0).permutation(beliefs)).report_
     assert (report.status, report.cause) == ("unidentifiable", "inconclusive")
     assert "may be sound" in report.reason and "Not trusted: P, B, symbols" in str(report)
