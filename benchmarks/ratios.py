@@ -4,13 +4,16 @@ import argparse
 import logging
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from hmmlearn.hmm import CategoricalHMM
 
+from benchmarks.logs import KINDS
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import BeliefLog, make_beliefs, make_random_model, make_ring_model
+from hmminv.exceptions import InverseFilterWarning
 from hmminv.metrics import reconstruction_error, symbol_accuracy
 from hmminv.model_selection import success_curve
 from hmminv.nullspace import coefficient_matrices, fuse_nullspaces
@@ -33,13 +36,21 @@ def fit(beliefs: np.ndarray, kind: str = "filtered") -> InverseHMMFilter:
     return InverseHMMFilter(random_state=0, kind=kind).fit(beliefs)
 
 
-def peak_bytes(beliefs: np.ndarray) -> int:
-    """Return the most memory that a fit allocates at one time."""
+def traced_fit(beliefs: np.ndarray) -> tuple[InverseHMMFilter, int]:
+    """Return a fit, and the most bytes that it allocated at one time."""
     tracemalloc.start()
-    fit(beliefs)
+    fitted = fit(beliefs)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak
+    return fitted, peak
+
+
+def baum_welch(n_states: int, n_symbols: int, n_rounds: int, seed: int) -> CategoricalHMM:
+    """Return hmmlearn's training, in its faster implementation and without early stopping."""
+    # hmmlearn remarks where the symbols are too few for the states.
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    options = {"n_iter": n_rounds, "tol": -np.inf, "implementation": "scaling"}
+    return CategoricalHMM(n_states, n_features=n_symbols, random_state=seed, **options)
 
 
 def recovered(model: HMM, log: BeliefLog, tolerance: float, kind: str = "filtered") -> bool:
@@ -90,16 +101,23 @@ def long_logs(seed: int) -> Iterator[Line]:
     right = recovered(model, rare, 1e-9)
     yield "the same, one symbol 3 times", f"{passes:.2f} forward passes", right and passes <= 5
 
-    rounded = make_beliefs(model, 10**5, decimals=4, random_state=seed)
-    passes, error = (
-        forward_passes(model, rounded),
-        reconstruction_error(model, fit(rounded.beliefs)),
-    )
-    figure = f"{passes:.0f} forward passes, error {error:.0e}"
-    yield "100,000 rows, 4 decimals", figure, recovered(model, rounded, 1e-3) and passes <= 100
+    for n_rows, bar in ((10**5, 25), (10**6, 15)):
+        rounded = make_beliefs(model, n_rows, decimals=4, random_state=seed)
+        passes = forward_passes(model, rounded)
+        figure = f"{passes:.0f} forward passes, error {reconstruction_error(model, fit(rounded.beliefs)):.0e}"
+        yield (
+            f"{n_rows:,} rows, 4 decimals",
+            figure,
+            recovered(model, rounded, 1e-3) and passes <= bar,
+        )
+
+    noisy = make_beliefs(model, 10**6, noise=1e-3, random_state=seed).beliefs
+    fewer, more = (fit(noisy[:n_rows]).transmat_stderr_ for n_rows in (10**5, None))
+    share = (more / fewer).max()
+    yield "ten times the noisy rows", f"{share:.2f} of the standard errors", share < 0.4
 
     growth = seconds(lambda: fit(log.beliefs), 5) / seconds(lambda: fit(log.beliefs[: 10**5]), 5)
-    memory = peak_bytes(log.beliefs) / log.beliefs.nbytes
+    memory = traced_fit(log.beliefs)[1] / log.beliefs.nbytes
     figure = f"{growth:.1f} times the time, extra memory {memory:.2f} of the input"
     yield "ten times the rows", figure, growth <= 12 and memory <= 2
 
@@ -117,20 +135,58 @@ def many_states(seed: int) -> Iterator[Line]:
     """Measure fits of 100 and 200 states."""
     model = make_random_model(100, 20, random_state=seed)
     log = make_beliefs(model, 1200, random_state=seed)
-    peer = CategoricalHMM(
-        100, n_features=20, n_iter=100, tol=-np.inf, implementation="scaling", random_state=seed
-    )
-    # hmmlearn remarks that 1,200 symbols are too few for 100 states.
-    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    peer = baum_welch(100, 20, 100, seed)
     slow = seconds(lambda: peer.fit(log.symbols[1:, None]), 2)
-    fast, memory = seconds(lambda: fit(log.beliefs), 2), peak_bytes(log.beliefs) / 1e9
+    fast, memory = seconds(lambda: fit(log.beliefs), 2), traced_fit(log.beliefs)[1] / 1e9
     figure = f"{fast / slow:.2f} of 100 Baum-Welch rounds ({fast:.2f} s), {memory:.2f} GB"
     yield "100 states", figure, recovered(model, log, 1e-6) and fast <= slow / 2 and memory < 1
 
     model = make_random_model(200, 20, random_state=seed)
     log = make_beliefs(model, 2500, random_state=seed)
-    fast, memory = seconds(lambda: fit(log.beliefs), 1), peak_bytes(log.beliefs) / 1e9
+    fast, memory = seconds(lambda: fit(log.beliefs), 1), traced_fit(log.beliefs)[1] / 1e9
     yield "200 states", f"{fast:.1f} s, {memory:.2f} GB", recovered(model, log, 1e-6) and memory < 4
+
+
+def many_rounded_states(seed: int) -> Iterator[Line]:
+    """Measure fits of rounded logs of 40 and 100 states. They take minutes."""
+    for n_states, n_symbols, decimals in ((40, 10, 4), (100, 20, 5)):
+        model = make_random_model(n_states, n_symbols, stickiness=0.5, random_state=seed)
+        log = make_beliefs(model, 60 * n_states, decimals=decimals, random_state=seed)
+        start = time.perf_counter()
+        fitted, memory = traced_fit(log.beliefs)
+        worst = np.abs((fitted.transmat_ - model.transmat) / fitted.transmat_stderr_).max()
+        figure = f"{time.perf_counter() - start:.0f} s, {memory / 1e9:.2f} GB, P within {worst:.1f} standard errors"
+        yield (
+            f"{n_states} states, {decimals} decimals",
+            figure,
+            fitted.report_.trusted and memory < 1e9,
+        )
+
+
+def hard_logs(seed: int) -> Iterator[Line]:
+    """Measure the time to a verdict on 2,000 rows that are slow to fit or to reject."""
+
+    def log(n_states: int, n_symbols: int, **options: object) -> np.ndarray:
+        model = make_random_model(n_states, n_symbols, stickiness=0.8, random_state=seed)
+        return make_beliefs(model, 2000, random_state=seed, **options).beliefs
+
+    rng = np.random.default_rng(seed)
+    logs = {
+        "random rows": rng.dirichlet(np.ones(20), 2000),
+        "1,024 symbols": log(10, 1024, decimals=4),
+        "filtered": log(20, 10, decimals=4),
+        "40 symbols": log(20, 40, decimals=6),
+        "predicted": log(20, 10, decimals=6, kind="predicted"),
+        "smoothed": log(20, 20, noise=1e-3, kind="smoothed"),
+    }
+    symbols = rng.integers(0, 10, (2000, 1))
+    slow = seconds(lambda: baum_welch(20, 10, 1000, seed).fit(symbols), 1)
+    warnings.simplefilter("ignore", InverseFilterWarning)
+    for name, beliefs in logs.items():
+        for kind in KINDS:
+            fast = seconds(lambda beliefs=beliefs, kind=kind: fit(beliefs, kind), 1)
+            figure = f"{fast / slow:.2f} of 1,000 Baum-Welch rounds ({fast:.1f} s)"
+            yield f"{name}, as {kind}", figure, fast <= 2 * slow
 
 
 def two_jobs(seed: int) -> Iterator[Line]:
@@ -146,7 +202,18 @@ def two_jobs(seed: int) -> Iterator[Line]:
 
 def main() -> None:
     """Print each ratio, and whether it meets its bar with the right result."""
-    parts = {part.__name__: part for part in (ring, long_logs, other_kinds, many_states, two_jobs)}
+    parts = {
+        part.__name__: part
+        for part in (
+            ring,
+            long_logs,
+            other_kinds,
+            many_states,
+            many_rounded_states,
+            hard_logs,
+            two_jobs,
+        )
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     parser.add_argument("--seed", type=int, default=0)

@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ..kinds import Ending
 from ..labelling import Labelled
-from ..least_squares.levenberg_marquardt import Fit, minimise, newton_step
+from ..least_squares.levenberg_marquardt import STEP_RTOL, Fit, minimise, newton_step
 from ..least_squares.normal_equations import Equations, normal_equations
 from ..least_squares.standard_errors import standard_errors
 from ..least_squares.unknowns import Unknowns
@@ -62,10 +62,11 @@ class Fits:
         labels = np.append(self.labels, ending.labels)
         return StepFit(view, model.columns, labels, unknowns, slack=0.0)
 
-    def solve(self, fit: Fit) -> Solved:
-        """Fit to convergence."""
+    def solve(self, fit: Fit, *, compared: bool = True) -> Solved:
+        """Fit to convergence: of the cost if it will be ``compared``, else of each entry."""
         if not isinstance(fit, TrajectoryFit):
             return Solved(*minimise(fit, MAX_STEPS, SMALL_GAIN, self.task.effort, FIRST_DAMPING))
+        small_gain = SMALL_GAIN * (1 if compared else len(fit.unknowns.moving))
         # Most fits start so near their goal that one linearisation takes them all the way.
         equations = fit.equations()
         self.task.effort.spend(fit.work_of_equations + fit.work_of_step)
@@ -76,7 +77,7 @@ class Fits:
             self.task.effort.spend(fit.work_of_step)
             if not 0 < (left := gain / previous) < FAST:
                 break
-            if gain * left <= SMALL_GAIN * fit.scale**2 * len(fit.unknowns.moving):
+            if gain * left <= small_gain * fit.scale**2:
                 return Solved(fit.anticipating(step, gain), equations, step * np.sqrt(left))
         return Solved(
             *minimise(fit, MAX_STEPS, SMALL_GAIN / fit.dof, self.task.effort, FIRST_DAMPING)
@@ -98,7 +99,7 @@ class Fits:
         unknowns = Unknowns.of(fit.model, transmat_is_known=known, stochastic=False)
         gradient = closed.jacobian.adjoint(fit.residuals)
         gains = [
-            gradient @ each.solve(gradient, FIRST_DAMPING, fit.lower_bounds(), 0)
+            gradient @ each.solve(gradient, FIRST_DAMPING, fit.lower_bounds(), STEP_RTOL)
             for each in (normal_equations(closed.jacobian, unknowns, 0.0), closed)
         ]
         return self.is_within_noise(gains[0] - gains[1], n_states - n_symbols, fit)

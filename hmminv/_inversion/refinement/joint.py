@@ -69,7 +69,7 @@ class Refinement:
             return estimate
         if len(endings) == 1 and len(endings[0].rows) != 1:
             opened = self.final.start(self._open(endings[0]))
-            estimate = self.final.assess(self.final.solve(opened))
+            estimate = self.final.assess(self.final.solve(opened, compared=False))
             return estimate._replace(is_open=True, open_stderr=estimate.stderr.transmat.max())
         model = self._scales(task.kind.likeliest_scaling(free.model, self.counts)).closed(
             self.counts
@@ -108,7 +108,7 @@ class Refinement:
     def _closed_estimate(self, ending: Ending, solved: Solved) -> Estimate:
         (n_seen, n_states), fits = self.found.model.columns.shape, self.trial
         if self.final is not fits:
-            solved = self.final.solve(self.final.start(ending))
+            solved = self.final.solve(self.final.start(ending), compared=False)
             # More rows can show a miss in the row sums that the trial could not.
             if n_seen < n_states and not self.final.stays_closed(solved):
                 self.trial = self.final
