@@ -104,7 +104,8 @@ def long_logs(seed: int) -> Iterator[Line]:
     for n_rows, bar in ((10**5, 25), (10**6, 15)):
         rounded = make_beliefs(model, n_rows, decimals=4, random_state=seed)
         passes = forward_passes(model, rounded)
-        figure = f"{passes:.0f} forward passes, error {reconstruction_error(model, fit(rounded.beliefs)):.0e}"
+        error = reconstruction_error(model, fit(rounded.beliefs))
+        figure = f"{passes:.0f} forward passes, error {error:.0e}"
         yield (
             f"{n_rows:,} rows, 4 decimals",
             figure,
@@ -154,8 +155,9 @@ def many_rounded_states(seed: int) -> Iterator[Line]:
         log = make_beliefs(model, 60 * n_states, decimals=decimals, random_state=seed)
         start = time.perf_counter()
         fitted, memory = traced_fit(log.beliefs)
+        taken = time.perf_counter() - start
         worst = np.abs((fitted.transmat_ - model.transmat) / fitted.transmat_stderr_).max()
-        figure = f"{time.perf_counter() - start:.0f} s, {memory / 1e9:.2f} GB, P within {worst:.1f} standard errors"
+        figure = f"{taken:.0f} s, {memory / 1e9:.2f} GB, P within {worst:.1f} standard errors"
         yield (
             f"{n_states} states, {decimals} decimals",
             figure,

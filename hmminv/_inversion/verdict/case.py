@@ -91,6 +91,12 @@ class Case:
         measured = self.log.noise.is_arithmetic or self.exceeds(self.stated.written)
         return float(self.residual if measured else written)
 
+    @property
+    def rests_on_one_end(self) -> bool:
+        """Whether the last row of a single sequence gives P its scales."""
+        n_ends = np.count_nonzero(self.found.labels[self.log.ends] >= 0)
+        return bool(self.task.kind.lookahead and not self.task.transmat_is_known and n_ends == 1)
+
     @cached_property
     def is_varied(self) -> Array:
         """Whether a symbol was seen from several beliefs, and so puts P to a test, per symbol."""

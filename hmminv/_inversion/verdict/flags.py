@@ -27,6 +27,9 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
         return finding
     if is_strained or not (_symbols_are_tested(case) and _transmat_is_tested(case)):
         return Finding(finding.cause, details=finding.details)
+    # The symbol of a lone end is the one that closes B, so P is no surer than B is.
+    if case.rests_on_one_end and not finding.emissionprob:
+        finding = finding._replace(transmat=False)
     # A lone step was taken for a symbol only because the model then closed.
     if case.adopted.size and finding.cause != "rare_or_outlier":
         return finding._replace(symbols=False)

@@ -76,15 +76,10 @@ def _notes(case: Case) -> list[str]:
             + (case.n_seen >= case.n_states)
             * " No other row checks it: B is wrong if that row is, or follows a dropped one."
         )
-    if case.task.kind.lookahead and not case.task.transmat_is_known and _one_end_decides(case):
+    if case.rests_on_one_end and (case.n_seen >= case.n_states or case.sums_are_blurred):
         notes.append(
             "P and B assume that the last row is the end of its sequence. With as many symbols as "
             "states, a log that was cut from a longer run can look the same, and P and B are then "
             "wrong. The symbols hold either way."
         )
     return notes
-
-
-def _one_end_decides(case: Case) -> bool:
-    n_ends = np.count_nonzero(case.found.labels[case.log.ends] >= 0)
-    return n_ends == 1 and (case.n_seen >= case.n_states or case.sums_are_blurred)

@@ -84,7 +84,7 @@ def test_a_symbol_too_rare_to_prove_leaves_the_sensor_in_doubt():
     assert "rows 40, 90" in report.reason
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
     case = load_regression(f"smoothed_wrong_model_{number}")
     log = Drawn(HMM(case["transmat"], case["emissionprob"]), case["beliefs"], case["symbols"])
