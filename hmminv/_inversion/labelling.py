@@ -40,9 +40,8 @@ class Labelled(NamedTuple):
 
     ``log`` carries the noise at which the filter fits. ``sample`` lists the distinct steps on which
     it was found, ``per_equation`` is the evidence in one of their entries, in nats, and ``length``
-    that of their description.
-    ``is_plausible`` says whether the filter explains enough of them to be worth refining. The
-    ``doubted`` rows stay without a label whatever the decoder says.
+    is that of their description. ``is_plausible`` says whether the filter explains enough of them
+    to be worth refining. The ``doubted`` rows stay without a label whatever the decoder says.
     """
 
     log: Log
@@ -90,25 +89,22 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
     model, noisy = description.model, log.with_noise(description.noise)
     labels = decode(task.kind, model, noisy)
     labels[doubted] = AMBIGUOUS
-    own = labels[sample.rows]
-    plausible = own.max() >= 0 and np.mean(own != UNEXPLAINED) >= MIN_EXPLAINED / 3
-    if description.noise.level > MAX_EXCESS * log.noise.level:
-        # With enough noise and symbols, anything fits. So the fit must beat writing the rows out,
-        # and more symbols than states must stand apart, as cuts of a continuum do not.
-        crowded = model.n_symbols > max(log.n_states, task.n_symbols or 0)
-        crowded &= bool(np.mean(own < 0) > MAX_STRAY)
-        plausible &= description.length < -EVIDENCE and not crowded
-        plausible &= description.noise.level <= 2 * MAX_NOISE
-    return Labelled(
-        noisy,
-        model,
-        labels,
-        sample.rows,
-        description.per_equation,
-        description.length,
-        bool(plausible),
-        doubted,
-    )
+    is_plausible = _is_plausible(description, labels[sample.rows], log, task)
+    evidence = description.per_equation, description.length
+    return Labelled(noisy, model, labels, sample.rows, *evidence, is_plausible, doubted)
+
+
+def _is_plausible(description: Description, labels: Array, log: Log, task: Task) -> bool:
+    if labels.max() < 0 or np.mean(labels != UNEXPLAINED) < MIN_EXPLAINED / 3:
+        return False
+    if description.noise.level <= MAX_EXCESS * log.noise.level:
+        return True
+    # With enough noise and symbols, anything fits. So the fit must beat writing the rows out,
+    # and more symbols than states must stand apart, as cuts of a continuum do not.
+    has_many = len(description.columns) > max(log.n_states, task.n_symbols or 0)
+    if has_many and np.mean(labels < 0) > MAX_STRAY:
+        return False
+    return description.length < -EVIDENCE and description.noise.level <= 2 * MAX_NOISE
 
 
 def relabel(found: Labelled, model: Filter, log: Log, task: Task) -> Labelled:

@@ -25,10 +25,15 @@ from .windows import Windows
 JACOBIAN_ENTRIES = 5_000_000
 # This many rows, or this share of a long log, tell the curvature to a few percent.
 CURVATURE_ROWS, CURVATURE_SHARE = 2_000, 0.02
+# Whatever they cost, the sample has this many rows for each entry that belongs to one state.
+MIN_ROWS_PER_ENTRY = 20
 
 
 class TrajectoryFit(Fit):
-    """The windows of a log under one model. ``residuals`` is in standard deviations."""
+    """The windows of a log under one model. ``residuals`` is in standard deviations.
+
+    ``reach`` is the share of its own correction that each window's boundary takes in a step.
+    """
 
     def __init__(self, kind: Kind, windows: Windows, model: Filter, unknowns: Unknowns) -> None:
         self.kind, self.windows, self.unknowns = kind, windows, unknowns
@@ -98,17 +103,16 @@ class TrajectoryFit(Fit):
         if is_large(self.kind, self.model):
             return Preconditioned(self.replay, self.weights, prior, self._blocks())
         wanted = max(CURVATURE_ROWS, int(CURVATURE_SHARE * windows.rows.size))
-        affordable = max(JACOBIAN_ENTRIES // (n_states * n_entries), 20 * n_entries // n_states)
+        affordable = max(
+            JACOBIAN_ENTRIES // (n_states * n_entries), MIN_ROWS_PER_ENTRY * n_entries // n_states
+        )
         if windows.rows.size <= min(2 * wanted, affordable):
             return Formed(self.replay, self.weights, prior)
         which, stands_for = windows.sample(min(wanted, affordable))
         part = self.kind.replay(self.model, windows.labels[which], self.boundary[which])
         weights = self.weights[which] * np.sqrt(stands_for)[:, None, None]
-        sampled = Sampled(
-            self.replay, self.weights, prior, Formed(part, weights, prior[which]), which
-        )
-        sampled.is_coarse = affordable < CURVATURE_ROWS
-        return sampled
+        sample, is_coarse = Formed(part, weights, prior[which]), affordable < CURVATURE_ROWS
+        return Sampled(self.replay, self.weights, prior, sample, which, is_coarse=is_coarse)
 
     def _blocks(self) -> BlockJacobian:
         """Return the slopes that each row would have, were the replayed row before it fixed."""

@@ -112,10 +112,17 @@ class Sampled(ByPasses):
     """The ``matrix`` is that of the windows ``which``, weighted so as to stand for all."""
 
     def __init__(
-        self, replay: Replay, weights: Array, prior: Array, sample: Formed, which: Array
+        self,
+        replay: Replay,
+        weights: Array,
+        prior: Array,
+        sample: Formed,
+        which: Array,
+        *,
+        is_coarse: bool,
     ) -> None:
         super().__init__(replay, weights, prior)
-        self.matrix, self.which = sample.matrix, which
+        self.matrix, self.which, self.is_coarse = sample.matrix, which, is_coarse
 
     def scores(self, residuals: Array) -> Array:
         return super().scores(residuals[self.which])
