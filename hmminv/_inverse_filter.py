@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._hmm import HMM
 from ._inverse_settings import SOLVERS, make_task, usable_kinds
 from ._inversion.auto import invert_any
@@ -23,7 +24,7 @@ from ._inversion.rows.noise import MAX_NOISE, Noise
 from ._inversion.scoring import log_likelihoods, residuals
 from ._inversion.statistics import median
 from ._inversion.verdict.report import NO_FIT, found_no_filter
-from ._joining import doubting, join_sequences, time_from_lengths
+from ._joining import join_sequences, time_from_lengths
 from ._progress import stages
 from ._threads import numerics
 from ._typing import Array, Seed
@@ -144,7 +145,7 @@ class InverseHMMFilter(BaseEstimator):
         X : array-like of shape (n_rows, n_states), or a list or 3-D batch of them
             One belief per row, in time order. A row of NaN is a gap. Sequences are stacked,
             and everything per row refers to the stack. A :class:`~hmminv.io.BeliefTable` brings
-            its own names and ``time``.
+            its own names, ``time`` and ``order``, and everything per row is in its file's order.
         y : Ignored
             Scorers may use it for the true symbols.
         symbols : array-like of shape (n_rows,), default=None
@@ -171,14 +172,16 @@ class InverseHMMFilter(BaseEstimator):
             task = make_task(self, kinds[0], log, progress)
             result = invert_any(log, task, kinds) if self.kind == "auto" else invert(log, task)
         if not found_no_filter(result.report):
-            check_dips(log.with_noise(result.decoder.noise))
+            with errors_in_terms_of(X):
+                check_dips(log.with_noise(result.decoder.noise))
         model, stderr = result.estimate.model, result.estimate.stderr
         self.model_ = HMM(model.transmat, model.columns.T)
         self.transmat_ = self.model_.transmat.copy()
         self.emissionprob_ = self.model_.emissionprob.copy()
         self.transmat_stderr_, self.emissionprob_stderr_ = stderr.transmat, stderr.columns.T
-        self.n_symbols_, self.labels_, self.noise_ = model.n_symbols, result.labels, result.noise
-        self.status_, self.report_ = result.report.status, result.report
+        self.n_symbols_, self.noise_ = model.n_symbols, result.noise
+        self.labels_ = in_file_order(X, result.labels)
+        self.status_, self.report_ = result.report.status, report_in_file_order(X, result.report)
         self._decoder, self.kind_ = result.decoder, result.decoder.kind.name
         self._typical_residual = 0.0
         if self.status_ != "exact":
@@ -205,7 +208,7 @@ class InverseHMMFilter(BaseEstimator):
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
         with numerics():
-            return self._decoder.predict(log)
+            return in_file_order(X, self._decoder.predict(log))
 
     def fit_predict(
         self,
@@ -240,7 +243,7 @@ class InverseHMMFilter(BaseEstimator):
         distances = np.full(len(log.rows), np.nan)
         rows = self._decoder.rows(log)
         distances[rows] = self._residuals(log, rows)
-        return distances
+        return in_file_order(X, distances)
 
     def score(
         self,
@@ -269,6 +272,7 @@ class InverseHMMFilter(BaseEstimator):
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
         rows, kind = self._decoder.rows(log), self._decoder.kind
+        sample_weight = in_time_order(X, sample_weight, "sample_weight")
         weights = check_weights(sample_weight, rows, len(log.rows))
         with numerics():
             scores = log_likelihoods(kind, self._filter(), log, rows, self._typical_residual)
@@ -308,7 +312,7 @@ class InverseHMMFilter(BaseEstimator):
                 estimator, joined.table, reset=reset, skip_check_array=ready, **options
             )
         noise = None if self.noise is None else Noise(self.noise).at_least(Noise())
-        with doubting(X):
+        with errors_in_terms_of(X):
             log = make_log(rows, per_row["time"], joined.starts, noise)
         if symbols is None:
             return log

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import check_array
 
-from ._table import BeliefTable, guess_doubted
+from ._file_order import in_file_order, in_time_order, time_order
+from ._table import BeliefTable
 from ._typing import Array
-from ._validation import LogError, check_integers, check_per_row
+from ._validation import check_integers, check_per_row
 
 
 class Joined(NamedTuple):
@@ -49,7 +50,16 @@ class Joined(NamedTuple):
 
 
 def join_sequences(X: Any, **per_row: Any) -> Joined:
-    """Stack the sequences of ``X``. A BeliefTable supplies ``time``, unless the caller does."""
+    """Stack the sequences of ``X``, and sort the rows of a BeliefTable into time order."""
+    joined = _stack(X, per_row)
+    if (order := time_order(X)) is None:
+        return joined
+    per_row = {name: in_time_order(X, values, name) for name, values in joined.per_row.items()}
+    return joined._replace(table=joined.table[order], per_row=per_row)
+
+
+def _stack(X: Any, per_row: dict[str, Any]) -> Joined:
+    """Stack the sequences as they are. A BeliefTable supplies ``time``, unless the caller does."""
     if not _is_nested(X):
         if not isinstance(X, BeliefTable):
             return Joined(X, None, per_row)
@@ -93,8 +103,8 @@ def time_from_lengths(X: Any, time: Any, lengths: Any, y: Any = None) -> Any:
         if numbers and not _is_nested(X) and len(y) < np.shape(X)[0] == sum(y):
             raise ValueError("y looks like the lengths of sequences. Pass them as lengths=.")
         return time
-    if time is not None or _is_nested(X):
-        raise ValueError("Pass lengths only with one table of stacked sequences, and no time.")
+    if time is not None or _is_nested(X) or time_order(X) is not None:
+        raise ValueError("Pass lengths only with stacked sequences in time order, and no time.")
     counts, n_rows = check_integers(lengths, "lengths"), np.shape(X)[0]
     if (counts < 1).any() or counts.sum() != n_rows:
         raise ValueError(
@@ -102,19 +112,6 @@ def time_from_lengths(X: Any, time: Any, lengths: Any, y: Any = None) -> Any:
             "rows of each sequence."
         )
     return np.concatenate([np.arange(count) for count in counts])
-
-
-@contextmanager
-def doubting(X: Any) -> Iterator[None]:
-    """Where the columns that a reader only guessed turn out to be no beliefs, blame the guess."""
-    try:
-        yield
-    except LogError as error:
-        for table in X if isinstance(X, list | tuple) else [X]:
-            if isinstance(table, BeliefTable) and table.candidates and error.blames_columns:
-                doubt = guess_doubted(table.candidates, "read_beliefs(columns=)")
-                raise ValueError(doubt) from None
-        raise
 
 
 def _is_nested(X: Any) -> bool:
@@ -147,6 +144,6 @@ def _names(source: Any) -> list[str] | None:
 
 
 def _time(source: Any) -> Array:
-    if isinstance(source, BeliefTable):
-        return np.arange(source.values[..., 0].size) if source.time is None else source.time.ravel()
-    return np.arange(len(source))
+    if isinstance(source, BeliefTable) and source.time is not None:
+        return source.time.ravel()
+    return in_file_order(source, np.arange(np.prod(np.shape(source)[:-1])))

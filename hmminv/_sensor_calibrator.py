@@ -20,10 +20,11 @@ from ._calibration.reading import Reading, check_enough, complete, read
 from ._calibration.report import judge
 from ._calibration.sensor import Settings, estimate_sensor
 from ._calibration.states import check_order, name_states, number_states
+from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._filtering import normalize
 from ._inverse_filter import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
 from ._inversion.rows.checks import link_rows
-from ._joining import doubting, join_sequences
+from ._joining import join_sequences
 from ._typing import Array
 from ._validation import check_number, check_transmat, check_weights
 from .costs import BaseCost
@@ -140,7 +141,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
 
         check_enough(reading)
-        with doubting(X):
+        with errors_in_terms_of(X):
             inverse = fit_believed(check_template(self.inverse_filter), reading)
         self.inverse_filter_ = inverse
         self._believed = seen_part(inverse)
@@ -155,10 +156,12 @@ class RemoteSensorCalibrator(BaseEstimator):
 
         self.transmat_, self.emissionprob_ = sensor.transmat, sensor.emissionprob
         self.emissionprob_stderr_, self.emissionprob_interval_ = sensor.uncertainty
-        self.labels_, self._counts = self._labels(record), sensor.counts
+        self.labels_, self._counts = in_file_order(X, self._labels(record)), sensor.counts
         self.converged_, self.n_iter_ = sensor.converged, max(sensor.n_rounds, 1)
         self.status_ = inverse.status_
-        self.report_ = judge(sensor, record, reading, found, inverse.labels_, self.states_)
+        found = report_in_file_order(X, found)
+        report = judge(sensor, record, reading, found, inverse.labels_, self.states_)
+        self.report_ = report_in_file_order(X, report)
         self._warn()
         return self
 
@@ -175,7 +178,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         symbols : ndarray of shape (n_rows,)
             -1 where the actions do not determine it.
         """
-        return self._labels(self._decode(X, None, time)[1])
+        return in_file_order(X, self._labels(self._decode(X, None, time)[1]))
 
     def score(
         self,
@@ -204,6 +207,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         """
         reading, record = self._decode(X, y, time)
         rows = np.flatnonzero(reading.updates)
+        sample_weight = in_time_order(X, sample_weight, "sample_weight")
         weights = check_weights(sample_weight, rows, len(reading.updates))
         residuals = self.inverse_filter_.residuals(reading.trail.beliefs, time=reading.clock())
         counts = self._counts + 0.5

@@ -1,42 +1,36 @@
 """The beliefs that were read from a file, with what the estimators need to know of them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ._typing import Array
-from ._validation import check_per_row
-
-# Columns that a message spells out.
-MAX_NAMED = 16
 
 
 @dataclass(frozen=True, eq=False)
 class BeliefTable:
     """The beliefs in a file. It stands in for its ``values`` wherever an array is expected.
 
-    As the ``X`` of an estimator, it also brings the states' names and ``time``.
+    As the ``X`` of an estimator, it also brings the states' names, ``time`` and ``order``.
 
     Attributes
     ----------
     values : ndarray of shape (n_rows, n_states) or (n_sequences, n_rows, n_states)
-        One belief per row, each sequence in one piece and in time order. A gap is a row of NaN.
+        One belief per row, in the file's order. A gap is a row of NaN.
     columns : tuple of str
         The states' names, or an empty tuple if the file has none.
     time : ndarray of shape (n_rows,) or (n_sequences, n_rows), or None
-        Goes up by 1 from row to row, except at a break, and never up where a sequence starts.
+        In time order it goes up by 1, except at a break, and never up where a sequence starts.
         It is the file's step column wherever that does the same.
     lines : ndarray of shape (n_rows,), or None
         The line of a text file, or the row of a sheet, that each row came from, counted from 1.
     notes : tuple of str
         How the file was read, and what was left out or assumed.
-    file_rows : ndarray of shape (n_rows,), or None
-        Each row's place among the file's beliefs, counted from 0; None if they kept their order.
-    candidates : tuple of str
-        If the states are a guess, because no columns sum to 1: the columns to choose from.
+    order : ndarray of shape (n_rows,), or None
+        The rows' numbers in time order, one sequence after the other; None if they are in it.
+    doubt : str
+        If the states are a guess, because no columns sum to 1: a message with the candidates.
     """
 
     values: Array
@@ -44,13 +38,17 @@ class BeliefTable:
     time: Array | None = field(repr=False)
     lines: Array | None = field(repr=False)
     notes: tuple[str, ...]
-    file_rows: Array | None = field(default=None, repr=False)
-    candidates: tuple[str, ...] = field(default=(), repr=False)
+    order: Array | None = field(default=None, repr=False)
+    doubt: str = field(default="", repr=False)
 
-    def in_file_order(self, results: ArrayLike) -> Array:
-        """Return results with one entry per row, such as ``labels_``, in the order of the file."""
-        results = check_per_row(results, "results", self.values[..., 0].size)
-        return results if self.file_rows is None else results[np.argsort(self.file_rows)]
+    def in_time_order(self) -> "BeliefTable":
+        """Return the table with its rows sorted by ``order``."""
+        if self.order is None:
+            return self
+        time, lines = (
+            None if rows is None else rows[self.order] for rows in (self.time, self.lines)
+        )
+        return replace(self, values=self.values[self.order], time=time, lines=lines, order=None)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -75,17 +73,3 @@ class BeliefTable:
 
     def __getitem__(self, key: Any) -> Any:
         return self.values[key]
-
-
-def list_columns(labels: Sequence[str]) -> str:
-    """Spell out the first columns of many."""
-    more = f" and {len(labels) - MAX_NAMED} more" * (len(labels) > MAX_NAMED)
-    return ", ".join(labels[:MAX_NAMED]) + more
-
-
-def guess_doubted(candidates: Sequence[str], option: str) -> str:
-    """Word the doubt about guessed states. ``option`` is how the user would name them."""
-    return (
-        f"No set of columns sums to 1. The candidates are {list_columns(candidates)}. Choose with "
-        f"{option}: one column per state, or a single one for a filter with two states."
-    )

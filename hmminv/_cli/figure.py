@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from .._inverse_filter import InverseHMMFilter
+from .._inversion.verdict.report import found_no_filter
 from ..io._files import replacing
 from .display import tell
 from .sequences import Sequences
@@ -26,7 +27,7 @@ def check_figure_path(name: str, inputs: Sequence[str]) -> None:
 
 
 def save_figure(name: str, inverse: InverseHMMFilter, log: Sequences) -> None:
-    """Draw the beliefs, the model and the residuals."""
+    """Draw the beliefs, and if a filter was found, its model and its residuals."""
     if not inverse.report_.trusted and Path(name).exists():
         tell(f"{name}: Kept as it was, because this fit is not trusted. Name a new file to see it.")
         return
@@ -36,13 +37,15 @@ def save_figure(name: str, inverse: InverseHMMFilter, log: Sequences) -> None:
     from ..plot import BeliefSimplexDisplay, ModelDisplay, ResidualDisplay
 
     figure = Figure(figsize=(14, 8), layout="constrained")
-    axes = figure.subplot_mosaic("SM;RR", width_ratios=[2, 3], height_ratios=[3, 2])
-    names = log.state_names or None
-    BeliefSimplexDisplay.from_estimator(
-        inverse, log.beliefs, time=log.time, state_names=names, ax=axes["S"]
-    )
-    ModelDisplay.from_estimator(inverse, state_names=names, ax=axes["M"])
-    ResidualDisplay.from_estimator(inverse, log.beliefs, time=log.time, ax=axes["R"])
-    figure.suptitle(f"Verdict: {inverse.status_}")
+    names, title = log.state_names or None, f"Verdict: {inverse.status_}"
+    if found_no_filter(inverse.report_):
+        BeliefSimplexDisplay(log.tables, state_names=names).plot(figure.subplots())
+        title += ". No filter was found, so only its beliefs are drawn."
+    else:
+        axes = figure.subplot_mosaic("SM;RR", width_ratios=[2, 3], height_ratios=[3, 2])
+        BeliefSimplexDisplay.from_estimator(inverse, log.tables, state_names=names, ax=axes["S"])
+        ModelDisplay.from_estimator(inverse, state_names=names, ax=axes["M"])
+        ResidualDisplay.from_estimator(inverse, log.tables, ax=axes["R"])
+    figure.suptitle(title)
     with replacing(name) as stream:
         figure.savefig(stream, format=Path(name).suffix[1:].lower())

@@ -1,11 +1,8 @@
 """``hmminv fit``: from files to the verdict, P and B."""
 
-import re
 import sys
 import warnings
 from argparse import Namespace
-from copy import copy
-from dataclasses import fields, replace
 from numbers import Integral, Real
 
 import numpy as np
@@ -40,12 +37,11 @@ def run(arguments: Namespace) -> bool:
         warnings.simplefilter("ignore", MismatchWarning)
         warnings.simplefilter("ignore", UnidentifiableWarning)
         try:
-            inverse.fit(log.beliefs, time=log.time)
+            inverse.fit(log.tables)
         except LogError as error:
             raise ValueError(log.explain(error)) from error
     if arguments.plot is not None:
         save_figure(arguments.plot, inverse, log)
-    inverse = _in_file_order(inverse, log)
     verdict = _verdict(inverse, log, arguments)
     if arguments.json:
         save_result(inverse, sys.stdout, state_names=log.state_names)
@@ -70,21 +66,6 @@ def _estimator(arguments: Namespace) -> InverseHMMFilter:
     )
 
 
-def _in_file_order(inverse: InverseHMMFilter, log: Sequences) -> InverseHMMFilter:
-    """Return the fit with its rows numbered as the files have them."""
-    if (np.diff(log.file_rows) > 0).all():
-        return inverse
-    inverse, report = copy(inverse), inverse.report_
-    lists = [field.name for field in fields(report) if field.name.endswith("_rows")]
-    changes = {name: np.sort(log.file_rows[getattr(report, name)]) for name in lists}
-    notes = report.notes
-    if re.search(r"rows? \d", " ".join([report.reason, *notes])):
-        notes += ("The reason and the notes count the rows in time order, not in the file's.",)
-    inverse.report_ = replace(report, notes=notes, **changes)  # type: ignore[arg-type]
-    inverse.labels_ = inverse.labels_[log.file_rows.argsort()]
-    return inverse
-
-
 def _verdict(inverse: InverseHMMFilter, log: Sequences, arguments: Namespace) -> str:
     """Return the report, and where the rows that it numbers are in the files."""
     report = inverse.report_
@@ -92,8 +73,7 @@ def _verdict(inverse: InverseHMMFilter, log: Sequences, arguments: Namespace) ->
     lines = [format_verdict(report, advice)]
     if report.cause not in NO_FIT:
         rows = np.union1d(report.unexplained_rows, report.ambiguous_rows)[:MAX_LISTED]
-        places = log.file_rows.argsort()
-        lines += [f"  row {row} is {printable(log.place(places[row].item()))}" for row in rows]
+        lines += [f"  row {row} is {printable(log.place(row.item()))}" for row in rows]
     return "\n".join(lines)
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._table import BeliefTable, guess_doubted
-from .._typing import Array
+from .._joining import join_sequences
+from .._table import BeliefTable
 from .._validation import LogError
 from ..io._beliefs import read_table
 from ..io._grid import Options
@@ -16,10 +16,7 @@ from .wording import ERROR_REMEDIES
 
 
 class Sequences:
-    """The files' rows, stacked as ``beliefs``, with a ``time`` that breaks between sequences.
-
-    ``file_rows`` gives each row's number when the rows are counted through the files as written.
-    """
+    """The files as ``tables`` with the same states. Their rows are counted through all of them."""
 
     def __init__(self, paths: Sequence[str], options: Options) -> None:
         if list(paths).count("-") > 1:
@@ -32,24 +29,20 @@ class Sequences:
             for table, name in zip(tables, self.names, strict=True)
         ]
         self.state_names = tables[model].columns
-        parts = [table.values.reshape(-1, table.shape[-1]) for table in self.tables]
-        self.starts = np.cumsum([0, *map(len, parts[:-1])])
-        self.beliefs = np.concatenate(parts)
-        strides = np.concatenate([_strides(table) for table in self.tables])
-        self.time, self.n_sequences = strides.cumsum(), int(np.count_nonzero(strides == 0))
-        self.file_rows = np.arange(len(self.beliefs))
-        for table, start in zip(self.tables, self.starts, strict=True):
-            if table.file_rows is not None:
-                self.file_rows[start : start + len(table)] = start + table.file_rows
+        joined = join_sequences(self.tables, time=None)
+        self.beliefs, time = joined.table, joined.per_row["time"]
+        restarts = [] if time is None else np.flatnonzero(np.diff(time) <= 0) + 1
+        self.n_sequences = len(np.union1d(np.asarray(joined.starts), restarts))
+        self.starts = np.cumsum([0, *(table.values[..., 0].size for table in self.tables)])
 
     def place(self, row: int) -> str:
         """Say where a row of the stack came from."""
-        index = self._file_of(row)
+        index = int(np.searchsorted(self.starts, row, side="right")) - 1
         table, start = self.tables[index], self.starts[index]
         if table.ndim == 3:
             where = "sequence {}, row {}".format(*divmod(row - start, table.shape[1]))
         elif table.lines is None:
-            where = f"row {self.file_rows[row] - start}"
+            where = f"row {row - start}"
         else:
             where = f"line {table.lines[row - start]}"
         return f"{self.names[index]}, {where}"
@@ -59,24 +52,18 @@ class Sequences:
         remedy = ERROR_REMEDIES[error.cause]
         if error.row is None:
             return f"{', '.join(self.names)}: The log {error.finding}. {remedy}"
-        index = self._file_of(error.row)
-        if error.blames_columns and (candidates := self.tables[index].candidates):
-            return f"{self.names[index]}: {guess_doubted(candidates, '--columns')}"
         return f"{self.place(error.row)}: The row {error.finding}. {remedy}"
-
-    def _file_of(self, row: int) -> int:
-        return int(np.searchsorted(self.starts, row, side="right")) - 1
 
 
 def _read(path: str, name: str, options: Options) -> BeliefTable:
     if path == "-" and sys.stdin is None:
         raise ValueError("Standard input is closed. Pipe a log in, or name a file.")
     table = read_table(getattr(sys.stdin, "buffer", sys.stdin) if path == "-" else path, options)
-    if table.candidates and (doubt := guess_doubted(table.candidates, "--columns")) in table.notes:
-        raise ValueError(f"{name}: {doubt}")
+    if table.doubt in table.notes:
+        raise ValueError(f"{name}: {table.doubt}")
     for note in table.notes:
         tell(f"{name}: {note}")
-    return table
+    return replace(table, doubt=table.doubt and f"{name}: {table.doubt}")
 
 
 def _align(table: BeliefTable, name: str, model: BeliefTable, model_name: str) -> BeliefTable:
@@ -87,7 +74,7 @@ def _align(table: BeliefTable, name: str, model: BeliefTable, model_name: str) -
             "Give logs of one filter, or choose the states with --columns."
         )
     if table.columns in ((), model.columns):
-        return table
+        return replace(table, columns=model.columns)
     if set(table.columns) != set(model.columns) or len(set(model.columns)) < len(model.columns):
         raise ValueError(
             f"{name} has the states {', '.join(table.columns)}, but {model_name} has "
@@ -96,12 +83,3 @@ def _align(table: BeliefTable, name: str, model: BeliefTable, model_name: str) -
     tell(f"{name}: Put the columns in the order of {model_name}.")
     order = [table.columns.index(state) for state in model.columns]
     return replace(table, values=table.values[..., order], columns=model.columns)
-
-
-def _strides(table: BeliefTable) -> Array:
-    """Return 1 for a row that follows on the one above, 2 after a jump, and 0 at a fresh start."""
-    strides = np.ones(table.shape[:-1], dtype=int)
-    if table.time is not None:
-        strides[..., 1:] = np.clip(np.diff(table.time), 0, 2)
-    strides[..., 0] = 0
-    return strides.ravel()

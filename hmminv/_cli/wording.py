@@ -55,11 +55,9 @@ ERROR_REMEDIES = {
 def format_verdict(report: Report, no_filter_remedy: str = "") -> str:
     """Return the report, with the remedy that the command has for its cause."""
     remedies = {**REMEDIES, "no_filter": no_filter_remedy}
-    # A note ends in advice for Python, whose place the summary's hints take.
-    notes = tuple(note.partition(" Pass ")[0] for note in report.notes)
     reason = REASONS.get(report.cause, report.reason)
     remedy = remedies.get(report.cause, report.remedy)
-    return str(replace(report, reason=reason, remedy=remedy, notes=notes))
+    return str(replace(report, reason=reason, remedy=remedy))
 
 
 def advise_on_no_filter(kind: str, noise: float | None, has_sequences: bool) -> str:

@@ -39,7 +39,7 @@ def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
             note += ", but each symbol belongs to the row " + (
                 "above" if rival.decoder.kind.lag else "below"
             )
-        report = replace(report, notes=(*report.notes, f"{note}. Pass kind= if you know it."))
+        report = replace(report, notes=(*report.notes, f"{note}. State the kind if you know it."))
     return best._replace(report=report)
 
 

@@ -1,14 +1,13 @@
 """From a file to beliefs: load its grid, find the layout, then the states and the sequences."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
-from .._table import BeliefTable, guess_doubted
+from .._table import BeliefTable
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
-from ._columns import MAX_MISS, States, choose_states
+from ._columns import MAX_MISS, choose_states
 from ._containers import load
 from ._files import File, name_of, read_all
 from ._grid import Columns, Grid, Options
@@ -18,7 +17,6 @@ from ._sequences import arrange
 
 # Starts the note that names the container. It reports no assumption, so it is no warning.
 READ_AS = "Read the file as "
-REORDERED = "Put the rows in time order, one sequence after the other."
 
 
 def read_beliefs(
@@ -56,7 +54,7 @@ def read_beliefs(
     Returns
     -------
     table : BeliefTable
-        Pass it to an estimator as ``X``.
+        Its rows are in the file's order. Pass it to an estimator as ``X``.
 
     Raises
     ------
@@ -79,8 +77,7 @@ def read_beliefs(
     table = read_table(file, Options(columns, encoding, step, sequence, scale))
     for note in table.notes:
         if not note.startswith(READ_AS):
-            hint = " Match other data to them by file_rows or in_file_order." * (note == REORDERED)
-            warnings.warn(f"{name_of(file)}: {note}{hint}", InverseFilterWarning, stacklevel=2)
+            warnings.warn(f"{name_of(file)}: {note}", InverseFilterWarning, stacklevel=2)
     return table
 
 
@@ -91,10 +88,12 @@ def read_table(file: File, options: Options) -> BeliefTable:
     try:
         # Side columns may hold anything, and each is tried on every scale.
         with np.errstate(all="ignore"):
-            grid, containers = load(read_all(file), options)
-            if containers:
-                grid.notes.insert(0, f"{READ_AS}{', '.join(containers)}.")
-            return _choose(one_belief_per_row(replace(grid, options=options)))
+            grid, container = load(read_all(file), options)
+            grid.options, grid.notes = (
+                options,
+                [f"{READ_AS}{container}."] * bool(container) + grid.notes,
+            )
+            return _choose(one_belief_per_row(grid))
     except RecursionError as error:
         raise ValueError(f"{name_of(file)}: It is nested too deeply. Save a table.") from error
     except ValueError as error:
@@ -102,63 +101,43 @@ def read_table(file: File, options: Options) -> BeliefTable:
 
 
 def _choose(grid: Grid) -> BeliefTable:
-    """Keep the states, in time order, and account for every other column."""
-    states = choose_states(grid)
+    """Keep the states, find their order in time, and account for every other column."""
+    states, notes = choose_states(grid), grid.notes
     columns, every = states.columns, list(range(len(grid.names)))
     values = grid.values if columns == every else grid.values.take(columns, axis=1)
     _check_complete(grid, columns, values)
-    if len(columns) == 1 and states.candidates:
-        raise ValueError(
-            f"Column {grid.labels(columns)} holds no probabilities. If it holds their logarithms, "
-            f"say so with {grid.spell('scale')}."
-        )
     values = as_beliefs(values, states.scale)
-    has_names = any(grid.names[k] for k in columns) and columns not in grid.arrays.values()
-    names = [grid.names[k] or str(k) for k in columns] if has_names else []
-    if len(names) == 1:
-        names.insert(0, f"not {names[0]}")
-    _note_states(grid, states)
-    order, time, used = arrange(grid, columns)
-    unused = [k for k in sorted(set(every) - {*columns, *used}) if _holds_anything(grid, k)]
-    if unused:
-        grid.notes.append(
-            f"Left out column{'s' * (len(unused) > 1)} {grid.labels(unused)}, "
-            f"and took {values.shape[1]} states."
-        )
-    lines = grid.lines
-    if order is not None:
-        values, lines = values[order], None if lines is None else lines[order]
-        grid.notes.append(REORDERED)
-    candidates = tuple(map(grid.label, states.candidates))
-    table = BeliefTable(values, tuple(names), time, lines, tuple(grid.notes), order, candidates)
-    return _as_batch(table, grid.parts, used)
-
-
-def _as_batch(table: BeliefTable, parts: Array | None, used: list[int]) -> BeliefTable:
-    """Give sequences that came as a batch of equal lengths their three axes back."""
-    if parts is None or table.file_rows is not None or np.ptp(np.bincount(parts)):
-        return table
-    shape = parts[-1] + 1, -1
-    time = table.time.reshape(shape) if used and table.time is not None else None
-    return replace(table, values=table.values.reshape(*shape, table.shape[-1]), time=time)
-
-
-def _note_states(grid: Grid, states: States) -> None:
-    option = grid.spell("columns")
+    names = (
+        [grid.names[k] or str(k) for k in columns] if any(grid.names[k] for k in columns) else []
+    )
     if states.scale != "probability":
-        grid.notes.append(f"Read the entries as {SCALES[states.scale].words}.")
+        words = (
+            "percentages" if states.scale == "percent" else f"log-probabilities ({states.scale})"
+        )
+        notes.append(f"Read the entries as {words}.")
+    if len(columns) == 1:
+        names = names and [f"not {names[0]}", names[0]]
+        notes.append(
+            f"Read column {grid.labels(*columns)} as the probability of the second of two states."
+        )
     if states.miss > MAX_MISS:
-        grid.notes.append(guess_doubted(tuple(map(grid.label, states.candidates)), option))
-    elif len(states.columns) == 1:
-        grid.notes.append(
-            f"Read column {grid.labels(states.columns)} as the probability of the second of two "
-            "states."
-        )
+        notes.append(states.doubt)
     if states.slight:
-        grid.notes.append(
-            f"Took column {grid.labels(states.slight)} for a state, although the others sum to 1 "
-            f"as well without it. If it is none, choose the states with {option}."
+        notes.append(
+            f"Took column {grid.labels(*states.slight)} for a state, although the others sum to 1 "
+            f"as well without it. If it is none, choose the states with {grid.spell('columns')}."
         )
+    order, time, used = arrange(grid, columns)
+    if unused := [k for k in sorted(set(every) - {*columns, *used}) if _holds_anything(grid, k)]:
+        left_out = f"column{'s' * (len(unused) > 1)} {grid.labels(*unused)}"
+        notes.append(f"Left out {left_out}, and took {values.shape[1]} states.")
+    if order is not None:
+        notes.append("The rows keep the file's order, and a fit takes them in time order.")
+    elif grid.parts is not None and not np.ptp(np.bincount(grid.parts)):
+        # Sequences of one length get back the three axes that they came with.
+        values = values.reshape(grid.parts[-1] + 1, -1, values.shape[1])
+        time = time.reshape(values.shape[:2]) if used and time is not None else None
+    return BeliefTable(values, tuple(names), time, grid.lines, tuple(notes), order, states.doubt)
 
 
 def _holds_anything(grid: Grid, column: int) -> bool:
@@ -170,9 +149,7 @@ def _holds_anything(grid: Grid, column: int) -> bool:
 
 def _check_complete(grid: Grid, states: list[int], values: Array) -> None:
     """Refuse a row that is neither a belief nor a gap."""
-    faults = [grid.faults[column] for column in states if column in grid.faults]
-    if faults:
-        raise ValueError(f"{min(faults)[1]}. Mend it, or leave the row empty to mark a gap.")
+    grid.check_intact(*states)
     if not states:
         raise ValueError(
             f"No column holds probabilities on {grid.place(0)}. Save one column per state."
@@ -180,12 +157,12 @@ def _check_complete(grid: Grid, states: list[int], values: Array) -> None:
     suspects = np.flatnonzero(np.isnan(values @ np.ones(len(states), dtype=values.dtype)))
     missing = np.isnan(values[suspects])
     if len(suspects) == len(values) and missing.all(axis=0).any():
-        label = grid.label(states[missing.all(axis=0).argmax()])
+        label = grid.labels(states[missing.all(axis=0).argmax()])
         option = grid.spell("columns")
         raise ValueError(f"Column {label} holds no numbers. Choose the states with {option}.")
     partial = np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1))
     if partial.size:
-        label = grid.label(states[missing[partial[0]].argmax()])
+        label = grid.labels(states[missing[partial[0]].argmax()])
         raise ValueError(
             f"{grid.place(suspects[partial[0]]).capitalize()} has no value in column {label}. "
             "Fill it in, or leave the whole row empty to mark a gap."

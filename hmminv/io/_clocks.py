@@ -28,18 +28,12 @@ def find_clocks(grid: Grid, columns: list[int], *, named: bool) -> dict[int, Arr
     """Return those of the columns that might tell the time, as numbers. A ``named`` one must."""
     clocks, whole = {}, are_whole(sample_rows(grid.values))
     for k in columns:
-        clock = (
-            _dates(grid, k, named)
-            if k in grid.text
-            else grid.values[:, k].astype(float, copy=False)
-        )
-        if named and k in grid.faults:
-            raise ValueError(f"{grid.faults[k][1]}. Mend it, or leave the step empty.")
+        clock = _dates(grid, k, named) if k in grid.text else np.asarray(grid.values[:, k], float)
         if clock is not None and np.isfinite(clock).any():
             if named or whole[k] or TIME_NAME(grid.names[k]):
                 clocks[k] = clock
         elif named:
-            raise ValueError(f"Column {grid.label(k)} has no order. Name numbers or ISO dates.")
+            raise ValueError(f"Column {grid.labels(k)} has no order. Name numbers or ISO dates.")
     return clocks
 
 
@@ -97,20 +91,6 @@ def is_counter(clock: Array, *, named: bool = False) -> bool:
     restarts = counts[1:] == counts.min()
     regular = (follows | restarts).mean() >= NEARLY_ALL and (restarts | (strides != 0)).all()
     return bool(regular and follows.mean() >= MOSTLY / 2 and np.ptp(counts) > 1)
-
-
-def steps_of(clock: Array, *, is_date: bool) -> Array:
-    """Return the counts of the step column. A row without one continues from the row above.
-
-    Dates and uneven times cannot show that a row is missing, so they mark only the restarts.
-    """
-    rows, known = np.arange(len(clock)), last_known(np.abs(clock) < 10**EXACT_DIGITS)
-    if not is_date and is_counter(clock, named=True):
-        return (clock - rows)[known].astype(np.int64) + rows
-    strides = np.diff(clock, prepend=np.inf)
-    usual = np.median(strides[strides > 0]) if (strides > 0).any() else np.inf
-    even = not is_date and np.isclose(strides, usual).mean() >= MOSTLY
-    return count_on(np.where(strides <= 0, 0, 1 + even * (np.round(strides / usual) > 1)))
 
 
 def count_on(strides: Array) -> Array:

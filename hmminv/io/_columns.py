@@ -1,6 +1,5 @@
 """Tell which columns of a grid are the states, and on which scale."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +32,7 @@ class States(NamedTuple):
     """Columns that hold a belief, and by how much their sums miss 1 on average.
 
     ``rivals`` are other columns that do so too, and ``slight`` the states that the sums do not
-    need. ``candidates`` are the columns to choose from, if the states are only a guess.
+    need. ``doubt`` lists the columns to choose from, if the states are only a guess.
     """
 
     columns: list[int]
@@ -41,7 +40,7 @@ class States(NamedTuple):
     miss: float = 0.0
     rivals: tuple[list[int], ...] = ()
     slight: tuple[int, ...] = ()
-    candidates: tuple[int, ...] = ()
+    doubt: str = ""
 
 
 def sample_rows(values: Array) -> Array:
@@ -67,14 +66,13 @@ def choose_states(grid: Grid) -> States:
     states = best_sum(grid, MAX_MISS)
     if states and states.rivals:
         raise ValueError(
-            f"From {grid.place(0)} on, the columns {grid.labels(states.columns)} make a belief, "
-            f"but so do {'; and '.join(map(grid.labels, states.rivals))}. Choose the states with "
-            f"{grid.spell('columns')}."
+            f"From {grid.place(0)} on, the columns {grid.labels(*states.columns)} make a belief, "
+            f"but so do {'; and '.join(grid.labels(*rival) for rival in states.rivals)}. Choose "
+            f"the states with {grid.spell('columns')}."
         )
     if states and states.miss <= MAX_NOISE:
         # Noise may explain the rest, or a state may be missing. The fit tells which.
-        doubted = states.miss > ROUNDING_MISS
-        return states._replace(candidates=tuple(states.columns if doubted else ()))
+        return _guessed(grid, states, states.columns) if states.miss > ROUNDING_MISS else states
     filled, whole = _filled(grid, sample), are_whole(sample)
     if grid.delimiter == "," and not states and filled.sum() > 1 and whole[filled].all():
         raise ValueError(
@@ -87,12 +85,20 @@ def choose_states(grid: Grid) -> States:
     candidates = _probabilities(grid, sample, numbers)
     if len(candidates) == 1:
         return _on_their_scale(grid, sample, candidates)
+    if len(numbers) == 1:
+        raise ValueError(
+            f"Column {grid.labels(*numbers)} holds no probabilities. If it holds their logarithms, "
+            f"say so with {grid.spell('scale')}."
+        )
     states = states or States(numbers, grid.options.scale or "probability", np.inf)
-    return states._replace(candidates=tuple(candidates or numbers))
+    return _guessed(grid, states, candidates or numbers)
 
 
-def _allowed(grid: Grid, scales: Iterable[str]) -> Iterable[str]:
-    return [grid.options.scale] if grid.options.scale else scales
+def _guessed(grid: Grid, states: States, candidates: list[int]) -> States:
+    return states._replace(
+        doubt=f"No set of columns sums to 1. The candidates are {grid.labels(*candidates)}. Choose "
+        f"with {grid.spell('columns')}: one column per state, or a single one for two states."
+    )
 
 
 def _filled(grid: Grid, sample: Array) -> Array:
@@ -108,8 +114,8 @@ def _probabilities(grid: Grid, sample: Array, columns: list[int]) -> list[int]:
     columns = [k for k in columns if not (names[k] and TIME_NAME(names[k]))]
     # Whole numbers are labels, unless there is nothing else.
     columns = [k for k in columns if not whole[k]] or columns
-    for scale in _allowed(grid, LINEAR):
-        shares = SCALES[scale].restore(sample[:, columns])
+    for scale in [grid.options.scale] if grid.options.scale else LINEAR:
+        shares = SCALES[scale](sample[:, columns])
         outside = (np.abs(shares - 0.5) > 0.5 + MAX_NOISE).mean(axis=0) > MAX_BAD_ROWS
         if inside := np.array(columns)[~outside & ((shares < 0).mean(axis=0) < 0.5)].tolist():
             return sorted({*inside, *(k for k in columns if PERCENT_NAME(names[k]))})
@@ -127,29 +133,30 @@ def _on_their_scale(grid: Grid, sample: Array, columns: list[int]) -> States:
 
 def nearest_scale(grid: Grid, entries: Array) -> tuple[float, str]:
     """Return the least miss of the entries' sums on any scale, and that scale."""
-    scales, sample = _allowed(grid, SCALES), sample_rows(entries)
-    least, scale = min((_miss(SCALES[scale].restore(sample)), scale) for scale in scales)
-    plausible = grid.options.scale or least <= (MAX_MISS if scale in LINEAR else MAX_NOISE)
+    given, sample = grid.options.scale, sample_rows(entries)
+    least, scale = min(
+        (_miss(SCALES[each](sample)), each) for each in SCALES if given in (None, each)
+    )
+    plausible = given or least <= (MAX_MISS if scale in LINEAR else MAX_NOISE)
     return least, scale if plausible else "probability"
 
 
 def best_sum(grid: Grid, limit: float) -> States | None:
-    """Return the columns that come nearest to summing to 1, on any scale, if within ``limit``."""
-    sample, scales = sample_rows(grid.values), _allowed(grid, SCALES)
-    filled = _filled(grid, sample)
-    found = []
-    for states in filter(None, (_summing_to_one(sample, filled, scale) for scale in scales)):
-        # A table with probabilities is read by those, whatever copies of them it has.
-        if states.scale in LINEAR and states.miss <= MAX_NOISE:
-            return states
-        if states.miss <= (limit if states.scale in LINEAR else MAX_NOISE):
-            found.append(states)
-    return min(found, key=lambda states: states.miss, default=None)
+    """Return the columns that sum to 1, on the first scale on which any do within ``limit``."""
+    sample, loose = sample_rows(grid.values), None
+    for scale in [grid.options.scale] if grid.options.scale else SCALES:
+        states = _summing_to_one(sample, _filled(grid, sample), scale)
+        if states and states.miss <= MAX_NOISE:
+            # Logarithms of nearly certain beliefs come close to 1 in any base.
+            return states._replace(scale=nearest_scale(grid, sample[:, states.columns])[1])
+        if states and states.miss <= limit and scale in LINEAR:
+            loose = loose or states
+    return loose
 
 
 def _summing_to_one(sample: Array, filled: Array, scale: str) -> States | None:
     """Return the most columns that sum to 1 about as well as any do."""
-    shares, whole = np.nan_to_num(SCALES[scale].restore(sample)), are_whole(sample)
+    shares, whole = np.nan_to_num(SCALES[scale](sample)), are_whole(sample)
     pool = np.flatnonzero(filled & (np.abs(np.median(shares, axis=0) - 0.5) < 1))
     # Symbols, flags and true states are whole numbers, which a state's beliefs seldom are.
     labels = (whole & shares.any(axis=0))[pool]
@@ -201,7 +208,7 @@ def _rounding_miss(entries: Array, scale: str) -> float:
     """Return the miss that the digits of the entries can hide."""
     if len(np.unique(entries, axis=0)) < MIN_DISTINCT:
         return ROUNDING_MISS
-    restore, unit = SCALES[scale].restore, format_noise(entries).sd(entries) / UNIFORM_SD
+    restore, unit = SCALES[scale], format_noise(entries).sd(entries) / UNIFORM_SD
     return min(np.abs(restore(entries + unit) - restore(entries)).sum(axis=1).mean(), ROUNDING_MISS)
 
 

@@ -2,52 +2,74 @@
 
 import csv
 import io
-import struct
+import json
+import re
 import zlib
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
+from scipy.io.matlab import loadmat, varmats_from_mat
 
 from ._files import decode
 from ._grid import Grid, Options
-from ._json import json_variables
 from ._packing import MAX_UNPACKED, ZIP, check_size, members, reading, unpack
 from ._text import parse_text
 from ._variables import from_variables
 
 PICKLES = ", or holds pickled objects, which are never loaded"
-# In a .mat file: the length of the header, and the type of a compressed variable.
-MAT_HEADER, MAT_COMPRESSED = 128, 15
+# In a .mat file of one variable, the bytes of the header and the tag that come before it.
+MAT_PREAMBLE = 136
+# A table's title or timestamp may stand in brackets too, but it does not start like this.
+JSON_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{]|\[[-+.,\s\deEnulNa]*,[-+.\s\deEnulNa]*\]\s*(\[|$))')
 
 
-def load(content: bytes | str, options: Options) -> tuple[Grid, list[str]]:
-    """Return the grid in a file, and the names of its containers from the inside out."""
-    packing: list[str] = []
+def load(content: bytes | str, options: Options) -> tuple[Grid, str]:
+    """Return the grid in a file, and what to call its container; nothing for plain text or .npy."""
+    packed = False
     if isinstance(content, bytes):
-        content, packing = unpack(content)
+        content, packed = unpack(content)
         if content.startswith(np.lib.format.MAGIC_PREFIX):
-            return _npy(content), packing
+            return _npy(content), "a packed NumPy array" * packed
         if content.startswith(ZIP) and "xl/workbook.xml" in members(content):
-            return _xlsx(content), ["an Excel workbook", *packing]
+            return _xlsx(content), "an Excel workbook"
         for start, name, read in (
             (ZIP, "NumPy arrays", _npz),
             ((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"), "MATLAB variables", _mat),
             (b"PAR1\x15", "a Parquet table", _parquet),
         ):
             if content.startswith(start):
-                return from_variables(read(content), options.columns), [name, *packing]
+                return from_variables(read(content), options.columns), name
     text, guessed = decode(content, options.encoding)
     if not text or text.isspace():
         raise ValueError("The file is empty. Save one belief per line.")
-    if (variables := json_variables(text)) is not None:
-        return from_variables(variables, options.columns), ["JSON", *packing]
+    if JSON_START.match(text):
+        return from_variables(_json(text), options.columns), "JSON"
     grid = parse_text(text)
     if guessed and not "".join(grid.names).isascii():
         option = options.spelling.format("encoding")
         grid.notes.append(f"Read the names as Windows-1252. If they look wrong, set {option}.")
-    return grid, packing and ["a text table", *packing]
+    return grid, "a packed text table" * packed
+
+
+def _json(text: str) -> dict[str, Any]:
+    """Return the rows, records or columns of JSON, or of JSON Lines."""
+    documents, decoder, position = [], json.JSONDecoder(), 0
+    try:
+        while start := re.compile(r"\S").search(text, position):
+            document, position = decoder.raw_decode(text, start.start())
+            documents.append(document)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"Line {error.lineno} is not valid JSON: {error.msg}. Mend it.") from error
+    document = documents[0] if len(documents) == 1 else documents
+    if not (isinstance(document, dict) and {type(inner) for inner in document.values()} == {dict}):
+        return {"": document}
+    # pandas nests objects, by column or by row. The longer of the two levels counts the rows.
+    keys = dict.fromkeys(key for inner in document.values() for key in inner)
+    if len(keys) <= len(document):
+        return {"": [{"": key, **inner} for key, inner in document.items()]}
+    return {"": list(keys)} | {name: list(map(inner.get, keys)) for name, inner in document.items()}
 
 
 def _library(module: str, container: str) -> Any:
@@ -68,13 +90,13 @@ def _npy(content: bytes) -> Grid:
             arrays.append(np.load(stream, allow_pickle=False))
     if len(arrays) == 1:
         return from_variables({"": arrays[0]})
-    if all(array.ndim < 2 or array.shape[:-1] == (1,) for array in arrays):
-        grid, each = from_variables({"": [array.ravel() for array in arrays]}), "row"
-    elif all(array.ndim == 2 for array in arrays):
-        grid, each = from_variables({"": arrays}), "sequence"
-    else:
+    if len({array.ndim for array in arrays}) > 1 or arrays[0].ndim > 2:
         raise ValueError("The file holds arrays of unlike shapes. Save them with numpy.savez.")
-    grid.notes.append(f"The file holds {len(arrays):,} arrays. Each was read as a {each}.")
+    are_rows = all(array.shape[:-1] in ((), (1,)) for array in arrays)
+    grid = from_variables({"": [array.ravel() for array in arrays] if are_rows else arrays})
+    grid.notes.append(
+        f"Read {len(arrays):,} arrays, each as a {'row' if are_rows else 'sequence'}."
+    )
     return grid
 
 
@@ -89,15 +111,14 @@ def _mat(content: bytes) -> dict[str, Any]:
     if content.startswith(b"MATLAB 7.3"):
         raise ValueError("The file is of MATLAB's version 7.3. Save it with save(..., '-v7').")
     # SciPy unpacks without a limit, so the size is found first.
-    position, size = MAT_HEADER, 0
-    tag = struct.Struct("<II" if content[MAT_HEADER - 2 : MAT_HEADER] == b"IM" else ">II")
+    size = 0
     with reading(".mat file"):
-        while position < len(content) and size <= MAX_UNPACKED:
-            kind, length = tag.unpack_from(content, position)
-            position += tag.size + length
-            if kind == MAT_COMPRESSED:
-                packed = content[position - length : position]
-                size += len(zlib.decompressobj().decompress(packed, MAX_UNPACKED + 1 - size))
+        for _, variable in varmats_from_mat(io.BytesIO(content)):
+            with suppress(zlib.error):  # The variable is not compressed.
+                packed = variable.getvalue()[MAT_PREAMBLE:]
+                size += len(
+                    zlib.decompressobj().decompress(packed, max(MAX_UNPACKED - size, 0) + 1)
+                )
     check_size(size)
     with reading(".mat file"):
         variables = loadmat(io.BytesIO(content), simplify_cells=True)
@@ -141,9 +162,8 @@ def _xlsx(content: bytes) -> Grid:
         cells = [" ".join(cell.split()) if isinstance(cell, str) else cell for cell in row]
         writer.writerow(cells + [None] * (width - len(row)))
     grid = parse_text(text.getvalue())
-    if sheets:
+    if others := ", ".join(map(repr, sheets)):
         grid.notes.append(
-            f"Read the sheet {title!r}, and left out {', '.join(map(repr, sheets))}. To read "
-            "another sheet, save it as a file of its own."
+            f"Read the sheet {title!r}, and left out {others}. Save one alone to read it."
         )
     return grid

@@ -5,14 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._table import list_columns
 from .._typing import Array
-from ._cells import NO_VALUE
 
 # The digits that a double always keeps.
 EXACT_DIGITS = 15
-# Characters of a cell or a name that a message quotes.
-MAX_QUOTED = 40
+# Characters of a cell or a name that a message quotes, and columns that it spells out.
+MAX_QUOTED, MAX_NAMED = 40, 16
 
 Columns = Sequence[str | int] | str | int
 
@@ -47,8 +45,6 @@ class Grid:
     delimiter: str | None = None
     # The number of each row's sequence, in a container that keeps sequences apart.
     parts: Array | None = None
-    # The columns of each named matrix, in a container of arrays.
-    arrays: dict[str, list[int]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     options: Options = field(default_factory=Options)
 
@@ -60,13 +56,16 @@ class Grid:
         """Say where a row is in the file."""
         return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
 
-    def label(self, column: int) -> str:
-        """Say which column this is."""
-        return repr(self.names[column][:MAX_QUOTED]) if self.names[column] else str(column)
-
-    def labels(self, columns: Sequence[int]) -> str:
+    def labels(self, *columns: int) -> str:
         """Say which columns these are."""
-        return list_columns([self.label(column) for column in columns])
+        labels = [repr(self.names[k][:MAX_QUOTED]) if self.names[k] else str(k) for k in columns]
+        more = f" and {len(labels) - MAX_NAMED} more" * (len(labels) > MAX_NAMED)
+        return ", ".join(labels[:MAX_NAMED]) + more
+
+    def check_intact(self, *columns: int) -> None:
+        """Refuse columns of numbers that are damaged."""
+        if faults := [self.faults[column] for column in columns if column in self.faults]:
+            raise ValueError(f"{min(faults)[1]}. Mend it, or leave the row empty to mark a gap.")
 
     def find(self, columns: Columns) -> list[int]:
         """Return the positions of the columns that the caller gave by name or by position."""
@@ -76,12 +75,14 @@ class Grid:
                 if self.names.count(column) > 1:
                     raise ValueError(f"Several columns are named {column!r}. Give positions.")
                 found.append(self.names.index(column))
-            elif isinstance(column, str) and column in self.arrays:
-                found += self.arrays[column]
+            elif matrix := [
+                k for k, name in enumerate(self.names) if name.startswith(f"{column}[")
+            ]:
+                found += matrix
             elif str(column).isdecimal() and int(column) < len(self.names):
                 found.append(int(column))
             else:
-                known = self.labels([k for k, name in enumerate(self.names) if name])
+                known = self.labels(*(k for k, name in enumerate(self.names) if name))
                 raise ValueError(
                     f"There is no column {column!r}. Give positions from 0 to {len(self.names) - 1}"
                     + (f", or names among {known}." if known else ".")
@@ -93,14 +94,11 @@ class Grid:
     def codes(self, column: int) -> Array:
         """Number a column's labels by first appearance. An empty cell repeats the one above."""
         labels = self.values[:, column]
-        missing = np.isnan(labels)
         # As doubles, long ids that differ in their last digits would merge.
         if column in (*self.text, *self.faults) or (np.abs(labels) >= 10**EXACT_DIGITS).any():
-            known: dict[str, int] = {}
-            cells = self.cells(column, np.arange(len(labels)))
+            known, cells = {"": np.nan}, self.cells(column, np.arange(len(labels)))
             labels = np.array([known.setdefault(cell, len(known)) for cell in cells])
-            missing = np.array([cell.lower() in NO_VALUE for cell in known])[labels]
-        return by_appearance(labels[last_known(~missing)])
+        return combine([labels[last_known(~np.isnan(labels))]], len(labels))
 
 
 def listed(columns: Columns | None) -> list[str | int]:
@@ -110,18 +108,15 @@ def listed(columns: Columns | None) -> list[str | int]:
     return [] if columns is None else np.ravel(np.array(columns, dtype=object)).tolist()
 
 
-def by_appearance(labels: Array) -> Array:
-    """Number the distinct labels from 0, in the order in which they first occur."""
-    _, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
-    return firsts.argsort().argsort()[codes]
-
-
-def combine(codes: Sequence[Array], n_rows: int) -> Array:
-    """Number the combinations of several columns' codes."""
-    combined = np.zeros(n_rows, dtype=int)
-    for column in codes:
-        combined = by_appearance(combined * n_rows + column)
-    return combined
+def combine(columns: Sequence[Array], n_rows: int) -> Array:
+    """Number the combinations of some columns' labels from 0, in the order of their first rows."""
+    codes = np.zeros(n_rows, dtype=int)
+    for labels in columns:
+        _, firsts, codes = np.unique(
+            codes * n_rows + labels, return_index=True, return_inverse=True
+        )
+        codes = firsts.argsort().argsort()[codes]
+    return codes
 
 
 def last_known(known: Array) -> Array:

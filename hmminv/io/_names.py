@@ -1,29 +1,24 @@
 """What a column's name says of its role, where its entries alone leave that open."""
 
 import re
-from collections.abc import Callable
-
-
-def _whole(pattern: str) -> Callable[[str], object]:
-    return re.compile(pattern, re.IGNORECASE).fullmatch
-
-
-def _has_word(words: str) -> Callable[[str], object]:
-    return re.compile(rf"(?<![^ _.(\[])({words})(?![^ _.)\]])", re.IGNORECASE).search
-
 
 _STEPS = "(time)?step|time|index|idx|iter(ation)?|tick|frame|row|unnamed:"
 _SUFFIX = "[ _.]?(id|idx|index|no|nr|num|number|name)?"
+_SEQUENCES = "run|seq|sequence|series|episode|trial|session|chain|track|trajectory"
+_SEQUENCES += "|subject|participant|patient|user|student"
+# Finds one of some words within a name.
+_WORD = r"(?i)(?<![^ _.(\[])({})(?![^ _.)\]])"
 
-STEP_NAME = _whole(rf"|[iknt#]|(.*[ _])?({_STEPS})([ _].*)?")
-TIME_NAME = _whole(r"t|(time)?step|time(stamp)?([ _].*)?|date(time)?|year|day|period|attempt")
-COUNTDOWN_NAME = _has_word("left|remaining|to|until")
-# The things of which a log has one per sequence. A trial may as well be a step.
-ID_NAME = _whole(
-    "id|(run|seq|sequence|series|episode|trial|session|chain|track|trajectory|subject|participant"
-    f"|patient|user|student){_SUFFIX}"
-)
-TRIAL_NAME = _whole(f"trial{_SUFFIX}")
+STEP_NAME = re.compile(rf"(?i)|[iknt#]|(.*[ _])?({_STEPS})([ _].*)?").fullmatch
+TIME_NAME = re.compile(
+    r"(?i)t|(time)?step|time(stamp)?([ _].*)?|date(time)?|year|day|period|attempt"
+).fullmatch
+COUNTDOWN_NAME = re.compile(_WORD.format("left|remaining|to|until")).search
+ID_NAME = re.compile(f"(?i)id|({_SEQUENCES}){_SUFFIX}").fullmatch
+# A trial may be a step as well as a sequence.
+TRIAL_NAME = re.compile(f"(?i)trial{_SUFFIX}").fullmatch
 # Labels of what happened at a step. They can cycle as a counter does, or come in runs as ids do.
-EVENT_NAME = _has_word("state|regime|symbol|obs|observation|label|class|action|position")
-PERCENT_NAME = _has_word("%|pct|percent(age)?")
+EVENT_NAME = re.compile(
+    _WORD.format("state|regime|symbol|obs|observation|label|class|action|position")
+).search
+PERCENT_NAME = re.compile(_WORD.format("%|pct|percent(age)?")).search

@@ -15,15 +15,15 @@ ZIP = b"PK\x03\x04"
 COMPRESSIONS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 
 
-def unpack(content: bytes) -> tuple[bytes, list[str]]:
-    """Return the content of a compressed file, and the method."""
+def unpack(content: bytes) -> tuple[bytes, bool]:
+    """Return the content of a file, and whether it was compressed."""
     for start, library in COMPRESSIONS.items():
         if content.startswith(start):
             with reading(f"{library.__name__} file"), library.open(io.BytesIO(content)) as stream:
                 content = stream.read(MAX_UNPACKED + 1)
             check_size(len(content))
-            return content, [f"packed with {library.__name__}"]
-    return content, []
+            return content, True
+    return content, False
 
 
 def members(content: bytes) -> list[str]:

@@ -27,8 +27,7 @@ def one_belief_per_row(grid: Grid) -> Grid:
         covers = tall and (len(tall.columns) * len(turned.values), -tall.miss)
         lone_row = n_rows == 1 and not (wide or any(grid.names) or listed(grid.options.columns))
         if lone_row or (covers and (not wide or covers > (len(wide.columns) * n_rows, -wide.miss))):
-            if grid.faults:
-                raise ValueError(f"{min(grid.faults.values())[1]}. Mend or remove it.")
+            grid.check_intact(*grid.faults)
             return turned
     return grid if wide else _from_long(grid)
 
@@ -63,14 +62,14 @@ def _from_long(grid: Grid) -> Grid:
         for steps in _step_numbers(keys, key):
             tables = {k: _spread(grid.values[:, k], steps, keys[key]) for k in shares if k != key}
             found = [k for k, table in tables.items() if _are_beliefs(grid, table)]
-            note = f"The table is in long format, with the states in column {grid.label(key)}"
+            note = f"The table is in long format, with the states in column {grid.labels(key)}"
             if len(found) > 1:
                 raise ValueError(
-                    f"{note}. The columns {grid.labels(found)} each make a belief. Choose one "
+                    f"{note}. The columns {grid.labels(*found)} each make a belief. Choose one "
                     f"with {grid.spell('columns')}."
                 )
             if found:
-                grid.notes.append(f"{note} and the probabilities in column {grid.labels(found)}.")
+                grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
                 grid.options = replace(grid.options, columns=None) if named else grid.options
                 return _widened(grid, keys, key, found[0], steps)
     return grid
@@ -91,7 +90,7 @@ def _step_numbers(keys: dict[int, Array], key: int) -> list[Array]:
 def _are_beliefs(grid: Grid, table: Array) -> bool:
     """Say whether the rows sum to 1 more closely than those of independent columns would."""
     miss, scale = nearest_scale(grid, table)
-    shares = np.nan_to_num(SCALES[scale].restore(sample_rows(table)))
+    shares = np.nan_to_num(SCALES[scale](sample_rows(table)))
     return miss <= min(MAX_NOISE, np.sqrt(shares.var(axis=0).sum()) / CLEARLY_BETTER)
 
 
@@ -103,13 +102,12 @@ def _spread(column: Array, steps: Array, states: Array) -> Array:
 
 def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, steps: Array) -> Grid:
     """Put the states beside the columns that are the same throughout a step."""
-    if column in grid.faults:
-        raise ValueError(f"{grid.faults[column][1]}. Mend it, or leave the step's rows empty.")
+    grid.check_intact(column)
     firsts = np.unique(steps, return_index=True)[1]
     entries = {k: keys.get(k, grid.values[:, k]) for k in range(len(grid.names)) if k != column}
     kept = [k for k, e in entries.items() if np.array_equal(e, e[firsts][steps], equal_nan=True)]
     if lost := sorted(set(entries) - {*kept, key}):
-        grid.notes.append(f"Left out column {grid.labels(lost)}.")
+        grid.notes.append(f"Left out column {grid.labels(*lost)}.")
     states = grid.cells(key, np.unique(keys[key], return_index=True)[1])
     table = _spread(grid.values[:, column], steps, keys[key])
     if (partial := np.flatnonzero(np.ptp(np.isnan(table).view(np.int8), axis=1))).size:

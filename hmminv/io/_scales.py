@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +16,6 @@ from ._grid import EXACT_DIGITS
 EXACT_POWER = 22
 
 
-class Scale(NamedTuple):
-    """What the entries are called in a note, and how they become probabilities."""
-
-    words: str
-    restore: Callable[[Array], Array]
-
-
 def _from_percentages(values: Array) -> Array:
     """Divide by 100 by moving the decimal point, so that 12.34 gives the double nearest 0.1234."""
     percent = values.astype(float)
@@ -35,27 +27,24 @@ def _from_percentages(values: Array) -> Array:
     return shares.astype(values.dtype, copy=False)
 
 
-LINEAR = {
-    "probability": Scale("probabilities", np.asarray),
-    "percent": Scale("percentages", _from_percentages),
+# The way from each scale to probabilities.
+LINEAR: dict[str, Callable[[Array], Array]] = {
+    "probability": np.asarray,
+    "percent": _from_percentages,
 }
-SCALES = LINEAR | {
-    "log": Scale("log-probabilities", np.exp),
-    "log2": Scale("log-probabilities to base 2", np.exp2),
-    "log10": Scale("log-probabilities to base 10", partial(np.power, 10)),
-}
+SCALES = LINEAR | {"log": np.exp, "log2": np.exp2, "log10": partial(np.power, 10)}
 
 
 def as_beliefs(entries: Array, scale: str) -> Array:
     """Return the probabilities, with digits from which the fit can infer the file's rounding."""
-    shares = SCALES[scale].restore(entries)
+    shares = SCALES[scale](entries)
     if scale not in LINEAR and shares.dtype == np.float64:
         # An error in the last decimal of a logarithm is one in a significant digit.
         sample = spread(entries[np.isfinite(entries)], SAMPLE_ENTRIES)
         if (noise := format_noise(sample)) != Noise():
             # From -10 on, a format of significant digits has a decimal less.
             magnitude = np.array([10.0 if sample.min() <= -10 else 1.0])
-            error = SCALES[scale].restore(noise.sd(magnitude) / UNIFORM_SD) - 1
+            error = SCALES[scale](noise.sd(magnitude) / UNIFORM_SD) - 1
             unit = 10 ** (np.floor(np.log10(shares)) + np.ceil(np.log10(error / MAX_EXCESS)))
             shares = np.where(unit > UNDERFLOW, np.round(shares / unit) * unit, shares)
     if shares.shape[1] > 1:

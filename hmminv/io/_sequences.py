@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._typing import Array
-from ._clocks import count_on, direction, find_clocks, is_counter, rises, steps_of
-from ._grid import Columns, Grid, combine
+from ._clocks import count_on, direction, find_clocks, is_counter, rises
+from ._grid import EXACT_DIGITS, Columns, Grid, combine, last_known
 from ._names import COUNTDOWN_NAME, EVENT_NAME, ID_NAME, STEP_NAME, TIME_NAME, TRIAL_NAME
 
 # Rows per value that ids and steps must both have before they can vouch for each other.
@@ -15,11 +15,12 @@ Clocks = dict[int, Array]
 
 
 def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, list[int]]:
-    """Return the rows in time order (None if they are), their time, and the columns that told."""
+    """Return the rows in time order (None if they are), each one's time, and the columns used."""
     step, ids = (_named(grid, each) for each in (grid.options.step, grid.options.sequence))
     taken = [*states, *(step or []), *(ids or [])]
     if len(step or []) > 1 or len(set(taken)) < len(taken):
         raise ValueError(f"Name one column with {grid.spell('step')}, and none in two roles.")
+    grid.check_intact(*step or [])
     others = sorted(set(range(len(grid.names))) - set(taken))
     clocks = find_clocks(grid, others if step is None else step, named=step is not None)
     ids = _find_ids(grid, others, clocks, states) if ids is None else ids
@@ -30,19 +31,29 @@ def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, 
     order = codes.argsort(kind="stable")
     starts, mixed = np.diff(codes[order], prepend=-1) != 0, not rises(order)
     if ids:
-        note = f"Took {starts.sum():,} sequence(s) from the ids in column {grid.labels(ids)}"
+        note = f"Took {starts.sum():,} sequence(s) from the ids in column {grid.labels(*ids)}"
         grid.notes.append(note + ", whose rows are interleaved" * mixed + ".")
     if not step:
         # A count that runs through interleaved sequences numbers the file's rows, not steps.
         clocks = {k: c for k, c in clocks.items() if k not in ids and not (mixed and rises(c))}
-    strides = {k: np.diff(clock[order])[~starts[1:]] for k, clock in clocks.items()}
-    if step and (by_time := _sorted(clocks[step[0]], codes)) is not None:
-        order = by_time
-    elif _newest_first(grid, clocks, strides, states, named=bool(step)):
+    timed = step or [
+        k for k in clocks if k in grid.text or _tells_time(grid.names[k], k < min(states))
+    ]
+    # A named step sorts each sequence, unless it repeats itself there or is missing somewhere.
+    by_step = np.lexsort((clocks[step[0]], codes)) if step else order
+    if step and (np.diff(clocks[step[0]][by_step])[~starts[1:]] > 0).all():
+        order = by_step
+    elif _newest_first(grid, {k: clock[order] for k, clock in clocks.items()}, timed, starts):
         order = np.lexsort((-rows, codes))
-    step = step or _find_counter(grid, {k: clock[order] for k, clock in clocks.items()}, states)
-    time = _time(grid, step, [clocks[k][order] for k in step], order, starts)
-    return None if rises(order) else order, time, [*ids, *step]
+    clocks = {k: clock[order] for k, clock in clocks.items()}
+    step = step or _find_counter(grid, clocks, timed)
+    time = _time(grid, step[0], clocks[step[0]], order, starts) if step else count_on(1 - starts)
+    in_file = time if rises(order) else time[order.argsort()]
+    return (
+        None if rises(order) else order,
+        in_file if step or starts[1:].any() else None,
+        ids + step,
+    )
 
 
 def _named(grid: Grid, columns: Columns | None) -> list[int] | None:
@@ -82,70 +93,59 @@ def _find_ids(grid: Grid, columns: list[int], clocks: Clocks, states: list[int])
                 return [k]
     if runs := [k for k, codes in labels.items() if direction(np.diff(codes)) and not counters]:
         grid.notes.append(
-            f"Column {grid.labels(runs)} divides the rows into runs, which were not taken for "
+            f"Column {grid.labels(*runs)} divides the rows into runs, which were not taken for "
             f"sequences. If they are, name it with {grid.spell('sequence')}."
         )
     return []
 
 
-def _tells_time(grid: Grid, column: int, states: list[int]) -> bool:
+def _tells_time(name: str, precedes_states: bool) -> bool:
     """Say whether a column of numbers has the name of a step, or the place of an index."""
-    if not (name := grid.names[column]):
-        return column < min(states)
+    if not name:
+        return precedes_states
     return bool((STEP_NAME(name) or TIME_NAME(name)) and not COUNTDOWN_NAME(name))
 
 
-def _newest_first(
-    grid: Grid, clocks: Clocks, strides: Clocks, states: list[int], named: bool
-) -> bool:
+def _newest_first(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -> bool:
     """Say whether time runs up the file. Dates outrank a named step, and that an index."""
+    strides = {k: np.diff(clock)[~starts[1:]] for k, clock in clocks.items()}
     falling = [k for k, each in strides.items() if (each < 0).sum() > (each > 0).sum()]
-    falling = [k for k in falling if named or is_counter(clocks[k][::-1]) or k in grid.text]
-    ways = {k: direction(each) for k, each in strides.items()}
-    ways |= {k: -1 for k in falling if named or k not in grid.text}
-    ways = {
-        k: w for k, w in ways.items() if named or k in grid.text or _tells_time(grid, k, states)
-    }
+    falling = [k for k in falling if grid.options.step is not None or is_counter(clocks[k][::-1])]
+    ways = {k: -1 if k in falling else direction(strides[k]) for k in timed}
     ranks = {k: (k in grid.text, bool(grid.names[k])) for k, way in ways.items() if way}
     witnesses = [k for k, rank in ranks.items() if rank == max(ranks.values())]
     if witnesses and all(ways[k] < 0 for k in witnesses):
-        grid.notes.append(f"Column {grid.labels(witnesses)} shows that the newest row comes first.")
+        grid.notes.append(f"Column {grid.labels(*witnesses)} shows that the newest row is first.")
         return True
     doubts = [k for k in clocks if k in falling or (k in grid.text and (strides[k] < 0).any())]
     # A time of day falls at midnight, which the dates beside it explain.
-    if doubts and not (named or grid.text.intersection(witnesses)):
+    if doubts and grid.options.step is None and not grid.text.intersection(witnesses):
         grid.notes.append(
-            f"Column {grid.labels(doubts)} does not rise, but the rows were left in their order. "
+            f"Column {grid.labels(*doubts)} does not rise, but the rows were left in their order. "
             f"If it tells the time, name it with {grid.spell('step')}."
         )
     return False
 
 
-def _sorted(clock: Array, codes: Array) -> Array | None:
-    """Sort each sequence by its step, unless the step repeats itself or is missing somewhere."""
-    by_time = np.lexsort((clock, codes))
-    distinct = np.diff(clock[by_time])[np.diff(codes[by_time]) == 0] > 0
-    return by_time if distinct.all() else None
-
-
-def _find_counter(grid: Grid, clocks: Clocks, states: list[int]) -> list[int]:
+def _find_counter(grid: Grid, clocks: Clocks, timed: list[int]) -> list[int]:
     """Return the column that counts the rows; of several, that with the most breaks."""
     breaks = {}
     for k in sorted(set(clocks) - grid.text):
-        named = _tells_time(grid, k, states)
-        may_count = named or not EVENT_NAME(grid.names[k]) or rises(clocks[k])
-        if may_count and is_counter(clocks[k], named=named):
+        may_count = k in timed or not EVENT_NAME(grid.names[k]) or rises(clocks[k])
+        if may_count and is_counter(clocks[k], named=k in timed):
             breaks[k] = np.count_nonzero(np.abs(np.diff(clocks[k]) - 1) > 0)
     return [max(breaks, key=breaks.__getitem__)] if breaks else []
 
 
-def _time(
-    grid: Grid, step: list[int], clock: list[Array], order: Array, starts: Array
-) -> Array | None:
+def _time(grid: Grid, step: int, clock: Array, order: Array, starts: Array) -> Array:
     """Return a time that shows the step's breaks, and where the sequences start."""
-    if not step:
-        return count_on(1 - starts) if starts[1:].any() else None
-    time = steps_of(clock[0], is_date=step[0] in grid.text)
+    if step not in grid.text and is_counter(clock, named=True):
+        # A row without a count continues from the row above.
+        rows, known = np.arange(len(clock)), last_known(np.abs(clock) < 10**EXACT_DIGITS)
+        time = (clock - rows)[known].astype(np.int64) + rows
+    else:
+        # Dates and other times cannot show that a row is missing, so they mark only the restarts.
+        time = count_on(1 - (np.diff(clock, prepend=np.inf) <= 0))
     strides = np.diff(time, prepend=time[0])
     note = f"Column {grid.labels(step)} counts the steps, and is left out of the states."
     if (jumps := np.flatnonzero((strides != 1) & ~starts)).size:

@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
@@ -20,11 +19,6 @@ MAX_LINE = 1_000_000
 # A line that ends inside a quoted field, and one on which that field ends.
 OPENS = re.compile(r'(?:^|[,;\t ])"(?:[^"]|"")*+$')
 CLOSES = re.compile(r'(?:[^"]|"")*+"(?:$|[,;\t ])')
-
-
-def list_lines(lines: Array) -> str:
-    """Spell out the first few line numbers."""
-    return list_rows(lines).replace("row", "line", 1)
 
 
 def parse_text(text: str) -> Grid:
@@ -45,9 +39,12 @@ def parse_text(text: str) -> Grid:
     skipped = [k + 1 for k in outside if lines[k].strip() and k != layout.header] + parser.skipped
     notes = list(layout.notes)
     if skipped:
-        notes.append(f"Skipped {list_lines(np.sort(skipped))}: no belief there.")
+        listed = list_rows(np.sort(skipped)).replace("row", "line", 1)
+        notes.append(f"Skipped {listed}: no belief there.")
     if joined:
-        notes.append(f"A quoted field runs on past the end of {list_lines(np.array(joined))}.")
+        notes.append(
+            f"{len(joined)} quoted field(s) hold a line break, the first on line {joined[0]}."
+        )
 
     def cells(column: int, rows: Array) -> list[str]:
         return _column([lines[k] for k in (numbers[rows] - 1).tolist()], column, layout.delimiter)
@@ -137,7 +134,8 @@ class _Parser:
         if not (lines and all(lines) and lines[0].strip()) or self.header in lines:
             return None
         # In a column of text, a comment mark would pass for part of a cell.
-        if not self.numeric[0] and _has_comment(lines):
+        text = "" if self.numeric[0] else "".join(lines)
+        if any(mark[0] in text for mark in COMMENT_MARKS) and any(map(is_comment, lines)):
             return None
         plain = _respell("\n".join(lines), self.delimiter).split("\n") if self.respell else lines
         try:
@@ -180,14 +178,6 @@ class _Parser:
         ]
 
 
-def _has_comment(lines: list[str]) -> bool:
-    """Look for a comment in three ways, each slower and surer than the last."""
-    text = "".join(lines)
-    marks = [mark[0] for mark in COMMENT_MARKS if mark[0] in text]
-    starts = "".join([line.lstrip()[:1] for line in lines]) if marks else ""
-    return any(mark in starts for mark in marks) and any(map(is_comment, lines))
-
-
 def _respell(text: str, delimiter: str | None) -> str:
     """Rewrite decimal commas, percentages and missing values as numpy.loadtxt reads them."""
     if delimiter != ",":
@@ -204,12 +194,10 @@ def _respell(text: str, delimiter: str | None) -> str:
         # Looking for one character is far faster than looking for several.
         if spelling[0] in text and spelling[-1] in text:
             text = text.replace(spelling, "nan")
-    return _fill_empty(text, delimiter) if delimiter else text
-
-
-def _fill_empty(text: str, delimiter: str) -> str:
-    # One byte for each character, so that the places carry over to the text.
-    codes = np.frombuffer(f"\n{text}\n".encode("ascii", errors="replace"), dtype=np.uint8)
-    edges = (codes == ord(delimiter)) | (codes == ord("\n"))
-    cuts = np.flatnonzero(edges[:-1] & edges[1:]).tolist()
-    return "nan".join([text[start:stop] for start, stop in pairwise([0, *cuts, len(text)])])
+    if not delimiter:
+        return text
+    # Empty cells overlap where they follow one another, so those take two passes.
+    text, between = f"\n{text}\n", delimiter * 2
+    for edges in (between, between, f"\n{delimiter}", f"{delimiter}\n"):
+        text = text.replace(edges, "nan".join(edges))
+    return text[1:-1]

@@ -23,10 +23,8 @@ def from_variables(variables: Mapping[str, Any], wanted: Columns | None = None) 
     shape, parts = arrays[main][0].shape, arrays[main][1]
     # Among several variables, time is the longer axis: MATLAB code often has it last.
     n_rows = max(shape) if len(sizes) > 1 and parts is None else shape[0]
-    names, columns, matrices, notes = [], [], {}, []
+    names, columns, notes = [], [], []
     for name, (array, _) in arrays.items():
-        if parts is not None and array.ndim == 2 and len(array) != n_rows == array.size:
-            array = array.ravel()
         if array.ndim == 2 and len(array) != n_rows == array.shape[1]:
             array = array.T
             notes.append(f"Read the rows of {name!r} as the states.")
@@ -34,13 +32,12 @@ def from_variables(variables: Mapping[str, Any], wanted: Columns | None = None) 
             names.append(name)
             columns.append(array)
         elif array.ndim == 2 and len(array) == n_rows:
-            matrices[name] = list(range(len(names), len(names) + array.shape[1]))
             names += [name and f"{name}[{k}]" for k in range(array.shape[1])]
             columns += list(array.T)
         else:
             notes.append(f"Left out {name!r}, which does not have the {n_rows:,} rows of {main!r}.")
     grid = stack_columns(names, columns)
-    grid.arrays, grid.parts, grid.notes = matrices, parts, notes
+    grid.parts, grid.notes = parts, notes
     return grid
 
 
@@ -63,39 +60,34 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]
 
 def _stacked(value: Any) -> tuple[Array, Array | None]:
     """Return a variable as an array with its sequences stacked, and each row's sequence."""
-    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1:
-        value = list(value)
     if isinstance(value, np.ndarray) and value.ndim == 3:
-        return value.reshape(-1, value.shape[2]), np.arange(len(value)).repeat(value.shape[1])
-    if not isinstance(value, list):
+        return np.concatenate(value), np.arange(len(value)).repeat(value.shape[1])
+    if not isinstance(value, list) and (np.ndim(value) != 1 or np.asarray(value).dtype.kind != "O"):
         return np.asarray(value), None
-    nested = [row for row in value if isinstance(row, list | np.ndarray)]
-    if not nested:
+    if not (nested := [row for row in value if isinstance(row, list | np.ndarray)]):
         return np.array(value, dtype=object), None
     if any(len(row) and isinstance(row[0], list | np.ndarray) for row in nested):
         rows = [row for sequence in nested for row in sequence]
-        return _matrix(rows), np.arange(len(nested)).repeat([len(each) for each in nested])
-    return _matrix(value), None
-
-
-def _matrix(rows: list[Any]) -> Array:
-    width = next(len(row) for row in rows if isinstance(row, list | np.ndarray))
-    matrix = np.full((len(rows), width), None, dtype=object)
-    for index, row in enumerate(rows):
-        if row is not None and not (isinstance(row, list | np.ndarray) and len(row) == width):
+        return _stacked(rows)[0], np.arange(len(nested)).repeat([len(each) for each in nested])
+    width = len(nested[0])
+    for index, row in enumerate(value):
+        if row is not None and np.array(row, dtype=object).shape != (width,):
             raise ValueError(f"Row {index} lacks the {width} entries of the first. Mend it.")
-        matrix[index] = row
-    types = {getattr(row, "dtype", matrix.dtype) for row in rows}
-    return matrix.astype(types.pop(), copy=False) if len(types) == 1 else matrix
+    rows = [[None] * width if row is None else row for row in value]
+    return np.array(rows, dtype=object if isinstance(nested[0], list) else None), None
 
 
 def stack_columns(names: list[str], columns: Sequence[Array]) -> Grid:
     """Return the grid of some columns, whose numbers may be written as text."""
 
     def cells(column: int, rows: Array) -> list[str]:
-        return [_as_text(entry) for entry in columns[column][rows]]
+        entries = columns[column][rows].tolist()
+        entries = [e.decode(errors="replace") if isinstance(e, bytes) else e for e in entries]
+        return ["" if entry is None else str(entry).strip() for entry in entries]
 
-    grid = Grid(np.full((len(columns[0]), len(columns)), np.nan), names, cells)
+    # Single precision stays single.
+    dtype = np.result_type(*{c.dtype if c.dtype.kind == "f" else float for c in columns})
+    grid = Grid(np.full((len(columns[0]), len(columns)), np.nan, dtype), names, cells)
     for k, column in enumerate(columns):
         if column.dtype.kind in "fiub" or set(map(type, column)) <= {float, type(None)}:
             grid.values[:, k] = column
@@ -111,16 +103,4 @@ def stack_columns(names: list[str], columns: Sequence[Array]) -> Grid:
             row = numbers.index(None)
             found = entries[row][:MAX_QUOTED]
             grid.faults[k] = row, f"Row {row} has {found!r} where a number belongs"
-    # Single precision stays single, unless that would round a count.
-    floats = {column.dtype.newbyteorder("=") for column in columns if column.dtype.kind == "f"}
-    if len(floats) == 1 and (short := floats.pop()).itemsize < grid.values.itemsize:
-        narrow = grid.values.astype(short)
-        if np.array_equal(narrow, grid.values, equal_nan=True):
-            grid.values = narrow
     return grid
-
-
-def _as_text(entry: Any) -> str:
-    if isinstance(entry, bytes):
-        return entry.decode(errors="replace")
-    return "" if entry is None else str(entry).strip()

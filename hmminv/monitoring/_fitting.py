@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
+from .._file_order import errors_in_terms_of, time_order
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter
 from .._inversion.decode import UNEXPLAINED, decode
@@ -15,15 +16,20 @@ from .._inversion.rows.checks import make_log
 from .._inversion.rows.log import Log
 from .._inversion.rows.noise import Noise
 from .._inversion.verdict.report import found_no_filter
-from .._joining import doubting, join_sequences
+from .._joining import join_sequences
 from .._typing import Array
 
 
 def read_log(X: Any, time: Any, **per_row: Any) -> tuple[Log, dict[str, Any]]:
     """Validate a log given in any of the estimator's forms, with its per-row arguments."""
+    if time_order(X) is not None:
+        raise ValueError(
+            "The table's rows are not in time order, and a monitor reports places in time. Pass "
+            "table.in_time_order(), and sort any other argument per row by table.order."
+        )
     table, starts, per_row, _ = join_sequences(X, time=time, **per_row)
     rows = check_array(table, dtype=[np.float64, np.float32], ensure_all_finite=False)
-    with doubting(X):
+    with errors_in_terms_of(X):
         log = make_log(rows, per_row["time"], starts)
     if not log.linked.any():
         raise ValueError("The log has too few rows. Pass at least two consecutive ones.")

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._composite import unwrap
+from .._file_order import in_file_order, in_time_order
 from .._inversion.kinds import KINDS
 from .._joining import join_sequences
 from .._printable import printable
@@ -35,6 +36,8 @@ def _agents_beliefs(calibrator: RemoteSensorCalibrator, X: Any) -> Any:
     joined = join_sequences(X)
     with joined.naming(calibrator, reset=False) as estimator:
         rows = validate_data(estimator, joined.table, reset=False, ensure_all_finite="allow-nan")
+    if calibrator.reconstructor_ is None and isinstance(X, BeliefTable):
+        return X
     if calibrator.reconstructor_ is not None:
         rows = calibrator.reconstructor_.transform(rows)
     time, starts = joined.per_row.get("time"), joined.starts
@@ -62,4 +65,5 @@ def literal(label: Any) -> str:
 def symbols_behind(estimator: Any, beliefs: Any, time: Any) -> Array:
     """Return the symbol that produced each row. In a predicted log, the row above saw it."""
     lag = KINDS[getattr(estimator, "kind_", "filtered")].lag
-    return np.roll(estimator.predict(beliefs, time=time), lag)
+    symbols = in_time_order(beliefs, estimator.predict(beliefs, time=time), "symbols")
+    return in_file_order(beliefs, np.roll(symbols, lag))

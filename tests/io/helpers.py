@@ -56,5 +56,6 @@ def notes(table):
 
 
 def starts(table):
-    """Return the rows that do not follow from the row above."""
-    return [0] if table.time is None else [0, *(np.flatnonzero(np.diff(table.time) != 1) + 1)]
+    """Return the rows that do not follow from the row above, in time order."""
+    time = table.in_time_order().time
+    return [0] if time is None else [0, *(np.flatnonzero(np.diff(time) != 1) + 1)]

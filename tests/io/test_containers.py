@@ -73,17 +73,16 @@ def test_several_arrays_are_sequences(content):
     assert starts(table) == [0, 3, 7]
 
 
-def test_a_batch_keeps_its_axes_its_precision_and_its_steps():
+def test_a_batch_keeps_its_axes_and_its_precision():
     batch = np.float32([ROWS, ROWS])
-    table = read(written(np.savez, beliefs=batch, step=[[0, 1, 2, 5], [0, 1, 2, 3]]))
+    table = read(written(np.savez, beliefs=batch))
     assert_array_equal(table.values, batch, strict=True)
-    assert table.time.tolist() == [[0, 1, 2, 5], [0, 1, 2, 3]]
 
 
 def test_an_array_is_chosen_by_its_name_and_the_others_are_told():
     table = read(written(np.savez, first=ROWS, second=ROWS[:3]), "second")
     assert_array_equal(table, ROWS[:3])
-    assert table.columns == () and "Left out 'first'" in notes(table)
+    assert table.columns == ("second[0]", "second[1]") and "Left out 'first'" in notes(table)
 
 
 @pytest.mark.parametrize("container", ["jsonl", "parquet", "xlsx"])

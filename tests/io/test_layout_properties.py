@@ -69,16 +69,12 @@ def make_log(seed):
 def test_any_layout_in_any_container_reads_back_equal(seed, container):
     frame, options, beliefs, ids, steps = make_log(seed)
     table = read(CONTAINERS[container](frame), **options)
-    assert_allclose(table.values, beliefs[file_rows(table)], rtol=0, atol=2e-7)
+    assert_allclose(table.values, beliefs, rtol=0, atol=2e-7)
     assert table.columns[1] == "fog"
-    ids, steps = ids[file_rows(table)], steps[file_rows(table)]
+    if table.order is not None:
+        ids, steps = ids[table.order], steps[table.order]
     assert_array_equal(starts(table), np.flatnonzero(steps == 0))
     assert_array_equal(((np.diff(steps) == 1) & (np.diff(ids) == 0)), steps[1:] > 0)
-    assert_array_equal(table.in_file_order(file_rows(table)), np.arange(len(table)))
-
-
-def file_rows(table):
-    return np.arange(len(table)) if table.file_rows is None else table.file_rows
 
 
 @seeded

@@ -76,7 +76,7 @@ def test_a_column_too_small_for_the_sums_is_kept_and_told():
 @pytest.mark.parametrize("estimator", [InverseHMMFilter(), RemoteSensorCalibrator()])
 def test_guessed_columns_are_listed_and_never_to_be_normalised(estimator):
     table = read("n,price,p,q\n1,7.5,.9,.8\n2,8.5,.7,.9\n3,6.5,.8,.6\n4,5.5,.9,.7")
-    assert table.candidates == ("'p'", "'q'") and "columns=" in notes(table)
+    assert "'p', 'q'" in table.doubt and "columns=" in notes(table)
     with pytest.raises(ValueError, match="candidates are 'p', 'q'") as caught:
         estimator.fit(table)
     assert "ormalise" not in str(caught.value)

@@ -40,7 +40,7 @@ DAYS = [f"2024-03-0{day}" for day in range(1, 9)]
         ({"index": range(8), "date": DAYS[::-1]}, {}, FILE[::-1], [0]),
         ({"index": range(8, 0, -1), "date": DAYS}, {}, FILE, [0]),
         ({"when": [f"{day} Mar 2024" for day in range(14, 6, -1)]}, {}, FILE[::-1], [0]),
-        ({"x": [0, 10, 20, 30, 50, 60, 0, 10]}, {"step": "x"}, FILE, [0, 4, 6]),
+        ({"x": [0, 10, 20, 30, 50, 60, 0, 10]}, {"step": "x"}, FILE, [0, 6]),
         (
             {"x": [0.3, 0.1, 0.2, 0.4, 0.5, 0.6, 0.8, 0.7]},
             {"step": 0},
@@ -52,9 +52,9 @@ DAYS = [f"2024-03-0{day}" for day in range(1, 9)]
 )
 def test_order_and_breaks(columns, options, order, first_rows):
     table = read_with(columns, **options)
-    assert_array_equal(table[:, 0], SHARES[order])
-    assert_array_equal(table.lines, np.add(order, 2))
-    assert_array_equal(table.in_file_order(table[:, 0]), SHARES)
+    assert_array_equal(table[:, 0], SHARES)
+    assert_array_equal(table.in_time_order()[:, 0], SHARES[order])
+    assert_array_equal(table.in_time_order().lines, np.add(order, 2))
     assert starts(table) == first_rows
 
 
@@ -77,7 +77,7 @@ def test_a_shared_prior_shows_ids_of_any_name():
 )
 def test_a_doubt_leaves_the_rows_alone_and_names_the_option(columns, option):
     table = read_with(columns)
-    assert table.file_rows is None and starts(table) == [0] and option in notes(table)
+    assert table.order is None and starts(table) == [0] and option in notes(table)
 
 
 @pytest.mark.parametrize(

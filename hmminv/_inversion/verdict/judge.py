@@ -62,7 +62,7 @@ def _notes(case: Case) -> list[str]:
     if case.task.n_symbols is None and not case.estimate.is_open:
         notes.append(
             f"The count of {case.n_seen} symbols was inferred, and B assumes that there are "
-            "no others. Pass n_symbols= if you know it."
+            "no others. State the number of symbols if you know it."
         )
         if case.faults.breaks.size and case.n_seen >= case.n_states:
             notes.append(
