@@ -27,8 +27,13 @@ NEARLY_ALL = 0.9
 def find_clocks(grid: Grid, columns: list[int], *, named: bool) -> dict[int, Array]:
     """Return those of the columns that might tell the time, as numbers. A ``named`` one must."""
     clocks, whole = {}, are_whole(sample_rows(grid.values))
+    rows = np.arange(len(grid.values))
+    sample = np.union1d(rows[:SAMPLE_ROWS], spread(rows, SAMPLE_ROWS))
     for k in columns:
-        clock = _dates(grid, k, named) if k in grid.text else np.asarray(grid.values[:, k], float)
+        clock = _dates(grid, k, sample) if k in grid.text else np.asarray(grid.values[:, k], float)
+        if k in grid.text and clock is not None and np.isfinite(clock).any():
+            # Parsing is slow, so dates that rise in the sample are taken to rise throughout.
+            clock = rows.astype(float) if rises(clock) and not named else _dates(grid, k, rows)
         if clock is not None and np.isfinite(clock).any():
             if named or whole[k] or TIME_NAME(grid.names[k]):
                 clocks[k] = clock
@@ -37,34 +42,22 @@ def find_clocks(grid: Grid, columns: list[int], *, named: bool) -> dict[int, Arr
     return clocks
 
 
-def _dates(grid: Grid, column: int, named: bool) -> Array | None:
-    """Return a column of dates as numbers in the same order, or None if that is not clear."""
-    rows = np.arange(len(grid.values))
-    sample = np.union1d(rows[:SAMPLE_ROWS], spread(rows, SAMPLE_ROWS))
-    readings = _readings(grid.cells(column, sample))
-    # Parsing is slow, so dates that rise in the sample are taken to rise throughout.
-    if not named and any((np.diff(each) > 0).all() for each in readings):
-        return rows.astype(float)
-    if readings and len(sample) < len(rows):
-        readings = _readings(grid.cells(column, rows))
+def _dates(grid: Grid, column: int, rows: Array) -> Array | None:
+    """Return some rows of a column of dates in seconds, or None if their order is not clear."""
+    cells, readings = grid.cells(column, rows), []
+    dates = [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
+    for form in ["", *DATE_FORMATS]:
+        with suppress(ValueError):
+            times = [
+                datetime.strptime(d, form) if form else datetime.fromisoformat(d) for d in dates
+            ]
+            stamps = [time.replace(tzinfo=time.tzinfo or UTC).timestamp() for time in times]
+            seconds = np.array(list(map(dict(zip(dates, stamps, strict=True)).get, cells)), float)
+            readings.append(seconds[last_known(~np.isnan(seconds))])
     # 01/02/2024 reads in two ways. One that keeps the rows in order is the right one.
     readings = [each for each in readings if direction(np.diff(each))] or readings
     orders = {each.argsort(kind="stable").tobytes() for each in readings}
     return readings[0] if len(orders) == 1 else None
-
-
-def _readings(cells: list[str]) -> list[Array]:
-    """Return the seconds under each format that all the cells have."""
-    readings, dates = [], [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
-    for form in [None, *DATE_FORMATS] if dates else []:
-        with suppress(ValueError):
-            parsed = (
-                datetime.strptime(d, form) if form else datetime.fromisoformat(d) for d in dates
-            )
-            stamps = [moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in parsed]
-            seconds = np.array(list(map(dict(zip(dates, stamps, strict=True)).get, cells)), float)
-            readings.append(seconds[last_known(~np.isnan(seconds))])
-    return readings
 
 
 def rises(clock: Array) -> bool:

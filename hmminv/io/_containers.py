@@ -1,11 +1,15 @@
 """Tell a file's container from its content, and let the container's library read it."""
 
 import csv
+import gzip
 import io
 import json
 import re
+import warnings
+import zipfile
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
@@ -14,10 +18,11 @@ from scipy.io.matlab import loadmat, varmats_from_mat
 
 from ._files import decode
 from ._grid import Grid, Options
-from ._packing import MAX_UNPACKED, ZIP, check_size, members, reading, unpack
 from ._text import parse_text
 from ._variables import from_variables
 
+# Bytes that a file may unpack to. Five million rows of five states, at full precision, just fit.
+MAX_UNPACKED = 500_000_000
 PICKLES = ", or holds pickled objects, which are never loaded"
 # In a .mat file of one variable, the bytes of the header and the tag that come before it.
 MAT_PREAMBLE = 136
@@ -26,21 +31,22 @@ JSON_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{]|\[[-+.,\s\deEnulNa]*,[-+.\s\deEn
 
 
 def load(content: bytes | str, options: Options) -> tuple[Grid, str]:
-    """Return the grid in a file, and what to call its container; nothing for plain text or .npy."""
-    packed = False
+    """Return the grid in a file, and what to call its container; nothing for text or .npy."""
     if isinstance(content, bytes):
-        content, packed = unpack(content)
+        if content.startswith(b"\x1f\x8b"):
+            with _reading("gzip file"), gzip.open(io.BytesIO(content)) as stream:
+                content = stream.read(MAX_UNPACKED + 1)
+            _check_size(len(content))
+            grid, container = load(content, options)
+            return grid, f"{container or 'a table'}, packed with gzip"
         if content.startswith(np.lib.format.MAGIC_PREFIX):
-            return _npy(content), "a packed NumPy array" * packed
-        if content.startswith(ZIP) and "xl/workbook.xml" in members(content):
-            return _xlsx(content), "an Excel workbook"
-        for start, name, read in (
-            (ZIP, "NumPy arrays", _npz),
-            ((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"), "MATLAB variables", _mat),
-            (b"PAR1\x15", "a Parquet table", _parquet),
-        ):
-            if content.startswith(start):
-                return from_variables(read(content), options.columns), name
+            return _npy(content), ""
+        if content.startswith(b"PK\x03\x04"):
+            return _archive(content, options)
+        if content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
+            return from_variables(_mat(content), options.columns), "MATLAB variables"
+        if content.startswith(b"PAR1\x15"):
+            return from_variables(_parquet(content), options.columns), "a Parquet table"
     text, guessed = decode(content, options.encoding)
     if not text or text.isspace():
         raise ValueError("The file is empty. Save one belief per line.")
@@ -50,7 +56,7 @@ def load(content: bytes | str, options: Options) -> tuple[Grid, str]:
     if guessed and not "".join(grid.names).isascii():
         option = options.spelling.format("encoding")
         grid.notes.append(f"Read the names as Windows-1252. If they look wrong, set {option}.")
-    return grid, "a packed text table" * packed
+    return grid, ""
 
 
 def _json(text: str) -> dict[str, Any]:
@@ -85,7 +91,7 @@ def _library(module: str, container: str) -> Any:
 def _npy(content: bytes) -> Grid:
     """Read every array in the file: numpy.save appends to an open file."""
     stream, arrays = io.BytesIO(content), []
-    with reading(".npy file", PICKLES):
+    with _reading(".npy file", PICKLES):
         while stream.tell() < len(content):
             arrays.append(np.load(stream, allow_pickle=False))
     if len(arrays) == 1:
@@ -100,11 +106,18 @@ def _npy(content: bytes) -> Grid:
     return grid
 
 
-def _npz(content: bytes) -> dict[str, Any]:
-    if not all(name.endswith(".npy") for name in members(content)):
+def _archive(content: bytes, options: Options) -> tuple[Grid, str]:
+    with _reading("zip archive"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    # No member can unpack to more than the size that it states.
+    _check_size(sum(member.file_size for member in archive.infolist()))
+    if "xl/workbook.xml" in archive.namelist():
+        return _xlsx(content), "an Excel workbook"
+    if not all(name.endswith(".npy") for name in archive.namelist()):
         raise ValueError("The archive is neither .npz nor .xlsx. Unpack it, or save as CSV.")
-    with reading(".npz file", PICKLES), np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-        return dict(arrays)
+    with _reading(".npz file", PICKLES):
+        arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
+    return from_variables(arrays, options.columns), "NumPy arrays"
 
 
 def _mat(content: bytes) -> dict[str, Any]:
@@ -112,27 +125,27 @@ def _mat(content: bytes) -> dict[str, Any]:
         raise ValueError("The file is of MATLAB's version 7.3. Save it with save(..., '-v7').")
     # SciPy unpacks without a limit, so the size is found first.
     size = 0
-    with reading(".mat file"):
+    with _reading(".mat file"):
         for _, variable in varmats_from_mat(io.BytesIO(content)):
             with suppress(zlib.error):  # The variable is not compressed.
                 packed = variable.getvalue()[MAT_PREAMBLE:]
                 size += len(
                     zlib.decompressobj().decompress(packed, max(MAX_UNPACKED - size, 0) + 1)
                 )
-    check_size(size)
-    with reading(".mat file"):
+    _check_size(size)
+    with _reading(".mat file"):
         variables = loadmat(io.BytesIO(content), simplify_cells=True)
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
 def _parquet(content: bytes) -> dict[str, Any]:
     parquet, types = (_library(f"pyarrow.{name}", "Parquet") for name in ("parquet", "types"))
-    with reading("Parquet file"):
+    with _reading("Parquet file"):
         file = parquet.ParquetFile(io.BytesIO(content))
         groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
         entries = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
-    check_size(max(entries * np.dtype(float).itemsize, sum(g.total_byte_size for g in groups)))
-    with reading("Parquet file"):
+    _check_size(max(entries * np.dtype(float).itemsize, sum(g.total_byte_size for g in groups)))
+    with _reading("Parquet file"):
         table = file.read(use_threads=False)
         # NumPy would lose the time zones, and round long ids beside a missing one.
         return {
@@ -142,28 +155,38 @@ def _parquet(content: bytes) -> dict[str, Any]:
 
 
 def _xlsx(content: bytes) -> Grid:
-    """Read the sheet with the most numbers. As text, its titles and gaps are understood."""
-    openpyxl, sheets = _library("openpyxl", "an Excel workbook"), {}
-    with reading("workbook"):
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            # Some writers state a wrong size, and the rows beyond it would be dropped.
-            sheet.reset_dimensions()
-            if any(rows := list(sheet.values)):
-                sheets[sheet.title] = rows
-    if not sheets:
-        raise ValueError("The workbook is empty. Save one belief per row.")
-    title = max(sheets, key=lambda name: sum(type(c) is float for r in sheets[name] for c in r))
-    rows, text = sheets.pop(title), io.StringIO()
-    width = max(map(len, rows))
-    check_size(len(rows) * width * np.dtype(float).itemsize)
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for row in rows:
-        cells = [" ".join(cell.split()) if isinstance(cell, str) else cell for cell in row]
-        writer.writerow(cells + [None] * (width - len(row)))
+    """Read the largest sheet. As text, its titles and gaps are understood."""
+    openpyxl, text = _library("openpyxl", "an Excel workbook"), io.StringIO()
+    with _reading("workbook"):
+        book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
+        sheet = max(book.worksheets, key=lambda sheet: sheet.max_row * sheet.max_column)
+    _check_size(sheet.max_row * sheet.max_column * np.dtype(float).itemsize)
+    # A line break in a cell would shift the numbers of the rows below.
+    rows = ([" ".join(c.split()) if isinstance(c, str) else c for c in row] for row in sheet.values)
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
     grid = parse_text(text.getvalue())
-    if others := ", ".join(map(repr, sheets)):
-        grid.notes.append(
-            f"Read the sheet {title!r}, and left out {others}. Save one alone to read it."
-        )
+    if others := ", ".join(repr(name) for name in book.sheetnames if name != sheet.title):
+        grid.notes.append(f"Left out the smaller sheet(s) {others}. To read one, save it alone.")
     return grid
+
+
+def _check_size(n_bytes: int) -> None:
+    """Refuse a small file that would fill the memory."""
+    if n_bytes > MAX_UNPACKED:
+        raise ValueError(
+            f"The file unpacks to more than the limit of {MAX_UNPACKED // 10**6} MB. Save the log "
+            "as plain CSV or .npy, which have no such limit, or split it."
+        )
+
+
+@contextmanager
+def _reading(container: str, or_else: str = "") -> Iterator[None]:
+    """Give one clear error for the dozen types that libraries raise on a damaged file."""
+    try:
+        # They also warn of styles and headers, which do not bear on the numbers.
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except Exception as error:
+        raise ValueError(
+            f"The {container} is damaged{or_else} ({error}). Save it again."
+        ) from error

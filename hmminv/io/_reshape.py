@@ -8,13 +8,14 @@ from .._inversion.rows.log import MAX_STATES
 from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._cells import parse
-from ._columns import CLEARLY_BETTER, are_whole, best_sum, nearest_scale, sample_rows
+from ._clocks import rises
+from ._columns import CLEARLY_BETTER, ROUNDING_MISS, are_whole, best_sum, nearest_scale, sample_rows
 from ._grid import Grid, combine, listed
 from ._scales import SCALES
 from ._variables import stack_columns
 
-# Share of the states that the steps of a long table have. A misspelt name can leave a third empty.
-MIN_FILLED = 0.6
+# The most states that are looked for in a column that has no labels at all.
+MAX_UNLABELLED = 12
 
 
 def one_belief_per_row(grid: Grid) -> Grid:
@@ -54,37 +55,29 @@ def _from_long(grid: Grid) -> Grid:
     named = bool(asked) and all(name in grid.names or str(name).isdecimal() for name in asked)
     if named and len(asked) > 1:
         return grid
-    numbers = [k for k in range(len(whole)) if k not in grid.text and (whole.all() or not whole[k])]
-    shares = grid.find(asked) if named else numbers
-    keys = {k: grid.codes(k) for k in np.flatnonzero(whole).tolist()}
+    shares = grid.find(asked) if named else np.flatnonzero(~whole).tolist()
+    keys = {k: grid.codes(k) for k in np.flatnonzero(whole).tolist() if k not in shares}
     # Where the states have both a name and a number, the name serves better.
     for key in sorted(keys, key=lambda k: k not in grid.text):
-        for steps in _step_numbers(keys, key):
-            tables = {k: _spread(grid.values[:, k], steps, keys[key]) for k in shares if k != key}
-            found = [k for k, table in tables.items() if _are_beliefs(grid, table)]
-            note = f"The table is in long format, with the states in column {grid.labels(key)}"
-            if len(found) > 1:
-                raise ValueError(
-                    f"{note}. The columns {grid.labels(*found)} each make a belief. Choose one "
-                    f"with {grid.spell('columns')}."
-                )
-            if found:
-                grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
-                grid.options = replace(grid.options, columns=None) if named else grid.options
-                return _widened(grid, keys, key, found[0], steps)
+        counts = np.bincount(keys[key])
+        if np.ptp(counts) or not 1 < len(counts) <= MAX_STATES:
+            continue
+        # The n-th row of each state belongs to the n-th step.
+        rows = keys[key].argsort(kind="stable").reshape(len(counts), -1).T
+        found = [k for k in shares if _are_beliefs(grid, grid.values[rows, k])]
+        note = f"The table is in long format, with the states in column {grid.labels(key)}"
+        if len(found) > 1:
+            raise ValueError(
+                f"{note}. The columns {grid.labels(*found)} each make a belief. Choose one with "
+                f"{grid.spell('columns')}."
+            )
+        if found:
+            grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
+            grid.options = replace(grid.options, columns=None) if named else grid.options
+            return _widened(grid, keys, key, found[0], rows)
+    if len(shares) == 1 and not named:
+        _check_not_long(grid, shares[0], [codes for codes in keys.values() if not rises(codes)])
     return grid
-
-
-def _step_numbers(keys: dict[int, Array], key: int) -> list[Array]:
-    """Return the ways to give each row its step: by the other labels, or by its place."""
-    states, rows, n_states = keys[key], np.arange(len(keys[key])), keys[key].max() + 1
-    if not 1 < n_states <= MAX_STATES:
-        return []
-    others = [codes for k, codes in keys.items() if k != key and codes.max() < rows[-1]]
-    ways = [combine(others, len(rows)), rows // n_states, rows % (len(rows) // n_states)]
-    # Most steps have every state, and none has one twice.
-    ways = [steps for steps in ways if steps.max() * n_states * MIN_FILLED < len(rows)]
-    return [steps for steps in ways if np.bincount(steps * n_states + states).max() == 1]
 
 
 def _are_beliefs(grid: Grid, table: Array) -> bool:
@@ -94,28 +87,32 @@ def _are_beliefs(grid: Grid, table: Array) -> bool:
     return miss <= min(MAX_NOISE, np.sqrt(shares.var(axis=0).sum()) / CLEARLY_BETTER)
 
 
-def _spread(column: Array, steps: Array, states: Array) -> Array:
-    table = np.full((steps.max() + 1, states.max() + 1), np.nan, dtype=column.dtype)
-    table[steps, states] = column
-    return table
-
-
-def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, steps: Array) -> Grid:
+def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, rows: Array) -> Grid:
     """Put the states beside the columns that are the same throughout a step."""
     grid.check_intact(column)
-    firsts = np.unique(steps, return_index=True)[1]
-    entries = {k: keys.get(k, grid.values[:, k]) for k in range(len(grid.names)) if k != column}
-    kept = [k for k, e in entries.items() if np.array_equal(e, e[firsts][steps], equal_nan=True)]
-    if lost := sorted(set(entries) - {*kept, key}):
-        grid.notes.append(f"Left out column {grid.labels(*lost)}.")
-    states = grid.cells(key, np.unique(keys[key], return_index=True)[1])
-    table = _spread(grid.values[:, column], steps, keys[key])
-    if (partial := np.flatnonzero(np.ptp(np.isnan(table).view(np.int8), axis=1))).size:
-        raise ValueError(
-            f"The step on {grid.place(firsts[partial[0]])} lacks one of the states {states}. Give "
-            "each step a probability for every state, and spell each state in one way."
-        )
+    labels = {k: keys.get(k, np.nan_to_num(entries)) for k, entries in enumerate(grid.values.T)}
+    kept = [k for k in labels if k != column and not np.ptp(labels[k][rows], axis=1).any()]
+    if lost := sorted(set(labels) - {*kept, key, column}):
+        grid.notes.append(f"Left out column {grid.labels(*lost)}, which varies within a step.")
+    names, firsts = [*(grid.names[k] for k in kept), *grid.cells(key, rows[0])], rows.min(axis=1)
     others = [np.array(grid.cells(k, firsts), dtype=object) for k in kept]
-    wide = stack_columns([*(grid.names[k] for k in kept), *states], [*others, *table.T])
+    wide = stack_columns(names, [*others, *grid.values[rows.T, column]])
     lines, parts = (None if each is None else each[firsts] for each in (grid.lines, grid.parts))
     return replace(wide, lines=lines, parts=parts, options=grid.options, notes=grid.notes)
+
+
+def _check_not_long(grid: Grid, column: int, keys: list[Array]) -> None:
+    """Refuse to take a column for one of two states if groups of its rows sum to 1 or to 100."""
+    entries = np.nan_to_num(grid.values[:, column])
+    # The rows of a step share all their labels but perhaps one, or else follow one another.
+    ways = [combine(keys[:k] + keys[k + 1 :], len(entries)) for k in range(len(keys) + 1)]
+    ways += [np.arange(len(entries))[: 100 * n] // n for n in range(2, MAX_UNLABELLED + 1)]
+    for steps in ways:
+        sums = np.bincount(steps, entries[: len(steps)]) / (100 if entries.max() > 2 else 1)
+        sums_to_one = np.mean(np.abs(sums - 1) <= ROUNDING_MISS) > 0.75
+        if sums_to_one and 2 < len(sums) < len(steps) and np.ptp(entries) > MAX_NOISE:
+            raise ValueError(
+                f"Groups of rows of column {grid.labels(column)} sum to 1, as in long format, but "
+                "no column names each state once per step. Add or mend that column, and sort by "
+                f"step. If it is one of two states, name it with {grid.spell('columns')}."
+            )

@@ -12,25 +12,17 @@ from .._inversion.rows.noise import MAX_EXCESS, UNDERFLOW, Noise
 from .._typing import Array
 from ._grid import EXACT_DIGITS
 
-# The largest power of ten that a double holds exactly.
-EXACT_POWER = 22
 
-
-def _from_percentages(values: Array) -> Array:
-    """Divide by 100 by moving the decimal point, so that 12.34 gives the double nearest 0.1234."""
-    percent = values.astype(float)
-    places = EXACT_DIGITS - 1 - np.floor(np.log10(np.abs(percent)))
-    powers = np.array([float(10**k) for k in range(EXACT_POWER - 1)])
-    scale = powers[np.nan_to_num(places).clip(0, len(powers) - 1).astype(int)]
-    digits = np.round(percent * scale)
-    shares = np.where(digits / scale == percent, digits / (scale * 100), percent / 100)
-    return shares.astype(values.dtype, copy=False)
+def _tidy(result: Array, source: Array, decimals: int) -> Array:
+    """Where the source has few decimals, undo round-off: 12.34 / 100 must give 0.1234."""
+    is_short = (source.round(decimals) == source) & (source.dtype == np.float64)
+    return np.where(is_short, result.round(EXACT_DIGITS), result)
 
 
 # The way from each scale to probabilities.
 LINEAR: dict[str, Callable[[Array], Array]] = {
     "probability": np.asarray,
-    "percent": _from_percentages,
+    "percent": lambda p: _tidy(p / 100, p, EXACT_DIGITS - 2),
 }
 SCALES = LINEAR | {"log": np.exp, "log2": np.exp2, "log10": partial(np.power, 10)}
 
@@ -47,9 +39,8 @@ def as_beliefs(entries: Array, scale: str) -> Array:
             error = SCALES[scale](noise.sd(magnitude) / UNIFORM_SD) - 1
             unit = 10 ** (np.floor(np.log10(shares)) + np.ceil(np.log10(error / MAX_EXCESS)))
             shares = np.where(unit > UNDERFLOW, np.round(shares / unit) * unit, shares)
-    if shares.shape[1] > 1:
-        return shares
-    rest = 1 - shares
-    if shares.dtype == np.float64:
-        rest = np.where(shares.round(EXACT_DIGITS) == shares, rest.round(EXACT_DIGITS), rest)
-    return np.hstack([rest, shares])
+    return (
+        shares
+        if shares.shape[1] > 1
+        else np.hstack([_tidy(1 - shares, shares, EXACT_DIGITS), shares])
+    )

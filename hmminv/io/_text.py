@@ -1,7 +1,6 @@
 """Turn a text table into a grid of numbers."""
 
 import re
-from contextlib import suppress
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
@@ -23,8 +22,12 @@ CLOSES = re.compile(r'(?:[^"]|"")*+"(?:$|[,;\t ])')
 
 def parse_text(text: str) -> Grid:
     """Read every column of a text table."""
-    _check_line_lengths(text)
     lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE:
+        raise ValueError(
+            f"Line {lines.index(longest) + 1} is longer than the limit of {MAX_LINE:,} characters. "
+            "Save one belief per line."
+        )
     joined = _join_quoted(lines) if '"' in text else []
     layout = find_layout(lines)
     parser = _Parser(layout, None if layout.header is None else lines[layout.header])
@@ -47,24 +50,12 @@ def parse_text(text: str) -> Grid:
         )
 
     def cells(column: int, rows: Array) -> list[str]:
-        return _column([lines[k] for k in (numbers[rows] - 1).tolist()], column, layout.delimiter)
+        fields = (split(lines[number - 1], layout.delimiter) for number in numbers[rows].tolist())
+        return ["".join(each[column : column + 1]) for each in fields]
 
     words = set(np.flatnonzero(~parser.numeric).tolist())
     faults = {k: fault for k, fault in parser.faults.items() if k not in words}
     return Grid(values, layout.names, cells, words, faults, numbers, layout.delimiter, notes=notes)
-
-
-def _check_line_lengths(text: str) -> None:
-    start = 0
-    while len(text) - start > MAX_LINE:
-        end = text.rfind("\n", start, start + MAX_LINE + 1)
-        if end < 0:
-            line = text.count("\n", 0, start) + 1
-            raise ValueError(
-                f"Line {line} is longer than the limit of {MAX_LINE:,} characters. Save one "
-                "belief per line."
-            )
-        start = end + 1
 
 
 def _join_quoted(lines: list[str]) -> list[int]:
@@ -81,17 +72,6 @@ def _join_quoted(lines: list[str]) -> list[int]:
     return joined
 
 
-def _column(lines: list[str], column: int, delimiter: str | None) -> list[str]:
-    """Return one cell of each line, as it is written."""
-    # NumPy splits faster, but not alike where quotes or percentages follow a space.
-    text = "".join(lines)
-    if '"' not in text and (delimiter or "%" not in text):
-        with suppress(ValueError):
-            cells = np.loadtxt(lines, object, None, delimiter, usecols=column, ndmin=1)
-            return [cell.strip() for cell in cells]
-    return ["".join(split(line, delimiter)[column : column + 1]) for line in lines]
-
-
 class _Parser:
     """Parses blocks of lines with NumPy where it can, and cell by cell where it cannot."""
 
@@ -101,8 +81,6 @@ class _Parser:
         self.dtype = np.dtype([("", "f8" if is_numeric else "U1") for is_numeric in self.numeric])
         self.faults: dict[int, tuple[int, str]] = {}
         self.skipped: list[int] = []
-        # Once a block has needed respelling, the next ones are likely to.
-        self.respell = False
 
     def parse(self, lines: list[str], first: int) -> tuple[Array, Array]:
         """Return the rows among ``lines``, and their line numbers."""
@@ -111,8 +89,7 @@ class _Parser:
         if values is None:
             kept = self._rows(lines, first)
             lines, numbers = [lines[k] for k in kept], numbers[kept]
-            self.respell = True
-            values = self._at_once(lines)
+            values = self._at_once(_respell("\n".join(lines), self.delimiter).split("\n"))
         if values is None:
             rows = list(map(self._by_cell, lines, numbers.tolist()))
             values = np.array(rows).reshape(len(lines), len(self.numeric))
@@ -137,10 +114,9 @@ class _Parser:
         text = "" if self.numeric[0] else "".join(lines)
         if any(mark[0] in text for mark in COMMENT_MARKS) and any(map(is_comment, lines)):
             return None
-        plain = _respell("\n".join(lines), self.delimiter).split("\n") if self.respell else lines
         try:
             records = np.loadtxt(
-                plain, self.dtype, comments=None, delimiter=self.delimiter, quotechar='"', ndmin=1
+                lines, self.dtype, comments=None, delimiter=self.delimiter, quotechar='"', ndmin=1
             )
         except ValueError:
             return None

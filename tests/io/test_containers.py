@@ -1,7 +1,5 @@
-import bz2
 import gzip
 import json
-import lzma
 import sys
 import zipfile
 
@@ -31,8 +29,7 @@ def cell_array(*arrays):
 @pytest.mark.parametrize(
     "content",
     [
-        bz2.compress(FRAME.to_csv().encode()),
-        lzma.compress(FRAME.to_json().encode()),
+        gzip.compress(FRAME.to_json().encode()),
         gzip.compress(appended(ROWS)),
         appended(*ROWS),
         appended(ROWS.T),
@@ -50,7 +47,7 @@ def cell_array(*arrays):
         "[Run 3]\n" + FRAME.to_csv(),
         "".join(f"[2024-03-01 10:0{k}] {a} {b}\n" for k, (a, b) in enumerate(ROWS)),
     ],
-    ids=range(18),
+    ids=range(17),
 )
 def test_every_container_gives_the_same_rows(content):
     table = read(content)
@@ -101,7 +98,7 @@ def test_a_workbook_may_have_a_title_and_other_sheets():
     sheet["C4"] = "two\nlines"
     table = read(written(book.save))
     assert_array_equal(table, ROWS)
-    assert table.lines.tolist() == [4, 5, 6, 7] and "left out 'Sheet'" in notes(table)
+    assert table.lines.tolist() == [4, 5, 6, 7] and "sheet(s) 'Sheet'" in notes(table)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +114,7 @@ def test_a_missing_library_names_the_extra(container, module, monkeypatch):
 @pytest.mark.parametrize("container", ["gz", "npz", "mat", "parquet", "xlsx"])
 def test_the_unpacked_size_is_limited(container, monkeypatch):
     content = CONTAINERS[container](pd.concat([FRAME] * 50))
-    monkeypatch.setattr("hmminv.io._packing.MAX_UNPACKED", 1000)
+    monkeypatch.setattr("hmminv.io._containers.MAX_UNPACKED", 1000)
     with pytest.raises(ValueError, match="unpacks to more than the limit"):
         read(content)
 

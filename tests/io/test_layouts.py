@@ -125,9 +125,9 @@ STEPS = "t,state,p\n" + "".join(f"{t},a,.{t % 4 + 1}\n{t},b,.{9 - t % 4}\n" for 
     "text, options, message",
     [
         (LONG, {}, "long format.*'prior', 'p' each make a belief.*columns="),
-        (STEPS.replace("\n7,a,.4", ""), {}, "step on line 16 lacks one of the states"),
+        (STEPS.replace("\n7,a,.4", ""), {}, "long format, but no column names each state once"),
         (STEPS.replace("\n7,a,.4", "\n7,a,x"), {}, "Line 16 has 'x'"),
-        (STEPS.replace("\n7,a,", "\n7,A,"), {}, "lacks one of the states .'a', 'b', 'A'"),
+        (STEPS.replace("\n7,a,", "\n7,A,"), {}, "each state once per step"),
         ("a,.25,.6,.1,.3\nb,.75,.4,.9,.7\nc,0,0,x,0", {}, "Line 3 has 'x'"),
         ("p\n-.3\n-1.5\n-.9", {}, "no probabilities.*scale="),
         ("p\n.3\n.5", {"scale": "odds"}, "scale is 'odds'"),
