@@ -1,5 +1,7 @@
 """Files, frames and ragged arrays reach every estimator with their names and their breaks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -72,6 +74,44 @@ def test_the_calibrator_pairs_the_states_with_the_columns():
     calibrator.fit(TABLE, np.array(NAMES)[states])
     assert calibrator.states_.tolist() == NAMES
     assert_array_equal(calibrator.emissionprob_, expected)
+
+
+ROWS = np.argsort(TIME, kind="stable")
+INTERLEAVED = BeliefTable(TABLE[ROWS], TABLE.columns, TIME[ROWS], None, (), ROWS.argsort())
+
+
+def test_everything_per_row_is_in_the_order_of_the_file():
+    plain = InverseHMMFilter(random_state=0).fit(TABLE)
+    mixed = InverseHMMFilter(random_state=0).fit(INTERLEAVED, symbols=plain.labels_[ROWS])
+    assert_array_equal(mixed.labels_, plain.labels_[ROWS])
+    assert_array_equal(plain.residuals(INTERLEAVED), plain.residuals(TABLE)[ROWS])
+    assert_array_equal(plain.predict([TABLE, INTERLEAVED]), [*plain.labels_, *mixed.labels_])
+    weights = np.arange(len(TABLE))
+    score = plain.score(TABLE, sample_weight=weights)
+    assert plain.score(INTERLEAVED, sample_weight=weights[ROWS]) == score
+
+
+def test_a_bad_row_is_numbered_as_in_the_file():
+    values = INTERLEAVED.values.copy()
+    values[7] *= 2
+    with pytest.raises(ValueError, match="Row 7 of X"):
+        InverseHMMFilter().fit(replace(INTERLEAVED, values=values))
+
+
+@pytest.mark.parametrize("form", [np.array, list, pd.Series])
+def test_the_calibrator_takes_the_states_in_the_order_of_the_file(form):
+    states = np.array(NAMES)[np.concatenate([episode.states for episode in EPISODES])]
+    plain = RemoteSensorCalibrator().fit(TABLE, states)
+    mixed = RemoteSensorCalibrator().fit(INTERLEAVED, form(states[ROWS]))
+    assert_array_equal(mixed.emissionprob_, plain.emissionprob_)
+    assert_array_equal(mixed.labels_, plain.labels_[ROWS])
+    assert_array_equal(mixed.predict(INTERLEAVED), mixed.labels_)
+
+
+def test_a_monitor_asks_for_the_rows_in_time_order():
+    with pytest.raises(ValueError, match="in_time_order"):
+        FilterChangeDetector().fit(INTERLEAVED)
+    assert_array_equal(INTERLEAVED.in_time_order(), TABLE)
 
 
 def test_the_detector_takes_a_table():

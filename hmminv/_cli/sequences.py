@@ -31,7 +31,7 @@ class Sequences:
         self.state_names = tables[model].columns
         joined = join_sequences(self.tables, time=None)
         self.beliefs, time = joined.table, joined.per_row["time"]
-        restarts = [] if time is None else np.flatnonzero(np.diff(time) <= 0) + 1
+        restarts = np.flatnonzero(np.diff([] if time is None else time) <= 0) + 1
         self.n_sequences = len(np.union1d(np.asarray(joined.starts), restarts))
         self.starts = np.cumsum([0, *(table.values[..., 0].size for table in self.tables)])
 

@@ -89,10 +89,8 @@ def read_table(file: File, options: Options) -> BeliefTable:
         # Side columns may hold anything, and each is tried on every scale.
         with np.errstate(all="ignore"):
             grid, container = load(read_all(file), options)
-            grid.options, grid.notes = (
-                options,
-                [f"{READ_AS}{container}."] * bool(container) + grid.notes,
-            )
+            grid.options = options
+            grid.notes[:0] = [f"{READ_AS}{container}."] * bool(container)
             return _choose(one_belief_per_row(grid))
     except RecursionError as error:
         raise ValueError(f"{name_of(file)}: It is nested too deeply. Save a table.") from error
@@ -107,19 +105,14 @@ def _choose(grid: Grid) -> BeliefTable:
     values = grid.values if columns == every else grid.values.take(columns, axis=1)
     _check_complete(grid, columns, values)
     values = as_beliefs(values, states.scale)
-    names = (
-        [grid.names[k] or str(k) for k in columns] if any(grid.names[k] for k in columns) else []
-    )
+    is_named = any(grid.names[k] for k in columns)
+    names = [grid.names[k] or str(k) for k in columns if is_named]
     if states.scale != "probability":
-        words = (
-            "percentages" if states.scale == "percent" else f"log-probabilities ({states.scale})"
-        )
+        words = "percentages" if states.scale == "percent" else f"{states.scale}-probabilities"
         notes.append(f"Read the entries as {words}.")
     if len(columns) == 1:
-        names = names and [f"not {names[0]}", names[0]]
-        notes.append(
-            f"Read column {grid.labels(*columns)} as the probability of the second of two states."
-        )
+        names, label = names and [f"not {names[0]}", names[0]], grid.labels(*columns)
+        notes.append(f"Read column {label} as the probability of the second of two states.")
     if states.miss > MAX_MISS:
         notes.append(states.doubt)
     if states.slight:
@@ -129,8 +122,10 @@ def _choose(grid: Grid) -> BeliefTable:
         )
     order, time, used = arrange(grid, columns)
     if unused := [k for k in sorted(set(every) - {*columns, *used}) if _holds_anything(grid, k)]:
-        left_out = f"column{'s' * (len(unused) > 1)} {grid.labels(*unused)}"
-        notes.append(f"Left out {left_out}, and took {values.shape[1]} states.")
+        notes.append(
+            f"Left out column{'s' * (len(unused) > 1)} {grid.labels(*unused)}. If one holds ids or "
+            f"the time, name it with {grid.spell('sequence')} or {grid.spell('step')}."
+        )
     if order is not None:
         notes.append("The rows keep the file's order, and a fit takes them in time order.")
     elif grid.parts is not None and not np.ptp(np.bincount(grid.parts)):
@@ -142,9 +137,8 @@ def _choose(grid: Grid) -> BeliefTable:
 
 def _holds_anything(grid: Grid, column: int) -> bool:
     """Tell a column from the empty field after a trailing delimiter."""
-    if grid.names[column] or column in grid.text or column in grid.faults:
-        return True
-    return not np.isnan(grid.values[:, column]).all()
+    has_text = bool(grid.names[column]) or column in (*grid.text, *grid.faults)
+    return has_text or not np.isnan(grid.values[:, column]).all()
 
 
 def _check_complete(grid: Grid, states: list[int], values: Array) -> None:

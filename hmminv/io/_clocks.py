@@ -24,35 +24,35 @@ MOSTLY = 0.5
 NEARLY_ALL = 0.9
 
 
-def find_clocks(grid: Grid, columns: list[int], *, named: bool) -> dict[int, Array]:
-    """Return those of the columns that might tell the time, as numbers. A ``named`` one must."""
-    clocks, whole = {}, are_whole(sample_rows(grid.values))
-    rows = np.arange(len(grid.values))
-    sample = np.union1d(rows[:SAMPLE_ROWS], spread(rows, SAMPLE_ROWS))
-    for k in columns:
+def find_clocks(grid: Grid, others: list[int], named: list[int]) -> dict[int, Array]:
+    """Return the columns that might tell the time, as numbers. A ``named`` one must."""
+    grid.check_intact(*named)
+    clocks, whole, rows = {}, are_whole(sample_rows(grid.values)), np.arange(len(grid.values))
+    sample = np.append(rows[:SAMPLE_ROWS], spread(rows[SAMPLE_ROWS:], SAMPLE_ROWS))
+    for k in [*others, *named]:
         clock = _dates(grid, k, sample) if k in grid.text else np.asarray(grid.values[:, k], float)
         if k in grid.text and clock is not None and np.isfinite(clock).any():
             # Parsing is slow, so dates that rise in the sample are taken to rise throughout.
             clock = rows.astype(float) if rises(clock) and not named else _dates(grid, k, rows)
-        if clock is not None and np.isfinite(clock).any():
-            if named or whole[k] or TIME_NAME(grid.names[k]):
-                clocks[k] = clock
-        elif named:
-            raise ValueError(f"Column {grid.labels(k)} has no order. Name numbers or ISO dates.")
+        if clock is None or not np.isfinite(clock).any():
+            if k in named:
+                raise ValueError(f"Column {grid.labels(k)} has no order. Use numbers or ISO dates.")
+        elif k in named or whole[k] or TIME_NAME(grid.names[k]):
+            clocks[k] = clock
     return clocks
 
 
 def _dates(grid: Grid, column: int, rows: Array) -> Array | None:
     """Return some rows of a column of dates in seconds, or None if their order is not clear."""
     cells, readings = grid.cells(column, rows), []
-    dates = [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
+    days = [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
     for form in ["", *DATE_FORMATS]:
         with suppress(ValueError):
-            times = [
-                datetime.strptime(d, form) if form else datetime.fromisoformat(d) for d in dates
-            ]
+            times = (
+                datetime.strptime(d, form) if form else datetime.fromisoformat(d) for d in days
+            )
             stamps = [time.replace(tzinfo=time.tzinfo or UTC).timestamp() for time in times]
-            seconds = np.array(list(map(dict(zip(dates, stamps, strict=True)).get, cells)), float)
+            seconds = np.array(list(map(dict(zip(days, stamps, strict=True)).get, cells)), float)
             readings.append(seconds[last_known(~np.isnan(seconds))])
     # 01/02/2024 reads in two ways. One that keeps the rows in order is the right one.
     readings = [each for each in readings if direction(np.diff(each))] or readings

@@ -9,7 +9,7 @@ from .._inversion.rows.log import spread
 from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._grid import Grid
-from ._names import ID_NAME, PERCENT_NAME, STEP_NAME, TIME_NAME
+from ._names import ID_NAME, PERCENT_NAME, PROBABILITY_NAME, STEP_NAME, TIME_NAME
 from ._scales import LINEAR, SCALES
 
 # Rows that suffice to tell which columns add up to a belief.
@@ -70,9 +70,8 @@ def choose_states(grid: Grid) -> States:
             f"but so do {'; and '.join(grid.labels(*rival) for rival in states.rivals)}. Choose "
             f"the states with {grid.spell('columns')}."
         )
-    if states and states.miss <= MAX_NOISE:
-        # Noise may explain the rest, or a state may be missing. The fit tells which.
-        return _guessed(grid, states, states.columns) if states.miss > ROUNDING_MISS else states
+    if states and states.miss <= ROUNDING_MISS:
+        return states
     filled, whole = _filled(grid, sample), are_whole(sample)
     if grid.delimiter == "," and not states and filled.sum() > 1 and whole[filled].all():
         raise ValueError(
@@ -82,7 +81,11 @@ def choose_states(grid: Grid) -> States:
         )
     counting = whole & (np.diff(sample, axis=0) > 0).all(axis=0) & (len(sample) > 2)
     numbers = np.flatnonzero(filled & ~counting).tolist()
-    candidates = _probabilities(grid, sample, numbers)
+    # Noise may explain sums that come close, or a state may be missing. The fit tells which.
+    states = states or States(numbers, grid.options.scale or "probability", np.inf)
+    candidates = (
+        states.columns if states.miss <= MAX_NOISE else _probabilities(grid, sample, numbers)
+    )
     if len(candidates) == 1:
         return _on_their_scale(grid, sample, candidates)
     if len(numbers) == 1:
@@ -90,13 +93,9 @@ def choose_states(grid: Grid) -> States:
             f"Column {grid.labels(*numbers)} holds no probabilities. If it holds their logarithms, "
             f"say so with {grid.spell('scale')}."
         )
-    states = states or States(numbers, grid.options.scale or "probability", np.inf)
-    return _guessed(grid, states, candidates or numbers)
-
-
-def _guessed(grid: Grid, states: States, candidates: list[int]) -> States:
+    listing = grid.labels(*candidates or numbers)
     return states._replace(
-        doubt=f"No set of columns sums to 1. The candidates are {grid.labels(*candidates)}. Choose "
+        doubt=f"No set of columns sums to 1. The candidates are {listing}. Choose "
         f"with {grid.spell('columns')}: one column per state, or a single one for two states."
     )
 
@@ -112,13 +111,14 @@ def _probabilities(grid: Grid, sample: Array, columns: list[int]) -> list[int]:
     """Return the columns that could each be the probability of a state."""
     names, whole = grid.names, are_whole(sample)
     columns = [k for k in columns if not (names[k] and TIME_NAME(names[k]))]
+    named = [k for k in columns if PROBABILITY_NAME(names[k])]
     # Whole numbers are labels, unless there is nothing else.
     columns = [k for k in columns if not whole[k]] or columns
     for scale in [grid.options.scale] if grid.options.scale else LINEAR:
         shares = SCALES[scale](sample[:, columns])
         outside = (np.abs(shares - 0.5) > 0.5 + MAX_NOISE).mean(axis=0) > MAX_BAD_ROWS
         if inside := np.array(columns)[~outside & ((shares < 0).mean(axis=0) < 0.5)].tolist():
-            return sorted({*inside, *(k for k in columns if PERCENT_NAME(names[k]))})
+            return sorted({*inside, *named})
     return []
 
 
@@ -134,9 +134,7 @@ def _on_their_scale(grid: Grid, sample: Array, columns: list[int]) -> States:
 def nearest_scale(grid: Grid, entries: Array) -> tuple[float, str]:
     """Return the least miss of the entries' sums on any scale, and that scale."""
     given, sample = grid.options.scale, sample_rows(entries)
-    least, scale = min(
-        (_miss(SCALES[each](sample)), each) for each in SCALES if given in (None, each)
-    )
+    least, scale = min((_miss(SCALES[s](sample)), s) for s in ([given] if given else SCALES))
     plausible = given or least <= (MAX_MISS if scale in LINEAR else MAX_NOISE)
     return least, scale if plausible else "probability"
 

@@ -43,7 +43,7 @@ def load(content: bytes | str, options: Options) -> tuple[Grid, str]:
             return _npy(content), ""
         if content.startswith(b"PK\x03\x04"):
             return _archive(content, options)
-        if content.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
+        if content.startswith(b"MATLAB 5.0 MAT"):
             return from_variables(_mat(content), options.columns), "MATLAB variables"
         if content.startswith(b"PAR1\x15"):
             return from_variables(_parquet(content), options.columns), "a Parquet table"
@@ -71,10 +71,8 @@ def _json(text: str) -> dict[str, Any]:
     document = documents[0] if len(documents) == 1 else documents
     if not (isinstance(document, dict) and {type(inner) for inner in document.values()} == {dict}):
         return {"": document}
-    # pandas nests objects, by column or by row. The longer of the two levels counts the rows.
+    # pandas writes each column as an object, whose keys are the index.
     keys = dict.fromkeys(key for inner in document.values() for key in inner)
-    if len(keys) <= len(document):
-        return {"": [{"": key, **inner} for key, inner in document.items()]}
     return {"": list(keys)} | {name: list(map(inner.get, keys)) for name, inner in document.items()}
 
 
@@ -121,8 +119,6 @@ def _archive(content: bytes, options: Options) -> tuple[Grid, str]:
 
 
 def _mat(content: bytes) -> dict[str, Any]:
-    if content.startswith(b"MATLAB 7.3"):
-        raise ValueError("The file is of MATLAB's version 7.3. Save it with save(..., '-v7').")
     # SciPy unpacks without a limit, so the size is found first.
     size = 0
     with _reading(".mat file"):
@@ -139,7 +135,7 @@ def _mat(content: bytes) -> dict[str, Any]:
 
 
 def _parquet(content: bytes) -> dict[str, Any]:
-    parquet, types = (_library(f"pyarrow.{name}", "Parquet") for name in ("parquet", "types"))
+    parquet = _library("pyarrow.parquet", "Parquet")
     with _reading("Parquet file"):
         file = parquet.ParquetFile(io.BytesIO(content))
         groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
@@ -149,7 +145,7 @@ def _parquet(content: bytes) -> dict[str, Any]:
         table = file.read(use_threads=False)
         # NumPy would lose the time zones, and round long ids beside a missing one.
         return {
-            name: column.to_numpy() if types.is_floating(column.type) else column.to_pylist()
+            name: column.to_numpy() if column.type in ("float", "double") else column.to_pylist()
             for name, column in zip(table.column_names, table.columns, strict=True)
         }
 

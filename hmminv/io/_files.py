@@ -1,6 +1,5 @@
 """Bytes in and out: paths and file objects, encodings, and writes that are all or nothing."""
 
-import codecs
 import os
 import shutil
 import uuid
@@ -11,14 +10,10 @@ from typing import IO, Any, TypeAlias
 
 File: TypeAlias = str | os.PathLike[str] | IO[Any]
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-BYTE_ORDER_MARKS = {
-    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
-}
 OTHER_FORMATS = {
     (b"\xd0\xcf\x11\xe0",): "an .xls workbook",
     (b"\x89HDF",): "HDF5",
+    (b"MATLAB 7.3",): "of MATLAB's version 7.3, which save(..., '-v7') avoids",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
 }
 SAVE_AGAIN = "Save the table as CSV, or with numpy.save."
@@ -75,8 +70,9 @@ def decode(content: bytes | str, encoding: str | None = None) -> tuple[str, bool
 
 
 def _unicode_form(content: bytes) -> str | None:
-    for marks, encoding in BYTE_ORDER_MARKS.items():
-        if content.startswith(marks):
+    # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if content.startswith("\ufeff".encode(encoding)):
             return encoding
     # In UTF-16, every other byte of a table of numbers is zero.
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):

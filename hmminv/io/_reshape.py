@@ -1,6 +1,7 @@
 """Bring a grid in long format, or with its states in rows, to one belief per row."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._cells import parse
 from ._clocks import rises
-from ._columns import CLEARLY_BETTER, ROUNDING_MISS, are_whole, best_sum, nearest_scale, sample_rows
+from ._columns import CLEARLY_BETTER, are_whole, best_sum, nearest_scale, sample_rows
 from ._grid import Grid, combine, listed
 from ._scales import SCALES
 from ._variables import stack_columns
 
-# The most states that are looked for in a column that has no labels at all.
-MAX_UNLABELLED = 12
+# Where no column names the states: the most of them, and of columns, that are tried.
+MAX_TRIED = 12
 
 
 def one_belief_per_row(grid: Grid) -> Grid:
@@ -55,8 +56,9 @@ def _from_long(grid: Grid) -> Grid:
     named = bool(asked) and all(name in grid.names or str(name).isdecimal() for name in asked)
     if named and len(asked) > 1:
         return grid
-    shares = grid.find(asked) if named else np.flatnonzero(~whole).tolist()
-    keys = {k: grid.codes(k) for k in np.flatnonzero(whole).tolist() if k not in shares}
+    numbers = [k for k in range(len(whole)) if k not in grid.text and (whole.all() or not whole[k])]
+    shares = grid.find(asked) if named else numbers
+    keys = {k: grid.codes(k) for k in np.flatnonzero(whole).tolist()}
     # Where the states have both a name and a number, the name serves better.
     for key in sorted(keys, key=lambda k: k not in grid.text):
         counts = np.bincount(keys[key])
@@ -64,7 +66,7 @@ def _from_long(grid: Grid) -> Grid:
             continue
         # The n-th row of each state belongs to the n-th step.
         rows = keys[key].argsort(kind="stable").reshape(len(counts), -1).T
-        found = [k for k in shares if _are_beliefs(grid, grid.values[rows, k])]
+        found = [k for k in shares if k != key and _are_beliefs(grid, grid.values[rows, k])]
         note = f"The table is in long format, with the states in column {grid.labels(key)}"
         if len(found) > 1:
             raise ValueError(
@@ -75,8 +77,8 @@ def _from_long(grid: Grid) -> Grid:
             grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
             grid.options = replace(grid.options, columns=None) if named else grid.options
             return _widened(grid, keys, key, found[0], rows)
-    if len(shares) == 1 and not named:
-        _check_not_long(grid, shares[0], [codes for codes in keys.values() if not rises(codes)])
+    if not named and not whole.all():
+        _check_not_long(grid, shares, [codes for codes in keys.values() if not rises(codes)])
     return grid
 
 
@@ -101,16 +103,19 @@ def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, rows: Ar
     return replace(wide, lines=lines, parts=parts, options=grid.options, notes=grid.notes)
 
 
-def _check_not_long(grid: Grid, column: int, keys: list[Array]) -> None:
+def _check_not_long(grid: Grid, columns: list[int], keys: list[Array]) -> None:
     """Refuse to take a column for one of two states if groups of its rows sum to 1 or to 100."""
-    entries = np.nan_to_num(grid.values[:, column])
+    rows, keys = np.arange(len(grid.values)), keys[:MAX_TRIED]
     # The rows of a step share all their labels but perhaps one, or else follow one another.
-    ways = [combine(keys[:k] + keys[k + 1 :], len(entries)) for k in range(len(keys) + 1)]
-    ways += [np.arange(len(entries))[: 100 * n] // n for n in range(2, MAX_UNLABELLED + 1)]
-    for steps in ways:
-        sums = np.bincount(steps, entries[: len(steps)]) / (100 if entries.max() > 2 else 1)
-        sums_to_one = np.mean(np.abs(sums - 1) <= ROUNDING_MISS) > 0.75
-        if sums_to_one and 2 < len(sums) < len(steps) and np.ptp(entries) > MAX_NOISE:
+    ways = [combine(keys[:k] + keys[k + 1 :], len(rows)) for k in range(len(keys) + 1)]
+    ways += [rows[: n * MAX_STATES] // n for n in range(2, MAX_TRIED + 1)]
+    restore = SCALES[grid.options.scale or "probability"]
+    for column, steps in product(columns[:MAX_TRIED], ways):
+        shares = np.nan_to_num(restore(grid.values[: len(steps), column].astype(float)))
+        shares /= 100 if shares.max() > 2 else 1
+        sums = np.bincount(steps, shares)
+        limit = min(MAX_NOISE, shares.std() / CLEARLY_BETTER)
+        if 2 < len(sums) < len(steps) and np.quantile(np.abs(sums - 1), 0.75) < limit:
             raise ValueError(
                 f"Groups of rows of column {grid.labels(column)} sum to 1, as in long format, but "
                 "no column names each state once per step. Add or mend that column, and sort by "

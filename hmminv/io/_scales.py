@@ -1,7 +1,6 @@
 """The scales on which probabilities are logged, and the way back from each."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -20,11 +19,14 @@ def _tidy(result: Array, source: Array, decimals: int) -> Array:
 
 
 # The way from each scale to probabilities.
-LINEAR: dict[str, Callable[[Array], Array]] = {
+SCALES: dict[str, Callable[[Array], Array]] = {
     "probability": np.asarray,
     "percent": lambda p: _tidy(p / 100, p, EXACT_DIGITS - 2),
+    "log": np.exp,
+    "log2": np.exp2,
+    "log10": lambda p: 10**p,
 }
-SCALES = LINEAR | {"log": np.exp, "log2": np.exp2, "log10": partial(np.power, 10)}
+LINEAR = ("probability", "percent")
 
 
 def as_beliefs(entries: Array, scale: str) -> Array:
@@ -39,8 +41,6 @@ def as_beliefs(entries: Array, scale: str) -> Array:
             error = SCALES[scale](noise.sd(magnitude) / UNIFORM_SD) - 1
             unit = 10 ** (np.floor(np.log10(shares)) + np.ceil(np.log10(error / MAX_EXCESS)))
             shares = np.where(unit > UNDERFLOW, np.round(shares / unit) * unit, shares)
-    return (
-        shares
-        if shares.shape[1] > 1
-        else np.hstack([_tidy(1 - shares, shares, EXACT_DIGITS), shares])
-    )
+    if shares.shape[1] > 1:
+        return shares
+    return np.hstack([_tidy(1 - shares, shares, EXACT_DIGITS), shares])

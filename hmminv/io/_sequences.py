@@ -20,9 +20,8 @@ def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, 
     taken = [*states, *(step or []), *(ids or [])]
     if len(step or []) > 1 or len(set(taken)) < len(taken):
         raise ValueError(f"Name one column with {grid.spell('step')}, and none in two roles.")
-    grid.check_intact(*step or [])
     others = sorted(set(range(len(grid.names))) - set(taken))
-    clocks = find_clocks(grid, others if step is None else step, named=step is not None)
+    clocks = find_clocks(grid, others, step or [])
     ids = _find_ids(grid, others, clocks, states) if ids is None else ids
     if not (clocks or ids) and grid.parts is None:
         return None, None, []
@@ -31,14 +30,13 @@ def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, 
     order = codes.argsort(kind="stable")
     starts, mixed = np.diff(codes[order], prepend=-1) != 0, not rises(order)
     if ids:
-        note = f"Took {starts.sum():,} sequence(s) from the ids in column {grid.labels(*ids)}"
-        grid.notes.append(note + ", whose rows are interleaved" * mixed + ".")
-    if not step:
-        # A count that runs through interleaved sequences numbers the file's rows, not steps.
-        clocks = {k: c for k, c in clocks.items() if k not in ids and not (mixed and rises(c))}
-    timed = step or [
-        k for k in clocks if k in grid.text or _tells_time(grid.names[k], k < min(states))
-    ]
+        note = f"Took {starts.sum():,} sequence(s) from the ids in column {grid.labels(*ids)}."
+        doubt = f" They are interleaved. If it counts steps, name it with {grid.spell('step')}."
+        grid.notes.append(note + doubt * mixed)
+    # A count that runs through interleaved sequences numbers the file's rows, not steps.
+    usable = [k for k in clocks if k not in ids and not (mixed and rises(clocks[k]))]
+    clocks = {k: clocks[k] for k in (usable if step is None else step)}
+    timed = step or [k for k in clocks if _tells_time(grid, k, states)]
     # A named step sorts each sequence, unless it repeats itself there or is missing somewhere.
     by_step = np.lexsort((clocks[step[0]], codes)) if step else order
     if step and (np.diff(clocks[step[0]][by_step])[~starts[1:]] > 0).all():
@@ -48,18 +46,14 @@ def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, 
     clocks = {k: clock[order] for k, clock in clocks.items()}
     step = step or _find_counter(grid, clocks, timed)
     time = _time(grid, step[0], clocks[step[0]], order, starts) if step else count_on(1 - starts)
-    in_file = time if rises(order) else time[order.argsort()]
-    return (
-        None if rises(order) else order,
-        in_file if step or starts[1:].any() else None,
-        ids + step,
-    )
+    in_file = time[order.argsort()] if step or starts[1:].any() else None
+    return None if rises(order) else order, in_file, ids + step
 
 
 def _named(grid: Grid, columns: Columns | None) -> list[int] | None:
-    if columns is None:
-        return None
-    return [] if str(columns) == "none" and "none" not in grid.names else grid.find(columns)
+    if str(columns) == "none" and "none" not in grid.names:
+        return []
+    return None if columns is None else grid.find(columns)
 
 
 def _find_ids(grid: Grid, columns: list[int], clocks: Clocks, states: list[int]) -> list[int]:
@@ -91,39 +85,28 @@ def _find_ids(grid: Grid, columns: list[int], clocks: Clocks, states: list[int])
             strides = np.diff(clocks[step][order])[np.diff(codes[order]) == 0]
             if strides.all() and direction(strides) and codes.max() * MIN_REPEATS < n_rows:
                 return [k]
-    if runs := [k for k, codes in labels.items() if direction(np.diff(codes)) and not counters]:
-        grid.notes.append(
-            f"Column {grid.labels(*runs)} divides the rows into runs, which were not taken for "
-            f"sequences. If they are, name it with {grid.spell('sequence')}."
-        )
     return []
 
 
-def _tells_time(name: str, precedes_states: bool) -> bool:
-    """Say whether a column of numbers has the name of a step, or the place of an index."""
-    if not name:
-        return precedes_states
-    return bool((STEP_NAME(name) or TIME_NAME(name)) and not COUNTDOWN_NAME(name))
+def _tells_time(grid: Grid, column: int, states: list[int]) -> bool:
+    """Say whether a column holds dates, or has the name of a step or the place of an index."""
+    name = grid.names[column]
+    fits = (STEP_NAME(name) or TIME_NAME(name)) if name else column < min(states)
+    return column in grid.text or bool(fits and not COUNTDOWN_NAME(name))
 
 
 def _newest_first(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -> bool:
     """Say whether time runs up the file. Dates outrank a named step, and that an index."""
-    strides = {k: np.diff(clock)[~starts[1:]] for k, clock in clocks.items()}
-    falling = [k for k, each in strides.items() if (each < 0).sum() > (each > 0).sum()]
-    falling = [k for k in falling if grid.options.step is not None or is_counter(clocks[k][::-1])]
-    ways = {k: -1 if k in falling else direction(strides[k]) for k in timed}
-    ranks = {k: (k in grid.text, bool(grid.names[k])) for k, way in ways.items() if way}
+    ways = {k: direction(np.diff(clock)[~starts[1:]]) for k, clock in clocks.items()}
+    # A counter that restarts goes both ways.
+    ways |= {k: -1 for k, c in clocks.items() if is_counter(c[::-1]) and not is_counter(c)}
+    ranks = {k: (k in grid.text, bool(grid.names[k])) for k in timed if ways[k]}
     witnesses = [k for k, rank in ranks.items() if rank == max(ranks.values())]
     if witnesses and all(ways[k] < 0 for k in witnesses):
         grid.notes.append(f"Column {grid.labels(*witnesses)} shows that the newest row is first.")
         return True
-    doubts = [k for k in clocks if k in falling or (k in grid.text and (strides[k] < 0).any())]
-    # A time of day falls at midnight, which the dates beside it explain.
-    if doubts and grid.options.step is None and not grid.text.intersection(witnesses):
-        grid.notes.append(
-            f"Column {grid.labels(*doubts)} does not rise, but the rows were left in their order. "
-            f"If it tells the time, name it with {grid.spell('step')}."
-        )
+    if not witnesses and (falling := [k for k, way in ways.items() if way < 0]):
+        grid.notes.append(f"Column {grid.labels(*falling)} falls, but may not be the time.")
     return False
 
 
@@ -150,5 +133,6 @@ def _time(grid: Grid, step: int, clock: Array, order: Array, starts: Array) -> A
     note = f"Column {grid.labels(step)} counts the steps, and is left out of the states."
     if (jumps := np.flatnonzero((strides != 1) & ~starts)).size:
         note += f" It marks {jumps.size} break(s), the first at {grid.place(order[jumps[0]])}."
+        note += f" If the rows are interleaved, name their ids with {grid.spell('sequence')}."
     grid.notes.append(note)
     return count_on(strides * ~starts) if (strides[starts] > 0).any() else time

@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
 
 from .._inversion.verdict.report import list_rows
 from .._typing import Array
@@ -45,9 +44,7 @@ def parse_text(text: str) -> Grid:
         listed = list_rows(np.sort(skipped)).replace("row", "line", 1)
         notes.append(f"Skipped {listed}: no belief there.")
     if joined:
-        notes.append(
-            f"{len(joined)} quoted field(s) hold a line break, the first on line {joined[0]}."
-        )
+        notes.append(f"A quoted field holds a line break, first on line {joined[0]}.")
 
     def cells(column: int, rows: Array) -> list[str]:
         fields = (split(lines[number - 1], layout.delimiter) for number in numbers[rows].tolist())
@@ -87,25 +84,17 @@ class _Parser:
         numbers = np.arange(first, first + len(lines))
         values = self._at_once(lines)
         if values is None:
-            kept = self._rows(lines, first)
+            skipped = {k for k, line in enumerate(lines) if line == self.header or is_comment(line)}
+            self.skipped += [first + k for k in skipped]
+            filled = (k for k, line in enumerate(lines) if not is_blank(line, self.delimiter))
+            kept = [k for k in filled if k not in skipped]
             lines, numbers = [lines[k] for k in kept], numbers[kept]
             values = self._at_once(_respell("\n".join(lines), self.delimiter).split("\n"))
         if values is None:
             rows = list(map(self._by_cell, lines, numbers.tolist()))
-            values = np.array(rows).reshape(len(lines), len(self.numeric))
+            values = np.array(rows, dtype=float).reshape(len(lines), len(self.numeric))
+            values[:, ~self.numeric] = np.nan
         return values, numbers
-
-    def _rows(self, lines: list[str], first: int) -> list[int]:
-        """Return the places of the lines that are not blank, comments or the header again."""
-        kept = []
-        for index, line in enumerate(lines):
-            if line[:1].isdigit() and line != self.header:
-                kept.append(index)
-            elif line == self.header or is_comment(line):
-                self.skipped.append(first + index)
-            elif not is_blank(line, self.delimiter):
-                kept.append(index)
-        return kept
 
     def _at_once(self, lines: list[str]) -> Array | None:
         if not (lines and all(lines) and lines[0].strip()) or self.header in lines:
@@ -125,17 +114,16 @@ class _Parser:
         if self.numeric.all():
             return records.view(float).reshape(len(lines), -1)
         values = np.full((len(lines), len(self.numeric)), np.nan)
-        fields = [f"f{index}" for index in np.flatnonzero(self.numeric)]
-        values[:, self.numeric] = structured_to_unstructured(records[fields])
+        for column in np.flatnonzero(self.numeric):
+            values[:, column] = records[f"f{column}"]
         return values
 
-    def _by_cell(self, line: str, number: int) -> list[float]:
+    def _by_cell(self, line: str, number: int) -> list[float | None]:
         cells, width = split(line, self.delimiter), len(self.numeric)
         count = f"has {len(cells)} field(s), but the table has {width}"
         if any(cells[width:]):
-            hint = " Commas cannot both separate fields and mark decimals." * (
-                self.delimiter == ","
-            )
+            hint = " Commas cannot both separate fields and mark decimals."
+            hint *= self.delimiter == ","
             raise ValueError(f"Line {number} {count}. Mend or remove it.{hint}")
         values = [parse(cell) for cell in cells[:width]]
         for column, value in enumerate(values):
@@ -147,25 +135,14 @@ class _Parser:
         if not (padded or all(value is not None and np.isnan(value) for value in values)):
             for column in range(len(cells), width):
                 self.faults.setdefault(column, (number, f"Line {number} {count}"))
-        values += [None] * (width - len(values))
-        return [
-            value if is_numeric and value is not None else np.nan
-            for value, is_numeric in zip(values, self.numeric, strict=True)
-        ]
+        return values + [None] * (width - len(values))
 
 
 def _respell(text: str, delimiter: str | None) -> str:
     """Rewrite decimal commas, percentages and missing values as numpy.loadtxt reads them."""
     if delimiter != ",":
         text = text.replace(",", ".")
-    elif '"' in text:
-        codes = np.frombuffer(bytearray(text.encode(errors="replace")), dtype=np.uint8)
-        codes[np.logical_xor.accumulate(codes == ord('"')) & (codes == ord(","))] = ord(".")
-        text = codes.tobytes().decode()
-    if "%" in text:
-        for space in " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}":
-            text = text.replace(f"{space}%", "%") if space in text else text
-        text = text.replace("%", "e-2")
+    text = text.replace(" %", "%").replace("%", "e-2") if "%" in text else text
     for spelling in (*MISSING, '""'):
         # Looking for one character is far faster than looking for several.
         if spelling[0] in text and spelling[-1] in text:

@@ -61,7 +61,7 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]
 def _stacked(value: Any) -> tuple[Array, Array | None]:
     """Return a variable as an array with its sequences stacked, and each row's sequence."""
     if isinstance(value, np.ndarray) and value.ndim == 3:
-        return np.concatenate(value), np.arange(len(value)).repeat(value.shape[1])
+        return value.reshape(-1, value.shape[2]), np.arange(len(value)).repeat(value.shape[1])
     if not isinstance(value, list) and (np.ndim(value) != 1 or np.asarray(value).dtype.kind != "O"):
         return np.asarray(value), None
     if not (nested := [row for row in value if isinstance(row, list | np.ndarray)]):
@@ -94,12 +94,12 @@ def stack_columns(names: list[str], columns: Sequence[Array]) -> Grid:
             continue
         entries = cells(k, np.arange(len(column)))
         numbers = [parse(entry) for entry in entries]
-        values, n_words = np.array(numbers, dtype=float), numbers.count(None)
-        if n_words > np.count_nonzero(~np.isnan(values)):
+        values, words = np.array(numbers, dtype=float), numbers.count(None)
+        if words > np.count_nonzero(~np.isnan(values)):
             grid.text.add(k)
             continue
         grid.values[:, k] = values
-        if n_words:
+        if words:
             row = numbers.index(None)
             found = entries[row][:MAX_QUOTED]
             grid.faults[k] = row, f"Row {row} has {found!r} where a number belongs"

@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -76,7 +77,7 @@ def test_columns(run, frame):
 
 def test_untrusted_fit_exits_3_and_keeps_an_old_plot(run, tmp_path):
     (tmp_path / "fit.png").write_text("old")
-    status, out, err = run("fit", GDP, "--json", "--plot", "fit.png")
+    status, out, err = run("fit", GDP, "--json", "--kind", "filtered", "--plot", "fit.png")
     assert status == 3 and json.loads(out)["status"] == "mismatch" and "mismatch:" in err
     assert (tmp_path / "fit.png").read_text() == "old"
 
@@ -228,6 +229,17 @@ def test_a_mismatch_prints_no_matrix_and_only_the_causes_that_remain(run):
     assert "try --kind auto" in one and "depends on actions" in one
     assert "stacked" in one and "--sequence" in one
     assert "stacked" not in two and "--sequence" not in two
+
+
+@pytest.mark.parametrize("concentration, status", [(3, "mismatch"), (0.1, "unidentifiable")])
+def test_no_model_is_printed_or_drawn_where_no_filter_was_found(
+    run, monkeypatch, concentration, status
+):
+    monkeypatch.setattr("hmminv.plot.ModelDisplay", None)
+    np.save("log.npy", np.random.default_rng(0).dirichlet([concentration] * 3, 40).round(4))
+    code, out, _ = run("fit", "log.npy", "--kind", "filtered", "--plot", "fit.svg")
+    assert code == 3 and out.startswith(f"{status}: No filter") and "probability of" not in out
+    assert "only its beliefs are drawn" in Path("fit.svg").read_text()
 
 
 def test_control_characters_reach_neither_the_terminal_nor_the_figure(run, frame):

@@ -32,7 +32,6 @@ CONTAINERS = {
     "gz": lambda frame: gzip.compress(_csv(frame)),
     "json records": lambda frame: frame.to_json(orient="records").encode(),
     "json columns": lambda frame: frame.to_json().encode(),
-    "json index": lambda frame: frame.to_json(orient="index").encode(),
     "jsonl": lambda frame: frame.to_json(orient="records", lines=True).encode(),
     "npz": lambda frame: written(np.savez_compressed, **_arrays(frame)),
     "mat": lambda frame: written(scipy.io.savemat, _arrays(frame), do_compression=True),

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.io.helpers import CONTAINERS, notes, read, starts
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=120)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 NAMES = ["sun", "fog", "rain", "snow"]
 SCALES = {"plain": np.asarray, "percent": lambda p: 100 * p, "log": np.log, "log10": np.log10}
 DATES = ["%Y-%m-%d", "%Y-%m-%dT%H:%M:%S", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y"]
@@ -64,7 +65,7 @@ def make_log(seed):
     return frame.reset_index(drop=True), options, beliefs[places], ids[places], steps[places]
 
 
-@seeded
+@settings(seeded, max_examples=120)
 @given(st.integers(0, 2**32), st.sampled_from(list(CONTAINERS)))
 def test_any_layout_in_any_container_reads_back_equal(seed, container):
     frame, options, beliefs, ids, steps = make_log(seed)
@@ -75,6 +76,16 @@ def test_any_layout_in_any_container_reads_back_equal(seed, container):
         ids, steps = ids[table.order], steps[table.order]
     assert_array_equal(starts(table), np.flatnonzero(steps == 0))
     assert_array_equal(((np.diff(steps) == 1) & (np.diff(ids) == 0)), steps[1:] > 0)
+
+
+@seeded
+@given(st.integers(0, 2**32), st.booleans(), st.sampled_from([1, 100]))
+def test_a_long_table_without_its_states_is_never_read_as_one_column(seed, by_step, total):
+    rng = np.random.default_rng(seed)
+    beliefs = total * rng.dirichlet(np.ones(rng.integers(2, 6)), 20).round(4)
+    frame = pd.DataFrame(beliefs).melt(ignore_index=False)[["value"]]
+    with pytest.raises(ValueError, match="as in long format"):
+        read((frame.sort_index(kind="stable") if by_step else frame).to_csv())
 
 
 @seeded

@@ -56,7 +56,7 @@ def test_logarithms_in_any_base_with_zeros(log):
     with np.errstate(divide="ignore"):
         table = read(pd.DataFrame(log(beliefs), columns=["a", "b"]).to_csv())
     assert_allclose(table, beliefs, rtol=1e-14)
-    assert "log-probabilities" in notes(table)
+    assert f"{log.__name__}-probabilities" in notes(table)
 
 
 @pytest.mark.parametrize("style", ["%.4f", "%.6g"])
@@ -104,6 +104,14 @@ def test_states_are_chosen_by_name_in_any_layout(text):
     assert_array_equal(read(text, "b,a"), np.fliplr(ROWS))
 
 
+def test_a_state_may_have_the_name_of_a_missing_value():
+    assert read(LONG.replace(",b,", ",None,"), "p").columns == ("a", "None")
+
+
+def test_a_small_side_column_does_not_outrank_a_column_named_as_a_probability():
+    assert "'spread', 'prob'" in read("spread,prob\n.01,75\n.03,40\n.02,90").doubt
+
+
 def test_many_sequences_of_one_column_are_not_long_format():
     # The 200 entries of a step sum to about 100, as percentages would.
     steps, episodes = np.divmod(np.arange(2000), 200)
@@ -129,11 +137,13 @@ STEPS = "t,state,p\n" + "".join(f"{t},a,.{t % 4 + 1}\n{t},b,.{9 - t % 4}\n" for 
         (STEPS.replace("\n7,a,.4", "\n7,a,x"), {}, "Line 16 has 'x'"),
         (STEPS.replace("\n7,a,", "\n7,A,"), {}, "each state once per step"),
         ("a,.25,.6,.1,.3\nb,.75,.4,.9,.7\nc,0,0,x,0", {}, "Line 3 has 'x'"),
+        (STEPS.replace(",a,", ",").replace(",b,", ",").replace(",state", ""), {}, "long format"),
+        ("p\n" + "20\n30\n50.0\n10.5\n19.5\n70\n" * 2, {}, "long format"),
         ("p\n-.3\n-1.5\n-.9", {}, "no probabilities.*scale="),
         ("p\n.3\n.5", {"scale": "odds"}, "scale is 'odds'"),
         (".5,.5\n" + "1," * 600_000, {}, "Line 2 is longer than the limit of 1,000,000"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_errors_name_the_cause_and_the_option(text, options, message):
     with pytest.raises(ValueError, match=message):

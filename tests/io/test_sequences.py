@@ -24,6 +24,9 @@ DAYS = [f"2024-03-0{day}" for day in range(1, 9)]
     "columns, options, order, first_rows",
     [
         ({"visit": COUNT}, {}, FILE, [0, 4]),
+        ({"obs": COUNT}, {}, FILE, [0, 4]),
+        ({"user": [7, 3] * 4, "x": np.repeat(range(4), 2)}, {"step": "x"}, GROUPED, [0, 4]),
+        ({"date": np.repeat(DAYS[:2], 4), "hour": COUNT}, {}, FILE, [0, 4]),
         ({"trial": COUNT}, {}, FILE, [0, 4]),
         ({"visit": [1, 1, 2, 3, 1, 1, 2, 1]}, {}, FILE, [0, 1, 4, 5, 7]),
         ({"episode": BLOCKS, "step": range(8)}, {}, FILE, [0, 4]),
