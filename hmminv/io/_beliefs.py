@@ -127,7 +127,7 @@ def _choose(grid: Grid) -> BeliefTable:
             f"the time, name it with {grid.spell('sequence')} or {grid.spell('step')}."
         )
     if order is not None:
-        notes.append("The rows keep the file's order, and a fit takes them in time order.")
+        notes.append("The rows are not in time order. Results per row keep the file's order.")
     elif grid.parts is not None and not np.ptp(np.bincount(grid.parts)):
         # Sequences of one length get back the three axes that they came with.
         values = values.reshape(grid.parts[-1] + 1, -1, values.shape[1])

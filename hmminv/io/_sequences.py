@@ -31,8 +31,8 @@ def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, 
     starts, mixed = np.diff(codes[order], prepend=-1) != 0, not rises(order)
     if ids:
         note = f"Took {starts.sum():,} sequence(s) from the ids in column {grid.labels(*ids)}."
-        doubt = f" They are interleaved. If it counts steps, name it with {grid.spell('step')}."
-        grid.notes.append(note + doubt * mixed)
+        doubt = f" If it counts steps instead, name it with {grid.spell('step')}."
+        grid.notes.append(note + doubt * (mixed and ids[0] not in grid.text))
     # A count that runs through interleaved sequences numbers the file's rows, not steps.
     usable = [k for k in clocks if k not in ids and not (mixed and rises(clocks[k]))]
     clocks = {k: clocks[k] for k in (usable if step is None else step)}

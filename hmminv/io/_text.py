@@ -1,6 +1,7 @@
 """Turn a text table into a grid of numbers."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,13 +22,9 @@ CLOSES = re.compile(r'(?:[^"]|"")*+"(?:$|[,;\t ])')
 
 def parse_text(text: str) -> Grid:
     """Read every column of a text table."""
-    lines = text.split("\n")
-    if len(longest := max(lines, key=len)) > MAX_LINE:
-        raise ValueError(
-            f"Line {lines.index(longest) + 1} is longer than the limit of {MAX_LINE:,} characters. "
-            "Save one belief per line."
-        )
-    joined = _join_quoted(lines) if '"' in text else []
+    _check_line_lengths(text)
+    lines, has_quotes = text.split("\n"), '"' in text
+    joined = _join_quoted(lines) if has_quotes else []
     layout = find_layout(lines)
     parser = _Parser(layout, None if layout.header is None else lines[layout.header])
     blocks = [
@@ -47,12 +44,23 @@ def parse_text(text: str) -> Grid:
         notes.append(f"A quoted field holds a line break, first on line {joined[0]}.")
 
     def cells(column: int, rows: Array) -> list[str]:
-        fields = (split(lines[number - 1], layout.delimiter) for number in numbers[rows].tolist())
-        return ["".join(each[column : column + 1]) for each in fields]
+        # Where it does the same, str.split is far faster.
+        cut = split if has_quotes or layout.delimiter is None else str.split
+        fields = (cut(lines[number - 1], layout.delimiter) for number in numbers[rows].tolist())
+        return [each[column].strip() if column < len(each) else "" for each in fields]
 
     words = set(np.flatnonzero(~parser.numeric).tolist())
     faults = {k: fault for k, fault in parser.faults.items() if k not in words}
     return Grid(values, layout.names, cells, words, faults, numbers, layout.delimiter, notes=notes)
+
+
+def _check_line_lengths(text: str) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE:
+        if (end := text.rfind("\n", start, start + MAX_LINE + 1)) < 0:
+            line, limit = text.count("\n", 0, start) + 1, f"the limit of {MAX_LINE:,} characters"
+            raise ValueError(f"Line {line} is longer than {limit}. Save one belief per line.")
+        start = end + 1
 
 
 def _join_quoted(lines: list[str]) -> list[int]:
@@ -78,23 +86,28 @@ class _Parser:
         self.dtype = np.dtype([("", "f8" if is_numeric else "U1") for is_numeric in self.numeric])
         self.faults: dict[int, tuple[int, str]] = {}
         self.skipped: list[int] = []
+        # Once a block has needed respelling, the next ones are likely to.
+        self.respell = False
 
     def parse(self, lines: list[str], first: int) -> tuple[Array, Array]:
         """Return the rows among ``lines``, and their line numbers."""
         numbers = np.arange(first, first + len(lines))
         values = self._at_once(lines)
         if values is None:
-            skipped = {k for k, line in enumerate(lines) if line == self.header or is_comment(line)}
-            self.skipped += [first + k for k in skipped]
-            filled = (k for k, line in enumerate(lines) if not is_blank(line, self.delimiter))
-            kept = [k for k in filled if k not in skipped]
-            lines, numbers = [lines[k] for k in kept], numbers[kept]
-            values = self._at_once(_respell("\n".join(lines), self.delimiter).split("\n"))
+            kept = [k for k, line in enumerate(lines) if self._is_row(line, first + k)]
+            lines, numbers, self.respell = [lines[k] for k in kept], numbers[kept], True
+            values = self._at_once(lines)
         if values is None:
             rows = list(map(self._by_cell, lines, numbers.tolist()))
             values = np.array(rows, dtype=float).reshape(len(lines), len(self.numeric))
             values[:, ~self.numeric] = np.nan
         return values, numbers
+
+    def _is_row(self, line: str, number: int) -> bool:
+        if line == self.header or (not line[:1].isdigit() and is_comment(line)):
+            self.skipped.append(number)
+            return False
+        return not is_blank(line, self.delimiter)
 
     def _at_once(self, lines: list[str]) -> Array | None:
         if not (lines and all(lines) and lines[0].strip()) or self.header in lines:
@@ -103,9 +116,10 @@ class _Parser:
         text = "" if self.numeric[0] else "".join(lines)
         if any(mark[0] in text for mark in COMMENT_MARKS) and any(map(is_comment, lines)):
             return None
+        plain = _respell("\n".join(lines), self.delimiter).split("\n") if self.respell else lines
         try:
             records = np.loadtxt(
-                lines, self.dtype, comments=None, delimiter=self.delimiter, quotechar='"', ndmin=1
+                plain, self.dtype, comments=None, delimiter=self.delimiter, quotechar='"', ndmin=1
             )
         except ValueError:
             return None
@@ -149,8 +163,8 @@ def _respell(text: str, delimiter: str | None) -> str:
             text = text.replace(spelling, "nan")
     if not delimiter:
         return text
-    # Empty cells overlap where they follow one another, so those take two passes.
-    text, between = f"\n{text}\n", delimiter * 2
-    for edges in (between, between, f"\n{delimiter}", f"{delimiter}\n"):
-        text = text.replace(edges, "nan".join(edges))
-    return text[1:-1]
+    # Fill the empty cells. One byte for each character lets the places carry over to the text.
+    codes = np.frombuffer(f"\n{text}\n".encode("ascii", errors="replace"), dtype=np.uint8)
+    edges = (codes == ord(delimiter)) | (codes == ord("\n"))
+    cuts = np.flatnonzero(edges[:-1] & edges[1:]).tolist()
+    return "nan".join([text[start:stop] for start, stop in pairwise([0, *cuts, len(text)])])
