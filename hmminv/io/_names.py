@@ -17,6 +17,8 @@ ID_NAME = re.compile(f"(?i)id|({_SEQUENCES}){_SUFFIX}").fullmatch
 # A trial may be a step as well as a sequence.
 TRIAL_NAME = re.compile(f"(?i)trial{_SUFFIX}").fullmatch
 # Labels of what happened at a step. They can cycle as a counter does, or come in runs as ids do.
-EVENT_NAME = re.compile(_WORD.format("state|regime|symbol|label|class|action")).search
+EVENT_NAME = re.compile(
+    _WORD.format("state|regime|symbol|obs(ervation)?|label|class|action")
+).search
 PROBABILITY_NAME = re.compile(_WORD.format("%|pct|percent(age)?|p|prob(ability)?")).search
 PERCENT_NAME = re.compile(_WORD.format("%|pct|percent(age)?")).search

@@ -9,6 +9,8 @@ from ._names import COUNTDOWN_NAME, EVENT_NAME, ID_NAME, STEP_NAME, TIME_NAME, T
 
 # Rows per value that ids and steps must both have before they can vouch for each other.
 MIN_REPEATS = 1.5
+# States and symbols can cycle as a counter does, but seldom through this many values.
+MIN_COUNT = 12
 
 # Per column that might tell the time, a number for each row.
 Clocks = dict[int, Array]
@@ -114,8 +116,8 @@ def _find_counter(grid: Grid, clocks: Clocks, timed: list[int]) -> list[int]:
     """Return the column that counts the rows; of several, that with the most breaks."""
     breaks = {}
     for k in sorted(set(clocks) - grid.text):
-        may_count = k in timed or not EVENT_NAME(grid.names[k]) or rises(clocks[k])
-        if may_count and is_counter(clocks[k], named=k in timed):
+        cycles = EVENT_NAME(grid.names[k]) and np.nanmax(clocks[k]) < MIN_COUNT and k not in timed
+        if (not cycles or rises(clocks[k])) and is_counter(clocks[k], named=k in timed):
             breaks[k] = np.count_nonzero(np.abs(np.diff(clocks[k]) - 1) > 0)
     return [max(breaks, key=breaks.__getitem__)] if breaks else []
 

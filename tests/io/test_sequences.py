@@ -24,7 +24,6 @@ DAYS = [f"2024-03-0{day}" for day in range(1, 9)]
     "columns, options, order, first_rows",
     [
         ({"visit": COUNT}, {}, FILE, [0, 4]),
-        ({"obs": COUNT}, {}, FILE, [0, 4]),
         ({"user": [7, 3] * 4, "x": np.repeat(range(4), 2)}, {"step": "x"}, GROUPED, [0, 4]),
         ({"date": np.repeat(DAYS[:2], 4), "hour": COUNT}, {}, FILE, [0, 4]),
         ({"trial": COUNT}, {}, FILE, [0, 4]),
@@ -64,6 +63,10 @@ def test_order_and_breaks(columns, options, order, first_rows):
 def test_a_new_id_ends_a_sequence_and_a_jump_does_not():
     table = read_with({"episode": BLOCKS, "step": [0, 1, 5, 6, 7, 8, 9, 10]})
     assert table.time.tolist() == [0, 1, 5, 6, 0, 1, 2, 3]
+
+
+def test_a_long_count_is_no_cycle_of_symbols():
+    assert starts(read_with({"obs": [*range(20)] * 2}, np.arange(40) / 50)) == [0, 20]
 
 
 def test_a_shared_prior_shows_ids_of_any_name():
