@@ -1,6 +1,7 @@
 """Bring a grid in long format, or with its states in rows, to one belief per row."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -8,13 +9,14 @@ from .._inversion.rows.log import MAX_STATES
 from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._cells import parse
+from ._clocks import rises
 from ._columns import CLEARLY_BETTER, are_whole, best_sum, nearest_scale, sample_rows
 from ._grid import Grid, combine, listed
 from ._scales import SCALES
 from ._variables import stack_columns
 
-# Share of the states that the steps of a long table have. A misspelt name can leave a third empty.
-MIN_FILLED = 0.6
+# Where no column names the states: the most of them, and of columns, that are tried.
+MAX_TRIED = 12
 
 
 def one_belief_per_row(grid: Grid) -> Grid:
@@ -27,8 +29,7 @@ def one_belief_per_row(grid: Grid) -> Grid:
         covers = tall and (len(tall.columns) * len(turned.values), -tall.miss)
         lone_row = n_rows == 1 and not (wide or any(grid.names) or listed(grid.options.columns))
         if lone_row or (covers and (not wide or covers > (len(wide.columns) * n_rows, -wide.miss))):
-            if grid.faults:
-                raise ValueError(f"{min(grid.faults.values())[1]}. Mend or remove it.")
+            grid.check_intact(*grid.faults)
             return turned
     return grid if wide else _from_long(grid)
 
@@ -60,64 +61,63 @@ def _from_long(grid: Grid) -> Grid:
     keys = {k: grid.codes(k) for k in np.flatnonzero(whole).tolist()}
     # Where the states have both a name and a number, the name serves better.
     for key in sorted(keys, key=lambda k: k not in grid.text):
-        for steps in _step_numbers(keys, key):
-            tables = {k: _spread(grid.values[:, k], steps, keys[key]) for k in shares if k != key}
-            found = [k for k, table in tables.items() if _are_beliefs(grid, table)]
-            note = f"The table is in long format, with the states in column {grid.label(key)}"
-            if len(found) > 1:
-                raise ValueError(
-                    f"{note}. The columns {grid.labels(found)} each make a belief. Choose one "
-                    f"with {grid.spell('columns')}."
-                )
-            if found:
-                grid.notes.append(f"{note} and the probabilities in column {grid.labels(found)}.")
-                grid.options = replace(grid.options, columns=None) if named else grid.options
-                return _widened(grid, keys, key, found[0], steps)
+        counts = np.bincount(keys[key])
+        if np.ptp(counts) or not 1 < len(counts) <= MAX_STATES:
+            continue
+        # The n-th row of each state belongs to the n-th step.
+        rows = keys[key].argsort(kind="stable").reshape(len(counts), -1).T
+        found = [k for k in shares if k != key and _are_beliefs(grid, grid.values[rows, k])]
+        note = f"The table is in long format, with the states in column {grid.labels(key)}"
+        if len(found) > 1:
+            raise ValueError(
+                f"{note}. The columns {grid.labels(*found)} each make a belief. Choose one with "
+                f"{grid.spell('columns')}."
+            )
+        if found:
+            grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
+            grid.options = replace(grid.options, columns=None) if named else grid.options
+            return _widened(grid, keys, key, found[0], rows)
+    if not named and not whole.all():
+        _check_not_long(grid, shares, [codes for codes in keys.values() if not rises(codes)])
     return grid
-
-
-def _step_numbers(keys: dict[int, Array], key: int) -> list[Array]:
-    """Return the ways to give each row its step: by the other labels, or by its place."""
-    states, rows, n_states = keys[key], np.arange(len(keys[key])), keys[key].max() + 1
-    if not 1 < n_states <= MAX_STATES:
-        return []
-    others = [codes for k, codes in keys.items() if k != key and codes.max() < rows[-1]]
-    ways = [combine(others, len(rows)), rows // n_states, rows % (len(rows) // n_states)]
-    # Most steps have every state, and none has one twice.
-    ways = [steps for steps in ways if steps.max() * n_states * MIN_FILLED < len(rows)]
-    return [steps for steps in ways if np.bincount(steps * n_states + states).max() == 1]
 
 
 def _are_beliefs(grid: Grid, table: Array) -> bool:
     """Say whether the rows sum to 1 more closely than those of independent columns would."""
     miss, scale = nearest_scale(grid, table)
-    shares = np.nan_to_num(SCALES[scale].restore(sample_rows(table)))
+    shares = np.nan_to_num(SCALES[scale](sample_rows(table)))
     return miss <= min(MAX_NOISE, np.sqrt(shares.var(axis=0).sum()) / CLEARLY_BETTER)
 
 
-def _spread(column: Array, steps: Array, states: Array) -> Array:
-    table = np.full((steps.max() + 1, states.max() + 1), np.nan, dtype=column.dtype)
-    table[steps, states] = column
-    return table
-
-
-def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, steps: Array) -> Grid:
+def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, rows: Array) -> Grid:
     """Put the states beside the columns that are the same throughout a step."""
-    if column in grid.faults:
-        raise ValueError(f"{grid.faults[column][1]}. Mend it, or leave the step's rows empty.")
-    firsts = np.unique(steps, return_index=True)[1]
-    entries = {k: keys.get(k, grid.values[:, k]) for k in range(len(grid.names)) if k != column}
-    kept = [k for k, e in entries.items() if np.array_equal(e, e[firsts][steps], equal_nan=True)]
-    if lost := sorted(set(entries) - {*kept, key}):
-        grid.notes.append(f"Left out column {grid.labels(lost)}.")
-    states = grid.cells(key, np.unique(keys[key], return_index=True)[1])
-    table = _spread(grid.values[:, column], steps, keys[key])
-    if (partial := np.flatnonzero(np.ptp(np.isnan(table).view(np.int8), axis=1))).size:
-        raise ValueError(
-            f"The step on {grid.place(firsts[partial[0]])} lacks one of the states {states}. Give "
-            "each step a probability for every state, and spell each state in one way."
-        )
+    grid.check_intact(column)
+    labels = {k: keys.get(k, np.nan_to_num(entries)) for k, entries in enumerate(grid.values.T)}
+    kept = [k for k in labels if k != column and not np.ptp(labels[k][rows], axis=1).any()]
+    if lost := sorted(set(labels) - {*kept, key, column}):
+        grid.notes.append(f"Left out column {grid.labels(*lost)}, which varies within a step.")
+    names, firsts = [*(grid.names[k] for k in kept), *grid.cells(key, rows[0])], rows.min(axis=1)
     others = [np.array(grid.cells(k, firsts), dtype=object) for k in kept]
-    wide = stack_columns([*(grid.names[k] for k in kept), *states], [*others, *table.T])
+    wide = stack_columns(names, [*others, *grid.values[rows.T, column]])
     lines, parts = (None if each is None else each[firsts] for each in (grid.lines, grid.parts))
     return replace(wide, lines=lines, parts=parts, options=grid.options, notes=grid.notes)
+
+
+def _check_not_long(grid: Grid, columns: list[int], keys: list[Array]) -> None:
+    """Refuse to take a column for one of two states if groups of its rows sum to 1 or to 100."""
+    rows, keys = np.arange(len(grid.values)), keys[:MAX_TRIED]
+    # The rows of a step share all their labels but perhaps one, or else follow one another.
+    ways = [combine(keys[:k] + keys[k + 1 :], len(rows)) for k in range(len(keys) + 1)]
+    ways += [rows[: n * MAX_STATES] // n for n in range(2, MAX_TRIED + 1)]
+    restore = SCALES[grid.options.scale or "probability"]
+    for column, steps in product(columns[:MAX_TRIED], ways):
+        shares = np.nan_to_num(restore(grid.values[: len(steps), column].astype(float)))
+        shares /= 100 if shares.max() > 2 else 1
+        sums = np.bincount(steps, shares)
+        limit = min(MAX_NOISE, shares.std() / CLEARLY_BETTER)
+        if 2 < len(sums) < len(steps) and np.quantile(np.abs(sums - 1), 0.75) < limit:
+            raise ValueError(
+                f"Groups of rows of column {grid.labels(column)} sum to 1, as in long format, but "
+                "no column names each state once per step. Add or mend that column, and sort by "
+                f"step. If it is one of two states, name it with {grid.spell('columns')}."
+            )

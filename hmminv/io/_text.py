@@ -1,11 +1,9 @@
 """Turn a text table into a grid of numbers."""
 
 import re
-from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
 
 from .._inversion.verdict.report import list_rows
 from .._typing import Array
@@ -22,16 +20,11 @@ OPENS = re.compile(r'(?:^|[,;\t ])"(?:[^"]|"")*+$')
 CLOSES = re.compile(r'(?:[^"]|"")*+"(?:$|[,;\t ])')
 
 
-def list_lines(lines: Array) -> str:
-    """Spell out the first few line numbers."""
-    return list_rows(lines).replace("row", "line", 1)
-
-
 def parse_text(text: str) -> Grid:
     """Read every column of a text table."""
     _check_line_lengths(text)
-    lines = text.split("\n")
-    joined = _join_quoted(lines) if '"' in text else []
+    lines, has_quotes = text.split("\n"), '"' in text
+    joined = _join_quoted(lines) if has_quotes else []
     layout = find_layout(lines)
     parser = _Parser(layout, None if layout.header is None else lines[layout.header])
     blocks = [
@@ -45,12 +38,16 @@ def parse_text(text: str) -> Grid:
     skipped = [k + 1 for k in outside if lines[k].strip() and k != layout.header] + parser.skipped
     notes = list(layout.notes)
     if skipped:
-        notes.append(f"Skipped {list_lines(np.sort(skipped))}: no belief there.")
+        listed = list_rows(np.sort(skipped)).replace("row", "line", 1)
+        notes.append(f"Skipped {listed}: no belief there.")
     if joined:
-        notes.append(f"A quoted field runs on past the end of {list_lines(np.array(joined))}.")
+        notes.append(f"A quoted field holds a line break, first on line {joined[0]}.")
 
     def cells(column: int, rows: Array) -> list[str]:
-        return _column([lines[k] for k in (numbers[rows] - 1).tolist()], column, layout.delimiter)
+        # Where it does the same, str.split is far faster.
+        cut = split if has_quotes or layout.delimiter is None else str.split
+        fields = (cut(lines[number - 1], layout.delimiter) for number in numbers[rows].tolist())
+        return [each[column].strip() if column < len(each) else "" for each in fields]
 
     words = set(np.flatnonzero(~parser.numeric).tolist())
     faults = {k: fault for k, fault in parser.faults.items() if k not in words}
@@ -60,13 +57,9 @@ def parse_text(text: str) -> Grid:
 def _check_line_lengths(text: str) -> None:
     start = 0
     while len(text) - start > MAX_LINE:
-        end = text.rfind("\n", start, start + MAX_LINE + 1)
-        if end < 0:
-            line = text.count("\n", 0, start) + 1
-            raise ValueError(
-                f"Line {line} is longer than the limit of {MAX_LINE:,} characters. Save one "
-                "belief per line."
-            )
+        if (end := text.rfind("\n", start, start + MAX_LINE + 1)) < 0:
+            line, limit = text.count("\n", 0, start) + 1, f"the limit of {MAX_LINE:,} characters"
+            raise ValueError(f"Line {line} is longer than {limit}. Save one belief per line.")
         start = end + 1
 
 
@@ -82,17 +75,6 @@ def _join_quoted(lines: list[str]) -> list[int]:
         else:
             first = index if OPENS.search(lines[index]) and not is_comment(lines[index]) else None
     return joined
-
-
-def _column(lines: list[str], column: int, delimiter: str | None) -> list[str]:
-    """Return one cell of each line, as it is written."""
-    # NumPy splits faster, but not alike where quotes or percentages follow a space.
-    text = "".join(lines)
-    if '"' not in text and (delimiter or "%" not in text):
-        with suppress(ValueError):
-            cells = np.loadtxt(lines, object, None, delimiter, usecols=column, ndmin=1)
-            return [cell.strip() for cell in cells]
-    return ["".join(split(line, delimiter)[column : column + 1]) for line in lines]
 
 
 class _Parser:
@@ -112,32 +94,27 @@ class _Parser:
         numbers = np.arange(first, first + len(lines))
         values = self._at_once(lines)
         if values is None:
-            kept = self._rows(lines, first)
-            lines, numbers = [lines[k] for k in kept], numbers[kept]
-            self.respell = True
+            kept = [k for k, line in enumerate(lines) if self._is_row(line, first + k)]
+            lines, numbers, self.respell = [lines[k] for k in kept], numbers[kept], True
             values = self._at_once(lines)
         if values is None:
             rows = list(map(self._by_cell, lines, numbers.tolist()))
-            values = np.array(rows).reshape(len(lines), len(self.numeric))
+            values = np.array(rows, dtype=float).reshape(len(lines), len(self.numeric))
+            values[:, ~self.numeric] = np.nan
         return values, numbers
 
-    def _rows(self, lines: list[str], first: int) -> list[int]:
-        """Return the places of the lines that are not blank, comments or the header again."""
-        kept = []
-        for index, line in enumerate(lines):
-            if line[:1].isdigit() and line != self.header:
-                kept.append(index)
-            elif line == self.header or is_comment(line):
-                self.skipped.append(first + index)
-            elif not is_blank(line, self.delimiter):
-                kept.append(index)
-        return kept
+    def _is_row(self, line: str, number: int) -> bool:
+        if line == self.header or (not line[:1].isdigit() and is_comment(line)):
+            self.skipped.append(number)
+            return False
+        return not is_blank(line, self.delimiter)
 
     def _at_once(self, lines: list[str]) -> Array | None:
         if not (lines and all(lines) and lines[0].strip()) or self.header in lines:
             return None
         # In a column of text, a comment mark would pass for part of a cell.
-        if not self.numeric[0] and _has_comment(lines):
+        text = "" if self.numeric[0] else "".join(lines)
+        if any(mark[0] in text for mark in COMMENT_MARKS) and any(map(is_comment, lines)):
             return None
         plain = _respell("\n".join(lines), self.delimiter).split("\n") if self.respell else lines
         try:
@@ -151,17 +128,16 @@ class _Parser:
         if self.numeric.all():
             return records.view(float).reshape(len(lines), -1)
         values = np.full((len(lines), len(self.numeric)), np.nan)
-        fields = [f"f{index}" for index in np.flatnonzero(self.numeric)]
-        values[:, self.numeric] = structured_to_unstructured(records[fields])
+        for column in np.flatnonzero(self.numeric):
+            values[:, column] = records[f"f{column}"]
         return values
 
-    def _by_cell(self, line: str, number: int) -> list[float]:
+    def _by_cell(self, line: str, number: int) -> list[float | None]:
         cells, width = split(line, self.delimiter), len(self.numeric)
         count = f"has {len(cells)} field(s), but the table has {width}"
         if any(cells[width:]):
-            hint = " Commas cannot both separate fields and mark decimals." * (
-                self.delimiter == ","
-            )
+            hint = " Commas cannot both separate fields and mark decimals."
+            hint *= self.delimiter == ","
             raise ValueError(f"Line {number} {count}. Mend or remove it.{hint}")
         values = [parse(cell) for cell in cells[:width]]
         for column, value in enumerate(values):
@@ -173,42 +149,21 @@ class _Parser:
         if not (padded or all(value is not None and np.isnan(value) for value in values)):
             for column in range(len(cells), width):
                 self.faults.setdefault(column, (number, f"Line {number} {count}"))
-        values += [None] * (width - len(values))
-        return [
-            value if is_numeric and value is not None else np.nan
-            for value, is_numeric in zip(values, self.numeric, strict=True)
-        ]
-
-
-def _has_comment(lines: list[str]) -> bool:
-    """Look for a comment in three ways, each slower and surer than the last."""
-    text = "".join(lines)
-    marks = [mark[0] for mark in COMMENT_MARKS if mark[0] in text]
-    starts = "".join([line.lstrip()[:1] for line in lines]) if marks else ""
-    return any(mark in starts for mark in marks) and any(map(is_comment, lines))
+        return values + [None] * (width - len(values))
 
 
 def _respell(text: str, delimiter: str | None) -> str:
     """Rewrite decimal commas, percentages and missing values as numpy.loadtxt reads them."""
     if delimiter != ",":
         text = text.replace(",", ".")
-    elif '"' in text:
-        codes = np.frombuffer(bytearray(text.encode(errors="replace")), dtype=np.uint8)
-        codes[np.logical_xor.accumulate(codes == ord('"')) & (codes == ord(","))] = ord(".")
-        text = codes.tobytes().decode()
-    if "%" in text:
-        for space in " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}":
-            text = text.replace(f"{space}%", "%") if space in text else text
-        text = text.replace("%", "e-2")
+    text = text.replace(" %", "%").replace("%", "e-2") if "%" in text else text
     for spelling in (*MISSING, '""'):
         # Looking for one character is far faster than looking for several.
         if spelling[0] in text and spelling[-1] in text:
             text = text.replace(spelling, "nan")
-    return _fill_empty(text, delimiter) if delimiter else text
-
-
-def _fill_empty(text: str, delimiter: str) -> str:
-    # One byte for each character, so that the places carry over to the text.
+    if not delimiter:
+        return text
+    # Fill the empty cells. One byte for each character lets the places carry over to the text.
     codes = np.frombuffer(f"\n{text}\n".encode("ascii", errors="replace"), dtype=np.uint8)
     edges = (codes == ord(delimiter)) | (codes == ord("\n"))
     cuts = np.flatnonzero(edges[:-1] & edges[1:]).tolist()

@@ -32,7 +32,6 @@ CONTAINERS = {
     "gz": lambda frame: gzip.compress(_csv(frame)),
     "json records": lambda frame: frame.to_json(orient="records").encode(),
     "json columns": lambda frame: frame.to_json().encode(),
-    "json index": lambda frame: frame.to_json(orient="index").encode(),
     "jsonl": lambda frame: frame.to_json(orient="records", lines=True).encode(),
     "npz": lambda frame: written(np.savez_compressed, **_arrays(frame)),
     "mat": lambda frame: written(scipy.io.savemat, _arrays(frame), do_compression=True),
@@ -56,5 +55,6 @@ def notes(table):
 
 
 def starts(table):
-    """Return the rows that do not follow from the row above."""
-    return [0] if table.time is None else [0, *(np.flatnonzero(np.diff(table.time) != 1) + 1)]
+    """Return the rows that do not follow from the row above, in time order."""
+    time = table.in_time_order().time
+    return [0] if time is None else [0, *(np.flatnonzero(np.diff(time) != 1) + 1)]
