@@ -136,7 +136,7 @@ CAUSES = {
         "No filter was found that explains the log as {kinds} beliefs, but the log may be sound: "
         "{obstacle}. Otherwise the likely causes are {other_kinds}continuous observations.",
         "{try_auto}Log more digits or more varied rows, or pass what is known: transmat=, "
-        "n_symbols= or noise=.",
+        "n_symbols= or noise=. A solver with a higher max_starts is allowed more work.",
     ),
     "no_filter": Cause(
         "mismatch",

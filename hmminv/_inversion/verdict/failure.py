@@ -22,7 +22,7 @@ OBSTACLES = {
     "saturated": "many of its entries are zero, or so small that their digits say little",
     "flat": "its beliefs hardly vary in some direction, and what a filter does there is hidden",
     "blurred": "its rounding or noise hides which symbol a single step saw",
-    "work": "the fit reached its bound on work. A solver with a higher max_starts may do more",
+    "work": "the fit reached its bound on work",
 }
 
 

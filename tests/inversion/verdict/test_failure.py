@@ -72,4 +72,4 @@ def test_a_refinement_that_was_stopped_claims_no_unseen_symbol(monkeypatch):
     monkeypatch.setattr(effort.Effort, "begin", begin_with_nothing_left)
     beliefs = make_dense_model().filter(np.random.default_rng(0).integers(0, 2, 200)).round(5)
     report = fit_quietly(beliefs).report_
-    assert report.cause == "inconclusive" and "max_starts" in report.reason
+    assert report.cause == "inconclusive" and "bound on work" in report.reason
