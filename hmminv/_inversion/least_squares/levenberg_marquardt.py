@@ -135,7 +135,8 @@ def _descend(fit: F, equations: Equations, damping: float, effort: Effort) -> tu
         if moved.cost < fit.cost:
             easing = min(max(moved.cost / fit.cost / 10, 1e-4), 0.1)
             return moved, max(damping * easing, MIN_DAMPING)
-        if moved.cost < fit.cost * (1 + 1e-9) or fit.cost < 1e3 * fit.least_cost:
+        is_flat = moved.cost < fit.cost * (1 + 1e-9) or fit.cost < 1e3 * fit.least_cost
+        if is_flat or effort.is_spent():
             break
         fit, damping = fit.restrained(moved), max(damping * 30, 1e-9)
     return fit, MAX_DAMPING

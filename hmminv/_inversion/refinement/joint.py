@@ -101,9 +101,16 @@ class Refinement:
         ]
         starts = [Solved(fits.start(ending)) for ending in closed]
         # An exact log closes at once, unless a singular P has left the free fit some choice.
-        at_once = holding(starts) if fits.windows is None else []
+        if fits.windows is None and (at_once := holding(starts)):
+            return at_once
         solve = partial(fits.solve_rival, free=free) if has_rivals else fits.solve
-        return at_once or holding([solve(start.fit) for start in starts])
+        solved: list[Solved] = []
+        for start in starts:
+            # An ending is proved only if all its rivals were tried.
+            if solved and self.task.effort.is_spent():
+                return []
+            solved.append(solve(start.fit))
+        return holding(solved)
 
     def _closed_estimate(self, ending: Ending, solved: Solved) -> Estimate:
         (n_seen, n_states), fits = self.found.model.columns.shape, self.trial
