@@ -231,12 +231,10 @@ def test_a_mismatch_prints_no_matrix_and_only_the_causes_that_remain(run):
     assert "stacked" not in two and "--sequence" not in two
 
 
-@pytest.mark.parametrize("concentration, status", [(3, "mismatch"), (0.1, "unidentifiable")])
-def test_no_model_is_printed_or_drawn_where_no_filter_was_found(
-    run, monkeypatch, concentration, status
-):
+@pytest.mark.parametrize("n_rows, status", [(40, "mismatch"), (20, "unidentifiable")])
+def test_no_model_is_printed_or_drawn_where_no_filter_was_found(run, monkeypatch, n_rows, status):
     monkeypatch.setattr("hmminv.plot.ModelDisplay", None)
-    np.save("log.npy", np.random.default_rng(0).dirichlet([concentration] * 3, 40).round(4))
+    np.save("log.npy", np.random.default_rng(0).dirichlet([3] * 3, n_rows).round(4))
     code, out, _ = run("fit", "log.npy", "--kind", "filtered", "--plot", "fit.svg")
     assert code == 3 and out.startswith(f"{status}: No filter") and "probability of" not in out
     assert "only its beliefs are drawn" in Path("fit.svg").read_text()
