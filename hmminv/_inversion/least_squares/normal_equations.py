@@ -46,7 +46,7 @@ class Equations(ABC):
         """Return the damped step of the entries, none of which falls below ``lower``."""
         target = self.unknowns.reduce(gradient) / self.scale
         units = 1.0 if self.jacobian.units is None else self.jacobian.units.ravel()
-        lower = self.unknowns.pick(lower / units * np.ones(len(gradient))) * self.scale
+        lower = self.unknowns.pick(lower / units) * self.scale
         ridge = damping + self.prior
         step = self._solve(target, ridge, rtol)
         held = step < lower
@@ -141,9 +141,14 @@ class BlockEquations(IterativeEquations):
             if self.unknowns.pivots is not None:
                 self.latest[1].keep_sums(self.slopes)
         whitening, scale = self.latest[1], self.scale
-        return lambda each: whitening.gradient(
-            each * scale
-        ), lambda each: whitening.step(each) * scale
+
+        def to_white(gradient: Array) -> Array:
+            return whitening.gradient(gradient * scale)
+
+        def from_white(white: Array) -> Array:
+            return whitening.step(white) * scale
+
+        return to_white, from_white
 
 
 def normal_equations(jacobian: Jacobian, unknowns: Unknowns, variance: float) -> Equations:

@@ -105,7 +105,8 @@ class Probes:
 
     def shift(self, residuals: Array, rtol: float = FINE_RTOL) -> Array:
         """Return how far ``residuals`` move the entries."""
-        gradient, unbounded = self.equations.jacobian.adjoint(residuals), np.array(-np.inf)
+        gradient = self.equations.jacobian.adjoint(residuals)
+        unbounded = np.full(len(gradient), -np.inf)
         return self.equations.solve(gradient, MIN_DAMPING, unbounded, rtol)
 
     def spread(self, function: Callable[[Filter], Array]) -> Array:
