@@ -110,9 +110,10 @@ def _saturated(view: View, columns: Array, labels: Array, best: Array) -> Array:
 def decode(kind: Kind, model: Filter, log: Log) -> Array:
     """Label the step that produced each row; UNKNOWN where the log lacks a row that it needs."""
     labels, has_step = np.full(len(log.rows), UNKNOWN), kind.has_step(log)
-    quick = kind.is_entrywise and log.known is None and model.n_symbols
+    chunks = list(log.chunks())
+    quick = len(chunks) > 1 and kind.is_entrywise and log.known is None and model.n_symbols
     screen = _Screen(model, log.noise) if quick else None
-    for chunk in log.chunks():
+    for chunk in chunks:
         pending = has_step[chunk]
         if screen:
             guesses, passed = screen(kind.view_of(log, chunk, model.transmat))

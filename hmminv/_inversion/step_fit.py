@@ -97,7 +97,8 @@ class StepFit(Fit):
                 self.floor = np.where(after < SMALLEST, ZERO_SIZE, 0.0)
             # The entries of a step share one weight.
             self.weights = np.full(after.shape[1], 1 / max(self.slack, noise.relative))
-            if not self.slack:
+            # A step that takes its prior from two rows is less certain than they are.
+            if not self.slack and self.view.kind.lookahead:
                 sd = self.view.deviations(self.model.columns, self.labels, np.ones(1))
                 self.weights *= np.sqrt(2) / (sd / noise.sd(after)).max(axis=0)
         else:
@@ -174,7 +175,7 @@ class StepFit(Fit):
         return jacobian
 
     def lower_bounds(self) -> Array:
-        shrink = SHRINK * min(max(self.typical_error / SHRINK**2, SHRINK**3), 1)
+        shrink = min(max(self.typical_error, SHRINK**4), SHRINK)
         transmat, columns = self.model
         reach = np.where(self._is_log_linear, MAX_LOG_STEP, 1 - shrink)
         return -Filter((1 - shrink) * transmat, reach * columns).entries.ravel()
@@ -203,6 +204,12 @@ class StepFit(Fit):
         fit._measure(fit._errors(self.labels))
         return fit
 
+    def _labels_are_settled(self) -> bool:
+        """A step is where it belongs if its error is faint, or has just fallen tenfold."""
+        if self.typical_error <= np.sqrt(CONVERGED) * 10:
+            return True
+        return bool(100 * (self.errors**2).sum(axis=0).max() < self.squares.max())
+
     def revised(self) -> tuple[Self, bool]:
         fit, changed, errors = copy(self), False, self.errors
         if not self.view.steps.noise.zeros_are_exact and self.slack > self.view.steps.noise.level:
@@ -211,8 +218,7 @@ class StepFit(Fit):
             changed = fit.slack < self.slack / 2
             fit._weigh_entries()
             errors = fit._errors(fit.labels)
-        # With errors this faint, every step is where it belongs.
-        if self.relabel and self.typical_error > np.sqrt(CONVERGED) * 10:
+        if self.relabel and not self._labels_are_settled():
             known = self.view.steps.known
             fit.labels = np.where(known >= 0, known, fit._nearest())
             if n_moved := np.count_nonzero(fit.labels != self.labels):

@@ -9,7 +9,7 @@ from ..._filtering import normalize
 from ..._typing import Array
 from ..kinds import View
 from ..least_squares.levenberg_marquardt import minimise
-from ..model import Filter, indicators
+from ..model import indicators
 from ..rows.log import Steps
 from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
 from ..search.clustering import centres
@@ -44,7 +44,8 @@ class _Changes:
     def __init__(self, current: Description, least: Noise, task: Task) -> None:
         self.current, self.least, self.task = current, least, task
         self.view, self.columns, self.labels = current.view, current.columns, current.labels
-        self.in_doubt = current.strays.size > 0 or current.noise != least
+        self.strays = current.strays
+        self.in_doubt = self.strays.size > 0 or current.noise != least
 
     def __iter__(self) -> Iterator[Description]:
         yield from self.drop_symbols()
@@ -64,7 +65,7 @@ class _Changes:
             yield describe(self.view, self.columns[kept], self.task)
 
     def add_symbols(self) -> Iterator[Description]:
-        if len(seeded := seed_columns(self.view, self.current.strays, min_steps=2)):
+        if len(seeded := seed_columns(self.view, self.strays, min_steps=2)):
             wider = describe(self.view, np.vstack([self.columns, seeded]), self.task)
             yield describe(self.view, wider.columns[needed(wider)], self.task)
 
@@ -74,17 +75,8 @@ class _Changes:
             yield self._fitted(self.view, self.columns, self.labels)
 
     def zero_tiny_entries(self) -> Iterator[Description]:
-        """A descent only shrinks an entry, but beliefs near certainty need its exact zero."""
-        (transmat, columns), noise, view = self.current.model, self.current.noise, self.view
-        limit = max(EXACT_NOISE, 10 * noise.level if noise.zeros_are_exact else noise.absolute)
-        if not self.task.transmat_is_known:
-            transmat = np.where(normalize(transmat) < limit, 0, transmat)
-        if noise.zeros_are_exact and view.kind.is_entrywise:
-            shown = indicators(self.labels, len(columns)) @ view.steps.after.T > 0
-            columns = columns * (shown | (normalize(columns) > limit))
-        if (Filter(transmat, columns).entries != self.current.model.entries).any():
-            sparser = view.kind.view(view.steps, transmat, view)
-            yield describe_with_noise(sparser, columns, self.least, self.task)
+        if sparser := with_exact_zeros(self.view, self.columns, self.labels, self.task):
+            yield describe_with_noise(*sparser, self.least, self.task)
 
     def blame_faults(self) -> Iterator[Description]:
         for fewer in without_impostors(self.current, self.task):
@@ -92,7 +84,7 @@ class _Changes:
 
     def take_in_strays(self) -> Iterator[Description]:
         """It may be P that they correct, in entries that no other step tests."""
-        if self.current.strays.size:
+        if self.strays.size:
             yield self._fitted(self.view, self.columns, self._with_strays())
 
     def assume_absolute_noise(self) -> Iterator[Description]:
@@ -137,8 +129,8 @@ class _Changes:
                 yield self._fitted(fresh, centres(fresh, self.labels, 1.0), self.labels)
 
     def _with_strays(self) -> Array:
-        labels, strays = self.labels.copy(), self.current.strays
-        labels[strays] = self.current.misfits[:, strays].argmin(axis=0)
+        labels = self.labels.copy()
+        labels[self.strays] = self.current.misfits[:, self.strays].argmin(axis=0)
         return labels
 
     def _fitted(self, view: View, columns: Array, labels: Array) -> Description:
@@ -150,6 +142,27 @@ def refitted(view: View, columns: Array, labels: Array, least: Noise, task: Task
     fit = free_fit(view, columns, labels, task).revised()[0]
     fit = minimise(fit, REFIT_STEPS, REFIT_TOL, task.effort)[0]
     return describe_with_noise(fit.view, fit.model.columns, least, task)
+
+
+def with_exact_zeros(
+    view: View, columns: Array, labels: Array, task: Task
+) -> tuple[View, Array] | None:
+    """Return the view and the columns with zeros for the entries within noise of it, if any are.
+
+    A descent only shrinks an entry, but beliefs near certainty need its exact zero.
+    """
+    transmat, noise, sparser = view.transmat, view.steps.noise, columns
+    limit = max(EXACT_NOISE, 10 * noise.level if noise.zeros_are_exact else noise.absolute)
+    if min(transmat.min() / transmat.sum(), view.steps.after.min()) > limit:
+        return None
+    if not task.transmat_is_known:
+        transmat = np.where(normalize(transmat) < limit, 0, transmat)
+    if noise.zeros_are_exact and view.kind.is_entrywise and not view.steps.after.all():
+        shown = indicators(labels, len(columns)) @ view.steps.after.T > 0
+        sparser = columns * (shown | (normalize(columns) > limit))
+    if (transmat == view.transmat).all() and (sparser == columns).all():
+        return None
+    return view.kind.view(view.steps, transmat, view), sparser
 
 
 def has_tiny_entries(steps: Steps, noise: Noise) -> bool:

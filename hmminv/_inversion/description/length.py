@@ -80,7 +80,7 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     plain = _digits(view, view.steps.noise.sd(after), with_zeros=False)
     per_equation = float(plain.sum() / n_equations)
     length = _symbols_length(savings, fallback, is_fault, labels)
-    if not task.transmat_is_known and np.ptp(view.transmat, axis=0).any():
+    if not task.transmat_is_known and (view.transmat != view.transmat[0]).any():
         length += (np.count_nonzero(view.transmat) - len(after)) * per_equation
     # Each symbol's price covers all its entries, so its zeros earn only a token.
     length -= 2 * np.count_nonzero(columns == 0)
@@ -124,7 +124,7 @@ def symbol_prices(saved: Array, labels: Array, n_symbols: int) -> Array:
 def _digits(view: View, sd: Array, *, with_zeros: bool = True) -> Array:
     """Return the nats between a row's usual variation and its errors ``sd``."""
     after = view.steps.after
-    centred = after - after.mean(axis=1, keepdims=True)
+    centred = after - after.sum(axis=1, keepdims=True) / after.shape[1]
     variation = np.sqrt(np.einsum("jk,jk->j", centred, centred) / after.shape[1])[:, None]
     unknown = np.where(after == 0, variation * with_zeros, np.minimum(np.abs(after), variation))
     # The largest entry follows from the others.

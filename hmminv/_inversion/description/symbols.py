@@ -14,7 +14,7 @@ from ..kinds import View
 from ..model import TINY
 from ..rows.log import spread
 from ..rows.noise import EXACT_NOISE
-from ..statistics import code_length, misfit_limit
+from ..statistics import EVIDENCE, code_length, misfit_limit
 from ..task import Task
 from .length import LABEL_PRICE, MAX_FAULT_SHARE, Description, symbol_prices
 
@@ -28,6 +28,8 @@ def needed(current: Description) -> Array:
     # Two more classes stand for the outliers and the faults, and take what no symbol fits.
     failing = n_symbols + current.is_fault
     costs, kept = -current.savings, np.ones(n_symbols, dtype=bool)
+    if _are_all_needed(current):
+        return kept
     while kept[n_known:].any():
         first, best, second = two_best(costs)
         fits = np.isfinite(best)
@@ -51,6 +53,16 @@ def needed(current: Description) -> Array:
         gone[changes.argmin()] |= not gone.any()
         kept[gone], costs[gone] = False, np.inf
     return kept
+
+
+def _are_all_needed(current: Description) -> bool:
+    """Say whether no step fits two symbols, and each saves more than its labels could cost."""
+    fitting = np.isfinite(current.savings)
+    if fitting.sum(axis=0).max(initial=0) != 1:
+        return False
+    saved = np.where(fitting, current.savings, 0)
+    most = EVIDENCE + LABEL_PRICE * np.log(2) * fitting.shape[1]
+    return bool((saved.sum(axis=1) - saved.max(axis=1)).min() > most)
 
 
 def seed_columns(view: View, strays: Array, min_steps: int) -> Array:

@@ -180,4 +180,4 @@ class Kind(ABC):
 
 def pick(values: Array, labels: Array | None) -> Array:
     """Lay out one vector per symbol for the steps' own symbols, or for every symbol."""
-    return values[:, :, None] if labels is None else values.T[:, np.maximum(labels, 0)]
+    return values[:, :, None] if labels is None else values.T.take(labels, axis=1, mode="clip")

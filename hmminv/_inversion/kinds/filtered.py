@@ -44,10 +44,8 @@ class FilteredView(ConditionedView, RecursiveView):
 
     def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
         members, of_transmat = indicators(labels, len(columns)), weights * pick(columns, labels)
-        entries = Filter(self.transmat, columns).entries
-        return BlockJacobian(
-            entries, self.source, members, of_transmat, weights * self.prior, normal
-        )
+        model = Filter(self.transmat, columns)
+        return BlockJacobian(model, self.source, members, of_transmat, weights * self.prior, normal)
 
 
 class Filtered(RecursiveKind):

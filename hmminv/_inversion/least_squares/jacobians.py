@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
-from ..model import TINY
+from ..model import TINY, Filter
 
 # Up to this many entries in P and B, the normal matrix is formed and factorised.
 MAX_DENSE = 1000
@@ -67,7 +67,7 @@ class BlockJacobian(Jacobian):
 
     def __init__(
         self,
-        entries: Array,
+        model: Filter,
         before: Array,
         members: Array,
         of_transmat: Array,
@@ -76,7 +76,7 @@ class BlockJacobian(Jacobian):
     ) -> None:
         self.before, self.members, self.normal = before, members, normal
         self.of_transmat, self.of_column = of_transmat, of_column
-        self.entries, self.shape = entries, entries.shape
+        self.model, self.shape = model, (len(before), len(before) + len(members))
 
     @property
     def blocks(self) -> "BlockJacobian":  # type: ignore[override]

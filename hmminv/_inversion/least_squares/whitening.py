@@ -48,12 +48,12 @@ class Whitening:
 
         The normalising constants absorb nearly all the effect of those, which no block can see.
         """
-        unknowns, (n_states, width) = self.unknowns, jacobian.shape
+        unknowns, width = self.unknowns, jacobian.shape[1]
         assert unknowns.pivots is not None
         pivots, rows = np.unique(unknowns.pivots, return_inverse=True)
         sums = np.zeros((unknowns.n_entries, len(pivots)))
         sums[unknowns.moving, rows] = sums[unknowns.pivots, rows] = 1
-        scales = (jacobian.entries[:, :, None] * np.eye(width)).reshape(n_states * width, width)
+        scales = (jacobian.model.entries[:, :, None] * np.eye(width)).reshape(-1, width)
         white = _by_block(self.roots, np.hstack([sums, _by_block(self.blocks, scales)]))
         self.directions, basis = np.hsplit(np.linalg.qr(white)[0], [len(pivots)])
         self.factors = np.zeros(len(pivots))

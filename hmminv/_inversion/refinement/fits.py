@@ -58,8 +58,8 @@ class Fits:
         unknowns = Unknowns.of(model, transmat_is_known=known, stochastic=stochastic)
         if self.windows is not None:
             return TrajectoryFit(kind, self.windows.with_ending(ending), model, unknowns)
-        view = kind.view_of(self.log, np.append(self.rows, ending.rows), model.transmat)
-        labels = np.append(self.labels, ending.labels)
+        view = kind.view_of(self.log, np.concatenate([self.rows, ending.rows]), model.transmat)
+        labels = np.concatenate([self.labels, ending.labels])
         return StepFit(view, model.columns, labels, unknowns, slack=0.0)
 
     def solve(self, fit: Fit, *, compared: bool = True) -> Solved:
@@ -113,10 +113,12 @@ class Fits:
         """Return a stochastic model with its standard errors."""
         fit, equations = solved.fit, solved.equations or solved.fit.equations()
         shared = fit.one_sided if isinstance(fit, TrajectoryFit) else None
-        to_go = newton_step(fit, equations)[0] if solved.to_go is None else solved.to_go
-        stderr = standard_errors(
-            fit, equations, max(fit.scale, self.min_scale), to_go, shared, rough=rough
-        )
+        scale, to_go = max(fit.scale, self.min_scale), solved.to_go
+        if to_go is None:
+            # No step can gain more than the whole cost.
+            has_arrived = fit.cost <= SMALL_GAIN * self.min_scale**2
+            to_go = np.zeros(1) if has_arrived else newton_step(fit, equations)[0]
+        stderr = standard_errors(fit, equations, scale, to_go, shared, rough=rough)
         return Estimate.of(fit, fit.model, Filter.from_entries(stderr))
 
 

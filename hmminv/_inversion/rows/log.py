@@ -66,7 +66,7 @@ class Log:
     @property
     def continued(self) -> Array:
         """Whether the next row follows from this one, per row."""
-        return np.append(self.linked[1:], False)
+        return np.concatenate([self.linked[1:], [False]])
 
     def beliefs(self, which: Any) -> Array:
         """Return some rows, in double precision."""
@@ -88,9 +88,14 @@ class Log:
         known = np.full(n_steps, -1) if self.known is None else self.known[rows]
         return Steps(before, after, following, known, np.ones(n_steps), self.noise)
 
+    def pairs(self, rows: Array) -> Array:
+        """Return the row above each of ``rows`` and that row, as one column per step."""
+        return np.concatenate([self.beliefs(rows - 1).T, self.beliefs(rows).T])
+
     def with_noise(self, noise: Noise) -> "Log":
         """Return this log, taken to have ``noise``, or that of its format if that is larger."""
-        return replace(self, noise=self.written.at_least(noise))
+        noise = self.written.at_least(noise)
+        return self if noise == self.noise else replace(self, noise=noise)
 
     def part(self, start: int, stop: int) -> "Log":
         """Return the log of the steps that produced rows ``start`` up to ``stop``."""

@@ -68,7 +68,7 @@ def _without_long_tail(log: Log, sample: Sample) -> Sample:
     They test only the tiny entries of P, and would make the steps that show the rest look like
     outliers.
     """
-    pairs = np.vstack(log.steps(sample.rows)[:2])
+    pairs = log.pairs(sample.rows)
     if pairs.min(initial=1) > ARITHMETIC:
         return sample
     firm = np.unique(fingerprints(np.round(pairs / NEAR_COPY)), return_index=True)[1]
@@ -79,13 +79,12 @@ def _without_long_tail(log: Log, sample: Sample) -> Sample:
 
 def distinct(log: Log, rows: Array) -> Sample:
     """Return the steps that are not near copies of an earlier one among ``rows``."""
-    steps = log.steps(rows)
-    pairs = np.vstack([steps.before, steps.after])
+    pairs, known = log.pairs(rows), 0 if log.known is None else log.known[rows]
     if log.noise.zeros_are_exact and rows.size:
         pairs = np.log(np.maximum(pairs, UNDERFLOW))
         # Under a faint sensor all beliefs are alike, and "near" must be nearer.
         apart = median(np.abs(pairs - pairs[:, [len(rows) // 2]]).max(axis=0))
         pairs = np.round(pairs / (NEAR_COPY * np.clip(apart, NEAR_COPY, 1)))
-    _, firsts, copies = np.unique(fingerprints(pairs) + steps.known, True, False, True)
+    _, firsts, copies = np.unique(fingerprints(pairs) + known, True, False, True)
     order = np.argsort(firsts)
     return Sample(rows[firsts[order]], copies[order])

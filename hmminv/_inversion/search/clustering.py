@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.cluster.hierarchy import linkage
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import cdist, squareform
 
 from ..._typing import Array
 from ..kinds import View
@@ -77,8 +77,8 @@ def group_steps(
     points = _centred(logs, weights).T
     if cluster is not None:
         return cluster(points, min(n_groups, n_steps))
-    distances = pdist(points) if weights is None else _distances(points, weights.T)
-    tree = linkage(np.fmin(distances, 1 / TINY), "ward")
+    distances = cdist(points, points) if weights is None else _distances(points, weights.T)
+    tree = linkage(np.fmin(squareform(distances, checks=False), 1 / TINY), "ward")
     heights = tree[::-1, 2][: max(n_steps - n_states, 0) // 4][:MAX_SYMBOLS] + ARITHMETIC
     gaps = heights[:-1] / heights[1:]
     if widen and gaps.size and gaps.max() > WIDE_GAP:
@@ -94,12 +94,12 @@ def group_steps(
 
 
 def _distances(points: Array, weights: Array) -> Array:
-    """Return the condensed, weighted distances between points, each pair after its best shift."""
+    """Return the weighted distances between points, each pair after its best shift."""
     weighted = weights * points
     squares, shifts = (weighted * points) @ weights.T, weighted @ weights.T
     squares = squares + squares.T - 2 * weighted @ weighted.T
     squares -= (shifts - shifts.T) ** 2 / (weights @ weights.T + TINY**2)
-    return np.sqrt(np.maximum(squareform(squares, checks=False), 0))
+    return np.sqrt(np.maximum(squares, 0))
 
 
 def name_groups(labels: Array, known: Array) -> Array:

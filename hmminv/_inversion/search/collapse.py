@@ -6,7 +6,14 @@ from itertools import chain, islice
 import numpy as np
 
 from ..._typing import Array
-from ..description.changes import REFIT_STEPS, REFIT_TOL, blurred, has_tiny_entries, shorten
+from ..description.changes import (
+    REFIT_STEPS,
+    REFIT_TOL,
+    blurred,
+    has_tiny_entries,
+    shorten,
+    with_exact_zeros,
+)
 from ..description.length import Description, describe
 from ..description.noise_level import describe_with_noise
 from ..effort import PER_ENTRY
@@ -103,7 +110,11 @@ def _candidates(
         start = start if task.transmat is None else task.transmat
         for reading in readings:
             fit = _collapse(reading, start, labels, _n_groups(attempt, room, task), attempt, task)
-            near = describe_with_noise(fit.view, fit.model.columns, steps.noise, task)
+            found = fit.view, fit.model.columns
+            # Without tiny entries in the rows, nothing can speak against the zeros of an exact fit.
+            if len(readings) == 1 and fit.cost <= fit.least_cost:
+                found = with_exact_zeros(*found, fit.labels, task) or found
+            near = describe_with_noise(*found, steps.noise, task)
             hopeless = near.noise.level > 2 * MAX_NOISE or near.labels.max() < 0
             yield near if hopeless else shorten(near, steps.noise, task)
 

@@ -156,8 +156,10 @@ def _doubtful_rows(case: Case) -> Array:
 
 def _alike_breaks(case: Case) -> Array:
     """Find breaks that share their likelihoods: too few to prove a symbol, but enough to doubt."""
-    rows = distinct(case.log, case.faults.breaks).rows
+    rows = case.faults.breaks
     if case.task.n_symbols is not None or len(rows) < 2:
+        return rows[:0]
+    if len(rows := distinct(case.log, rows).rows) < 2:
         return rows[:0]
     view = case.task.kind.view_of(case.log, rows, case.found.model.transmat)
     columns = seed_columns(view, np.flatnonzero(~are_standstills(case.log, rows)), min_steps=2)
