@@ -146,3 +146,33 @@ def draw_unsound_log(
         likelihoods = np.exp(-((readings[:, None] - means) ** 2) / 2)
         beliefs = kinds.KINDS[kind].beliefs(model.startprob, model.transmat, likelihoods)
     return Drawn(model, beliefs, np.arange(len(beliefs)))
+
+
+class GaussianLog(NamedTuple):
+    """The beliefs of a model with Gaussian observations, and the ``series`` that it drew."""
+
+    transmat: np.ndarray
+    beliefs: np.ndarray
+    series: np.ndarray
+
+
+def draw_gaussian_log(
+    n_states: int,
+    n_rows: int,
+    rng: np.random.Generator,
+    kind: str = "filtered",
+    *,
+    one_variance: bool = True,
+    n_dimensions: int = 1,
+) -> GaussianLog:
+    """Return such a log, with neighbouring means about 0.7 to 2.5 standard deviations apart."""
+    chain = make_random_model(n_states, 1, stickiness=rng.uniform(0.5, 0.95), random_state=rng)
+    moves = normalize(rng.normal(size=(n_states, n_dimensions)) ** 2) ** 0.5
+    moves *= rng.choice([-1, 1], moves.shape) if n_dimensions > 1 else 1
+    means = (moves * rng.uniform(0.7, 2.5, (n_states, 1))).cumsum(axis=0)
+    sds = np.ones((n_states, 1)) if one_variance else rng.uniform(0.6, 1.6, (n_states, 1))
+    states = chain.sample(n_rows, rng).states
+    series = rng.normal(means[states], sds[states])
+    likelihoods = (np.exp(-(((series[:, None] - means) / sds) ** 2) / 2) / sds).prod(axis=2)
+    beliefs = kinds.KINDS[kind].beliefs(chain.startprob, chain.transmat, likelihoods)
+    return GaussianLog(chain.transmat, beliefs, series)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._hmm import HMM
     from ._inverse_filter import InverseHMMFilter
     from ._inversion.verdict.report import Report
+    from ._regime_filter import InverseRegimeFilter
     from ._sensor_calibrator import RemoteSensorCalibrator
 
 __version__ = "0.1.0"
@@ -21,6 +22,7 @@ __all__ = [
     "CalibrationReport",
     "Forecast",
     "InverseHMMFilter",
+    "InverseRegimeFilter",
     "RemoteSensorCalibrator",
     "Report",
 ]
@@ -32,6 +34,7 @@ _HOMES = {
     "CalibrationReport": "._calibration.report",
     "Forecast": "._calibration.forecast",
     "InverseHMMFilter": "._inverse_filter",
+    "InverseRegimeFilter": "._regime_filter",
     "RemoteSensorCalibrator": "._sensor_calibrator",
     "Report": "._inversion.verdict.report",
 }

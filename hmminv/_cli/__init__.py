@@ -73,7 +73,8 @@ def _parser() -> argparse.ArgumentParser:
         help="invert the filter that wrote a log",
         description="Recover the transition matrix P, the observation matrix B and the "
         "observations from a log of beliefs.",
-        epilog="Exit status: 0 for a trusted fit, 2 for bad input, 3 for an untrusted fit.",
+        epilog="Exit status: 0 for a trusted or estimated fit, 2 for bad input, 3 for an "
+        "untrusted fit.",
     )
     fit.set_defaults(module=".fit")
     fit.add_argument(
@@ -88,7 +89,20 @@ def _parser() -> argparse.ArgumentParser:
         choices=("auto", "filtered", "predicted", "smoothed"),
         default="auto",
         help="whether a row was given the observations up to its own time, those before it, or "
-        "all of them (default: find out)",
+        "all of them (default: find out; with --sensor any, from the columns' names)",
+    )
+    fit.add_argument(
+        "--sensor",
+        choices=("discrete", "any"),
+        default="discrete",
+        help="whether the filter saw a few symbols, or anything at all, as a regime-switching "
+        "model does; then only P is recovered (default: discrete)",
+    )
+    fit.add_argument(
+        "--start",
+        choices=("free", "stationary"),
+        help="with --sensor any: how the model chose its first state; statsmodels and Stata take "
+        "the stationary distribution (default: free)",
     )
     fit.add_argument(
         "--symbols", type=int, metavar="N", help="the number of symbols (default: infer it)"

@@ -33,6 +33,11 @@ def format_matrix(
     return f"{title}:\n{format_table([['', *columns], *body])}"
 
 
+def marked(title: str, trusted: bool) -> str:
+    """Return the title of a result, with a warning unless it is trusted."""
+    return title if trusted else f"{title} (NOT TRUSTED)"
+
+
 def numbered(kind: str, count: int) -> list[str]:
     """Return names for states or symbols that have none."""
     return [f"{kind}_{index}" for index in range(count)]

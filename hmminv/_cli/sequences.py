@@ -35,6 +35,14 @@ class Sequences:
         self.n_sequences = len(np.union1d(np.asarray(joined.starts), restarts))
         self.starts = np.cumsum([0, *(table.values[..., 0].size for table in self.tables)])
 
+    def size(self, n_updates: int) -> str:
+        """Count the rows, the gaps, the sequences and the states, in words."""
+        n_rows, n_states = self.beliefs.shape
+        n_gaps = np.count_nonzero(np.isnan(self.beliefs[:, 0]))
+        size = f"{n_rows:,} rows" + f" ({n_gaps:,} of them gaps)" * bool(n_gaps)
+        size += f" in {self.n_sequences:,} sequences" * (self.n_sequences > 1)
+        return f"{size}, {n_updates:,} updates, {n_states} states"
+
     def place(self, row: int) -> str:
         """Say where a row of the stack came from."""
         index = int(np.searchsorted(self.starts, row, side="right")) - 1

@@ -1,8 +1,11 @@
 """The verdict and the errors in the command's own terms: its options, and the user's files."""
 
+import shlex
+from argparse import Namespace
 from dataclasses import replace
 
 from .._inversion.verdict.report import Report
+from .._printable import printable
 
 KNOWN_P = "If P is known, pass it to InverseHMMFilter in Python."
 CALIBRATE = (
@@ -34,6 +37,8 @@ REMEDIES = {
     "noise_understated": "Raise --noise, or leave it out.",
     "too_many_symbols": "Raise --symbols, or leave it out. If the filter changed during the log, "
     "fit each part by itself.",
+    "wrong_kind": "Give the other kind with --kind.",
+    "rare_regime": "Record a longer log.",
     "unexplained_stretch": "Fit the parts of the log one by one, or leave those rows empty.",
 }
 # For the causes of a LogError.
@@ -69,3 +74,18 @@ def advise_on_no_filter(kind: str, noise: float | None, has_sequences: bool) -> 
         "If the log is merely noisy, give --noise.": noise is None,
     }
     return " ".join(sentence for sentence, applies in advice.items() if applies)
+
+
+def suggest_any_sensor(arguments: Namespace, kind_in_names: str | None) -> str:
+    """Spell out the command that fits the same rows without a discrete sensor."""
+    kind = kind_in_names if arguments.kind == "auto" else arguments.kind
+    words = ["hmminv", "fit", *arguments.files]
+    for option in ("columns", "step", "sequence", "scale", "noise", "encoding"):
+        if (value := getattr(arguments, option)) is not None:
+            words += [f"--{option}", str(value)]
+    command = shlex.join([*words, "--sensor", "any", "--kind", kind or "filtered"])
+    others = "" if kind else " (or with --kind smoothed or predicted, whichever the log holds)"
+    return (
+        "If the model saw continuous observations, as regime-switching models do, P can still be "
+        f"estimated. Try{others}:\n  {printable(command)}"
+    )

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._hmm import HMM
 from .._inverse_filter import WARNINGS, InverseHMMFilter
+from .._regime_filter import InverseRegimeFilter
 from ._files import File, decode, name_of, read_all, replacing
 
 # Raised only when a key changes its meaning. Every earlier version must keep loading.
@@ -21,21 +22,27 @@ WRITE_AGAIN = "Write it with `hmminv fit --json` or hmminv.io.save_result."
 
 
 def save_result(
-    estimator: InverseHMMFilter, file: File, *, state_names: Sequence[str] | None = None
+    estimator: InverseHMMFilter | InverseRegimeFilter,
+    file: File,
+    *,
+    state_names: Sequence[str] | None = None,
 ) -> None:
     """Write a fit as JSON: the model, the symbols and the verdict.
 
     Parameters
     ----------
-    estimator : InverseHMMFilter
-        A fitted one.
+    estimator : InverseHMMFilter or InverseRegimeFilter
+        A fitted one. The result of the second holds P, but neither B nor symbols.
     file : path or open file
         An existing path is replaced only once the new content is complete.
     state_names : sequence of str, default=None
         None takes the estimator's ``feature_names_in_``, if it has any.
     """
-    if not isinstance(estimator, InverseHMMFilter):
-        raise ValueError(f"Pass a fitted InverseHMMFilter, not {type(estimator).__name__}.")
+    if not isinstance(estimator, InverseHMMFilter | InverseRegimeFilter):
+        raise ValueError(
+            f"Pass a fitted InverseHMMFilter or InverseRegimeFilter, "
+            f"not {type(estimator).__name__}."
+        )
     check_is_fitted(estimator)
     if state_names is None:
         state_names = getattr(estimator, "feature_names_in_", ())
@@ -50,12 +57,10 @@ def save_result(
         "kind": estimator.kind_,
         "state_names": names,
         "transmat": estimator.transmat_,
-        "emissionprob": estimator.emissionprob_,
         "transmat_stderr": estimator.transmat_stderr_,
-        "emissionprob_stderr": estimator.emissionprob_stderr_,
         "noise": estimator.noise_,
         "report": asdict(estimator.report_),
-        "symbols": estimator.labels_,
+        **_of_sensor(estimator),
     }
     entries = (
         f'  "{key}": {json.dumps(_plain(value), allow_nan=False)}' for key, value in result.items()
@@ -67,6 +72,21 @@ def save_result(
     else:
         is_text = isinstance(file, TextIOBase) or hasattr(file, "encoding")
         file.write(text if is_text else text.encode())
+
+
+def _of_sensor(estimator: InverseHMMFilter | InverseRegimeFilter) -> dict[str, Any]:
+    if isinstance(estimator, InverseRegimeFilter):
+        return {
+            "sensor": "any",
+            "start": estimator.start,
+            "expected_durations": estimator.expected_durations_,
+            "stationary_distribution": estimator.stationary_distribution_,
+        }
+    return {
+        "emissionprob": estimator.emissionprob_,
+        "emissionprob_stderr": estimator.emissionprob_stderr_,
+        "symbols": estimator.labels_,
+    }
 
 
 def _plain(value: Any) -> Any:
@@ -116,6 +136,11 @@ def _parse(content: bytes | str) -> dict[str, Any]:
         raise ValueError(
             f"The file has format_version {version}, but this release reads only up to "
             f"{FORMAT_VERSION}. Upgrade hmminv."
+        )
+    if result.get("sensor") == "any":
+        raise ValueError(
+            "The file holds a fit for any sensor, which has P but no B, and so is no whole model. "
+            'Read it with json.load, and take its "transmat".'
         )
     for key in ("transmat", "emissionprob"):
         if key not in result:

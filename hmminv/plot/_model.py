@@ -18,7 +18,7 @@ MIN_DIFFERENCE_RANGE = 1e-3
 VALUE_WIDTH, LABEL_HEIGHT, LETTER_WIDTH = 0.27, 0.16, 0.08
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
     """One heat map. ``limits`` are the values at the ends of its colours."""
 
     title: str
@@ -133,12 +133,12 @@ class ModelDisplay:
         self.ax_, self.axes_ = _subdivide(ax, shape)
         self.figure_ = self.axes_[0, 0].figure
         for axes, panel in zip(self.axes_.flat, panels, strict=True):
-            _draw(axes, panel, states)
+            draw_panel(axes, panel, states)
         for axes in self.axes_[:, 0]:
             axes.set_ylabel("State")
         return self
 
-    def _panels(self, model: HMM, states: list[str]) -> list[_Panel]:
+    def _panels(self, model: HMM, states: list[str]) -> list[Panel]:
         doubts = [
             "" if self.report is None or getattr(self.report, name) else " (not trusted)"
             for name in ("transmat_trusted", "emissionprob_trusted")
@@ -147,8 +147,8 @@ class ModelDisplay:
         if self.reference is None:
             symbols = _numbers(range(model.n_symbols), model)
             return [
-                _Panel(titles[0], model.transmat, (0, model.transmat.max()), "Next state", states),
-                _Panel(
+                Panel(titles[0], model.transmat, (0, model.transmat.max()), "Next state", states),
+                Panel(
                     titles[1], model.emissionprob, (0, model.emissionprob.max()), "Symbol", symbols
                 ),
             ]
@@ -175,15 +175,15 @@ def _numbers(symbols: Any, model: HMM) -> list[str]:
 
 def _compare(
     recovered: tuple[str, Array, list[str]], reference: tuple[str, Array, list[str]], xlabel: str
-) -> list[_Panel]:
+) -> list[Panel]:
     """Return two matrices, each given as (title, values, columns), on one scale, and their gap."""
     limits = 0, max(recovered[1].max(), reference[1].max())
     difference = recovered[1] - reference[1]
     largest = np.abs(difference).max()
     reach = max(largest, MIN_DIFFERENCE_RANGE)
     return [
-        *(_Panel(title, x, limits, xlabel, names) for title, x, names in (recovered, reference)),
-        _Panel(
+        *(Panel(title, x, limits, xlabel, names) for title, x, names in (recovered, reference)),
+        Panel(
             f"Difference: up to {largest:.2g}", difference, (-reach, reach), xlabel, reference[2]
         ),
     ]
@@ -212,7 +212,8 @@ def _subdivide(ax: Any, shape: tuple[int, int]) -> tuple[Any, Array]:
     return ax, grid.subplots(squeeze=False)
 
 
-def _draw(ax: Any, panel: _Panel, states: list[str]) -> None:
+def draw_panel(ax: Any, panel: Panel, states: list[str]) -> None:
+    """Draw a heat map, with its values where they fit."""
     low, high = panel.limits
     signed = low < 0
     image = ax.imshow(

@@ -136,6 +136,14 @@ class Kind(ABC):
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
         """Advance the ``source`` of a step by one symbol, without normalising. States come last."""
 
+    @abstractmethod
+    def filtered(self, steps: Steps, transmat: Array, guess: Array | None = None) -> Array:
+        """Return the filtered belief at the time of each step's first row, for any sensor."""
+
+    @abstractmethod
+    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> Array:
+        """Return its slopes in the entries of P, shape (n_steps, n_states, n_states**2)."""
+
     def matrices(self, model: Filter) -> Array:
         """Return each symbol's update as a matrix, shape (n_symbols, n_states, n_states)."""
         return self.update(np.eye(len(model.transmat)), model.transmat, model.columns[:, None])

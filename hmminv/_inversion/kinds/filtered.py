@@ -10,11 +10,11 @@ import numpy as np
 from ..._filtering import forward
 from ..._typing import Array
 from ..least_squares.jacobians import BlockJacobian, Jacobian
-from ..model import Filter, indicators
+from ..model import TINY, Filter, indicators
 from ..rows.log import Steps
 from ..rows.noise import UNDERFLOW
 from .base import View, pick
-from .recursive import RecursiveKind, RecursiveView, advance
+from .recursive import Logarithms, RecursiveKind, RecursiveView, advance, log_ratio
 
 
 class ConditionedView(View):
@@ -64,6 +64,12 @@ class Filtered(RecursiveKind):
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
         return advance(beliefs, transmat) * likelihoods
 
+    def filtered(self, steps: Steps, transmat: Array, guess: Array | None = None) -> Array:
+        return steps.before
+
+    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> Array:
+        return np.zeros((*filtered.T.shape, transmat.size))
+
     def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
         return advance(weights * likelihoods, transmat.T)
 
@@ -80,6 +86,17 @@ class Filtered(RecursiveKind):
         slopes[:, :: n_states + 1, :n_states] = of_transmat
         slopes[:, :: n_states + 1, n_states:] = of_columns
         return slopes.reshape(n_steps, n_states, -1)
+
+    def log_likelihoods(self, steps: Steps, transmat: Array, slack: float) -> Logarithms:
+        noise, prior = steps.noise, transmat.T @ steps.noise.lifted(steps.before)
+        prior_sd = noise.absolute * np.linalg.norm(transmat, axis=0)[:, None]
+        prior_sd = prior_sd + (noise.relative + slack) * prior
+        return log_ratio(steps.after, prior, noise.sd(steps.after), prior_sd)
+
+    def log_likelihood_slopes(self, steps: Steps, transmat: Array, slack: float) -> Array:
+        before = steps.noise.lifted(steps.before)
+        scaled = np.eye(len(transmat)) / np.maximum(before.T @ transmat, TINY)[:, None]
+        return -np.einsum("pk,kjq->kjpq", before, scaled).reshape(*before.T.shape, -1)
 
     def factorize(self, matrices: Array) -> Filter:
         transmat = matrices.sum(axis=0)

@@ -3,7 +3,7 @@
     after = normalize((before * b) @ P)
 
 A scale of row i of P can be traded for one of entry i of every b, so P is simply normalised.
-Nothing here inverts P outright, and so it may be singular.
+Nothing that involves symbols inverts P outright, and so it may be singular.
 """
 
 import numpy as np
@@ -17,7 +17,10 @@ from ..rows.noise import UNDERFLOW
 from ..statistics import SIGNIFICANT, median
 from .base import View, pick
 from .filtered import FILTERED
-from .recursive import RecursiveKind, RecursiveView, advance
+from .recursive import Logarithms, RecursiveKind, RecursiveView, advance, log_ratio
+
+# A negative belief may take this share from a predicted one. More would make a smoother diverge.
+MAX_DEFICIT = 0.1
 
 
 class PredictedView(RecursiveView):
@@ -72,6 +75,22 @@ class Predicted(RecursiveKind):
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
         return advance(beliefs * likelihoods, transmat)
 
+    def filtered(self, steps: Steps, transmat: Array, guess: Array | None = None) -> Array:
+        """Undo the prediction. Under a P that is a little off, an entry can come out negative.
+
+        It is left so, since a kink at the true P would spoil the standard errors.
+        """
+        filtered = np.linalg.pinv(transmat).T @ steps.after
+        reach = np.array([(steps.after / row[:, None]).min(axis=0) for row in transmat])
+        return np.maximum(filtered, -MAX_DEFICIT * reach)
+
+    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> Array:
+        inverse = np.linalg.pinv(transmat)
+        unbounded = inverse.T @ steps.after
+        moving = np.isclose(filtered, unbounded, atol=0)
+        slopes = np.einsum("pk,qi,ik->kipq", unbounded, -inverse, moving)
+        return slopes.reshape(*filtered.T.shape, -1)
+
     def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
         return advance(weights, transmat.T) * likelihoods
 
@@ -87,6 +106,17 @@ class Predicted(RecursiveKind):
         slopes[:, each, each, :n_states] = (beliefs * (members @ model.columns))[:, None]
         slopes[steps, :, :, n_states + labels[steps]] = model.transmat.T * beliefs[steps, None]
         return slopes.reshape(n_steps, n_states, -1)
+
+    def log_likelihoods(self, steps: Steps, transmat: Array, slack: float) -> Logarithms:
+        inverse, noise = np.linalg.pinv(transmat).T, steps.noise
+        after_sd = noise._replace(relative=noise.relative + slack).sd(steps.after)
+        filtered_sd = np.sqrt(inverse**2 @ after_sd**2) + TINY
+        return log_ratio(inverse @ steps.after, steps.before, filtered_sd, noise.sd(steps.before))
+
+    def log_likelihood_slopes(self, steps: Steps, transmat: Array, slack: float) -> Array:
+        filtered = np.linalg.pinv(transmat).T @ steps.after
+        sizes = np.exp(self.log_likelihoods(steps, transmat, slack).values) * steps.before.T
+        return self.filtered_slopes(steps, transmat, filtered) / (sizes + TINY)[:, :, None]
 
     def factorize(self, matrices: Array) -> Filter:
         transposed, columns = FILTERED.factorize(matrices.swapaxes(1, 2))

@@ -1,6 +1,7 @@
 """What filtered and predicted logs share: a row is the one before, times one matrix per symbol."""
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from ..rows.log import Steps
 from ..rows.noise import variance_bound
 from .base import Kind, View, pick
 from .replay import RecursiveReplay, Replay
+
+
+class Logarithms(NamedTuple):
+    """Logarithms, and their standard deviations, both of the shape (n_steps, n_states)."""
+
+    values: Array
+    errors: Array
 
 
 class RecursiveView(View):
@@ -54,6 +62,14 @@ class RecursiveKind(Kind):
         """Return that gradient in P, summed over the steps, and in each step's likelihoods."""
 
     @abstractmethod
+    def log_likelihoods(self, steps: Steps, transmat: Array, slack: float) -> Logarithms:
+        """Return each step's own, up to a constant, if P is off by the share ``slack``."""
+
+    @abstractmethod
+    def log_likelihood_slopes(self, steps: Steps, transmat: Array, slack: float) -> Array:
+        """Return their slopes in the entries of P, shape (n_steps, n_states, n_states**2)."""
+
+    @abstractmethod
     def factorize(self, matrices: Array) -> Filter:
         """Undo ``matrices``, each of which is known only up to scale."""
 
@@ -62,6 +78,12 @@ class RecursiveKind(Kind):
 
     def replay(self, model: Filter, labels: Array, boundary: Array) -> Replay:
         return RecursiveReplay(self, model, labels, boundary)
+
+
+def log_ratio(upper: Array, lower: Array, upper_sd: Array, lower_sd: Array) -> Logarithms:
+    """Divide two beliefs, shape (n_states, n_steps). An entry is at least its own error."""
+    upper, lower = np.maximum(upper, upper_sd), np.maximum(lower, lower_sd)
+    return Logarithms(np.log(upper / lower).T, np.hypot(upper_sd / upper, lower_sd / lower).T)
 
 
 def advance(beliefs: Array, transmat: Array) -> Array:

@@ -56,6 +56,19 @@ class Smoothed(Kind):
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
         return FILTERED.update(beliefs, transmat, likelihoods)
 
+    def filtered(self, steps: Steps, transmat: Array, guess: Array | None = None) -> Array:
+        return Bridge.solve(transmat, steps.before, steps.after, steps.noise, guess).left
+
+    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> Array:
+        # A change of P acts on a pair like the opposite change of its margins.
+        bridge = Bridge(transmat, steps.before, steps.after, filtered)
+        response = bridge.response - filtered.T[:, None] @ bridge.response
+        response *= filtered.T[:, :, None]
+        of_first, of_second = response / bridge.leaving.T[:, None], response @ bridge.forward
+        slopes = np.einsum("kiq,qk,pk->kipq", of_second, 1 / bridge.entering, filtered)
+        slopes -= np.einsum("kip,qk->kipq", of_first, bridge.right)
+        return slopes.reshape(*filtered.T.shape, -1)
+
     def starts(self, steps: Steps, regression: Array) -> list[Array]:
         """A model that matches its series is near the fixed point of EM, which needs no B."""
         transmat, left = regression, None

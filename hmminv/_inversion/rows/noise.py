@@ -59,6 +59,11 @@ class Noise(NamedTuple):
         """Whether the errors arose inside the filter, so that each update starts afresh."""
         return self.zeros_are_exact and self.relative < ARITHMETIC
 
+    @property
+    def is_unrounded(self) -> bool:
+        """Whether the errors are no more than those of double precision."""
+        return self.level <= EXACT_NOISE
+
     def at_least(self, other: "Noise") -> "Noise":
         """Return the larger of the two in each respect."""
         return Noise(max(self.absolute, other.absolute), max(self.relative, other.relative))

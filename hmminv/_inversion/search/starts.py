@@ -24,24 +24,24 @@ def starts(kind: Kind, steps: Steps, rng: np.random.Generator) -> Iterator[Array
     before, after = steps.noise.lifted(steps.before).T, steps.noise.lifted(steps.after).T
     identity = np.eye(before.shape[1])
     uniform = np.full(identity.shape, 1 / len(identity))
-    regression = _regression(before, after)
-    yield from kind.starts(steps, regression)
+    linear = regression(before, after)
+    yield from kind.starts(steps, linear)
     # Beliefs near 0 betray zeros or tiny entries in P, which a regression cannot see.
     if after.min() < ARITHMETIC or np.mean(after < 2 * steps.noise.absolute) > 0.1:
         ceiling = _ceiling(before, after)
-        yield from (np.minimum(regression, LIKELIHOOD_RATIO * ceiling), ceiling, identity)
-    yield from (regression, uniform, 0.9 * identity + 0.1 * uniform)
+        yield from (np.minimum(linear, LIKELIHOOD_RATIO * ceiling), ceiling, identity)
+    yield from (linear, uniform, 0.9 * identity + 0.1 * uniform)
     ceiling = _ceiling(before, after)
-    yield from (ceiling, regression)
+    yield from (ceiling, linear)
     for attempt in count():
         random = rng.dirichlet(np.full(len(identity), (1.0, 0.3)[attempt // 4 % 2]), len(identity))
         guess = normalize(
-            (regression, uniform / 50, identity, ceiling)[attempt % 4] + random * rng.random()
+            (linear, uniform / 50, identity, ceiling)[attempt % 4] + random * rng.random()
         )
         yield np.minimum(guess, LIKELIHOOD_RATIO * ceiling) if attempt % 4 == 3 else guess
 
 
-def _regression(before: Array, after: Array) -> Array:
+def regression(before: Array, after: Array) -> Array:
     """If the filter matches its input, the next row is on average this one times P."""
     n_steps, n_states = before.shape
     mean_before, mean_after = before.mean(axis=0), after.mean(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 
-TRUSTED = ("exact", "approximate")
+TRUSTED = ("exact", "approximate", "estimated")
 # Under these causes, the matrices and labels are those of a failed search.
 NO_FIT = ("no_filter", "inconclusive")
 # Row numbers that are spelled out in print.
@@ -19,11 +19,12 @@ def _no_rows() -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """The verdict of :class:`InverseHMMFilter`. Print it for a few plain lines.
+    """The verdict of an inverse filter. Print it for a few plain lines.
 
     Attributes
     ----------
-    status : {"exact", "approximate", "unidentifiable", "mismatch"}
+    status : {"exact", "approximate", "estimated", "unidentifiable", "mismatch"}
+        Only :class:`InverseRegimeFilter` gives ``"estimated"``. It recovers neither B nor symbols.
     cause : str
         A fixed name for the reason, such as ``"unseen_symbol"``; the manual lists them.
     reason, remedy : str
@@ -64,22 +65,26 @@ class Report:
     ambiguous_rows: Array = field(default_factory=_no_rows)
     notes: tuple[str, ...] = ()
 
+    _LEFT_OUT = "Labelled -1 and kept out of the fit"
+
     @property
     def trusted(self) -> bool:
-        """Whether the status is ``"exact"`` or ``"approximate"``."""
+        """Whether the status is ``"exact"``, ``"approximate"`` or ``"estimated"``."""
         return self.status in TRUSTED
+
+    def _flags(self) -> dict[str, bool]:
+        return {
+            "P": self.transmat_trusted,
+            "B": self.emissionprob_trusted,
+            "symbols": self.symbols_trusted,
+        }
 
     def __repr__(self) -> str:
         lines = [f"{self.status}: {self.reason}"]
         if self.remedy:
             lines.append(f"Remedy: {self.remedy}")
-        parts = {
-            "P": self.transmat_trusted,
-            "B": self.emissionprob_trusted,
-            "symbols": self.symbols_trusted,
-        }
         lists = (
-            (title, [name for name, trusted in parts.items() if trusted == wanted])
+            (title, [name for name, trusted in self._flags().items() if trusted == wanted])
             for title, wanted in (("Trusted", True), ("Not trusted", False))
         )
         lines.append(" ".join(f"{title}: {', '.join(names)}." for title, names in lists if names))
@@ -92,7 +97,7 @@ class Report:
         }
         found = [f"{kind} {list_rows(rows)}" for kind, rows in left_out.items() if rows.size]
         if found and self.cause not in NO_FIT:
-            lines.append(f"Labelled -1 and kept out of the fit: {'; '.join(found)}.")
+            lines.append(f"{self._LEFT_OUT}: {'; '.join(found)}.")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
 
