@@ -1,12 +1,14 @@
-"""scikit-learn's common checks, on the same terms for all three estimators."""
+"""scikit-learn's common checks, on the same terms for all estimators."""
 
 import numpy as np
 
 from hmminv import (
     BeliefReconstructor,
     InverseHMMFilter,
+    InverseRegimeFilter,
     RemoteSensorCalibrator,
     _inverse_filter,
+    _log_input,
     _sensor_calibrator,
 )
 from hmminv.costs import GradientCost
@@ -16,6 +18,12 @@ from tests.common_checks import ROWS_ARE_A_SEQUENCE, common_checks, projecting, 
 class ProjectedFilter(InverseHMMFilter):
     def _read(self, *args, **kwargs):
         with projecting(_inverse_filter):
+            return super()._read(*args, **kwargs)
+
+
+class ProjectedRegimeFilter(InverseRegimeFilter):
+    def _read(self, *args, **kwargs):
+        with projecting(_log_input):
             return super()._read(*args, **kwargs)
 
 
@@ -44,6 +52,11 @@ def tracking(action):
 
 @common_checks(ProjectedFilter(2, noise=0.1, random_state=0), ROWS_ARE_A_SEQUENCE)
 def test_inverse_filter(estimator, check):
+    run_check(estimator, check)
+
+
+@common_checks(ProjectedRegimeFilter("smoothed"), ROWS_ARE_A_SEQUENCE)
+def test_regime_filter(estimator, check):
     run_check(estimator, check)
 
 

@@ -108,15 +108,13 @@ class Predicted(RecursiveKind):
         return slopes.reshape(n_steps, n_states, -1)
 
     def log_likelihoods(self, steps: Steps, transmat: Array, slack: float) -> Logarithms:
-        inverse, noise = np.linalg.pinv(transmat).T, steps.noise
-        after_sd = noise._replace(relative=noise.relative + slack).sd(steps.after)
-        filtered_sd = np.sqrt(inverse**2 @ after_sd**2) + TINY
-        return log_ratio(inverse @ steps.after, steps.before, filtered_sd, noise.sd(steps.before))
+        filtered, sd = _unpredicted(steps, transmat, slack)
+        return log_ratio(filtered, steps.before, sd, steps.noise.sd(steps.before))
 
     def log_likelihood_slopes(self, steps: Steps, transmat: Array, slack: float) -> Array:
-        filtered = np.linalg.pinv(transmat).T @ steps.after
-        sizes = np.exp(self.log_likelihoods(steps, transmat, slack).values) * steps.before.T
-        return self.filtered_slopes(steps, transmat, filtered) / (sizes + TINY)[:, :, None]
+        filtered, sd = _unpredicted(steps, transmat, slack)
+        sizes = np.maximum(filtered, sd).T[:, :, None]
+        return self.filtered_slopes(steps, transmat, filtered) / sizes
 
     def factorize(self, matrices: Array) -> Filter:
         transposed, columns = FILTERED.factorize(matrices.swapaxes(1, 2))
@@ -156,6 +154,15 @@ class Predicted(RecursiveKind):
     def fix_transmat(self, model: Filter) -> Filter | None:
         sums = np.maximum(model.transmat.sum(axis=1), UNDERFLOW)
         return Filter(model.transmat / sums[:, None], model.columns * sums)
+
+
+def _unpredicted(steps: Steps, transmat: Array, slack: float) -> tuple[Array, Array]:
+    """Return the beliefs from which the rows were predicted, and their standard deviations."""
+    inverse, noise = np.linalg.pinv(transmat).T, steps.noise
+    sd = noise._replace(relative=noise.relative + slack).sd(steps.after)
+    # While P is still off, a negative belief is to be expected, and says nothing.
+    filtered = np.maximum(inverse @ steps.after, 0 if slack else -np.inf)
+    return filtered, np.sqrt(inverse**2 @ sd**2) + TINY
 
 
 PREDICTED = Predicted()

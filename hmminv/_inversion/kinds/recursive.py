@@ -81,9 +81,14 @@ class RecursiveKind(Kind):
 
 
 def log_ratio(upper: Array, lower: Array, upper_sd: Array, lower_sd: Array) -> Logarithms:
-    """Divide two beliefs, shape (n_states, n_steps). An entry is at least its own error."""
-    upper, lower = np.maximum(upper, upper_sd), np.maximum(lower, lower_sd)
-    return Logarithms(np.log(upper / lower).T, np.hypot(upper_sd / upper, lower_sd / lower).T)
+    """Divide two beliefs of the shape (n_states, n_steps).
+
+    Below its own error an entry's logarithm goes on as a straight line, so that one which is
+    clearly negative counts against the model.
+    """
+    sizes, lower = np.maximum(upper, upper_sd), np.maximum(lower, lower_sd)
+    errors = np.hypot(upper_sd / np.maximum(np.abs(upper), upper_sd), lower_sd / lower)
+    return Logarithms((np.log(sizes / lower) + upper / sizes - 1).T, errors.T)
 
 
 def advance(beliefs: Array, transmat: Array) -> Array:

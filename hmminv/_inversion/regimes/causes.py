@@ -19,9 +19,9 @@ CAUSES = {
     ),
     "estimated": Cause(
         "estimated",
-        "P rests on an assumption that the log cannot prove: the model was trained on this "
-        "series, or matches it. If it was trained on it, this is its P. If it only matches, P is "
-        "right to within its standard errors, which reach {stderr:.2g}.",
+        "P rests on assumptions that the log cannot prove: the rows are {kind} beliefs, and the "
+        "model was trained on this series, or matches it. If it was trained on it, this is its P. "
+        "If it only matches, P is right to within its standard errors, which reach {stderr:.2g}.",
         "",
     ),
     "only_if_trained": Cause(

@@ -16,9 +16,10 @@ from ..least_squares.standard_errors import MAX_STDERR
 from ..search.starts import regression
 from .posteriors import Posteriors, Runs
 
-MAX_ROUNDS = 60
-# Newton's method squares the error, so after a step this short no digit that matters is left.
-SETTLED = 1e-6
+MAX_ROUNDS, LONG_LOG = 60, 20_000
+# After a step this short Newton's method needs no help, and after a change by this share no new
+# slopes. A step of the second length leaves no digit that matters.
+NEAR, SETTLED = 0.02, 1e-6
 # Every transition is counted as if it had occurred this often more, at first and in the end. That
 # keeps P away from the spurious fixed points at which an entry is zero but would grow.
 FIRST_COUNT, LAST_COUNT = 0.1, 1e-10
@@ -36,21 +37,35 @@ class FixedPoint(NamedTuple):
 
 def find_fixed_point(kind: Kind, runs: Runs, tick: Callable[[], object]) -> FixedPoint:
     """Alternate rounds of EM, which cover long distances, with Newton's steps, which end fast."""
-    guess = regression(runs.steps.before.T, runs.steps.after.T)
-    here, extra = Posteriors(kind, runs, guess), FIRST_COUNT
+    guess = _guess(kind, runs, tick)
+    here, extra, distance = Posteriors(kind, runs, guess), FIRST_COUNT, 1.0
+    linearised = np.full(guess.shape, np.inf)
     for _ in range(MAX_ROUNDS):
         tick()
-        here = Posteriors(kind, runs, normalize(here.counts + extra), here.filtered)
-        slopes, covariance = here.derivatives()
+        if distance > NEAR:
+            here = Posteriors(kind, runs, normalize(here.counts + extra), here.filtered)
+        sizes = here.transmat + extra / (np.abs(here.visits[:, None]) + 1)
+        if (np.abs(here.transmat - linearised) > NEAR * sizes).any():
+            slopes, linearised = here.slopes(), here.transmat
         step = _newton_step(here, slopes, extra)
         if not np.isfinite(step).all():
             break
         moved = normalize(np.maximum(here.transmat + step, SHRINK * here.transmat))
         here, distance = Posteriors(kind, runs, moved, here.filtered), np.abs(step).max()
-        if distance < SETTLED and extra <= SETTLED:
-            return FixedPoint(here, _standard_errors(here, slopes, covariance), True)
+        if distance < SETTLED and extra < 100 * SETTLED:
+            return FixedPoint(here, _standard_errors(here, slopes), True)
         extra = max(min(extra / 2, FIRST_COUNT * distance), LAST_COUNT)
     return FixedPoint(here, np.full(guess.shape, MAX_STDERR), False)
+
+
+def _guess(kind: Kind, runs: Runs, tick: Callable[[], object]) -> Array:
+    """Regress each row on the one before; for a long log, solve a tenth of it instead."""
+    if (
+        len(runs.follows) > LONG_LOG
+        and (part := find_fixed_point(kind, runs.thinned(10), tick)).is_reached
+    ):
+        return part.posteriors.transmat
+    return regression(runs.steps.before.T, runs.steps.after.T)
 
 
 def _directions(transmat: Array) -> Array:
@@ -79,7 +94,7 @@ def _newton_step(here: Posteriors, slopes: Array, extra: float) -> Array:
     return (directions @ _solve(matrix, pull)).reshape(transmat.shape)
 
 
-def _standard_errors(here: Posteriors, slopes: Array, covariance: Array) -> Array:
+def _standard_errors(here: Posteriors, slopes: Array) -> Array:
     """Return the sandwich estimate, with a vague prior for what the log leaves open."""
     directions = _directions(here.transmat)
     # An entry that presses against zero is held there, to within the inverse of the pressure.
@@ -87,7 +102,7 @@ def _standard_errors(here: Posteriors, slopes: Array, covariance: Array) -> Arra
     identity = np.eye(directions.shape[1])
     prior = identity + (directions.T * pressure.ravel() ** 2) @ directions
     response = directions @ _solve(prior - directions.T @ slopes @ directions, identity)
-    spread = response @ (prior + directions.T @ covariance @ directions)
+    spread = response @ (prior + directions.T @ here.covariance() @ directions)
     variance = (spread * response).sum(axis=1).reshape(here.transmat.shape)
     # A transition that never occurred is uncertain by one occurrence, and noise looks like some.
     variance += (np.maximum(here.visits, 0)[:, None] + 2) ** -2.0 + here.runs.steps.noise.level**2

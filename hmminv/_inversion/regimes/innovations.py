@@ -5,13 +5,17 @@ taken for smoothed is corrected for a foresight that it never had.
 """
 
 import numpy as np
+from scipy.stats import norm
 
 from ..._typing import Array
 from ..kinds import Kind
 from ..model import TINY
+from ..statistics import FALSE_ALARM
 from .fixed_point import FixedPoint
 from .posteriors import Posteriors
 
+# The departures up to which a kind clearly passes, and beyond which it fails.
+PASSES, FAILS = norm.isf(0.01 / 2), norm.isf(FALSE_ALARM / 2)
 # This share of the rows may lie outside the hull of P's rows for other reasons, such as faults.
 MAX_OUTSIDE = 0.02
 
@@ -23,7 +27,9 @@ def departure(kind: Kind, estimate: FixedPoint) -> float:
     # A row's rounding error enters two innovations, with opposite signs.
     rounding = here.runs.steps.noise.absolute**1.5 * here.filtered.size
     correlation = max(abs(products.sum()) - rounding, 0) / (np.linalg.norm(products) + TINY)
-    return max(float(correlation), _outside_hull(here, stderr) if kind.lag else 0.0)
+    # The hull's test picks the worst of many weights, and so is allowed more.
+    outside = _outside_hull(here, stderr) * PASSES / FAILS if kind.lag else 0.0
+    return float(max(correlation, outside))
 
 
 def shortfall(here: Posteriors) -> float:

@@ -4,27 +4,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from scipy.stats import norm
-
 from ..._typing import Array
 from ..effort import USUAL_STARTS, Effort
 from ..kinds import FILTERED, KINDS, Kind
 from ..kinds.recursive import RecursiveKind
 from ..rows.log import Log
-from ..statistics import FALSE_ALARM
 from ..verdict.report import Report
 from .causes import report
 from .fixed_point import FixedPoint, find_fixed_point
 from .flat import find_flat
-from .innovations import departure
+from .innovations import FAILS, PASSES, departure
 from .posteriors import Runs
 
 # With a larger standard error, an interval spans nearly all that a probability can be.
 MAX_STDERR_ESTIMATED = 0.2
 # Where the errors are that large, a regime with fewer steps than this is taken for their cause.
 FEW_VISITS = 25
-# It takes strong evidence to doubt the kind that the caller gave, and a clear pass to name another.
-FAILS, PASSES = norm.isf(FALSE_ALARM / 2), norm.isf(0.01 / 2)
 
 TWIN = (
     "One other P, with two regimes exchanged on one side, fits as well. This is the one that "
@@ -82,11 +77,14 @@ def _judge(
 ) -> tuple[str, dict[str, Any]]:
     """Return the cause of the verdict on an estimate, and facts for its wording."""
     stderr, visits = estimate.stderr.max(axis=1), estimate.posteriors.visits
-    fails = departure(kind, estimate) > FAILS
+    own = departure(kind, estimate)
     for rival in KINDS.values():
-        if fails and rival is not kind:
+        if own > PASSES and rival is not kind:
             other = find_fixed_point(rival, runs, tick)
-            if other.is_reached and departure(rival, other) < PASSES:
+            # Half the difference of the squares is the log-odds between the two kinds.
+            if other.is_reached and departure(rival, other) ** 2 < min(
+                own**2 - PASSES**2, PASSES**2
+            ):
                 return "wrong_kind", {"rival": rival.name}
     rare = visits.argmin()
     if stderr[rare] > MAX_STDERR_ESTIMATED and visits[rare] < min(FEW_VISITS, visits.mean() / 2):
@@ -95,4 +93,4 @@ def _judge(
         return "no_fixed_point", {}
     if stderr.max() > MAX_STDERR_ESTIMATED:
         return "weak_evidence", {"stderr": stderr.max()}
-    return "only_if_trained" if fails else "estimated", {"stderr": stderr.max()}
+    return "only_if_trained" if own > FAILS else "estimated", {"stderr": stderr.max()}

@@ -4,6 +4,7 @@ With the filtered belief f at the start of a step and the smoothed belief g at i
 posterior of its two states is ``f[i] * P[i, j] * g[j] / (f @ P)[j]``. Every kind of log gives f.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,11 @@ from ..._typing import Array
 from ..kinds import Kind
 from ..model import TINY
 from ..rows.log import CHUNK_ENTRIES, Log, Steps
+from ..rows.noise import ARITHMETIC, Noise
 from .stationary import log_stationary_curvature, log_stationary_slopes
+
+# A stretch of this many steps loses little by being cut from its future.
+STRETCH = 500
 
 
 class Runs(NamedTuple):
@@ -36,8 +41,17 @@ class Runs(NamedTuple):
         before, after = (
             normalize(np.maximum(log.noise.lifted(each), TINY).T).T for each in steps[:2]
         )
+        # Finer digits would slow the scaling of smoothed rows, and P has no use for them.
+        steps = steps._replace(noise=log.noise.at_least(Noise(relative=ARITHMETIC)))
         is_first = np.diff(np.searchsorted(log.ends, rows), prepend=-1) > 0
         return cls(steps._replace(before=before, after=after), follows, is_first & stationary)
+
+    def thinned(self, factor: int) -> "Runs":
+        """Return one in ``factor`` of the stretches of STRETCH steps."""
+        places = np.arange(len(self.follows)) % (factor * STRETCH)
+        kept = np.flatnonzero(places < STRETCH)
+        follows = (self.follows & (places > 0))[kept]
+        return Runs(self.steps.take(kept), follows, self.from_stationary[kept])
 
 
 class Posteriors:
@@ -49,7 +63,12 @@ class Posteriors:
 
     def __init__(self, kind: Kind, runs: Runs, transmat: Array, guess: Array | None = None) -> None:
         self.kind, self.runs, self.transmat = kind, runs, transmat
-        self.filtered = kind.filtered(runs.steps, transmat, guess)
+        self.filtered = np.hstack(
+            [
+                kind.filtered(runs.steps.take(k), transmat, None if guess is None else guess[:, k])
+                for k in self._chunks(rank=1)
+            ]
+        )
         self.predicted = transmat.T @ self.filtered
         self.ratios = (runs.steps.after if kind.lookahead else self._smoothed()) / self.predicted
         self.gradient = self.filtered @ self.ratios.T
@@ -72,57 +91,71 @@ class Posteriors:
         continues = np.roll(self.runs.follows, -1)
         return np.where(continues, np.roll(self.filtered, -1, axis=1), self.runs.steps.after)
 
-    def derivatives(self) -> tuple[Array, Array]:
-        """Return the slopes of ``gradient`` in P, and its covariance if the model is the series'.
-
-        Both follow from ``expected[k, j]``: the gradient that the states up to the end of step k
-        would give, expected from the series so far if the last is j (Cappé, 2011). Its mean moves
-        by uncorrelated amounts from step to step, and their squares add up to the covariance.
-        """
-        transmat, runs, n_states = self.transmat, self.runs, len(self.transmat)
-        slopes, covariance = np.zeros((2, transmat.size, transmat.size))
-        at_start = carried = np.zeros((n_states, transmat.size))
-        if runs.from_stationary.any():
-            at_start = log_stationary_slopes(transmat)
+    def slopes(self) -> Array:
+        """Return those of ``gradient`` in the entries of P, shape (n_states**2, n_states**2)."""
+        transmat, n_states = self.transmat, len(self.transmat)
+        slopes, each = np.zeros((transmat.size, transmat.size)), np.arange(n_states)
+        if self.runs.from_stationary.any():
             slopes += log_stationary_curvature(transmat, self.starts)
-        next_filtered, each = self.next_filtered, np.arange(n_states)
+        expected = self._expected_gradients()
         for chunk in self._chunks():
-            filtered, predicted, ratios = (
-                values[:, chunk].T for values in (self.filtered, self.predicted, self.ratios)
-            )
-            backward, follows = self._backward(chunk), runs.follows[chunk]
-            direct = np.zeros((len(filtered), n_states, transmat.size))
-            direct.reshape(-1, *[n_states] * 3)[:, each, :, each] = filtered
-            own = direct / predicted[:, :, None]
-
-            before = runs.from_stationary[chunk, None, None] * at_start
-            before[0] += follows[0] * carried
-            expected = _recur(backward, follows, own + backward.swapaxes(1, 2) @ before, "T")
-            before[1:] += follows[1:, None, None] * expected[:-1]
-            carried = expected[-1]
-            moves = np.einsum("jk,kjp->kp", next_filtered[:, chunk], expected)
-            moves -= np.einsum("kj,kjp->kp", follows[:, None] * filtered, before)
-            covariance += moves.T @ moves
-
-            steps = runs.steps.take(chunk)
-            of_filtered = self.kind.filtered_slopes(steps, transmat, filtered.T)
-            lost = ratios[:, :, None] * (transmat.T @ of_filtered + direct)
+            filtered, ratios = self.filtered[:, chunk], self.ratios[:, chunk].T
+            of_filtered = self.kind.filtered_slopes(self.runs.steps.take(chunk), transmat, filtered)
+            of_predicted = transmat.T @ of_filtered
+            of_predicted.reshape(-1, *[n_states] * 3)[:, each, :, each] += filtered.T
+            of_predicted *= ratios[:, :, None]
+            shares = of_predicted / self.predicted[:, chunk].T[:, :, None]
             slopes += np.tensordot(ratios, of_filtered, (0, 0)).swapaxes(0, 1).reshape(slopes.shape)
-            slopes -= np.tensordot(own, lost, ((0, 1), (0, 1)))
+            slopes -= np.tensordot(filtered, shares, 1).reshape(slopes.shape)
             if not self.kind.lookahead:
                 # The smoothed beliefs move too, and pass that on to all steps before them.
-                of_smoothed = (ratios @ transmat.T)[:, :, None] * of_filtered - backward @ lost
-                of_smoothed.reshape(-1, n_states, n_states, n_states)[:, each, each] += (
-                    filtered[:, :, None] * ratios[:, None]
-                )
-                slopes += np.tensordot(before, of_smoothed, ((0, 1), (0, 1)))
-        return slopes, covariance
+                of_smoothed = (ratios @ transmat.T)[:, :, None] * of_filtered
+                of_smoothed -= self._backward(chunk) @ of_predicted
+                direct = filtered.T[:, :, None] * ratios[:, None]
+                of_smoothed.reshape(-1, *[n_states] * 3)[:, each, each] += direct
+                slopes += np.tensordot(next(expected)[0], of_smoothed, ((0, 1), (0, 1)))
+        return slopes
+
+    def covariance(self) -> Array:
+        """Return that of ``gradient``, if the model is the series' own.
+
+        What the series so far expects of it then moves by uncorrelated amounts from step to step.
+        """
+        covariance, next_filtered = np.zeros((self.transmat.size,) * 2), self.next_filtered
+        for chunk, (before, after) in zip(self._chunks(), self._expected_gradients(), strict=True):
+            filtered = self.filtered[:, chunk] * self.runs.follows[chunk]
+            moves = (next_filtered[:, chunk].T[:, None] @ after - filtered.T[:, None] @ before)[
+                :, 0
+            ]
+            covariance += moves.T @ moves
+        return covariance
+
+    def _expected_gradients(self) -> Iterator[tuple[Array, Array]]:
+        """Yield, for the start and the end of each step, the gradient of the states' path so far.
+
+        It is expected from the series so far, for each state that the path may have reached. This
+        is forward smoothing (Cappé, Online EM algorithm for hidden Markov models, 2011).
+        """
+        runs, n_states = self.runs, len(self.transmat)
+        at_start, each = log_stationary_slopes(self.transmat), np.arange(n_states)
+        carried = np.zeros(at_start.shape)
+        for chunk in self._chunks():
+            backward, follows = self._backward(chunk), runs.follows[chunk]
+            before = runs.from_stationary[chunk, None, None] * at_start
+            before[0] += follows[0] * carried
+            terms = backward.swapaxes(1, 2) @ before
+            own = (backward / self.transmat).transpose(2, 0, 1)
+            terms.reshape(-1, *[n_states] * 3)[:, each, :, each] += own
+            after = _recur(backward, follows, terms, "T")
+            before[1:] += follows[1:, None, None] * after[:-1]
+            carried = after[-1]
+            yield before, after
 
     def _smoothed(self) -> Array:
         """Run the smoother back from the last row of each run."""
         follows = self.runs.follows
         smoothed = np.where(np.roll(follows, -1), 0.0, self.runs.steps.after).T
-        for chunk in reversed(self._chunks()):
+        for chunk in reversed(self._chunks(rank=2)):
             backward = self._backward(chunk)
             smoothed[chunk] = _recur(backward, follows[chunk], smoothed[chunk, :, None], "N")[
                 ..., 0
@@ -135,8 +168,9 @@ class Posteriors:
         joint = self.filtered[:, chunk].T[:, :, None] * self.transmat
         return joint / self.predicted[:, chunk].T[:, None]
 
-    def _chunks(self) -> list[slice]:
-        size = max(4 * CHUNK_ENTRIES // len(self.transmat) ** 3, len(self.transmat))
+    def _chunks(self, rank: int = 3) -> list[slice]:
+        """Cut the steps so that arrays with ``rank`` axes of states per step stay in cache."""
+        size = max(CHUNK_ENTRIES // len(self.transmat) ** rank, len(self.transmat))
         return [slice(start, start + size) for start in range(0, len(self.runs.follows), size)]
 
 
