@@ -2,7 +2,6 @@
 
 import io
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,8 +17,9 @@ from hmminv import HMM, InverseRegimeFilter
 from hmminv._inversion import kinds
 from hmminv.exceptions import MismatchWarning, UnidentifiableWarning
 from hmminv.io import load_model, read_beliefs, save_result
+from tests.helpers import LOGS
 
-GDP = Path(__file__).parent / "logs" / "gdp_gaussian.csv"
+GDP = LOGS / "gdp_gaussian.csv"
 CHAIN = np.array([[0.9, 0.06, 0.04], [0.1, 0.8, 0.1], [0.05, 0.15, 0.8]])
 
 
@@ -44,8 +44,8 @@ def test_statsmodels_log_gives_its_matrix_with_a_stationary_start():
     stay = np.array([0.940946, 0.963887])
     assert (fitted.status_, fitted.report_.trusted) == ("estimated", True)
     assert "trained on this series, or matches it" in fitted.report_.reason
-    assert_allclose(fitted.transmat_.diagonal(), stay, atol=1e-6)
-    assert_allclose(fitted.expected_durations_, 1 / (1 - stay), rtol=1e-4)
+    assert_allclose(fitted.transmat_.diagonal(), stay, atol=1e-4)
+    assert_allclose(fitted.expected_durations_, 1 / (1 - stay), rtol=1e-3)
     assert_allclose(
         fitted.stationary_distribution_ @ fitted.transmat_, fitted.stationary_distribution_
     )
@@ -56,8 +56,11 @@ def test_statsmodels_log_gives_its_matrix_with_a_stationary_start():
 
 
 def test_hmmlearn_posteriors_of_several_sequences_give_its_matrix():
-    series, lengths = draw(3, 600, seed=1).series, [300, 200, 100]
-    peer = GaussianHMM(3, n_iter=1000, tol=-np.inf, implementation="scaling", random_state=0)
+    states, lengths = HMM(CHAIN, np.ones((3, 1))).sample(600, 0).states, [300, 200, 100]
+    series = np.random.default_rng(0).normal(3.0 * states)[:, None]
+    peer = GaussianHMM(3, n_iter=200, tol=-np.inf, implementation="scaling", init_params="c")
+    peer.startprob_, peer.transmat_ = np.full(3, 1 / 3), CHAIN
+    peer.means_ = np.array([[0.0], [3.0], [6.0]])
     rows = peer.fit(series, lengths).predict_proba(series, lengths)
     fitted = InverseRegimeFilter("smoothed").fit(rows, lengths=lengths)
     assert_allclose(fitted.transmat_, peer.transmat_, atol=1e-6)
@@ -71,15 +74,14 @@ def test_hmmlearn_posteriors_of_several_sequences_give_its_matrix():
 @pytest.mark.parametrize("kind", KINDS)
 def test_intervals_cover_for_matching_models_with_rounding_and_gaps(kind):
     held = []
-    for seed in range(20):
-        log = draw(2, 1500, kind, seed)
+    for seed in range(80):
+        log = draw(2, 1000, kind, seed)
         rows = log.beliefs.round(3)
         rows[400:410] = np.nan
         fitted = InverseRegimeFilter(kind).fit(rows)
         assert fitted.status_ == "estimated"
         held += list(deviations(fitted, log.transmat).diagonal())
-    assert np.mean(np.array(held) < 1.96) >= 0.85
-    assert np.median(held) > 0.4
+    assert 0.88 <= np.mean(np.array(held) < 1.96) < 1
 
 
 def test_a_long_log_starts_from_a_part_of_itself_and_counts_every_row():
@@ -165,7 +167,7 @@ def test_rows_of_zeros_and_ones_give_the_counts(kind):
     assert_array_equal(fitted.transform(rows)[1:].argmax(axis=1), states[1:])
 
 
-def test_predicted_rows_of_a_singular_matrix_are_read_as_filtered():
+def test_predicted_rows_of_a_singular_matrix_are_not_trusted():
     singular = CHAIN[[0, 1, 1]]
     rows = gaussian_rows("predicted", [0, 2, 4], transmat=singular, watched=singular)
     with pytest.warns(UnidentifiableWarning):

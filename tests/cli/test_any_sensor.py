@@ -2,15 +2,15 @@
 
 import json
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks.logs import draw_gaussian_log
 from hmminv._cli import main
+from tests.helpers import LOGS
 
-GDP = str(Path(__file__).parents[1] / "logs" / "gdp_gaussian.csv")
+GDP = str(LOGS / "gdp_gaussian.csv")
 ANY = ["fit", GDP, "--sensor", "any"]
 
 

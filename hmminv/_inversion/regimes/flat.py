@@ -17,7 +17,7 @@ from ..effort import Effort
 from ..kinds.recursive import RecursiveKind
 from ..labelling import MAX_STRAY
 from ..least_squares.levenberg_marquardt import minimise, newton_step
-from ..least_squares.standard_errors import standard_errors
+from ..least_squares.standard_errors import leverages, standard_errors
 from ..model import Filter
 from ..rows.log import CHUNK_ENTRIES, Log, spread
 from ..rows.sample import draw_sample
@@ -103,11 +103,15 @@ def _proof(kind: RecursiveKind, log: Log, sample: Array, model: Filter) -> Flat 
     fit = _settled(kind, log, some, fit.model)
     if not (_holds(fit) and (noise.is_arithmetic or _is_noise(fit))):
         return None
+    if _strays(fit).any():
+        # A wrong P can satisfy one of the few steps that test it, and pass the rest off as faults.
+        fit = fit.without(_strays(fit) | (leverages(fit) > 1 / 2))
     equations = fit.equations()
     # Each row enters two steps, so its error may count twice.
     scale = np.sqrt(2) * max(fit.scale, 1 / MAX_DEVIATIONS if noise.is_arithmetic else 1)
     stderr = standard_errors(fit, equations, scale, newton_step(fit, equations)[0], np.zeros(1))
     stderr = Filter.from_entries(stderr).transmat
+    # So few steps may be readable that only errors well within the usual limit are linear.
     if stderr.max() > (MAX_STDERR_EXACT if noise.is_unrounded else MAX_STDERR_NOISY / 3):
         return None
     parts = np.array_split(rows, rows.size * log.n_states // CHUNK_ENTRIES + 1)

@@ -103,12 +103,12 @@ class FlatFit(Fit):
         return -Filter((1 - shrink) * transmat, np.full(columns.shape, np.inf)).entries.ravel()
 
     def moved(self, step: Array, jacobian: Jacobian) -> Self:
-        entries, fit = self.model.entries, copy(self)
-        transmat, columns = Filter.from_entries(entries + step.reshape(entries.shape))
-        fit.model = Filter(np.maximum(stochastic(transmat), TINY), columns)
-        fit._solve(self.kind.log_likelihoods(self.steps, fit.model.transmat, self.slack).values)
-        fit._measure()
-        return fit
+        """Near certainty the errors are linear in the logarithm of P, and elsewhere in P."""
+        transmat, entries = self.model.transmat, self.model.entries
+        added, columns = Filter.from_entries(entries + step.reshape(entries.shape))
+        multiplied = transmat * np.exp(np.minimum(added / transmat - 1, 1))
+        fits = [self._at(Filter(stochastic(each), columns)) for each in (added, multiplied)]
+        return min(fits, key=lambda fit: fit.cost)
 
     def revised(self) -> tuple[Self, bool]:
         fit = copy(self)
@@ -120,6 +120,13 @@ class FlatFit(Fit):
         fit._weigh_entries()
         fit._weigh_steps()
         return fit, bool(fit.slack < self.slack / 2)
+
+    def _at(self, model: Filter) -> Self:
+        fit = copy(self)
+        fit.model = model._replace(transmat=np.maximum(model.transmat, TINY))
+        fit._solve(self.kind.log_likelihoods(self.steps, fit.model.transmat, self.slack).values)
+        fit._measure()
+        return fit
 
     def _weigh_entries(self) -> None:
         logs, errors = self.kind.log_likelihoods(self.steps, self.model.transmat, self.slack)
