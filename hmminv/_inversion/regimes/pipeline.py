@@ -82,9 +82,8 @@ def _judge(
         if own > PASSES and rival is not kind:
             other = find_fixed_point(rival, runs, tick)
             # Half the difference of the squares is the log-odds between the two kinds.
-            if other.is_reached and departure(rival, other) ** 2 < min(
-                own**2 - PASSES**2, PASSES**2
-            ):
+            limit = min(own**2 - PASSES**2, PASSES**2)
+            if other.stderr.max() <= MAX_STDERR_ESTIMATED and departure(rival, other) ** 2 < limit:
                 return "wrong_kind", {"rival": rival.name}
     rare = visits.argmin()
     if stderr[rare] > MAX_STDERR_ESTIMATED and visits[rare] < min(FEW_VISITS, visits.mean() / 2):
