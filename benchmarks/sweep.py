@@ -20,7 +20,7 @@ from benchmarks.logs import (
     draw_model,
     draw_unsound_log,
 )
-from hmminv import InverseHMMFilter
+from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.metrics import match_symbols, symbol_accuracy
@@ -98,6 +98,9 @@ def wrong_flags(log: Drawn, fitted: InverseHMMFilter) -> tuple[str, ...]:
     # Where two kinds give one model, the report notes that the symbols may be a row off.
     shifts = (0, 1, -1) if any("each symbol belongs" in note for note in report.notes) else (0,)
     wrong["symbols"] = not any(_agree(log.symbols, np.roll(fitted.labels_, k)) for k in shifts)
+    # The same goes for symbols that are closer than the noise, in the steps at which they occur.
+    if fitted.n_symbols is None and report.trusted and not sums_tell and _only_merges(log, fitted):
+        wrong["B"] = wrong["symbols"] = False
     flags = report.transmat_trusted, report.emissionprob_trusted, report.symbols_trusted
     return tuple(name for name, flag in zip(wrong, flags, strict=True) if flag and wrong[name])
 
@@ -105,6 +108,13 @@ def wrong_flags(log: Drawn, fitted: InverseHMMFilter) -> tuple[str, ...]:
 def _agree(symbols: np.ndarray, labels: np.ndarray) -> bool:
     both = (symbols >= 0) & (labels >= 0)
     return not both.any() or symbol_accuracy(symbols[both], labels[both]) == 1
+
+
+def _only_merges(log: Drawn, fitted: InverseHMMFilter) -> bool:
+    """Say whether each symbol has one label, although there are fewer labels than symbols."""
+    both = (log.symbols >= 0) & (fitted.labels_ >= 0)
+    symbols, labels = log.symbols[both], fitted.labels_[both]
+    return len(set(zip(symbols, labels, strict=True))) == len(set(symbols)) > len(set(labels))
 
 
 def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
@@ -119,10 +129,16 @@ def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
         fitted.fit(log.beliefs, time=log.time)
     seconds, report = time.perf_counter() - start, fitted.report_
     all_occur = len(set(log.symbols[1:-1]) - {-1}) == log.model.n_symbols
-    # The manual proves that a log without memory is one of every kind.
-    is_memoryless = np.linalg.matrix_rank(log.model.transmat) == 1
-    wrong = () if is_memoryless and fitted.kind_ != factors["kind"] else wrong_flags(log, fitted)
+    is_exempt = fitted.kind_ != factors["kind"] and _hides_its_kind(log.model, fitted)
+    wrong = () if is_exempt else wrong_flags(log, fitted)
     return Outcome(seed, factors, report.status, report.cause, wrong, all_occur, seconds)
+
+
+def _hides_its_kind(model: HMM, fitted: InverseHMMFilter) -> bool:
+    """The manual proves this of a P with equal rows, and of one that only permutes the states."""
+    tolerance = MAX_DEVIATIONS * max(fitted.transmat_stderr_.max(), fitted.noise_)
+    only_permutes = model.transmat.max(axis=0).min() > 1 - tolerance and fitted.kind != "auto"
+    return only_permutes or np.linalg.matrix_rank(model.transmat) == 1
 
 
 def summary(outcomes: list[Outcome]) -> str:

@@ -115,7 +115,18 @@ def _archive(content: bytes, options: Options) -> tuple[Grid, str]:
         raise ValueError("The archive is neither .npz nor .xlsx. Unpack it, or save as CSV.")
     with _reading(".npz file", PICKLES):
         arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
+    if _are_sequences(arrays) and options.columns is None:
+        grid = from_variables({"": list(arrays.values())})
+        grid.notes.append(f"Read {len(arrays):,} arrays, each as a sequence.")
+        return grid, "NumPy arrays"
     return from_variables(arrays, options.columns), "NumPy arrays"
+
+
+def _are_sequences(arrays: dict[str, Any]) -> bool:
+    """Say whether the arrays are tables of one width, whose names differ only in a number."""
+    forms = {(re.sub(r"\d+", "", name), array.shape[1:]) for name, array in arrays.items()}
+    are_tables = all(array.ndim == 2 and array.shape[1] > 1 for array in arrays.values())
+    return are_tables and len(arrays) > len(forms) == 1
 
 
 def _mat(content: bytes) -> dict[str, Any]:

@@ -47,6 +47,7 @@ class Grid:
     parts: Array | None = None
     notes: list[str] = field(default_factory=list)
     options: Options = field(default_factory=Options)
+    _codes: dict[int, Array] = field(default_factory=dict, init=False)
 
     def spell(self, option: str) -> str:
         """Name an option as the user would write it."""
@@ -93,12 +94,15 @@ class Grid:
 
     def codes(self, column: int) -> Array:
         """Number a column's labels by first appearance. An empty cell repeats the one above."""
+        if column in self._codes:
+            return self._codes[column]
         labels = self.values[:, column]
         # As doubles, long ids that differ in their last digits would merge.
         if column in (*self.text, *self.faults) or (np.abs(labels) >= 10**EXACT_DIGITS).any():
             known, cells = {"": np.nan}, self.cells(column, np.arange(len(labels)))
             labels = np.array([known.setdefault(cell, len(known)) for cell in cells])
-        return combine([labels[last_known(~np.isnan(labels))]], len(labels))
+        self._codes[column] = combine([labels[last_known(~np.isnan(labels))]], len(labels))
+        return self._codes[column]
 
 
 def listed(columns: Columns | None) -> list[str | int]:

@@ -58,7 +58,7 @@ def make_log(
     if not picks.size:
         return Log(rows, linked, ends, Noise(), noise or Noise())
     sample = rows[picks].astype(float)
-    written = format_noise(sample)
+    written = format_noise(sample, is_inexact=np.abs(sums[picks] - 1).max() > ARITHMETIC)
     shown = sum_noise(sample, written).at_least(noise or written)
     _check_table(rows, sample, picks, max(written.level, (noise or written).level))
     slack = MAX_DEVIATIONS * (shown.absolute * np.sqrt(rows.shape[1]) + shown.relative)
@@ -78,8 +78,8 @@ def _telling_rows(rows: Array, present: Array) -> Array:
     """Choose rows that show the log's precision. Those that are certain of a state do not."""
     size = max(SAMPLE_ENTRIES // rows.shape[1], 50)
     picks = spread(np.flatnonzero(present), size)
-    if 2 * np.count_nonzero(np.count_nonzero(rows[picks], axis=1) == 1) > len(picks):
-        uncertain = np.flatnonzero(present & (np.count_nonzero(rows, axis=1) > 1))
+    if 2 * np.count_nonzero(rows[picks] == 1) > len(picks):
+        uncertain = np.flatnonzero(present & ((rows != 0) & (rows != 1)).any(axis=1))
         return spread(uncertain, size) if uncertain.size else picks
     return picks
 

@@ -23,12 +23,15 @@ UNIFORM_SD = 12**-0.5
 NORMAL_MAD = 0.6745
 
 
-def format_noise(rows: Array) -> Noise:
-    """Infer the number format from a sample of rows: decimals, digits or a short float."""
+def format_noise(rows: Array, *, is_inexact: bool = False) -> Noise:
+    """Infer the number format from a sample of rows: decimals, digits or a short float.
+
+    ``is_inexact`` says that the rows are known to have errors, so that even one value counts.
+    """
     values = np.unique(np.abs(rows))
     near_underflow = ((values > 0) & (values < NEAR_SINGLE_UNDERFLOW)).any()
     values = values[(values > np.finfo(np.float32).tiny) & (values != 1)]
-    if values.size < MIN_VALUES:
+    if values.size < (1 if is_inexact else MIN_VALUES):
         return Noise()
     stored = Noise()
     for dtype in (np.float32, np.float16):

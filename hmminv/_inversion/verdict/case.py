@@ -72,7 +72,7 @@ class Case:
         self.is_noisier = self.exceeds(stated.noise)
         self.floor = MAX_DEVIATIONS * noise.absolute + EXACT_NOISE
         self.transmat_stderr, self.emissionprob_stderr = (float(e.max()) for e in estimate.stderr)
-        self.unrounded = self.log.written.level < EXACT_NOISE and (
+        self.unrounded = self.log.written.is_unrounded and (
             noise.absolute <= 10 * CANCELLATION and noise.relative < ARITHMETIC
         )
         self.is_exact = self.unrounded or noise.is_arithmetic
@@ -96,6 +96,18 @@ class Case:
         """Whether the last row of a single sequence gives P its scales."""
         n_ends = np.count_nonzero(self.found.labels[self.log.ends] >= 0)
         return bool(self.task.kind.lookahead and not self.task.transmat_is_known and n_ends == 1)
+
+    @property
+    def sums_check_count(self) -> bool:
+        """Whether the row sums of B, or else the caller, would give away a further symbol."""
+        have_room = self.n_seen < self.n_states and not self.sums_are_blurred
+        return have_room or self.n_seen == self.task.n_symbols
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether a step has so few digits that two symbols could look alike by chance."""
+        spread = self.stated.beliefs(self.found.sample).std(axis=0)
+        return bool(np.sort(np.log1p(spread / self.stated.noise.level))[1:].sum() < EVIDENCE)
 
     @cached_property
     def is_varied(self) -> Array:

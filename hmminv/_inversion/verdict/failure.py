@@ -6,7 +6,9 @@ they are sound, and to call them a mismatch would send their owner after a fault
 
 import numpy as np
 
+from ..._typing import Array
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
+from ..labelling import MAX_STRAY
 from ..rows.noise import CANCELLATION
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
@@ -15,6 +17,10 @@ from .flags import FRAGILE
 
 # Sound logs begin to defeat the search when this share of their entries says next to nothing.
 MAX_HIDDEN = 0.1
+# The same for the zeros that clipping leaves of noise, which hide how large it is.
+MAX_CLIPPED = 0.005
+# Rows that nearly all lie this near to one point may differ by little but unmarked noise.
+MIN_SPREAD = 0.01
 # Noise above this leaves the other entries under three digits.
 COARSE = 5e-4
 OBSTACLES = {
@@ -40,19 +46,39 @@ def _obstacle(case: Case) -> str | None:
     n_spare = case.n_spare + case.is_exact * (case.n_steps - len(rows))
     if n_spare < MIN_SPARE_FOR_NOISE:
         return "short"
-    is_saturated = np.mean(rows <= SIGNIFICANT * noise.absolute + CANCELLATION) > MAX_HIDDEN
-    # With more digits, the other entries of a sound log lead the search at least part of the way.
-    if is_saturated and (case.found.is_plausible or noise.level > COARSE):
+    if np.quantile(np.abs(rows - np.median(rows, axis=0)).max(axis=1), 1 - MAX_STRAY) < MIN_SPREAD:
+        return "flat"
+    if noise.level > COARSE and case.is_coarse:
+        return "blurred"
+    if _is_saturated(case, rows):
         return "saturated"
     # Nothing is left to doubt where no model has even shortened the description of the rows.
     if case.found.length > -EVIDENCE:
         return None
     if case.found.is_plausible and case.rank(case.after) < case.n_states:
         return "flat"
-    is_blurred = case.n_seen == 1 or len(case.ambiguous) > FRAGILE * case.n_steps
-    # Then single steps fit to the log's own noise, and only the replay fails.
-    if is_blurred and case.log.noise == noise and case.found.is_plausible and case.is_noisier:
+    if _only_the_replay_fails(case):
         return "blurred"
     # The search of a filtered log is quick, and has tried its best starts long before the bound.
     is_unfinished = case.task.kind.inverts_transmat or not case.is_noisier
     return "work" if case.task.effort.cut_short and is_unfinished else None
+
+
+def _is_saturated(case: Case, rows: Array) -> bool:
+    noise = case.stated.noise
+    if case.stated.written.is_unrounded and np.mean(rows == 0) > MAX_CLIPPED:
+        return True
+    is_hidden = np.mean(rows <= SIGNIFICANT * noise.absolute + CANCELLATION) > MAX_HIDDEN
+    # With more digits, the other entries of a sound log lead the search at least part of the way.
+    return bool(is_hidden and (case.found.is_plausible or noise.level > COARSE))
+
+
+def _only_the_replay_fails(case: Case) -> bool:
+    """Say whether single steps fit, but without telling the symbols apart.
+
+    Scaling P to rounded rows magnifies their errors, so such steps fit at a higher noise.
+    """
+    is_blurred = case.n_seen == 1 or len(case.ambiguous) > FRAGILE * case.n_steps
+    is_magnified = case.task.kind.lookahead and not case.stated.noise.is_arithmetic
+    steps_fit = case.found.is_plausible and (is_magnified or case.log.noise == case.stated.noise)
+    return bool(is_blurred and steps_fit and case.is_noisier)

@@ -20,11 +20,22 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
     """Withdraw the flags that the log does not bear out."""
     is_whole = finding.transmat and finding.emissionprob and finding.symbols
     is_strained = not case.is_exact and case.exceeds(case.stated.noise, strictly=True)
-    if is_whole and is_strained and _labels_are_fragile(case):
-        # Noise that nothing announced may be the misfit of merged symbols.
+    # Noise that nothing announced may be the misfit of merged symbols. And where rows are scaled to
+    # each other, hidden entries can make up a symbol that only the row sums would expose.
+    is_unchecked = case.task.kind.lookahead and not case.sums_check_count
+    if is_whole and (is_strained or is_unchecked) and _labels_are_fragile(case):
         return Finding("too_noisy")
+    if (
+        is_whole
+        and case.rests_on_one_end
+        and case.unexplained.size
+        and case.n_seen >= case.n_states
+    ):
+        # Nothing checks the last row, and the log has lost or spoiled others.
+        return Finding("cut_short", symbols=True)
     if is_whole or finding.cause == "deterministic_sensor":
         return finding
+    is_strained |= case.n_seen > case.n_states and not case.sums_check_count and case.is_coarse
     if is_strained or not (_symbols_are_tested(case) and _transmat_is_tested(case)):
         return Finding(finding.cause, details=finding.details)
     # The symbol of a lone end is the one that closes B, so P is no surer than B is.
@@ -70,6 +81,9 @@ def _labels_are_fragile(case: Case) -> bool:
 
     The labels then hang on small entries of P, and hold only if all else does.
     """
-    is_hidden = (case.after <= case.log.noise.absolute).sum() > FRAGILE * case.after.size
+    hidden = case.after <= case.log.noise.absolute
+    # Scaling P to a pair of rows spreads the doubt about one entry over all of them.
+    hidden = hidden.any(axis=1) if case.task.kind.lookahead else hidden
+    is_hidden = hidden.sum() > FRAGILE * hidden.size
     is_ambiguous = len(case.ambiguous) > FRAGILE * case.n_steps
     return not case.log.noise.zeros_are_exact and (is_hidden or is_ambiguous)

@@ -33,7 +33,8 @@ def find_degeneracy(case: Case) -> Finding | None:
     ):
         # Two outcomes are sure to be two symbols only if one belief has led to both.
         moves = (before.T @ indicators(case.labels, case.n_seen).T > 0.5).astype(float)
-        return Finding("deterministic_sensor", symbols=bool((moves.T @ moves).all()))
+        are_distinct = (moves.T @ moves).all() and not case.unexplained.size
+        return Finding("deterministic_sensor", symbols=bool(are_distinct))
     if case.n_seen == 1 and not long_enough:
         return Finding("too_few_updates")
     if case.n_seen == 1:
@@ -104,6 +105,8 @@ def find_miscount(case: Case) -> Finding | None:
         return Finding("too_few_updates", symbols=True)
     doubtful = _doubtful_rows(case)
     if doubtful.size:
+        # With fewer symbols than states, the row sums that they would upset have also moved P.
+        chain &= case.estimate.open_stderr <= 2 * case.transmat_stderr
         return Finding(
             "rare_or_outlier",
             chain,
@@ -134,12 +137,13 @@ def _n_kinds(case: Case) -> int:
 def _doubtful_rows(case: Case) -> Array:
     """Find lone updates on which B depends, where a break and a symbol are both plausible.
 
-    Fewer symbols than states leave spare equations in B's row sums, which settle that.
+    Fewer symbols than states leave spare equations in B's row sums, which settle that unless noise
+    hides the share of a rare one.
     """
     kind, model, faults, adopted = case.task.kind, case.found.model, case.faults, case.adopted
     if (alike := _alike_breaks(case)).size:
         return alike
-    if case.n_seen < case.n_states and not case.sums_are_blurred:
+    if case.n_seen < case.n_states and (case.is_exact or (adopted.size and case.sums_check_count)):
         return adopted[:0]
     if adopted.size:
         established = model.only(slice(case.n_established))

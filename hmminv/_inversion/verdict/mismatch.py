@@ -50,7 +50,10 @@ def find_mismatch(case: Case) -> Finding | None:
         return Finding("unexplained_stretch", details=stretch)
     if _breaks_are_systematic(case):
         return failure(case)
-    n_needed = case.n_seen + (case.estimate.is_open and case.transmat_stderr <= case.limit)
+    # What was seen from one belief alone may be a fault that recurs.
+    n_needed = np.count_nonzero(case.is_varied) + (
+        case.estimate.is_open and case.transmat_stderr <= case.limit
+    )
     if n_needed > (case.task.n_symbols or n_needed) and case.is_supported:
         return Finding("too_many_symbols", details={"n_needed": n_needed})
     return None
