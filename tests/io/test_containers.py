@@ -144,3 +144,11 @@ def zipped(stream):
 def test_errors(content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("cut", [2, 3])
+def test_numbered_arrays_of_an_npz_file_are_sequences(cut):
+    rows = np.vstack([ROWS, ROWS[:1]])[: 2 * cut]
+    table = read(written(np.savez, run1=rows[:cut], run2=rows[cut:]))
+    assert_array_equal(table.values.reshape(-1, 2), rows)
+    assert "Read 2 arrays, each as a sequence." in table.notes

@@ -6,8 +6,9 @@ from scipy.special import logsumexp, softmax
 
 from benchmarks import sweep
 from benchmarks.logs import FAMILIES, Drawn, draw_log
-from hmminv import HMM
+from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model
+from hmminv.exceptions import UnidentifiableWarning
 from tests.helpers import fit_quietly, load_regression
 
 
@@ -90,3 +91,25 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
     log = Drawn(HMM(case["transmat"], case["emissionprob"]), case["beliefs"], case["symbols"])
     fitted = fit_quietly(log.beliefs, kind="smoothed")
     assert not sweep.wrong_flags(log, fitted)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("close_symbols_1", "close_symbols_2", "spoiled_ending_1", "hidden_entries_1"),
+        *("rare_symbol_1", "rare_symbol_2", "sound_but_hard_1", "sound_but_hard_2"),
+        "sound_but_hard_3",
+    ],
+)
+def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
+    case = load_regression(name)
+    log = Drawn(HMM(case["transmat"], case["emissionprob"]), case["beliefs"], case["symbols"])
+    estimator = InverseHMMFilter(kind=str(case["kind"]), random_state=int(case["random_state"]))
+    with pytest.warns(UnidentifiableWarning):
+        estimator.fit(log.beliefs, time=case["time"])
+    assert not sweep.wrong_flags(log, estimator)
+
+
+def test_a_log_of_few_distinct_values_is_not_refused_for_its_rounding():
+    rows = np.array([[1.0, 0.0, 0.0]] * 50 + [[0.99, 0.0, 0.0]] * 3)
+    assert fit_quietly(rows).status_ == "unidentifiable"
