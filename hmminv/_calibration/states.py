@@ -16,7 +16,9 @@ from .chain import Record, known_counts
 FALSE_ALARM = 1e-6
 
 
-def name_states(y: Any, n_states: int, given: Any, columns: Any) -> tuple[Array, bool]:
+def name_states(
+    y: Any, n_states: int, given: Any, columns: Any, name: str = "y"
+) -> tuple[Array, bool]:
     """Return the label of each state, and whether their order is merely the sorted one.
 
     ``given`` is the caller's list of labels, and ``columns`` the names in a table of beliefs.
@@ -29,23 +31,39 @@ def name_states(y: Any, n_states: int, given: Any, columns: Any) -> tuple[Array,
     labels = set() if y is None else {label for label in set(_as_list(y)) if not _is_missing(label)}
     if all(isinstance(label, Real) for label in labels):
         return np.arange(n_states), False
-    dtype = getattr(y, "dtype", None)
-    categories = getattr(dtype, "categories", None)
-    for order in (columns, categories):
+    for order, is_chosen in ((columns, True), _categories(y)):
         if order is not None and len(order) == n_states and labels <= set(order):
-            return np.array(list(order)), order is categories and not getattr(
-                dtype, "ordered", False
-            )
+            return np.array(list(order)), not is_chosen
     if len(labels) != n_states or len(set(map(type, labels))) > 1:
         raise ValueError(
-            f"y holds {len(labels)} distinct labels, {sorted(map(repr, labels))[:10]}, for "
+            f"{name} holds {len(labels)} distinct labels, {sorted(map(repr, labels))[:10]}, for "
             f"{n_states} states, so it is unclear which is which. Pass state_names= in the "
             "agent's order, and -1 or None where the state is unknown."
         )
     try:
         return np.array(sorted(labels)), True
     except TypeError as error:
-        raise ValueError("The labels in y have no order. Pass state_names=.") from error
+        raise ValueError(f"The labels in {name} have no order. Pass state_names=.") from error
+
+
+def sorted_order(names: Array) -> str:
+    """Return the warning for labels whose order nothing but their spelling gave."""
+    return (
+        f"The states were put in sorted order, {names.tolist()}, for want of names. If the filter "
+        "has them in another order, pass state_names= in that order."
+    )
+
+
+def _categories(y: Any) -> tuple[list[Any] | None, bool]:
+    """Return the categories of a pandas or polars column, and whether someone chose their order."""
+    dtype = getattr(y, "dtype", None)
+    # Only a polars Enum lists its own categories. Those of a Categorical are in no set order.
+    if type(dtype).__name__ == "Enum":
+        return list(y.dtype.categories), True
+    if not hasattr(dtype, "ordered"):
+        return None, False
+    categories = y.dtype.categories
+    return list(categories), bool(y.dtype.ordered) or not categories.is_monotonic_increasing
 
 
 def number_states(y: Any, names: Array, n_rows: int, name: str = "y") -> Array:

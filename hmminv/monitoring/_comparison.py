@@ -1,31 +1,27 @@
 """Compare a fitted filter with a nominal one, or with another fit."""
 
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 from .._filtering import normalize
 from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
+from .._inverse_filter import InverseHMMFilter
 from .._inversion.least_squares.standard_errors import MAX_STDERR
 from .._inversion.rows.log import Log
-from .._inversion.rows.noise import EXACT_NOISE, UNDERFLOW, Noise
-from .._inversion.verdict.report import found_no_filter
+from .._inversion.rows.noise import ARITHMETIC, EXACT_NOISE, Noise
+from .._inversion.verdict.report import MAX_LISTED, found_no_filter, list_rows
 from .._typing import Array
-from .._validation import check_number
-from ._fitting import as_filter, check_same_states, failures, read_log, refuse_mismatch
+from ._fitting import Span, as_filter, failures
+from ._refits import follow, moved_matrices
 
 ALPHA = 1e-4
 # Differences below this are round-off, whatever their standard errors.
 TOLERANCE = 1e-8
-# Entries that are spelled out in print.
-MAX_LISTED = 8
 NAMES = {"transmat": "P", "emissionprob": "B"}
 
 
@@ -50,17 +46,29 @@ class Comparison:
         Whether the log could have come from the reference filter.
     changed : tuple of str
         Which of ``"transmat"`` and ``"emissionprob"`` differ. It is empty for a consistent log,
-        and for one that is too short to tell which.
+        for a frozen one, and where the log does not show which.
     differences : tuple of Difference
         The entries that differ beyond their standard errors, the largest first.
     transmat_difference, transmat_stderr : ndarray of shape (n_states, n_states)
-        The fitted P minus the reference's, and the standard errors of that.
+        The fitted P minus the reference's, and the standard errors of that. The difference is NaN
+        where no filter was found.
     emissionprob_difference, emissionprob_stderr : ndarray of shape (n_states, n_symbols)
         The same for B, in the reference's numbering. Surplus symbols come last.
     symbol_order : ndarray of shape (n_symbols,)
         The fit's number for each of the reference's symbols.
     inverse_filter : InverseHMMFilter
-        The fit. If it is not trusted, a consistent log may have come from other filters too.
+        The fit: of the stretches that fail and are not frozen, or else of the whole log. If it is
+        not trusted, a consistent log may have come from other filters too.
+    margin : float
+        Where ``changed`` names one matrix, the largest change of an entry of the other that the
+        log cannot rule out. Otherwise NaN.
+    failed_stretches : tuple of (start, stop)
+        The rows from ``start`` up to ``stop`` that the nominal filter did not produce.
+    frozen_stretches : tuple of (start, stop)
+        Those among them in which the output stood still.
+    stray_rows : ndarray
+        Other rows that the nominal filter does not explain. They were taken for faults of the
+        log: repeated, dropped or corrupted rows, restarts and lone breaks.
     """
 
     consistent: bool
@@ -72,89 +80,118 @@ class Comparison:
     emissionprob_stderr: Array
     symbol_order: Array
     inverse_filter: InverseHMMFilter
+    margin: float = np.nan
+    failed_stretches: tuple[Span, ...] = ()
+    frozen_stretches: tuple[Span, ...] = ()
+    stray_rows: Array = field(default_factory=lambda: np.empty(0, dtype=int))
 
     def __repr__(self) -> str:
-        which = " and ".join(NAMES[name] for name in self.changed)
-        lines = [f"The filter differs from the reference in {which}."]
+        others = [span for span in self.failed_stretches if span not in self.frozen_stretches]
         if self.consistent:
             lines = ["The log is consistent with the reference filter."]
-        elif not which:
-            lines = ["The filter differs from the reference, but the log does not show where."]
-        lines += [
-            f"  {NAMES[matrix]}[{row}, {column}]: {reference:.6g} -> {fitted:.6g} "
-            f"({fitted - reference:+.2g}, standard error {stderr:.1g})"
-            for matrix, row, column, reference, fitted, stderr in self.differences[:MAX_LISTED]
-        ]
-        if len(self.differences) > MAX_LISTED:
-            lines.append(f"  and {len(self.differences) - MAX_LISTED} more entries")
-        if which and not self.differences:
-            lines.append("  No single entry differs beyond its standard error.")
+        elif self.changed:
+            lines = [f"The filter differs from the reference in {name_all(self.changed)}."]
+        elif self.frozen_stretches and not others:
+            lines = ["The log is not consistent with the reference filter."]
+        else:
+            lines = ["The filter differs from the reference, but the log does not show in what."]
+        if others:
+            lines.append(f"  The reference does not explain {list_spans(others)}.")
+        if self.frozen_stretches:
+            lines.append(f"  The output is frozen in {list_spans(list(self.frozen_stretches))}.")
+        lines += list_differences(self.differences)
+        if self.changed and not self.differences:
+            lines.append("  The log does not show which entries differ.")
+        if doubt := name_doubt(self):
+            lines.append(f"  {doubt}.")
+        if self.stray_rows.size:
+            lines.append(f"  Taken for faults of the log: {list_rows(self.stray_rows)}.")
         report = self.inverse_filter.report_
-        return "\n".join(
-            lines + [f"The fit is {report.status}: {report.reason}"] * (not report.trusted)
-        )
+        if found_no_filter(report) and others:
+            lines.append(
+                "No one filter explains those rows. Split them with FilterChangeDetector, or if "
+                "the log is noisy, state its noise in inverse_filter."
+            )
+        elif not report.trusted:
+            lines.append(f"The fit is {report.status}: {report.reason}")
+        return "\n".join(lines)
 
 
-def compare_to_nominal(
-    X: ArrayLike,
-    nominal: HMM,
-    *,
-    time: ArrayLike | None = None,
-    inverse_filter: InverseHMMFilter | None = None,
-    alpha: float = ALPHA,
-    tol: float = TOLERANCE,
-) -> Comparison:
-    """Test whether a log comes from a nominal filter, and if not, say what differs.
+def name_all(matrices: tuple[str, ...]) -> str:
+    """Return the letters of some matrices, as words of a sentence."""
+    return " and ".join(NAMES[name] for name in matrices)
 
-    Parameters
-    ----------
-    X : array-like of shape (n_rows, n_states), or a list or 3-D batch of them
-        The beliefs.
-    nominal : HMM
-        The model that the filter should be using. Its symbols may be in any order.
-    time : array-like of shape (n_rows,), default=None
-        An integer per row; any step other than +1 is a break.
-    inverse_filter : InverseHMMFilter, default=None
-        Cloned and fitted to ``X``. None is ``InverseHMMFilter(random_state=0)``.
-    alpha : float, default=1e-4
-        The chance that any entry of an unchanged filter is called different.
-    tol : float, default=1e-8
-        Smaller differences are ignored. Raise it for a nominal model that was rounded.
 
-    Returns
-    -------
-    comparison : Comparison
+def name_doubt(comparison: Comparison) -> str:
+    """Say how much the matrix that is not named may have changed, unless that is round-off."""
+    if not comparison.margin > ARITHMETIC:
+        return ""
+    other = name_all(tuple(name for name in NAMES if name not in comparison.changed))
+    size = f", by up to {comparison.margin:.1g}" * (comparison.margin < MAX_STDERR)
+    return f"{other} may have changed too{size}"
 
-    Examples
-    --------
-    >>> from hmminv.datasets import make_beliefs, make_dense_model
-    >>> from hmminv.monitoring import compare_to_nominal
-    >>> beliefs = make_beliefs(make_dense_model(), 100, random_state=0).beliefs
-    >>> compare_to_nominal(beliefs, make_dense_model())
-    The log is consistent with the reference filter.
-    """
-    if not isinstance(nominal, HMM):
-        raise ValueError(
-            f"nominal is a {type(nominal).__name__}. Pass the log first and then an HMM, such as "
-            "the model_ of an earlier fit."
-        )
-    check_number(alpha, "alpha", Real, 1e-100, 0.5)
-    check_number(tol, "tol", Real, 0, 0.1)
-    log = read_log(X, time)[0]
-    check_same_states(log.n_states, nominal.n_states, "nominal")
-    fitted = fit_quietly(check_template(inverse_filter), X, time)
-    refuse_mismatch(fitted)
-    return compare(nominal, fitted, log, alpha, tol)
+
+def largest_first(differences: list[Difference]) -> tuple[Difference, ...]:
+    """Sort entries by the size of their change."""
+    return tuple(sorted(differences, key=lambda each: -abs(each.fitted - each.reference)))
+
+
+def list_differences(differences: tuple[Difference, ...]) -> list[str]:
+    """Return a line for each of the first few entries."""
+    lines = [
+        f"  {NAMES[matrix]}[{row}, {column}]: {reference:.6g} -> {fitted:.6g} "
+        f"({fitted - reference:+.2g}, standard error {stderr:.1g})"
+        for matrix, row, column, reference, fitted, stderr in differences[:MAX_LISTED]
+    ]
+    n_more = len(differences) - MAX_LISTED
+    return lines + [f"  and {n_more} more entries"] * (n_more > 0)
+
+
+def list_spans(spans: list[Span]) -> str:
+    """Spell out the first few stretches."""
+    if len(spans) == 1 and spans[0][1] == spans[0][0] + 1:
+        return f"row {spans[0][0]}"
+    listed = [f"{start}" + f" to {stop - 1}" * (stop > start + 1) for start, stop in spans]
+    n_more = len(spans) - MAX_LISTED
+    return f"rows {', '.join(listed[:MAX_LISTED])}" + f" and {n_more} more stretches" * (n_more > 0)
+
+
+def allowance(tol: float) -> Noise:
+    """Return the error in a row that differences of ``tol`` between two models may cause."""
+    # An error of tol in a probability is a relative one of far more in a small probability.
+    return Noise(tol) if tol > TOLERANCE else Noise(relative=tol)
+
+
+def compare_fits(old: InverseHMMFilter, new: InverseHMMFilter, log: Log) -> Comparison:
+    """Compare ``new``, the fit of ``log``, with the fit of another log."""
+    log = log.with_noise(new._decoder.noise.at_least(allowance(TOLERANCE)))
+    wrong = failures(as_filter(old.model_), log, log.noise)[1]
+    if new.report_.symbols_trusted:
+        # What the log's own filter cannot explain either is a fault of the log.
+        wrong = np.setdiff1d(wrong, new.report_.unexplained_rows)
+    comparison = compare(old, new, refuted=bool(wrong.size))
+    if wrong.size and new.report_.symbols_trusted and not comparison.changed:
+        model = as_filter(old.model_)
+        moved = moved_matrices(model, [follow(model, log, wrong)], log)
+        return compare(old, new, refuted=True, moved=moved)
+    return comparison
 
 
 def compare(
     reference: HMM | InverseHMMFilter,
     fitted: InverseHMMFilter,
-    log: Log,
+    *,
+    refuted: bool,
+    moved: tuple[str, ...] = (),
+    is_sound: bool = True,
     alpha: float = ALPHA,
     tol: float = TOLERANCE,
 ) -> Comparison:
-    """Compare ``fitted``, the fit of ``log``, with a model or with the fit of another log."""
+    """Compare a fit with a model, or with another fit, entry by entry.
+
+    ``refuted`` says that the reference fails on some updates, and ``moved`` names the matrices
+    that those updates blame. The errors of a fit that is not ``is_sound`` mean nothing.
+    """
     model: HMM = reference if isinstance(reference, HMM) else reference.model_
     order = match(model, fitted)
     width = len(order)
@@ -173,20 +210,16 @@ def compare(
     old = side_by_side(model.transmat, model.emissionprob, slice(None))
     new = side_by_side(fitted.model_.transmat, fitted.model_.emissionprob, order)
     stderr = errors(fitted, order)
+    if not is_sound or found_no_filter(fitted.report_):
+        new, stderr = np.full_like(new, np.nan), np.full_like(new, MAX_STDERR)
     if not isinstance(reference, HMM):
         stderr = np.hypot(stderr, errors(reference, slice(None)))
 
-    allowed = fitted._decoder.noise
-    # An error of tol in a probability is a relative one of far more in a small probability.
-    allowed = allowed.at_least(Noise(tol) if tol > TOLERANCE else Noise(relative=tol))
-    strays = failures(as_filter(model), log, allowed)[1]
-    if fitted.report_.symbols_trusted:
-        # What the log's own filter cannot explain either is a fault of the log.
-        strays = np.setdiff1d(strays, fitted.report_.unexplained_rows)
     # Rows that the reference explains cannot speak against the scales that they leave open.
     n_states, exact = model.n_states, fitted.noise_ < EXACT_NOISE
-    significant = np.abs(new - old) > np.maximum(norm.isf(alpha / 2 / old.size) * stderr, tol)
-    if not strays.size and (exact or fitted.n_symbols_ != model.n_symbols):
+    limits = norm.isf(alpha / 2 / old.size) * stderr
+    significant = np.abs(new - old) > np.maximum(limits, tol)
+    if not refuted and (exact or fitted.n_symbols_ != model.n_symbols):
         significant[:] = False
     differences = [
         Difference(
@@ -197,21 +230,24 @@ def compare(
         )
         for row, column in np.argwhere(significant)
     ]
-    differences.sort(key=lambda each: -abs(each.fitted - each.reference))
-    changed = tuple(name for name in NAMES if any(each.matrix == name for each in differences))
-    if strays.size and fitted.report_.symbols_trusted and not changed:
-        changed = _attribute(model, log, len(strays), allowed)
+    named = {*moved, *(each.matrix for each in differences)}
+    changed = tuple(name for name in NAMES if name in named)
     chain, sensor = np.s_[:, :n_states], np.s_[:, n_states:]
+    margin = np.nan
+    if len(changed) == 1:
+        reach = np.fmin(np.abs(new - old) + limits, 1)
+        margin = float(reach[sensor if changed == ("transmat",) else chain].max())
     return Comparison(
-        not (strays.size or changed),
+        not (refuted or changed),
         changed,
-        tuple(differences),
+        largest_first(differences),
         (new - old)[chain],
         stderr[chain],
         (new - old)[sensor],
         stderr[sensor],
         order,
         fitted,
+        margin,
     )
 
 
@@ -223,16 +259,3 @@ def match(model: HMM, fitted: InverseHMMFilter) -> Array:
     costs = np.zeros((max(len(old), len(new)),) * 2)
     costs[: len(old), : len(new)] = cdist(old, new) * np.isin(np.arange(len(new)), fitted.labels_)
     return linear_sum_assignment(costs)[1]
-
-
-def _attribute(model: HMM, log: Log, n_strays: int, allowed: Noise) -> tuple[str, ...]:
-    """Where no entry stands out, ask whether the reference's P still serves with another B."""
-    noise = None if allowed.absolute <= UNDERFLOW else allowed.level
-    template = InverseHMMFilter(transmat=model.transmat, noise=noise, random_state=0)
-    refit = fit_quietly(template, log.rows, log.clock())
-    kept = (
-        not found_no_filter(refit.report_)
-        and len(refit._decoder.names) <= model.n_symbols + (noise is None)
-        and len(refit.report_.break_rows) < n_strays / 2
-    )
-    return ("emissionprob",) if kept else ("transmat",)

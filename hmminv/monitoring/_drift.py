@@ -1,6 +1,7 @@
 """Test for a sensor that drifts while the filter stays the same."""
 
 import warnings
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,25 +9,26 @@ from numpy.typing import ArrayLike
 
 from .._calibration.chain import Record, known_counts
 from .._calibration.em import lift_zeros, run_em
-from .._calibration.states import number_states
-from .._filtering import normalize
+from .._calibration.states import name_states, number_states, sorted_order
 from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
-from .._inversion.decode import AMBIGUOUS
+from .._inverse_filter import InverseHMMFilter, check_template
 from .._inversion.rows.log import Log
-from .._inversion.rows.noise import Noise
+from .._joining import column_names, join_sequences
 from .._typing import Array, Seed
-from .._validation import check_rng, check_transmat
+from .._validation import check_number, check_rng, check_transmat
 from ..exceptions import InverseFilterWarning
-from ._comparison import compare
-from ._fitting import as_filter, check_same_states, failures, read_log, refuse_mismatch
-from ._segmentation import first_run, turnover
-from ._statistics import DriftResult, count_test, score_test
+from ._comparison import list_spans
+from ._drift_result import DriftResult, Shift, counted_shift, describe_drift, estimated_shift
+from ._fitting import check_same_states, read_log
+from ._statistics import Outcome, count_test, score_test
+from ._symbols import Symbols, merging, read_by_fit, read_by_model
 
 # Without states, the test takes one pass of the filter per entry of P and B.
 MAX_UNKNOWNS = 1000
 # The score test corrects for what EM leaves undone, so EM may stop this early.
 EM_TOLERANCE, EM_ROUNDS = 1e-3, 300
+# With more than this share of a batch's updates unused, the test speaks for only part of it.
+MAX_UNUSED = 0.2
 
 
 def sensor_drift_test(
@@ -41,12 +43,15 @@ def sensor_drift_test(
     filter_model: HMM | None = None,
     inverse_filter: InverseHMMFilter | None = None,
     random_state: Seed = 0,
+    state_names: ArrayLike | None = None,
+    alpha: float = 0.05,
 ) -> DriftResult:
     """Test whether the symbols behind a log follow the same sensor as a reference.
 
     With all states known, this is Pearson's test of the symbols in each state, and assumes
     nothing about the chain. Otherwise it is a score test, which assumes that the states are a
-    Markov chain whose P did not change.
+    Markov chain whose P did not change. Stretches in which the filter froze or failed are left
+    out, with a warning.
 
     Parameters
     ----------
@@ -55,7 +60,7 @@ def sensor_drift_test(
     reference : HMM, or beliefs like ``X``
         The nominal chain and sensor, or an earlier batch from the same filter.
     states, reference_states : array-like of shape (n_rows,), default=None
-        Our states in each batch, numbered from 0; -1 where unknown.
+        Our states in each batch; -1, None or NaN where unknown.
     time, reference_time : array-like of shape (n_rows,), default=None
         An integer per row of each batch; any step other than +1 is a break.
     transmat : array-like of shape (n_states, n_states), default=None
@@ -67,12 +72,18 @@ def sensor_drift_test(
         Cloned for that fit. None is ``InverseHMMFilter(random_state=0)``.
     random_state : int, Generator or RandomState, default=0
         Seeds the simulation that gives the p-value where some counts are small.
+    state_names : array-like of shape (n_states,), default=None
+        The labels of the states, as for :class:`~hmminv.RemoteSensorCalibrator`.
+    alpha : float, default=0.05
+        The chance that any entry of an unchanged sensor is listed in ``differences``.
 
     Returns
     -------
     statistic, dof, pvalue : DriftResult
+        It also holds the number of updates used, and the entries that drifted.
     """
     template = check_template(inverse_filter)
+    check_number(alpha, "alpha", Real, 1e-100, 0.5)
     batches = [read_log(X, time, states=states)]
     n_states = batches[0][0].n_states
     if isinstance(reference, HMM):
@@ -84,35 +95,55 @@ def sensor_drift_test(
         batches.append(read_log(reference, reference_time, states=reference_states))
         check_same_states(n_states, batches[1][0].n_states, "reference")
     logs = [log for log, _ in batches]
+    numbered = _number_states([per_row["states"] for _, per_row in batches], logs, state_names, X)
     if filter_model is None:
-        believed, labels = _fit_both(template, logs)
+        model, read = read_by_fit(template, *logs)
+        merge = np.eye(model.n_symbols)
     else:
         believed = _check_filter(filter_model, (n_states, getattr(filter_model, "n_symbols", 0)))
-        kinds = _kinds(believed)
-        labels = [_decode(template, believed, kinds, log) for log in logs]
-    records = [_record(*batch, symbols) for batch, symbols in zip(batches, labels, strict=True)]
-    model = reference if isinstance(reference, HMM) else believed
-    if filter_model is not None:
-        model = HMM(model.transmat, model.emissionprob @ kinds)
+        model, merge = reference if isinstance(reference, HMM) else believed, merging(believed)
+        merged = HMM(believed.transmat, believed.emissionprob @ merge)
+        read = [read_by_model(template, merged, log) for log in logs]
+    for symbols, name in zip(read, ("X", "reference"), strict=False):
+        _warn_of_losses(symbols, name)
+    # Nothing is known of the steps that a break or an unexplained row may hide.
+    records = [
+        Record(each.labels, known, each.labels < 0)
+        for each, known in zip(read, numbered, strict=True)
+    ]
     chain = model.transmat if transmat is None else check_transmat(transmat, n_states)
+    model = HMM(chain, model.emissionprob @ merge)
+    outcome, shift = _test(model, records, transmat is not None, check_rng(random_state))
+    return describe_drift(outcome, shift, merge, read, alpha)
 
+
+def _test(
+    model: HMM, records: list[Record], fixed: bool, rng: np.random.Generator
+) -> tuple[Outcome, Shift]:
+    """Test the first record against the second, or else against ``model``, and size the drift."""
+    if any(each.symbols.max() < 0 for each in records):
+        unknown = np.full(model.emissionprob.shape, np.nan)
+        return Outcome(np.nan, 0, np.nan), Shift(unknown, unknown, unknown, unknown)
     if all(
         each.states is not None and each.states[each.symbols >= 0].min() >= 0 for each in records
     ):
-        counts, *others = (
+        counts, *rest = (
             known_counts(each, *model.emissionprob.shape).emissions for each in records
         )
-        rng = check_rng(random_state)
-        return count_test(counts, model.emissionprob, next(iter(others), None), rng)
-    if chain.size + model.emissionprob.size > MAX_UNKNOWNS:
+        tables = counts, model.emissionprob, next(iter(rest), None)
+        return count_test(*tables, rng), counted_shift(*tables)
+    if model.transmat.size + model.emissionprob.size > MAX_UNKNOWNS:
         raise ValueError(
             f"Without states, the test is limited to {MAX_UNKNOWNS} entries in P and B together. "
             "Pass the state of every row."
         )
-    model, fixed = HMM(chain, model.emissionprob), transmat is not None
-    if len(records) == 1:
-        return score_test(model, records[0], None, fixed_transmat=True)
-    return score_test(_pool(model, records, fixed), records[0], records[1], fixed_transmat=fixed)
+    other = next(iter(records[1:]), None)
+    if other is not None:
+        model = _climb(model, _stacked(records), fixed)
+    outcome, stderr = score_test(model, records[0], other, fixed_transmat=fixed)
+    new = _climb(model, records[0], fixed=True).emissionprob
+    old = model if other is None else _climb(model, other, fixed=True)
+    return outcome, estimated_shift(old.emissionprob, new, stderr)
 
 
 def _check_filter(model: Any, shape: tuple[int, ...]) -> HMM:
@@ -123,78 +154,59 @@ def _check_filter(model: Any, shape: tuple[int, ...]) -> HMM:
     return model
 
 
-def _kinds(model: HMM) -> Array:
-    """Return the matrix that adds up the symbols with proportional columns, which act as one."""
-    kinds = np.unique(normalize(model.emissionprob.T).round(9), axis=0, return_inverse=True)[1]
-    return np.eye(kinds.max() + 1)[kinds.ravel()]
+def _number_states(given: list[Any], logs: list[Log], names: Any, X: Any) -> list[Array | None]:
+    """Return the number of each row's state, in each batch that has any."""
+    first = next((states for states in given if states is not None), None)
+    columns = join_sequences(X).names or column_names(X) or None
+    names, by_sorting = name_states(first, logs[0].n_states, names, columns, "states")
+    if by_sorting:
+        warnings.warn(sorted_order(names), InverseFilterWarning, stacklevel=3)
+    return [
+        None if states is None else number_states(states, names, len(log.rows), name)
+        for states, log, name in zip(given, logs, ("states", "reference_states"), strict=False)
+    ]
 
 
-def _decode(template: InverseHMMFilter, model: HMM, kinds: Array, log: Log) -> Array:
-    """Return the kinds of symbol under a known filter, which must explain the log."""
-    model = HMM(model.transmat, model.emissionprob @ kinds)
-    labels, strays = failures(as_filter(model), log, Noise(template.noise or 0.0))
-    if strays.size:
-        # Only a fit can tell breaks, or noise that the digits do not show, from another filter.
-        fitted = fit_quietly(template, log.rows, log.clock())
-        refuse_mismatch(fitted)
-        comparison = compare(model, fitted, log)
-        if not comparison.consistent:
-            raise ValueError(
-                "The log does not come from the nominal filter, so its symbols cannot be compared. "
-                f"Pass the model that it uses as filter_model=.\n{comparison}"
-            )
-        labels = failures(as_filter(model), log, fitted._decoder.noise)[0]
-    _check_ambiguity(int(np.count_nonzero(labels == AMBIGUOUS)), len(labels))
-    return np.maximum(labels, -1)
-
-
-def _fit_both(template: InverseHMMFilter, logs: list[Log]) -> tuple[HMM, list[Array]]:
-    """Return the one filter behind two batches, and the symbols of each."""
-    rows = [log.rows for log in logs]
-    fitted = fit_quietly(template, rows, [log.clock() for log in logs])
-    report = fitted.report_
-    refuse_mismatch(fitted)
-    if first_run(report.break_rows) or turnover(fitted, np.vstack(rows)) is not None:
-        raise ValueError("The filter itself changed. Find where with FilterChangeDetector.")
-    if not (report.symbols_trusted or report.cause == "proportional_columns"):
-        raise ValueError(f"The symbols of the batches cannot be trusted. The fit is {report}")
-    _check_ambiguity(len(report.ambiguous_rows), report.n_updates)
-    return fitted.model_, np.split(fitted.labels_, [len(rows[0])])
-
-
-def _check_ambiguity(n_ambiguous: int, n_rows: int) -> None:
-    # The counts scatter by about the root of their size, so a smaller loss cannot matter.
-    if n_ambiguous > np.sqrt(n_rows) / 2:
+def _warn_of_losses(symbols: Symbols, name: str) -> None:
+    reasons = []
+    if symbols.frozen:
+        reasons.append(f"The output is frozen in {list_spans(symbols.frozen)}.")
+    if others := [span for span in symbols.failed if span not in symbols.frozen]:
+        reasons.append(
+            f"The filter does not explain {list_spans(others)}; examine them with "
+            "FilterChangeDetector."
+        )
+    # The counts scatter by about the root of their size, so a smaller loss cannot bias them.
+    if symbols.n_ambiguous > np.sqrt(symbols.n_updates) / 2:
+        reasons.append(
+            f"{symbols.n_ambiguous} rows fit more than one symbol. Which ones depends on the "
+            "symbols, so the p-value may be too small. Log more digits."
+        )
+    if reasons or symbols.n_used < (1 - MAX_UNUSED) * symbols.n_updates:
         warnings.warn(
-            f"{n_ambiguous} rows fit more than one symbol. Which ones depends on the symbols, so "
-            "the p-value may be too small. Log more digits.",
+            f"The test used only {symbols.n_used} of the {symbols.n_updates} updates of {name}, "
+            f"and says nothing of the rest. {' '.join(reasons) or 'They are faults of the log.'}",
             InverseFilterWarning,
-            stacklevel=4,
+            stacklevel=3,
         )
 
 
-def _record(log: Log, per_row: dict[str, Any], symbols: Array) -> Record:
-    if symbols.max() < 0:
-        raise ValueError("No symbol could be read from a batch. Log more digits, or more rows.")
-    states = per_row["states"]
-    if states is not None:
-        states = number_states(states, np.arange(log.n_states), len(symbols), "states")
-    # Nothing is known of the steps that a break or an unexplained row may hide.
-    return Record(symbols, states, symbols < 0)
-
-
-def _pool(start: HMM, records: list[Record], fixed: bool) -> HMM:
-    """Return the likeliest single model of both batches."""
+def _stacked(records: list[Record]) -> Record:
     states = [
         np.full(len(each.symbols), -1) if each.states is None else each.states for each in records
     ]
     symbols = np.concatenate([each.symbols for each in records])
+    return Record(symbols, np.concatenate(states), symbols < 0)
+
+
+def _climb(start: HMM, record: Record, fixed: bool) -> HMM:
+    """Return the likeliest model near ``start``, with the same P if that is ``fixed``."""
     start = HMM(
         start.transmat if fixed else lift_zeros(start.transmat), lift_zeros(start.emissionprob)
     )
     return run_em(
         start,
-        Record(symbols, np.concatenate(states), symbols < 0),
+        record,
         fixed_transmat=fixed,
         fixed_startprob=True,
         max_rounds=EM_ROUNDS,

@@ -1,5 +1,6 @@
 """Fit and decode logs for the monitors, which pass on verdicts in their own words."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,17 +8,24 @@ from sklearn.utils import check_array
 
 from .._file_order import errors_in_terms_of, time_order
 from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter
+from .._inverse_filter import InverseHMMFilter, fit_quietly
 from .._inversion.decode import UNEXPLAINED, decode
 from .._inversion.faults import find_faults
 from .._inversion.kinds import FILTERED
 from .._inversion.model import Filter
 from .._inversion.rows.checks import make_log
 from .._inversion.rows.log import Log
-from .._inversion.rows.noise import Noise
-from .._inversion.verdict.report import found_no_filter
+from .._inversion.rows.noise import ARITHMETIC, MAX_EXCESS, Noise
 from .._joining import join_sequences
 from .._typing import Array
+
+# Rows from the first up to the second, which is not included.
+Span = tuple[int, int]
+# A window, which is enough to find a filter, holds this many rows, and this many per state.
+WINDOW_ROWS, WINDOW_PER_STATE = 24, 6
+# Failing rows score 1 and fitting ones minus the leak; a run counts once it has gained the
+# alarm. Lone breaks, and even episodes five rows long, never add up to that.
+LEAK, ALARM = 0.34, 3.9
 
 
 def read_log(X: Any, time: Any, **per_row: Any) -> tuple[Log, dict[str, Any]]:
@@ -45,10 +53,37 @@ def check_same_states(n_states: int, n_reference_states: int, name: str) -> None
         )
 
 
-def refuse_mismatch(fitted: InverseHMMFilter) -> None:
-    """Raise where there is no filter to speak of."""
-    if found_no_filter(fitted.report_):
-        raise ValueError(f"The fit of the log is a {fitted.report_}")
+def window_size(log: Log) -> int:
+    """Return a number of rows from which a filter can usually be found."""
+    return WINDOW_ROWS + WINDOW_PER_STATE * log.n_states
+
+
+def marked(spans: list[Span], n_rows: int) -> Array:
+    """Say, per row, whether it lies in one of the ``spans``."""
+    inside = np.zeros(n_rows, dtype=bool)
+    for start, stop in spans:
+        inside[start:stop] = True
+    return inside
+
+
+def keeping(log: Log, kept: Array) -> Log:
+    """Return the log with only the updates that produced the rows marked in ``kept``."""
+    return replace(log, linked=log.linked & kept)
+
+
+def fit_rows(
+    template: InverseHMMFilter, log: Log, start: int, stop: int
+) -> InverseHMMFilter | None:
+    """Fit the updates that produced rows ``start`` up to ``stop``; None if there are too few."""
+    part = log.part(start, stop)
+    if np.count_nonzero(part.linked) < 2:
+        return None
+    return fit_quietly(template, part.rows, part.clock())
+
+
+def assumes_noise(fitted: InverseHMMFilter, log: Log) -> bool:
+    """Say whether a fit needs more noise than the log shows, or the caller stated."""
+    return fitted.noise_ > MAX_EXCESS * max(log.noise.level, fitted.noise or 0, ARITHMETIC)
 
 
 def as_filter(model: HMM) -> Filter:
@@ -61,3 +96,18 @@ def failures(model: Filter, log: Log, noise: Noise) -> tuple[Array, Array]:
     log = log.with_noise(log.noise.at_least(noise))
     labels = decode(FILTERED, model, log)
     return labels, find_faults(FILTERED, model, log, np.flatnonzero(labels == UNEXPLAINED)).breaks
+
+
+def first_run(rows: Array) -> tuple[int, int] | None:
+    """Return the first and the last row of the first dense run among ``rows``, by CUSUM."""
+    if not rows.size:
+        return None
+    scores = np.arange(len(rows)) * (1 + LEAK) - LEAK * rows
+    gains = scores - np.minimum.accumulate(scores)
+    alarms = np.flatnonzero(gains + 1 > ALARM)
+    if not alarms.size:
+        return None
+    first = int(np.flatnonzero(gains[: alarms[0]] == 0)[-1])
+    ends = np.flatnonzero(gains[alarms[0] :] == 0)
+    last = first + int(scores[first : alarms[0] + ends[0] if ends.size else None].argmax())
+    return int(rows[first]), int(rows[last])

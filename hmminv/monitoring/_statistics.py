@@ -9,6 +9,7 @@ from scipy.stats import chi2, random_table
 from .._calibration.chain import Record, filter_record
 from .._filtering import normalize
 from .._hmm import HMM
+from .._inversion.least_squares.standard_errors import MAX_STDERR
 from .._typing import Array
 
 # With fewer expected in any cell, the chi-square law gives way to simulation.
@@ -21,18 +22,8 @@ MIN_INFORMATION = 1e-7
 BLOCK_ENTRIES = 20_000_000
 
 
-class DriftResult(NamedTuple):
-    """The outcome of :func:`sensor_drift_test`.
-
-    Attributes
-    ----------
-    statistic : float
-        A chi-square statistic.
-    dof : int
-        Its degrees of freedom.
-    pvalue : float
-        The chance of a statistic this large, were the sensor unchanged.
-    """
+class Outcome(NamedTuple):
+    """A chi-square statistic, its degrees of freedom and its p-value."""
 
     statistic: float
     dof: int
@@ -41,7 +32,7 @@ class DriftResult(NamedTuple):
 
 def count_test(
     counts: Array, expected: Array, others: Array | None, rng: np.random.Generator
-) -> DriftResult:
+) -> Outcome:
     """Pearson's test of symbol counts per state, against ``expected`` shares or ``others``."""
     statistic, dof, sparse = 0.0, 0, False
     tables = []
@@ -49,7 +40,7 @@ def count_test(
         table = row[None] if others is None else np.vstack([row, others[state]])
         shares = expected[state] if others is None else normalize(table.sum(axis=0))
         if table[:, shares == 0].any():
-            return DriftResult(np.inf, dof, 0.0)
+            return Outcome(np.inf, dof, 0.0)
         table, shares = table[:, shares > 0].astype(int), shares[shares > 0]
         if table.sum(axis=1).all() and len(shares) > 1:
             means = np.outer(table.sum(axis=1), shares)
@@ -57,7 +48,7 @@ def count_test(
             dof, sparse = dof + len(shares) - 1, sparse or means.min() < MIN_EXPECTED
             tables.append((table, means))
     if not sparse:
-        return DriftResult(statistic, dof, float(chi2.sf(statistic, dof)) if dof else 1.0)
+        return Outcome(statistic, dof, float(chi2.sf(statistic, dof)) if dof else 1.0)
     simulated = np.zeros(N_SIMULATIONS)
     for table, means in tables:
         if others is None:
@@ -68,16 +59,17 @@ def count_test(
             )
         simulated += ((draws - means) ** 2 / means).sum(axis=(1, 2))
     as_large = np.count_nonzero(simulated >= statistic * (1 - 1e-12))
-    return DriftResult(statistic, dof, (as_large + 1) / (N_SIMULATIONS + 1))
+    return Outcome(statistic, dof, (as_large + 1) / (N_SIMULATIONS + 1))
 
 
 def score_test(
     model: HMM, record: Record, others: Record | None, *, fixed_transmat: bool
-) -> DriftResult:
+) -> tuple[Outcome, Array]:
     """Rao's test for a change of B in ``record``, from ``model``.
 
     With ``others``, ``model`` was fitted to both records, and what that fit could absorb is
-    projected out, as in Neyman's C(alpha) test.
+    projected out, as in Neyman's C(alpha) test. Also returns the standard errors of an estimate
+    of the change, were there none.
     """
     n_sensor = model.n_states * (model.n_symbols - 1)
     with_chain = others is not None and not fixed_transmat
@@ -95,7 +87,11 @@ def score_test(
     values, vectors = np.linalg.eigh(spread)
     kept = values > MIN_INFORMATION * largest
     statistic, dof = float(((tested @ vectors[:, kept]) ** 2 / values[kept]).sum()), int(kept.sum())
-    return DriftResult(statistic, dof, float(chi2.sf(statistic, dof)) if dof else 1.0)
+    entries = np.kron(np.eye(model.n_states), _directions(model.n_symbols).T) @ vectors
+    # A direction without information is free across the whole simplex.
+    variances = entries**2 @ (1 / np.maximum(values, 1))
+    stderr = np.minimum(np.sqrt(variances), MAX_STDERR).reshape(model.emissionprob.shape)
+    return Outcome(statistic, dof, float(chi2.sf(statistic, dof)) if dof else 1.0), stderr
 
 
 def _scores(model: HMM, record: Record, with_chain: bool) -> tuple[Array, Array]:
@@ -121,8 +117,13 @@ def _scores(model: HMM, record: Record, with_chain: bool) -> tuple[Array, Array]
     return score, information
 
 
+def _directions(size: int) -> Array:
+    """Return, in rows, an orthonormal basis of the changes that keep a distribution's sum."""
+    return null_space(np.ones((1, size))).T
+
+
 def _nudges(matrix: Array) -> list[Array]:
-    directions = null_space(np.ones((1, matrix.shape[1]))).T
+    directions = _directions(matrix.shape[1])
     return [matrix + STEP * np.outer(row, way) for row in np.eye(len(matrix)) for way in directions]
 
 

@@ -9,22 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._filtering import normalize
-from .._inverse_filter import InverseHMMFilter, fit_quietly
+from .._inverse_filter import InverseHMMFilter
 from .._inversion.rows.log import Log
 from .._inversion.verdict.report import found_no_filter
 from .._typing import Array
-from ._fitting import failures
+from ._fitting import failures, first_run, fit_rows, window_size
+from ._refits import is_steady
+from ._tracking import rough_filter, settling_row
 
-# Failing rows score 1 and fitting ones minus the drift; a run counts once it has gained the
-# alarm. Lone breaks, and even episodes five rows long, never add up to that.
-DRIFT, ALARM = 0.34, 3.9
 # A symbol has left, or is yet to come, if it missed this many expected occurrences. A turnover
 # needs one of each, and the second figure in all.
 ABSENT, TURNOVER = 3.0, 20.0
 # A spell lasts fewer rows than this; normalised columns of B this close resemble each other.
 SPELL, RESEMBLANCE = 30, 0.15
-# A first window holds this many rows, and this many per state.
-FIRST_ROWS, FIRST_PER_STATE = 24, 6
 
 
 class Stretch(NamedTuple):
@@ -35,35 +32,10 @@ class Stretch(NamedTuple):
     fitted: InverseHMMFilter
 
 
-def fit_rows(
-    template: InverseHMMFilter, log: Log, start: int, stop: int
-) -> InverseHMMFilter | None:
-    """Fit the updates that produced rows ``start`` up to ``stop``; None if there are too few."""
-    part = log.part(start, stop)
-    if np.count_nonzero(part.linked) < 2:
-        return None
-    return fit_quietly(template, part.rows, part.clock())
-
-
 def failing_rows(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> Array:
     """Return the rows, from ``start`` up to ``stop``, that ``fitted`` cannot account for."""
     decoder = fitted._decoder
     return failures(decoder.model, log.part(start, stop), decoder.noise)[1] + start - 1
-
-
-def first_run(rows: Array) -> tuple[int, int] | None:
-    """Return the first and the last row of the first dense run among ``rows``, by CUSUM."""
-    if not rows.size:
-        return None
-    scores = np.arange(len(rows)) * (1 + DRIFT) - DRIFT * rows
-    gains = scores - np.minimum.accumulate(scores)
-    alarms = np.flatnonzero(gains + 1 > ALARM)
-    if not alarms.size:
-        return None
-    first = int(np.flatnonzero(gains[: alarms[0]] == 0)[-1])
-    ends = np.flatnonzero(gains[alarms[0] :] == 0)
-    last = first + int(scores[first : alarms[0] + ends[0] if ends.size else None].argmax())
-    return int(rows[first]), int(rows[last])
 
 
 def turnover(fitted: InverseHMMFilter, beliefs: Array) -> int | None:
@@ -121,16 +93,25 @@ def _passing_twins(fitted: InverseHMMFilter) -> Array:
 
 def stretches(template: InverseHMMFilter, log: Log) -> Iterator[Stretch]:
     """Yield the stretches that a filter explains, in order. Rows between them fit none."""
-    window = FIRST_ROWS + FIRST_PER_STATE * log.n_states
-    start, skip = 1, window // 4
+    window = window_size(log)
+    start, skip, latest = 1, window // 4, None
     while start < len(log.rows) - 1:
         stretch = _grow(template, log, start, window)
-        if stretch is None:
-            # Failed searches are slow, so a long stretch without a filter is crossed in leaps.
-            start, skip = start + skip, 2 * skip
-        else:
+        if stretch is not None:
             yield stretch
-            start, skip = stretch.stop, window // 4
+            start, skip, latest = stretch.stop, window // 4, stretch.fitted._decoder.model
+            continue
+        if start == 1:
+            latest = rough_filter(template, log, start)
+        # Failed searches are slow, so a drift is followed to its end, and any other long stretch
+        # without a filter is crossed in leaps.
+        settled = start if latest is None else settling_row(latest, log, start)
+        start, skip, latest = max(start + skip, settled), 2 * skip, None
+
+
+def _fails(fitted: InverseHMMFilter, part: Log) -> bool:
+    """Say whether a fit found no filter, or took the movement of one for noise."""
+    return found_no_filter(fitted.report_) or not is_steady(fitted, part)
 
 
 def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stretch | None:
@@ -139,7 +120,7 @@ def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stre
     while True:
         fitted = fit_rows(template, log, start, stop)
         if fitted is not None:
-            if found_no_filter(fitted.report_):
+            if _fails(fitted, log.part(start, stop)):
                 return good and good._replace(stop=suspect or good.stop)
             end = first_change(fitted, log, start, stop) if fitted.report_.symbols_trusted else None
             if end is not None:
@@ -168,13 +149,15 @@ def first_change(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> i
     return min(ends) + start - 1 if ends else None
 
 
-def boundaries(found: list[Stretch], log: Log) -> list[int]:
-    """Return the first row of each new filter, counting unexplained stretches as filters."""
+def boundaries(found: list[Stretch], log: Log, first: int, end: int) -> list[int]:
+    """Return where each new filter begins, from row ``first`` up to ``end``.
+
+    A stretch that no filter explains counts as one.
+    """
     points: list[int] = []
-    n_rows = len(log.rows)
     for old, new in zip([None, *found], [*found, None], strict=True):
-        low, high = old.start if old else 1, new.stop if new else n_rows
-        low = max([low, *points[-1:]])
+        low, high = old.start if old else first, min(new.stop, end) if new else end
+        low = max([low, first, *points[-1:]])
         everything = low + np.flatnonzero(log.linked[low:high])
         not_old, not_new = (
             failing_rows(side.fitted, log, low, high) if side else everything for side in (old, new)
@@ -193,4 +176,4 @@ def boundaries(found: list[Stretch], log: Log) -> list[int]:
         elif run and new and run[1] + 1 < high:
             # The same filter resumes.
             points.append(run[1] + 1)
-    return points
+    return sorted({point for point in points if first < point < end})

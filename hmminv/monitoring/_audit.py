@@ -1,0 +1,110 @@
+"""Judge every update of a log against a known filter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._hmm import HMM
+from .._inverse_filter import InverseHMMFilter
+from .._inversion.decode import UNEXPLAINED, decode, misfits
+from .._inversion.description.noise_level import MIN_SPARE_FOR_NOISE
+from .._inversion.faults import are_standstills, find_faults
+from .._inversion.kinds import FILTERED
+from .._inversion.model import Filter
+from .._inversion.rows.log import Log
+from .._inversion.rows.noise import ARITHMETIC, Noise
+from .._inversion.statistics import misfit_limit
+from .._inversion.verdict.report import found_no_filter
+from .._typing import Array
+from ._fitting import Span, as_filter, assumes_noise, first_run, marked
+from ._freezes import freezes, standstills, without
+from ._refits import is_steady
+
+# Failing updates up to this many rows apart belong to one stretch.
+MAX_GAP = 10
+# Lone failing updates pass for unmarked breaks up to this share of the log.
+BREAK_SHARE = 0.01
+
+
+class Audit(NamedTuple):
+    """The stretches that ``failed``, and those among them that are ``frozen``.
+
+    ``labels`` are the decoder's. ``wrong`` lists the failing updates of the stretches that are not
+    frozen, and ``strays`` those outside any stretch, which pass for faults of the log.
+    """
+
+    labels: Array
+    failed: list[Span]
+    frozen: list[Span]
+    wrong: Array
+    strays: Array
+
+
+def audit(model: HMM, log: Log) -> Audit:
+    """Judge the updates at the log's noise."""
+    known = as_filter(model)
+    frozen = freezes(known, log, standstills(log))
+    log = without(log, frozen)
+    labels = decode(FILTERED, known, log)
+    unexplained = np.flatnonzero(labels == UNEXPLAINED)
+    faults = find_faults(FILTERED, known, log, unexplained)
+    breaks = faults.breaks[~_are_restarts(model, log, faults.breaks)]
+    # A changed filter that comes to rest repeats its rows, and some pass for faults by chance.
+    runs = np.cumsum(labels != UNEXPLAINED)
+    breaks = unexplained[np.isin(runs[unexplained], runs[breaks])]
+    groups = np.split(breaks, np.flatnonzero(np.diff(breaks) > MAX_GAP) + 1) if breaks.size else []
+    # Faults side by side cannot be bridged, so a log with faults has some breaks too.
+    is_damaged = 2 * len(breaks) <= len(unexplained)
+    n_lone = sum(len(group) == 1 for group in groups)
+    are_few = n_lone <= max(BREAK_SHARE * np.count_nonzero(log.linked), 1)
+    failing = [
+        group
+        for group in groups
+        if first_run(group) or not (is_damaged or (len(group) == 1 and are_few))
+    ]
+    failed = sorted(frozen + [(int(group[0]), int(group[-1]) + 1) for group in failing])
+    strays = unexplained[~marked(failed, len(labels))[unexplained]]
+    return Audit(labels, failed, frozen, np.concatenate([breaks[:0], *failing]), strays)
+
+
+def hidden_noise(model: HMM, fitted: InverseHMMFilter, log: Log) -> Noise:
+    """Return the noise of the log, with any that only ``fitted``, its own fit, could measure.
+
+    A fit can also take a change for noise. But noise is the same throughout a log, so it leaves
+    no trend, and spares no stretch.
+    """
+    is_real = not found_no_filter(fitted.report_) and (
+        fitted.noise_ < ARITHMETIC
+        or (
+            assumes_noise(fitted, log)
+            and is_steady(fitted, log)
+            and not _has_quiet_stretch(as_filter(model), log)
+        )
+    )
+    return log.noise.at_least(fitted._decoder.noise) if is_real else log.noise
+
+
+def _has_quiet_stretch(model: Filter, log: Log) -> bool:
+    """Say whether ``model`` explains a run of updates as closely as the log's own noise allows."""
+    for chunk in log.chunks():
+        rows = chunk.start + np.flatnonzero(log.linked[chunk])
+        # A row at rest has the same error again, so it tests nothing.
+        rows = rows[(log.rows[rows] != log.rows[rows - 1]).any(axis=1)]
+        if len(rows) >= MIN_SPARE_FOR_NOISE:
+            best = misfits(FILTERED.view_of(log, rows, model.transmat), model.columns).min(axis=0)
+            runs = np.lib.stride_tricks.sliding_window_view(best, MIN_SPARE_FOR_NOISE)
+            if runs.mean(axis=1).min() <= log.n_states - 1:
+                return True
+    return False
+
+
+def _are_restarts(model: HMM, log: Log, rows: Array) -> Array:
+    """Say, per row, whether it is a prior, or the first output of the filter."""
+    if not rows.size:
+        return np.zeros(0, dtype=bool)
+    view = FILTERED.view_of(log, rows, model.transmat)
+    # Under the identity, a step only conditions; with equal likelihoods it does nothing.
+    fresh = view.altered(np.tile(model.startprob[:, None], len(rows)), np.eye(model.n_states))
+    columns = np.vstack([model.emissionprob.T, np.ones(model.n_states)])
+    is_first = misfits(fresh, columns).min(axis=0) <= misfit_limit(log.n_states - 1)
+    return is_first | are_standstills(log, rows)

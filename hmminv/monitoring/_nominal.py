@@ -1,0 +1,125 @@
+"""Test whether a log comes from a nominal filter."""
+
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._hmm import HMM
+from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
+from .._inversion.rows.log import Log, spread
+from .._inversion.rows.noise import Noise
+from .._typing import Array
+from .._validation import check_number
+from ._audit import audit, hidden_noise
+from ._comparison import ALPHA, TOLERANCE, Comparison, allowance, compare
+from ._fitting import (
+    as_filter,
+    assumes_noise,
+    check_same_states,
+    fit_rows,
+    keeping,
+    marked,
+    read_log,
+    window_size,
+)
+from ._freezes import without
+from ._refits import follow, is_steady, moved_matrices
+
+# Windows of failing updates that are refitted, to learn which matrix differs.
+MAX_PIECES = 16
+
+
+def compare_to_nominal(
+    X: ArrayLike,
+    nominal: HMM,
+    *,
+    time: ArrayLike | None = None,
+    inverse_filter: InverseHMMFilter | None = None,
+    alpha: float = ALPHA,
+    tol: float = TOLERANCE,
+) -> Comparison:
+    """Test whether a log comes from a nominal filter, and if not, say where and how it differs.
+
+    Every update is judged against the nominal filter. A log that no filter explains is
+    inconsistent, and no error.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_rows, n_states), or a list or 3-D batch of them
+        The beliefs.
+    nominal : HMM
+        The model that the filter should be using. Its symbols may be in any order.
+    time : array-like of shape (n_rows,), default=None
+        An integer per row; any step other than +1 is a break.
+    inverse_filter : InverseHMMFilter, default=None
+        Cloned and fitted to ``X``. None is ``InverseHMMFilter(random_state=0)``.
+    alpha : float, default=1e-4
+        The chance that any entry of an unchanged filter is called different.
+    tol : float, default=1e-8
+        Smaller differences are ignored. Raise it for a nominal model that was rounded.
+
+    Returns
+    -------
+    comparison : Comparison
+
+    Examples
+    --------
+    >>> from hmminv.datasets import make_beliefs, make_dense_model
+    >>> from hmminv.monitoring import compare_to_nominal
+    >>> beliefs = make_beliefs(make_dense_model(), 100, random_state=0).beliefs
+    >>> compare_to_nominal(beliefs, make_dense_model())
+    The log is consistent with the reference filter.
+    """
+    if not isinstance(nominal, HMM):
+        raise ValueError(
+            f"nominal is a {type(nominal).__name__}. Pass the log first and then an HMM, such as "
+            "the model_ of an earlier fit."
+        )
+    check_number(alpha, "alpha", Real, 1e-100, 0.5)
+    check_number(tol, "tol", Real, 0, 0.1)
+    log = read_log(X, time)[0]
+    check_same_states(log.n_states, nominal.n_states, "nominal")
+    template = check_template(inverse_filter)
+    fitted = fit_quietly(template, X, time)
+    log = log.with_noise(log.noise.at_least(allowance(tol)).at_least(Noise(template.noise or 0)))
+    found = audit(nominal, log)
+    if found.frozen:
+        fitted = _fit_part(template, without(log, found.frozen)) or fitted
+    noise = hidden_noise(nominal, fitted, without(log, found.frozen))
+    if noise != log.noise:
+        log = log.with_noise(noise)
+        found = audit(nominal, log)
+
+    part = without(log, found.frozen)
+    moved: tuple[str, ...] = ()
+    if found.wrong.size:
+        moved = _blame(nominal, log, found.wrong)
+        part = keeping(part, marked(found.failed, len(log.rows)))
+        fitted = _fit_part(template, part) or fitted
+    is_sound = not assumes_noise(fitted, log) or is_steady(fitted, part)
+    refuted = bool(found.wrong.size)
+    comparison = compare(
+        nominal, fitted, refuted=refuted, moved=moved, is_sound=is_sound, alpha=alpha, tol=tol
+    )
+    return replace(
+        comparison,
+        consistent=comparison.consistent and not found.failed,
+        failed_stretches=tuple(found.failed),
+        frozen_stretches=tuple(found.frozen),
+        stray_rows=found.strays,
+    )
+
+
+def _fit_part(template: InverseHMMFilter, log: Log) -> InverseHMMFilter | None:
+    return fit_rows(template, log, 1, len(log.rows))
+
+
+def _blame(nominal: HMM, log: Log, rows: Array) -> tuple[str, ...]:
+    """Return the matrices that the failing updates behind ``rows`` show to differ."""
+    # The filter may have changed more than once, or gradually, so each piece has its own refit.
+    groups = np.array_split(rows, max(len(rows) // window_size(log), 1))
+    model = as_filter(nominal)
+    pieces = [follow(model, log, groups[k]) for k in spread(np.arange(len(groups)), MAX_PIECES)]
+    return moved_matrices(model, pieces, log)

@@ -1,0 +1,184 @@
+"""From the stretches that a filter explains to segments that cover the whole log."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+
+from .._inverse_filter import InverseHMMFilter
+from .._inversion.rows.log import Log
+from .._inversion.verdict.report import found_no_filter
+from ..solvers import SharedTransitionSolver
+from ._comparison import Comparison, compare_fits
+from ._fitting import Span, as_filter, fit_rows, marked
+from ._freezes import freezes, standstills, without
+from ._gradual import find_drifts
+from ._stretches import Stretch, boundaries, failing_rows, first_change, stretches
+from ._tracking import rough_filter
+
+# A return is looked for among this many segments before, which keeps the time linear.
+MAX_REMEMBERED = 20
+# A window that this many starts do not fit is taken to hold a change.
+EXPLORING_STARTS = 10
+# The causes that a longer segment would remove.
+TOO_SHORT = ("too_few_updates", "unseen_symbol", "rare_or_outlier")
+
+
+class Segment(NamedTuple):
+    """The rows from ``start`` up to ``stop``, which one filter produced, or which share a fault.
+
+    Attributes
+    ----------
+    start, stop : int
+    inverse_filter : InverseHMMFilter or None
+        Fitted to these rows and the one before. It is None for fewer than two updates, and for a
+        segment that is frozen or drifting.
+    status : str
+        ``"frozen"`` where the output stands still, ``"drifting"`` where the filter changes
+        gradually, ``"too_short"`` for a segment that is too short to identify, or else the fit's
+        status.
+    same_as : int or None
+        The index of the first earlier segment with the same filter.
+    """
+
+    start: int
+    stop: int
+    inverse_filter: InverseHMMFilter | None
+    status: str
+    same_as: int | None = None
+
+
+class Division(NamedTuple):
+    """The segments, what drifts in each, and the log without its freezes."""
+
+    segments: list[Segment]
+    drifted: list[tuple[str, ...]]
+    log: Log
+
+
+def divide(template: InverseHMMFilter, log: Log) -> Division:
+    """Cut the log into segments."""
+    # Copies of a row say nothing of the filter, and only the filter can say what they are.
+    still, explorer = standstills(log), _explorer(template)
+    found = list(stretches(explorer, without(log, still)))
+    frozen = _frozen(explorer, found, log, still)
+    drifts = find_drifts(explorer, without(log, still), found)
+    log = without(log, frozen)
+    statuses = np.full(len(log.rows), "", dtype=object)
+    statuses[marked(list(drifts), len(log.rows))] = "drifting"
+    statuses[marked(frozen, len(log.rows))] = "frozen"
+    edges = np.flatnonzero(statuses[1:] != statuses[:-1]) + 1
+    segments: list[Segment] = []
+    for start, stop in pairwise([0, *edges.tolist(), len(log.rows)]):
+        if statuses[start]:
+            segments.append(Segment(start, stop, None, statuses[start]))
+        else:
+            segments += _steady_segments(template, log, found, start, stop)
+    drifted = [
+        next(moved for (_, stop), moved in drifts.items() if each.start < stop)
+        if each.status == "drifting"
+        else ()
+        for each in segments
+    ]
+    twinned = [_with_twin(segments, index, log) for index in range(len(segments))]
+    return Division(twinned, drifted, log)
+
+
+def _steady_segments(
+    template: InverseHMMFilter, log: Log, found: list[Stretch], first: int, end: int
+) -> list[Segment]:
+    """Cut rows ``first`` up to ``end``, which hold no freeze or drift, at their changes."""
+    inside = [each for each in found if each.start < end and each.stop > first]
+    cuts = boundaries(inside, log, max(first, 1), end) if inside else []
+    segments: list[Segment] = []
+    for start, stop in pairwise([first, *cuts, end]):
+        segment = _segment(template, log, start, stop)
+        while segments and (joined := _join(template, log, segments[-1], segment)):
+            segments.pop()
+            segment = joined
+        segments.append(segment)
+    return segments
+
+
+def _frozen(
+    template: InverseHMMFilter, found: list[Stretch], log: Log, still: list[Span]
+) -> list[Span]:
+    """Return the standstills that the latest filter before each does not account for."""
+    if not found:
+        model = rough_filter(template, without(log, still), 1) if still else None
+        return still if model is None else freezes(model, log, still)
+    firsts = [stretch.start for stretch in found[1:]]
+    places, frozen = np.searchsorted(firsts, [start for start, _ in still], "right"), []
+    for place in np.unique(places):
+        fitted, spans = found[place].fitted, [still[k] for k in np.flatnonzero(places == place)]
+        noisy = log.with_noise(log.noise.at_least(fitted._decoder.noise))
+        frozen += freezes(as_filter(fitted.model_), noisy, spans)
+    return frozen
+
+
+def _explorer(template: InverseHMMFilter) -> InverseHMMFilter:
+    """Return the estimator for windows that may hold a change, and so are allowed to fail."""
+    solver = (
+        SharedTransitionSolver(EXPLORING_STARTS) if template.solver == "auto" else template.solver
+    )
+    # Across a change of B, a fit must be free to show the symbols of both sides.
+    return clone(template).set_params(n_symbols=None, solver=solver)
+
+
+def _segment(template: InverseHMMFilter, log: Log, start: int, stop: int) -> Segment:
+    fitted = fit_rows(template, log, max(start, 1), stop)
+    if fitted is None or fitted.report_.cause in TOO_SHORT:
+        return Segment(start, stop, fitted, "too_short")
+    return Segment(start, stop, fitted, fitted.status_)
+
+
+def _join(template: InverseHMMFilter, log: Log, old: Segment, new: Segment) -> Segment | None:
+    """Return the two segments as one, if a fit of both shows that the cut was needless."""
+    change = compare_segments(old, new, log)
+    if change and not (change.consistent or _covers(new, old, log)):
+        return None
+    joined = _segment(template, log, old.start, new.stop)
+    fitted = joined.inverse_filter
+    if change or not fitted:
+        return joined
+    sound = (
+        fitted.report_.symbols_trusted
+        and first_change(fitted, log, max(old.start, 1), new.stop) is None
+    )
+    # Columns of B that only a short segment needs are that segment's own filter.
+    known = [len(each.inverse_filter._decoder.names) for each in (old, new) if each.inverse_filter]
+    plain = fitted.report_.trusted or len(fitted._decoder.names) <= max(known, default=0)
+    return joined if sound and plain else None
+
+
+def _covers(whole: Segment, part: Segment, log: Log) -> bool:
+    """Say whether a trusted filter explains a segment that may just lack some of its symbols."""
+    fitted = whole.inverse_filter
+    if not (fitted and fitted.report_.trusted and part.status == "unidentifiable"):
+        return False
+    return not failing_rows(fitted, log, max(part.start, 1), part.stop).size
+
+
+def compare_segments(old: Segment, new: Segment, log: Log) -> Comparison | None:
+    """Compare the filters of two segments; None unless both have one."""
+    first, second = usable_fit(old), usable_fit(new)
+    if not (first and second):
+        return None
+    return compare_fits(first, second, log.part(max(new.start, 1), new.stop))
+
+
+def usable_fit(segment: Segment) -> InverseHMMFilter | None:
+    """Return the segment's fit, if that found a filter."""
+    fitted = segment.inverse_filter
+    if not fitted or found_no_filter(fitted.report_) or fitted.report_.cause == "too_few_updates":
+        return None
+    return fitted
+
+
+def _with_twin(segments: list[Segment], index: int, log: Log) -> Segment:
+    for earlier in range(max(index - 1 - MAX_REMEMBERED, 0), index - 1):
+        change = compare_segments(segments[earlier], segments[index], log)
+        if change and change.consistent:
+            return segments[index]._replace(same_as=earlier)
+    return segments[index]

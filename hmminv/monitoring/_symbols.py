@@ -1,0 +1,109 @@
+"""Read the symbols behind the batches of the drift test, leaving out where the filter failed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._filtering import normalize
+from .._hmm import HMM
+from .._inverse_filter import InverseHMMFilter, fit_quietly
+from .._inversion.decode import AMBIGUOUS
+from .._inversion.rows.checks import make_log
+from .._inversion.rows.log import Log
+from .._inversion.rows.noise import Noise
+from .._inversion.verdict.report import found_no_filter
+from .._typing import Array
+from ._audit import audit, hidden_noise
+from ._comparison import TOLERANCE, allowance, compare
+from ._fitting import Span, assumes_noise, first_run, fit_rows, marked, window_size
+from ._freezes import standstills, without
+from ._refits import is_steady
+from ._stretches import turnover
+
+
+class Symbols(NamedTuple):
+    """A batch's ``labels``, -1 where unused, with the stretches of its :class:`Audit`."""
+
+    labels: Array
+    n_updates: int
+    n_ambiguous: int
+    failed: list[Span]
+    frozen: list[Span]
+
+    @property
+    def n_used(self) -> int:
+        """The number of updates that have a symbol."""
+        return int(np.count_nonzero(self.labels >= 0))
+
+
+def merging(model: HMM) -> Array:
+    """Return the matrix that adds up the symbols with proportional columns, which act as one."""
+    directions = normalize(model.emissionprob.T).round(9)
+    _, firsts, kinds = np.unique(directions, axis=0, return_index=True, return_inverse=True)
+    return np.eye(len(firsts))[kinds.ravel()][:, np.argsort(firsts)]
+
+
+def read_by_model(
+    template: InverseHMMFilter,
+    model: HMM,
+    log: Log,
+    noise: Noise | None = None,
+    refusal: str = (
+        "The log does not come from the nominal filter, so its symbols cannot be compared. Pass "
+        "the model that it uses as filter_model=."
+    ),
+) -> Symbols:
+    """Return the symbols under a known filter. Refuse a log that another one wrote throughout."""
+    noise = noise or Noise(template.noise or 0).at_least(allowance(TOLERANCE))
+    log = log.with_noise(log.noise.at_least(noise))
+    found, fitted = audit(model, log), None
+    if found.wrong.size or found.strays.size:
+        # Only a fit can tell noise that the digits do not show from another filter.
+        moving = without(log, found.frozen)
+        if fitted := fit_rows(template, moving, 1, len(log.rows)):
+            found = audit(model, log.with_noise(hidden_noise(model, fitted, moving)))
+    # Which updates of a failing stretch still fit depends on their symbols, so none is used.
+    labels = np.where(marked(found.failed, len(log.rows)), -1, found.labels)
+    is_other = len(found.wrong) > np.count_nonzero(labels >= 0) < window_size(log)
+    if is_other and fitted and _is_one_filter(fitted, log):
+        raise ValueError(f"{refusal}\n{compare(model, fitted, refuted=True)}")
+    counts = np.count_nonzero(log.linked), np.count_nonzero(labels == AMBIGUOUS)
+    return Symbols(
+        np.maximum(labels, -1), int(counts[0]), int(counts[1]), found.failed, found.frozen
+    )
+
+
+def read_by_fit(template: InverseHMMFilter, log: Log, reference: Log) -> tuple[HMM, list[Symbols]]:
+    """Return the one filter behind two batches, and the symbols of each."""
+    moving = [without(each, standstills(each)) for each in (reference, log)]
+    # The new batch may hold a fault. Otherwise it is needed, for a symbol that only it shows.
+    # One fit cannot take batches that were logged with different digits.
+    for batches in [moving] * (log.written == reference.written) + [moving[:1]]:
+        rows, clocks = [each.rows for each in batches], [each.clock() for each in batches]
+        fitted = fit_quietly(template, rows, clocks)
+        if _is_one_filter(fitted, make_log(np.vstack(rows), np.concatenate(clocks))):
+            break
+    else:
+        raise ValueError(
+            "No one filter explains the reference batch. Find where it changed with "
+            f"FilterChangeDetector, and pass a sound part. The fit is {fitted.report_}"
+        )
+    if not (fitted.report_.symbols_trusted or fitted.report_.cause == "proportional_columns"):
+        raise ValueError(
+            f"The symbols of the batches cannot be trusted. The fit is {fitted.report_}"
+        )
+    model = HMM(fitted.transmat_, fitted.emissionprob_ @ merging(fitted.model_))
+    refusal = "The filter itself changed. Find where with FilterChangeDetector."
+    noise = fitted._decoder.noise.at_least(allowance(TOLERANCE))
+    return model, [
+        read_by_model(template, model, each, noise, refusal) for each in (log, reference)
+    ]
+
+
+def _is_one_filter(fitted: InverseHMMFilter, log: Log) -> bool:
+    return not (
+        found_no_filter(fitted.report_)
+        or first_run(fitted.report_.break_rows)
+        or turnover(fitted, log.rows) is not None
+        or (assumes_noise(fitted, log) and not is_steady(fitted, log))
+    )
