@@ -51,6 +51,7 @@ def audit(model: HMM, log: Log) -> Audit:
     breaks = faults.breaks[~_are_restarts(model, log, faults.breaks)]
     # A changed filter that comes to rest repeats its rows, and some pass for faults by chance.
     runs = np.cumsum(labels != UNEXPLAINED)
+    unbridged = np.union1d(breaks, faults.repeated)
     breaks = unexplained[np.isin(runs[unexplained], runs[breaks])]
     groups = np.split(breaks, np.flatnonzero(np.diff(breaks) > MAX_GAP) + 1) if breaks.size else []
     # Faults side by side cannot be bridged, so a log with faults has some breaks too.
@@ -60,7 +61,8 @@ def audit(model: HMM, log: Log) -> Audit:
     failing = [
         group
         for group in groups
-        if first_run(group) or not (is_damaged or (len(group) == 1 and are_few))
+        if first_run(np.intersect1d(group, unbridged))
+        or not (is_damaged or (len(group) == 1 and are_few))
     ]
     failed = sorted(frozen + [(int(group[0]), int(group[-1]) + 1) for group in failing])
     strays = unexplained[~marked(failed, len(labels))[unexplained]]

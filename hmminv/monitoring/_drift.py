@@ -27,6 +27,8 @@ from ._symbols import Symbols, merging, read_by_fit, read_by_model
 MAX_UNKNOWNS = 1000
 # The score test corrects for what EM leaves undone, so EM may stop this early.
 EM_TOLERANCE, EM_ROUNDS = 1e-3, 300
+# The size of a drift is wanted only to a fraction of its standard error.
+SIZE_TOLERANCE = 2e-2
 # With more than this share of a batch's updates unused, the test speaks for only part of it.
 MAX_UNUSED = 0.2
 
@@ -139,10 +141,10 @@ def _test(
         )
     other = next(iter(records[1:]), None)
     if other is not None:
-        model = _climb(model, _stacked(records), fixed)
+        model = _climb(model, _stacked(records), fixed, EM_TOLERANCE)
     outcome, stderr = score_test(model, records[0], other, fixed_transmat=fixed)
-    new = _climb(model, records[0], fixed=True).emissionprob
-    old = model if other is None else _climb(model, other, fixed=True)
+    new = _climb(model, records[0], True, SIZE_TOLERANCE).emissionprob
+    old = model if other is None else _climb(model, other, True, SIZE_TOLERANCE)
     return outcome, estimated_shift(old.emissionprob, new, stderr)
 
 
@@ -199,7 +201,7 @@ def _stacked(records: list[Record]) -> Record:
     return Record(symbols, np.concatenate(states), symbols < 0)
 
 
-def _climb(start: HMM, record: Record, fixed: bool) -> HMM:
+def _climb(start: HMM, record: Record, fixed: bool, tolerance: float) -> HMM:
     """Return the likeliest model near ``start``, with the same P if that is ``fixed``."""
     start = HMM(
         start.transmat if fixed else lift_zeros(start.transmat), lift_zeros(start.emissionprob)
@@ -210,5 +212,5 @@ def _climb(start: HMM, record: Record, fixed: bool) -> HMM:
         fixed_transmat=fixed,
         fixed_startprob=True,
         max_rounds=EM_ROUNDS,
-        tolerance=EM_TOLERANCE,
+        tolerance=tolerance,
     ).model

@@ -15,7 +15,7 @@ from .._inversion.model import Filter
 from .._inversion.rows.log import Log, spread
 from .._inversion.rows.noise import EXACT_NOISE
 from .._inversion.rows.sample import distinct
-from .._inversion.statistics import misfit_limit
+from .._inversion.statistics import EVIDENCE, VARIANCE_ALLOWANCE, misfit_limit
 from .._inversion.step_fit import StepFit
 from .._threads import numerics
 from .._typing import Array
@@ -125,14 +125,21 @@ def moved_matrices(model: Filter, pieces: list[Piece], log: Log) -> tuple[str, .
     The result is empty if either matrix alone would do, or if not even both do.
     """
 
-    def left_by(*free: str) -> float:
-        return variance(refit(model, log, piece.rows, piece.labels, free) for piece in pieces)
+    def refits(name: str) -> list[Piece]:
+        return [refit(model, log, piece.rows, piece.labels, (name,)) for piece in pieces]
 
-    limit = CLEARLY * variance(pieces)
-    enough = [name for name in MATRICES if left_by(name) <= limit]
-    if enough:
-        return tuple(enough) if len(enough) == 1 else ()
-    return MATRICES if any(piece.dof > 0 for piece in pieces) else ()
+    alone, least = {name: refits(name) for name in MATRICES}, variance(pieces)
+    enough = [name for name in MATRICES if variance(alone[name]) <= CLEARLY * least]
+    if len(enough) == 2 and least <= VARIANCE_ALLOWANCE:
+        # What is left is noise, so the likelihoods can be compared.
+        costs = {name: sum(piece.cost for piece in alone[name]) for name in MATRICES}
+        limit = min(costs.values()) + 2 * VARIANCE_ALLOWANCE * EVIDENCE
+        enough = [name for name in MATRICES if costs[name] <= limit]
+    if len(enough) == 2:
+        return ()
+    # Fits without equations to spare explain anything.
+    is_tested = any(piece.dof > 0 for piece in (alone[enough[0]] if enough else pieces))
+    return (tuple(enough) or MATRICES) if is_tested else ()
 
 
 def _sample(log: Log, rows: Array) -> Array:

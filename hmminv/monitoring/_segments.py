@@ -11,7 +11,7 @@ from .._inversion.rows.log import Log
 from .._inversion.verdict.report import found_no_filter
 from ..solvers import SharedTransitionSolver
 from ._comparison import Comparison, compare_fits
-from ._fitting import Span, as_filter, fit_rows, marked
+from ._fitting import Span, as_filter, first_run, fit_rows, marked
 from ._freezes import freezes, standstills, without
 from ._gradual import find_drifts
 from ._stretches import Stretch, boundaries, failing_rows, first_change, stretches
@@ -93,12 +93,25 @@ def _steady_segments(
     cuts = boundaries(inside, log, max(first, 1), end) if inside else []
     segments: list[Segment] = []
     for start, stop in pairwise([first, *cuts, end]):
-        segment = _segment(template, log, start, stop)
-        while segments and (joined := _join(template, log, segments[-1], segment)):
-            segments.pop()
-            segment = joined
-        segments.append(segment)
+        for segment in _without_bursts(template, log, start, stop):
+            while segments and (joined := _join(template, log, segments[-1], segment)):
+                segments.pop()
+                segment = joined
+            segments.append(segment)
     return segments
+
+
+def _without_bursts(template: InverseHMMFilter, log: Log, start: int, stop: int) -> list[Segment]:
+    """Fit the rows, and cut out the runs that this fit fails on, which a leap may have crossed."""
+    whole, edges = _segment(template, log, start, stop), [start]
+    fitted, first = whole.inverse_filter, max(start, 1)
+    if not (fitted and fitted.report_.symbols_trusted):
+        return [whole]
+    rows = fitted.report_.break_rows + first - 1
+    while run := first_run(rows[rows >= edges[-1]]):
+        edges += [run[0], run[1] + 1]
+    spans = list(pairwise(sorted({*edges, stop})))
+    return [_segment(template, log, *span) for span in spans] if spans[1:] else [whole]
 
 
 def _frozen(

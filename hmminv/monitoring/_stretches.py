@@ -99,14 +99,25 @@ def stretches(template: InverseHMMFilter, log: Log) -> Iterator[Stretch]:
         stretch = _grow(template, log, start, window)
         if stretch is not None:
             yield stretch
-            start, skip, latest = stretch.stop, window // 4, stretch.fitted._decoder.model
-            continue
-        if start == 1:
-            latest = rough_filter(template, log, start)
-        # Failed searches are slow, so a drift is followed to its end, and any other long stretch
-        # without a filter is crossed in leaps.
-        settled = start if latest is None else settling_row(latest, log, start)
-        start, skip, latest = max(start + skip, settled), 2 * skip, None
+            start, skip, latest = stretch.stop, window // 4, stretch.fitted
+        else:
+            # Failed searches are slow, so a long stretch without a filter is crossed in leaps.
+            start = max(start + skip, _next_chance(template, latest, log, start))
+            skip, latest = 2 * skip, None
+
+
+def _next_chance(
+    template: InverseHMMFilter, latest: InverseHMMFilter | None, log: Log, start: int
+) -> int:
+    """Return the row at which the ``latest`` filter resumes after a burst, or a drift ends."""
+    if latest is None:
+        model = rough_filter(template, log, start) if start == 1 else None
+        return start if model is None else settling_row(model, log, start)
+    horizon = min(start + 2 * window_size(log), len(log.rows))
+    run = first_run(failing_rows(latest, log, start, horizon))
+    if run and run[1] < horizon - window_size(log) // 2:
+        return run[1] + 1
+    return settling_row(latest._decoder.model, log, start)
 
 
 def _fails(fitted: InverseHMMFilter, part: Log) -> bool:

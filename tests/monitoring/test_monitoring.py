@@ -10,8 +10,9 @@ from benchmarks.logs import draw_log
 from benchmarks.monitoring import change_trial, drift_trial, perturb, spliced_log
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
-from hmminv.exceptions import InverseFilterWarning, UnidentifiableWarning
+from hmminv.exceptions import InverseFilterWarning, MismatchWarning, UnidentifiableWarning
 from hmminv.monitoring import FilterChangeDetector, compare_to_nominal, sensor_drift_test
+from hmminv.solvers import SharedTransitionSolver
 from tests.helpers import load_log, load_regression
 
 MODEL = make_dense_model()
@@ -166,12 +167,15 @@ def test_different_numbers_of_states(monitor):
         monitor(log_of(MODEL), make_ring_model())
 
 
-def test_logs_without_a_filter():
-    beliefs, template = load_log("gdp_gaussian")[0], InverseHMMFilter(random_state=0)
-    with pytest.raises(ValueError, match="mismatch"):
-        FilterChangeDetector(template).fit(beliefs)
-    with pytest.raises(ValueError, match="mismatch"):
-        compare_to_nominal(beliefs, DICE)
+def test_a_log_without_a_filter_is_a_finding():
+    beliefs = load_log("gdp_gaussian")[0]
+    brief = InverseHMMFilter(solver=SharedTransitionSolver(2), random_state=0)
+    with pytest.warns(MismatchWarning, match="continuous observations"):
+        assert [each.status for each in FilterChangeDetector(brief).fit(beliefs).segments_] == [
+            "mismatch"
+        ]
+    comparison = compare_to_nominal(beliefs, DICE, inverse_filter=brief)
+    assert (comparison.consistent, comparison.changed) == (False, ())
 
 
 def test_only_filtered_logs_are_monitored():
