@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
-from sklearn.utils import check_array
+from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._calibration.action_noise import describe_agent
 from ._calibration.constraints import make_polyhedron
-from ._calibration.kkt import belief_ranges, check_feasible, reconstruct
+from ._calibration.kkt import Agent, belief_ranges, check_feasible, reconstruct
 from ._calibration.policy import best_actions, check_cost
+from ._estimator import afresh
 from ._filtering import normalize
 from ._inversion.rows.checks import make_log
 from ._inversion.verdict.report import list_rows
@@ -80,6 +81,11 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         -------
         self : BeliefReconstructor
         """
+        with afresh(self):
+            self._fit(X)
+        return self
+
+    def _fit(self, X: Any) -> None:
         cost = clone(check_cost(self.cost))
         if self.noise is not None:
             check_number(self.noise, "noise", Real, 0, np.finfo(float).max)
@@ -96,9 +102,11 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             )
         agent = describe_agent(cost, region, actions, self.noise)
         check_feasible(agent, actions)
-        self._agent, self._typical_action = agent, np.nanmean(actions, axis=0)
-        self.n_states_, self.noise_ = n_states, agent.noise
-        return self
+        self._adopt(agent)
+        self.n_states_, self._typical_action = n_states, np.nanmean(actions, axis=0)
+
+    def _adopt(self, agent: Agent) -> None:
+        self._agent, self.noise_ = agent, agent.noise
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the belief behind each action.
@@ -205,3 +213,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_states_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

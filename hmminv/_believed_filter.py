@@ -1,41 +1,67 @@
 """Step 2 of a calibration: fit the inverse filter to beliefs that were rebuilt from actions."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from sklearn.base import clone
 
+from ._calibration.finite import has_memory, is_coarse
+from ._calibration.kkt import DEVIATIONS
 from ._calibration.reading import Reading
 from ._calibration.unseen import fill_unseen
 from ._inverse_filter import InverseHMMFilter, fit_quietly
+from ._inversion.least_squares.standard_errors import MAX_STDERR
 from ._inversion.model import Filter
+from ._inversion.rows.noise import ARITHMETIC
+from ._inversion.statistics import MAX_DEVIATIONS
 from ._typing import Array
 
-# The most that an optimiser which stops early is taken to move a belief. A wrong cost does more.
-SOLVER_ERROR = 1e-3
+# An optimiser that stops early moves a belief by about this much at worst: a fit that allows for it
+# shows how large the errors are. SLSQP at its default tolerance does so to a portfolio's beliefs.
+SOLVER_ERROR = 5e-3
+# The errors that are then tried, as multiples of that measure. It is too large where the fit
+# merged two symbols, and too small where the model absorbed a part of the errors.
+MULTIPLES = (0.1, 0.3, 1.25, 2.5)
 # Breaks and outliers may make up this share of the updates of a log that is otherwise explained.
 STRAY_SHARE = 0.01
 
 
-def fit_believed(template: InverseHMMFilter, reading: Reading) -> InverseHMMFilter:
-    """Return a fitted clone. Its warning is held back, for the caller to pass on the verdict."""
+class Believed(NamedTuple):
+    """The fit, and the reading that it rests on.
 
-    def fit(beliefs: Array, noise: float | None) -> InverseHMMFilter:
-        return fit_quietly(clone(template).set_params(noise=noise), beliefs, reading.clock())
+    ``stops_early``: the errors of the actions were taken for an optimiser's. ``is_finite``: the
+    agent seems to choose among a few actions.
+    """
 
+    inverse: InverseHMMFilter
+    reading: Reading
+    stops_early: bool = False
+    is_finite: bool = False
+
+
+def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: bool) -> Believed:
+    """Fit a clone. Its warning is held back, for the caller to pass on the verdict."""
     beliefs = reading.trail.beliefs
-    inverse = fit(beliefs, reading.noise if template.noise is None else template.noise)
-    if reading.trail.conditions is None:
-        return inverse
-    if inverse.noise is None and not _explains(inverse):
-        # An optimiser's errors leave no trace in one action, and are too uneven to pass for
-        # noise: most are tiny. A lenient fit shows how large they get.
-        residuals = fit(beliefs, SOLVER_ERROR).residuals(beliefs, time=reading.clock())
-        level = float(np.nanquantile(residuals, 1 - STRAY_SHARE / 2))
-        if level < SOLVER_ERROR and _explains(lenient := fit(beliefs, level)):
-            inverse = lenient
+    noise = reading.noise if template.noise is None else template.noise
+    found = Believed(_fit(template, reading, beliefs, noise), reading)
+    if reading.agent is None:
+        return found
+    # A filter that is reset by a symbol, or often restarted, also has few beliefs. It is exact.
+    is_exact = found.inverse.report_.transmat_trusted and found.inverse.noise_ < ARITHMETIC
+    if is_coarse(beliefs) and not is_exact:
+        return found._replace(is_finite=True)
+    if template.noise is None and not _explains(found, STRAY_SHARE):
+        found = _as_optimiser(template, found, noise_is_given)
+    inverse, reading, stops_early, _ = found
     filled = fill_unseen(seen_part(inverse), reading.with_noise(inverse.noise_))
-    if filled is not None and (again := fit(filled, inverse.noise)).report_.symbols_trusted:
-        return again
-    return inverse
+    if filled is not None:
+        again = _fit(template, reading, filled, inverse.noise, stops_early)
+        inverse = again if again.report_.symbols_trusted else inverse
+    if stops_early:
+        _allow_for_bias(inverse)
+    is_finite = inverse.report_.symbols_trusted and not has_memory(reading.trail, inverse.labels_)
+    return Believed(inverse, reading, stops_early, is_finite)
 
 
 def seen_part(inverse: InverseHMMFilter) -> Filter:
@@ -44,6 +70,72 @@ def seen_part(inverse: InverseHMMFilter) -> Filter:
     return Filter(inverse.transmat_, inverse.emissionprob_.T * seen[:, None])
 
 
-def _explains(inverse: InverseHMMFilter) -> bool:
-    report = inverse.report_
-    return report.symbols_trusted and len(report.unexplained_rows) <= STRAY_SHARE * report.n_updates
+def _fit(
+    template: InverseHMMFilter,
+    reading: Reading,
+    beliefs: Array,
+    noise: float | None,
+    like_rounding: bool = False,
+) -> InverseHMMFilter:
+    template = clone(template).set_params(noise=noise)
+    return fit_quietly(template, beliefs, reading.clock(), like_rounding=like_rounding)
+
+
+def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: bool) -> Believed:
+    """Fit again, taking the errors for an optimiser's. Return ``first`` if that is no better.
+
+    Such errors are no noise: most are tiny, and they recur with the belief. Like those of
+    rounding, they are only bounded.
+    """
+
+    def attempt(reading: Reading) -> Believed | None:
+        if reading.noise is None or reading.n_pairs < 2:
+            return None
+        return Believed(
+            _fit(template, reading, reading.trail.beliefs, reading.noise, True), reading, True
+        )
+
+    if noise_is_given:
+        found = attempt(first.reading)
+        return found if found and _explains(found, STRAY_SHARE) else first
+    lenient = attempt(first.reading.allowing(SOLVER_ERROR))
+    error = _largest_error(lenient) if lenient else np.inf
+    for multiple in MULTIPLES if error <= 2 * SOLVER_ERROR else ():
+        found = attempt(first.reading.allowing(multiple * error))
+        # With too little allowed for, spare symbols stand in for the errors, and overlap.
+        if found and _explains(found, STRAY_SHARE * (multiple > 1)):
+            return found
+    return first
+
+
+def _largest_error(found: Believed) -> float:
+    """Return a standard deviation that covers the residuals, their tail included."""
+    inverse, reading = found[:2]
+    residuals = inverse.residuals(reading.trail.beliefs, time=reading.clock())
+    residuals = residuals[residuals <= MAX_DEVIATIONS * SOLVER_ERROR]
+    if len(residuals) < reading.n_pairs / 2:
+        return np.inf
+    typical = np.sqrt(np.mean(residuals**2) / inverse.n_features_in_)
+    return float(max(typical, residuals.max() / DEVIATIONS))
+
+
+def _explains(found: Believed, share: float) -> bool:
+    """Say whether the symbols hold, and at most this share of the updates lacks one."""
+    report = found.inverse.report_
+    n_open = len(report.unexplained_rows) + len(report.ambiguous_rows)
+    is_whole = n_open <= share * report.n_updates and not found.reading.unexplained.any()
+    return report.symbols_trusted and is_whole
+
+
+def _allow_for_bias(inverse: InverseHMMFilter) -> None:
+    """Widen the standard errors of a fit whose errors recur, and so do not average out."""
+    # Errors of one deviation each move an estimate by at most the root of their number.
+    n_errors = inverse.report_.n_updates * (inverse.n_features_in_ - 1)
+    factor = max(np.sqrt(n_errors) / DEVIATIONS, 1)
+    for stderr in (inverse.transmat_stderr_, inverse.emissionprob_stderr_):
+        np.minimum(factor * stderr, MAX_STDERR, out=stderr)
+    note = (
+        "The errors of an optimiser do not average out, so transmat_stderr_ and "
+        f"emissionprob_stderr_ were then widened {factor:.2g} times."
+    )
+    inverse.report_ = replace(inverse.report_, notes=(*inverse.report_.notes, note))

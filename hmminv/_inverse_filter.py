@@ -164,9 +164,12 @@ class InverseHMMFilter(BaseEstimator):
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
 
-    def _fit(self, X: Any, symbols: Any, time: Any) -> Self:
+    def _fit(self, X: Any, symbols: Any, time: Any, *, like_rounding: bool = False) -> Self:
+        """Fit without warning. Errors ``like_rounding`` may follow a pattern, within ``noise``."""
         self._check_parameters()
         log = self._read(X, time, symbols, reset=True)
+        if like_rounding:
+            log = replace(log, written=log.noise)
         kinds = usable_kinds(self, log)
         with stages(self.verbose) as progress, numerics():
             task = make_task(self, kinds[0], log, progress)
@@ -357,6 +360,8 @@ def nest_default_filter(params: dict[str, Any], inverse_filter: object) -> dict[
     return params
 
 
-def fit_quietly(template: InverseHMMFilter, X: Any, time: Any = None) -> InverseHMMFilter:
+def fit_quietly(
+    template: InverseHMMFilter, X: Any, time: Any = None, *, like_rounding: bool = False
+) -> InverseHMMFilter:
     """Return a fitted clone without its warning, for a caller that passes the verdict on."""
-    return clone(template)._fit(X, None, time)
+    return clone(template)._fit(X, None, time, like_rounding=like_rounding)

@@ -19,7 +19,8 @@ from ._calibration.forecast import Forecast, lenient_model, next_step, present_b
 from ._calibration.reading import Reading, check_enough, complete, read
 from ._calibration.report import judge
 from ._calibration.sensor import Settings, estimate_sensor
-from ._calibration.states import check_order, name_states, number_states
+from ._calibration.states import check_order, name_states, number_states, sorted_order
+from ._estimator import afresh
 from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._filtering import normalize
 from ._inverse_filter import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
@@ -130,9 +131,14 @@ class RemoteSensorCalibrator(BaseEstimator):
         -------
         self : RemoteSensorCalibrator
         """
+        with afresh(self):
+            by_sorting = self._fit(X, y, time)
+        self._warn(by_sorting)
+        return self
+
+    def _fit(self, X: Any, y: Any, time: Any) -> bool:
+        """Calibrate, and say whether the states were put in sorted order for want of names."""
         self._check_parameters()
-        # A refit that fails must not leave the old results beside new parts.
-        self.__dict__.pop("report_", None)
         reading, y = self._read(X, y, time, reset=True)
         n_rows, n_states = reading.trail.beliefs.shape
         columns = getattr(self, "feature_names_in_", None) if self.cost is None else None
@@ -142,7 +148,10 @@ class RemoteSensorCalibrator(BaseEstimator):
 
         check_enough(reading)
         with errors_in_terms_of(X):
-            inverse = fit_believed(check_template(self.inverse_filter), reading)
+            template, stated = check_template(self.inverse_filter), self.noise is not None
+            inverse, reading, stops_early, is_finite = fit_believed(template, reading, stated)
+        if self.reconstructor_ and reading.agent:
+            self.reconstructor_._adopt(reading.agent)
         self.inverse_filter_ = inverse
         self._believed = seen_part(inverse)
         record = self._record(reading, inverse.labels_, states)
@@ -160,10 +169,10 @@ class RemoteSensorCalibrator(BaseEstimator):
         self.converged_, self.n_iter_ = sensor.converged, max(sensor.n_rounds, 1)
         self.status_ = inverse.status_
         found = report_in_file_order(X, found)
-        report = judge(sensor, record, reading, found, inverse.labels_, self.states_)
+        signs = {"stops_early": stops_early, "is_finite": is_finite}
+        report = judge(sensor, record, reading, found, inverse.labels_, self.states_, **signs)
         self.report_ = report_in_file_order(X, report)
-        self._warn()
-        return self
+        return by_sorting
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
         """Return the symbol that the agent's sensor reported at each row.
@@ -309,7 +318,9 @@ class RemoteSensorCalibrator(BaseEstimator):
     def _labels(self, record: Record) -> Array:
         return np.where(record.symbols < self.inverse_filter_.n_symbols_, record.symbols, -1)
 
-    def _warn(self) -> None:
+    def _warn(self, by_sorting: bool) -> None:
+        if by_sorting:
+            warnings.warn(sorted_order(self.states_), CalibrationWarning, stacklevel=3)
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=3)
         if self.report_.problems:
@@ -323,5 +334,5 @@ class RemoteSensorCalibrator(BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags

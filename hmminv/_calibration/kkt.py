@@ -19,6 +19,8 @@ from .ranges import Polytopes
 DEVIATIONS = 6.0
 # What a careful optimiser attains, as a share of the spread of the actions.
 MIN_NOISE = 1e-7
+# An optimiser may stop outside a constraint, by up to this share of that spread.
+INFEASIBILITY = 1e-4
 # A direction in which noise moves the belief by more than this is not determined.
 MAX_BELIEF_ERROR = 0.1
 # A condition whose sensitivity is under this share of its gradients is limited by their digits.
@@ -88,7 +90,8 @@ class Reconstruction(NamedTuple):
 def check_feasible(agent: Agent, actions: Array) -> None:
     """Refuse actions that lie further outside the constraints than their noise explains."""
     distances = np.hstack([-agent.region.slacks(actions), np.abs(agent.region.offsets(actions))])
-    outside = np.flatnonzero((distances > DEVIATIONS * agent.noise).any(axis=1))
+    limit = max(DEVIATIONS * agent.noise, INFEASIBILITY * agent.spread)
+    outside = np.flatnonzero((distances > limit).any(axis=1))
     if outside.size:
         raise ValueError(
             f"Row {outside[0]} of X lies outside the constraints by "

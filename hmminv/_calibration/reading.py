@@ -6,14 +6,17 @@ import numpy as np
 
 from .._inversion.model import Filter
 from .._inversion.rows.checks import link_rows
+from .._inversion.rows.log import spread
 from .._inversion.rows.noise import ROUND_OFF
 from .._typing import Array
 from .bridging import Trail, possible_symbols
 from .chain import Record
-from .kkt import Agent, optimality_conditions, reconstruct
+from .kkt import Agent, optimality_conditions, reconstruct, solve
 
 # The share of the beliefs whose error the one level given to the inverse filter must cover.
 COVERED = 0.9
+# Actions from which that error is estimated, before all are read.
+SAMPLE_ROWS = 2000
 
 
 class Reading(NamedTuple):
@@ -21,7 +24,7 @@ class Reading(NamedTuple):
 
     ``restarts`` marks the breaks that the caller declared, and ``updates`` the rows that
     follow from a logged row. ``noise`` is the error that noisy actions leave in all but the
-    worst beliefs, or None.
+    worst beliefs, or None. ``agent`` is None where the ``rows`` were beliefs already.
     """
 
     trail: Trail
@@ -29,6 +32,22 @@ class Reading(NamedTuple):
     restarts: Array
     updates: Array
     noise: float | None
+    agent: Agent | None
+    rows: Array
+
+    @property
+    def n_pairs(self) -> int:
+        """The number of updates with a known belief on both sides."""
+        return int(np.count_nonzero(self.trail.can_start() & ~self.trail.hidden))
+
+    def allowing(self, error: float) -> "Reading":
+        """Read the actions again, with the noise that leaves about this ``error`` in a belief."""
+        assert self.agent is not None
+        sample = spread(np.flatnonzero(~np.isnan(self.rows[:, 0])), SAMPLE_ROWS)
+        errors = solve(optimality_conditions(self.agent, self.rows, sample)).errors
+        noise = self.agent.noise * error / np.quantile(errors[errors > 0], COVERED)
+        agent = self.agent._replace(noise=max(float(noise), self.agent.noise))
+        return read(agent, self.rows, self.restarts)
 
     def clock(self) -> Array:
         """Return a ``time`` with the same breaks."""
@@ -55,17 +74,18 @@ def read(agent: Agent | None, rows: Array, restarts: Array) -> Reading:
     trail = Trail(
         beliefs, errors, hidden, conditions, link_rows(present & ~unexplained) & ~restarts
     )
-    return Reading(trail, unexplained, restarts, link_rows(present) & ~restarts, noise)
+    return Reading(trail, unexplained, restarts, link_rows(present) & ~restarts, noise, agent, rows)
 
 
 def check_enough(reading: Reading) -> None:
     """Refuse a log in which step 1 left the inverse filter nothing to work with."""
     trail = reading.trail
-    if (trail.can_start() & ~trail.hidden).sum() < 2 <= reading.updates.sum():
+    if reading.n_pairs < 2 <= reading.updates.sum():
         raise ValueError(
             f"Too few consecutive actions determine a belief. Of {len(trail.hidden)}, "
             f"{trail.hidden.sum()} leave it open (an active constraint, a rank-deficient F), and "
-            f"no belief explains {reading.unexplained.sum()}. Check the cost and the constraints."
+            f"no belief explains {reading.unexplained.sum()}. Check the cost and the constraints. "
+            "An agent with finitely many actions cannot be calibrated from its cost's gradient."
         )
 
 

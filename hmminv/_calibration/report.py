@@ -15,6 +15,12 @@ from .sensor import Sensor
 MIN_VISITS = 0.5
 # An interval this wide says nothing.
 OPEN_WIDTH = 0.95
+FINITE_ACTIONS = (
+    "The agent seems to choose among finitely many actions, or to round them coarsely. They are "
+    "then not the minimisers of its cost, and show neither its beliefs nor its symbols, so the "
+    "believed model and the sensor may both be wrong. Log the actions before they are rounded, or "
+    "the beliefs."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +80,9 @@ class CalibrationReport:
             f"Believed model: {self.status}: {self.filter_report.reason}",
             f"Real sensor, {way}: {'trusted' if self.sensor_trusted else 'not trusted'}.",
         ]
-        if not self.filter_report.symbols_trusted:
+        if FINITE_ACTIONS in self.problems:
+            lines[0] = "Believed model: not trusted."
+        elif not self.filter_report.symbols_trusted:
             lines.append(f"The symbols are not trusted. Remedy: {self.filter_report.remedy}")
         elif not self.filter_report.trusted:
             lines.append("The symbols are trusted, and calibration needs nothing else.")
@@ -88,8 +96,15 @@ def judge(
     filter_report: Report,
     labels: Array,
     names: Array,
+    *,
+    stops_early: bool,
+    is_finite: bool,
 ) -> CalibrationReport:
-    """Weigh a calibration. ``labels`` are the inverse filter's own, before bridging."""
+    """Weigh a calibration. ``labels`` are the inverse filter's own, before bridging.
+
+    The agent ``stops_early`` if its errors were taken for an optimiser's, and ``is_finite`` if it
+    seems to choose among a few actions.
+    """
     n_symbols = sensor.counts.shape[1]
     ambiguous = record.symbols >= n_symbols
     lost = (record.symbols < 0) & ~reading.restarts
@@ -98,7 +113,13 @@ def judge(
     )
     visits = sensor.counts.sum(axis=1)
     visited = visits >= MIN_VISITS
-    problems, notes = [], []
+    problems, notes = [FINITE_ACTIONS] * is_finite, []
+    if stops_early:
+        notes.append(
+            "The actions were taken to be an optimiser's that stops early, with an error of "
+            f"{reading.noise:.1g} in the beliefs. Symbols whose beliefs differ by less than a few "
+            "times that count as one."
+        )
     if not visited.all():
         problems.append(
             f"States never visited, or never with a known symbol: {names[~visited].tolist()}. "
@@ -128,7 +149,7 @@ def judge(
         own = _shares((lost & reading.updates) | ambiguous, record, reading, visits)
         widths = np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1)
         (problems if (own > widths / 2).any() else notes).append(doubt)
-    if found_no_filter(filter_report) and reading.trail.conditions and reading.noise is None:
+    if found_no_filter(filter_report) and reading.agent and reading.noise is None and not is_finite:
         notes.append(
             "The actions were taken as exact. If they are noisy, state noise= on the calibrator; "
             "otherwise check the cost and the constraints."

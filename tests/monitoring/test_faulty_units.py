@@ -37,7 +37,7 @@ def frozen(start, stop=600):
     [[(590, 600)], [(570, 600)], [(k, k + 20) for k in range(80, 600, 100)], [(300, 600)]],
 )
 def test_the_stretches_with_another_transmat_are_reported(stretches):
-    changed = np.any([(start <= ROWS) & (ROWS < stop) for start, stop in stretches], axis=0)
+    changed = np.any([(start <= ROWS) & (stop > ROWS) for start, stop in stretches], axis=0)
     comparison = compare_to_nominal(blend(MOVED["transmat"], changed), MODEL, inverse_filter=BRIEF)
     assert (comparison.consistent, comparison.changed) == (False, ("transmat",))
     assert list(comparison.failed_stretches) == stretches
