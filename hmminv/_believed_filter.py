@@ -13,16 +13,21 @@ from ._calibration.unseen import fill_unseen
 from ._inverse_filter import InverseHMMFilter, fit_quietly
 from ._inversion.least_squares.standard_errors import MAX_STDERR
 from ._inversion.model import Filter
-from ._inversion.rows.noise import ARITHMETIC
+from ._inversion.rows.noise import ARITHMETIC, EXACT_NOISE, ROUND_OFF
 from ._inversion.statistics import MAX_DEVIATIONS
 from ._typing import Array
 
 # An optimiser that stops early moves a belief by about this much at worst: a fit that allows for it
 # shows how large the errors are. SLSQP at its default tolerance does so to a portfolio's beliefs.
 SOLVER_ERROR = 5e-3
+# With a larger error than this, a filter can be found for almost any actions.
+MAX_ERROR = 0.015
 # The errors that are then tried, as multiples of that measure. It is too large where the fit
-# merged two symbols, and too small where the model absorbed a part of the errors.
-MULTIPLES = (0.1, 0.3, 1.25, 2.5)
+# merged two symbols, and too small where the model absorbed a part of the errors, or the
+# rows near a constraint held them.
+MULTIPLES = (0.1, 0.3, 1.25, 2.5, 7.5, 25)
+# The slack in gaps grows by this factor at a time.
+SLACK_STEP = 2.5
 # Breaks and outliers may make up this share of the updates of a log that is otherwise explained.
 STRAY_SHARE = 0.01
 
@@ -31,13 +36,14 @@ class Believed(NamedTuple):
     """The fit, and the reading that it rests on.
 
     ``stops_early``: the errors of the actions were taken for an optimiser's. ``is_finite``: the
-    agent seems to choose among a few actions.
+    agent seems to choose among a few actions. In gaps, errors are ``slack`` times the fit's noise.
     """
 
     inverse: InverseHMMFilter
     reading: Reading
     stops_early: bool = False
     is_finite: bool = False
+    slack: float = 1.0
 
 
 def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: bool) -> Believed:
@@ -53,21 +59,36 @@ def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: b
         return found._replace(is_finite=True)
     if template.noise is None and not _explains(found, STRAY_SHARE):
         found = _as_optimiser(template, found, noise_is_given)
-    inverse, reading, stops_early, _ = found
-    filled = fill_unseen(seen_part(inverse), reading.with_noise(inverse.noise_))
+    inverse, reading, stops_early = found[:3]
+    slacks = _slacks(inverse)
+    chosen, filled = fill_unseen(
+        seen_part(inverse), [reading.with_noise(slack * inverse.noise_) for slack in slacks]
+    )
     if filled is not None:
         again = _fit(template, reading, filled, inverse.noise, stops_early)
         inverse = again if again.report_.symbols_trusted else inverse
     if stops_early:
         _allow_for_bias(inverse)
     is_finite = inverse.report_.symbols_trusted and not has_memory(reading.trail, inverse.labels_)
-    return Believed(inverse, reading, stops_early, is_finite)
+    return Believed(inverse, reading, stops_early, is_finite, slacks[chosen])
 
 
 def seen_part(inverse: InverseHMMFilter) -> Filter:
     """Return the filter with zeros for the symbols whose likelihoods are only guessed."""
     seen = np.isin(np.arange(inverse.n_symbols_), inverse.labels_) & inverse.report_.symbols_trusted
     return Filter(inverse.transmat_, inverse.emissionprob_.T * seen[:, None])
+
+
+def _slacks(inverse: InverseHMMFilter) -> list[float]:
+    """Return the multiples of the fit's noise that may be needed to bridge the gaps.
+
+    The model is least certain where constraints hide the beliefs, and an optimiser errs otherwise
+    there. Neither holds for exact actions.
+    """
+    if inverse.noise_ < EXACT_NOISE and not inverse.report_.unexplained_rows.size:
+        return [1.0]
+    n_steps = np.log(MAX_ERROR / max(inverse.noise_, ROUND_OFF)) / np.log(SLACK_STEP)
+    return [SLACK_STEP**step for step in range(max(int(n_steps), 0) + 1)]
 
 
 def _fit(
@@ -100,7 +121,7 @@ def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: b
         return found if found and _explains(found, STRAY_SHARE) else first
     lenient = attempt(first.reading.allowing(SOLVER_ERROR))
     error = _largest_error(lenient) if lenient else np.inf
-    for multiple in MULTIPLES if error <= 2 * SOLVER_ERROR else ():
+    for multiple in (each for each in MULTIPLES if each * error <= MAX_ERROR):
         found = attempt(first.reading.allowing(multiple * error))
         # With too little allowed for, spare symbols stand in for the errors, and overlap.
         if found and _explains(found, STRAY_SHARE * (multiple > 1)):

@@ -149,11 +149,12 @@ class RemoteSensorCalibrator(BaseEstimator):
         check_enough(reading)
         with errors_in_terms_of(X):
             template, stated = check_template(self.inverse_filter), self.noise is not None
-            inverse, reading, stops_early, is_finite = fit_believed(template, reading, stated)
+            believed = fit_believed(template, reading, stated)
+        inverse, reading, stops_early, is_finite, slack = believed
         if self.reconstructor_ and reading.agent:
             self.reconstructor_._adopt(reading.agent)
         self.inverse_filter_ = inverse
-        self._believed = seen_part(inverse)
+        self._believed, self._gap_noise = seen_part(inverse), slack * inverse.noise_
         record = self._record(reading, inverse.labels_, states)
         found, restarts = inverse.report_, reading.restarts.copy()
         restarts[np.concatenate([found.break_rows, found.dropped_rows, found.repeated_rows])] = True
@@ -256,7 +257,7 @@ class RemoteSensorCalibrator(BaseEstimator):
             X, y = np.atleast_2d(X), None if y is None else np.atleast_1d(y)
         reading, record = self._decode(X, y, time)
         real = lenient_model(self.transmat_, self.emissionprob_, self._counts.sum(axis=1))
-        trail = reading.with_noise(self.inverse_filter_.noise_)
+        trail = reading.with_noise(self._gap_noise)
         beliefs, joint = present_beliefs(self._believed, real, trail, record)
         moves = self.transmat_ if transmat is None else check_transmat(transmat, real.n_states)
         if next_state is not None:
@@ -310,7 +311,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         return reading, self._record(reading, labels, states)
 
     def _record(self, reading: Reading, labels: Array, states: Array | None) -> Record:
-        record = complete(self._believed, reading.with_noise(self.inverse_filter_.noise_), labels)
+        record = complete(self._believed, reading.with_noise(self._gap_noise), labels)
         if states is not None and states.max() < 0:
             states = None
         return record._replace(states=states, restarts=reading.restarts)

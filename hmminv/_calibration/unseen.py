@@ -1,4 +1,7 @@
-"""Find symbols that always drive the action onto a constraint, so that no known update has them."""
+"""Find what it takes to bridge the gaps: more slack, or a symbol that no known update has.
+
+Such a symbol always drives the action onto a constraint.
+"""
 
 import numpy as np
 
@@ -14,29 +17,47 @@ from .kkt import DEVIATIONS
 TRIAL_GAPS, TRIAL_PATHS, PROPOSALS = 100, 64, 12
 # A likelihood is fitted to a few gaps, so it must bridge this many more, and this share of all.
 MIN_CONFIRMED, MIN_SHARE = 3, 0.05
+# Bad rows may block this share of the gaps under the right model.
+MAX_BLOCKED = 0.01
 
 
-def fill_unseen(model: Filter, trail: Trail) -> Array | None:
-    """Return the beliefs, with those added that a new symbol produced at the start of a gap.
+def fill_unseen(model: Filter, trails: list[Trail]) -> tuple[int, Array | None]:
+    """Choose among ``trails``, whose errors grow, the first that the fewest new symbols bridge.
 
-    None means that there is no such symbol. The rows added let the inverse filter see it.
+    Return its index, and the beliefs with those added that a new symbol produced at the start of a
+    gap; None if there is no such symbol. The rows added let the inverse filter see it.
     """
-    if not model.columns.any():
-        return None
-    n_known = len(model.columns)
-    starts = np.flatnonzero(trail.hidden & trail.can_start())
-    trials = spread(starts, TRIAL_GAPS)
-    while (column := _best_column(model, trail, trials)) is not None:
-        model = _with(model, column)
-    if len(model.columns) == n_known:
-        return None
+    starts = np.flatnonzero(trails[0].hidden & trails[0].can_start())
+    if not (model.columns.any() and starts.size):
+        return 0, None
+    n_known, trials = len(model.columns), spread(starts, TRIAL_GAPS)
+
+    def bridges(model: Filter, trail: Trail) -> bool:
+        return bool(np.mean(~_bridged(model, trail, trials)) <= MAX_BLOCKED)
+
+    for index, trail in enumerate(trails):
+        if bridges(model, trail):
+            return index, None
+    # With too little slack, a near copy of a known symbol passes for a new one.
+    models = [_completed(model, trail, trials) for trail in trails]
+    enough = [index for index, trail in enumerate(trails) if bridges(models[index], trail)]
+    index = min(enough, key=lambda index: models[index].n_symbols, default=0)
+    model, trail = models[index], trails[index]
+    if model.n_symbols == n_known:
+        return index, None
     possible = possible_symbols(model, trail, starts)[starts]
     symbols = possible.argmax(axis=1)
     new = (possible.sum(axis=1) == 1) & (symbols >= n_known)
     beliefs, rows = trail.beliefs.copy(), starts[new]
     columns = model.columns[symbols[new]]
     beliefs[rows] = normalize(FILTERED.update(beliefs[rows - 1], model.transmat, columns))
-    return beliefs
+    return index, beliefs
+
+
+def _completed(model: Filter, trail: Trail, starts: Array) -> Filter:
+    while (column := _best_column(model, trail, starts)) is not None:
+        model = _with(model, column)
+    return model
 
 
 def _best_column(model: Filter, trail: Trail, starts: Array) -> Array | None:
