@@ -9,6 +9,7 @@ from sklearn.base import clone
 from ._calibration.finite import has_memory, is_coarse
 from ._calibration.kkt import DEVIATIONS
 from ._calibration.reading import Reading
+from ._calibration.report import Conduct
 from ._calibration.unseen import fill_unseen
 from ._inverse_filter import InverseHMMFilter, fit_quietly
 from ._inversion.least_squares.standard_errors import MAX_STDERR
@@ -22,10 +23,11 @@ from ._typing import Array
 SOLVER_ERROR = 5e-3
 # With a larger error than this, a filter can be found for almost any actions.
 MAX_ERROR = 0.015
-# The errors that are then tried, as multiples of that measure. It is too large where the fit
-# merged two symbols, and too small where the model absorbed a part of the errors, or the
-# rows near a constraint held them.
-MULTIPLES = (0.1, 0.3, 1.25, 2.5, 7.5, 25)
+# The errors that are then tried, as multiples of that measure. It is too small where the model
+# absorbed a part of the errors, or the rows near a constraint held them.
+MULTIPLES = (1.25, 2.5, 7.5, 25)
+# It is too large where the fit merged two symbols, which these multiples of it would tell apart.
+FRACTIONS = (0.3, 0.1)
 # The slack in gaps grows by this factor at a time.
 SLACK_STEP = 2.5
 # Breaks and outliers may make up this share of the updates of a log that is otherwise explained.
@@ -33,16 +35,14 @@ STRAY_SHARE = 0.01
 
 
 class Believed(NamedTuple):
-    """The fit, and the reading that it rests on.
+    """The fit, the reading that it rests on, and what they show of the agent.
 
-    ``stops_early``: the errors of the actions were taken for an optimiser's. ``is_finite``: the
-    agent seems to choose among a few actions. In gaps, errors are ``slack`` times the fit's noise.
+    In gaps, errors are taken to be ``slack`` times the fit's noise.
     """
 
     inverse: InverseHMMFilter
     reading: Reading
-    stops_early: bool = False
-    is_finite: bool = False
+    conduct: Conduct = Conduct()
     slack: float = 1.0
 
 
@@ -56,21 +56,21 @@ def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: b
     # A filter that is reset by a symbol, or often restarted, also has few beliefs. It is exact.
     is_exact = found.inverse.report_.transmat_trusted and found.inverse.noise_ < ARITHMETIC
     if is_coarse(beliefs) and not is_exact:
-        return found._replace(is_finite=True)
+        return found._replace(conduct=Conduct(is_finite=True))
     if template.noise is None and not _explains(found, STRAY_SHARE):
         found = _as_optimiser(template, found, noise_is_given)
-    inverse, reading, stops_early = found[:3]
+    inverse, reading, conduct, _ = found
     slacks = _slacks(inverse)
     chosen, filled = fill_unseen(
         seen_part(inverse), [reading.with_noise(slack * inverse.noise_) for slack in slacks]
     )
     if filled is not None:
-        again = _fit(template, reading, filled, inverse.noise, stops_early)
+        again = _fit(template, reading, filled, inverse.noise, conduct.stops_early)
         inverse = again if again.report_.symbols_trusted else inverse
-    if stops_early:
+    if conduct.stops_early:
         _allow_for_bias(inverse)
     is_finite = inverse.report_.symbols_trusted and not has_memory(reading.trail, inverse.labels_)
-    return Believed(inverse, reading, stops_early, is_finite, slacks[chosen])
+    return Believed(inverse, reading, conduct._replace(is_finite=is_finite), slacks[chosen])
 
 
 def seen_part(inverse: InverseHMMFilter) -> Filter:
@@ -109,24 +109,32 @@ def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: b
     rounding, they are only bounded.
     """
 
-    def attempt(reading: Reading) -> Believed | None:
+    def attempt(reading: Reading, noise: float | None = None) -> Believed | None:
         if reading.noise is None or reading.n_pairs < 2:
             return None
-        return Believed(
-            _fit(template, reading, reading.trail.beliefs, reading.noise, True), reading, True
-        )
+        inverse = _fit(template, reading, reading.trail.beliefs, noise or reading.noise, True)
+        return Believed(inverse, reading, Conduct(stops_early=True))
 
     if noise_is_given:
         found = attempt(first.reading)
         return found if found and _explains(found, STRAY_SHARE) else first
     lenient = attempt(first.reading.allowing(SOLVER_ERROR))
     error = _largest_error(lenient) if lenient else np.inf
-    for multiple in (each for each in MULTIPLES if each * error <= MAX_ERROR):
-        found = attempt(first.reading.allowing(multiple * error))
-        # With too little allowed for, spare symbols stand in for the errors, and overlap.
-        if found and _explains(found, STRAY_SHARE * (multiple > 1)):
-            return found
-    return first
+    levels = (multiple * error for multiple in MULTIPLES if multiple * error <= MAX_ERROR)
+    fits = (attempt(first.reading.allowing(level)) for level in levels)
+    found = next((each for each in fits if each and _explains(each, STRAY_SHARE)), None)
+    for fraction in FRACTIONS if error <= MAX_ERROR else ():
+        # Spare symbols that merely stand in for errors usually overlap, and leave rows ambiguous.
+        finer = attempt(first.reading.allowing(fraction * error), fraction * error)
+        if finer and _explains(finer, 0) and (not found or _n_seen(finer) > _n_seen(found)):
+            is_open = template.n_symbols is None
+            return finer._replace(conduct=finer.conduct._replace(has_close_symbols=is_open))
+    return found or first
+
+
+def _n_seen(found: Believed) -> int:
+    labels = found.inverse.labels_
+    return len(np.unique(labels[labels >= 0]))
 
 
 def _largest_error(found: Believed) -> float:

@@ -149,8 +149,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         check_enough(reading)
         with errors_in_terms_of(X):
             template, stated = check_template(self.inverse_filter), self.noise is not None
-            believed = fit_believed(template, reading, stated)
-        inverse, reading, stops_early, is_finite, slack = believed
+            inverse, reading, conduct, slack = fit_believed(template, reading, stated)
         if self.reconstructor_ and reading.agent:
             self.reconstructor_._adopt(reading.agent)
         self.inverse_filter_ = inverse
@@ -170,8 +169,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         self.converged_, self.n_iter_ = sensor.converged, max(sensor.n_rounds, 1)
         self.status_ = inverse.status_
         found = report_in_file_order(X, found)
-        signs = {"stops_early": stops_early, "is_finite": is_finite}
-        report = judge(sensor, record, reading, found, inverse.labels_, self.states_, **signs)
+        report = judge(sensor, record, reading, found, inverse.labels_, self.states_, conduct)
         self.report_ = report_in_file_order(X, report)
         return by_sorting
 

@@ -1,7 +1,7 @@
 """The verdict on a calibration, and its wording."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,22 @@ FINITE_ACTIONS = (
     "believed model and the sensor may both be wrong. Log the actions before they are rounded, or "
     "the beliefs."
 )
+CLOSE_SYMBOLS = (
+    "Some symbols move the belief so nearly alike that they may be one symbol and the errors of "
+    "the agent's optimiser. If you know their number, set inverse_filter__n_symbols."
+)
+
+
+class Conduct(NamedTuple):
+    """Signs that the agent's actions are not quite the minimisers of its cost.
+
+    It ``stops_early`` if its errors were taken for an optimiser's, and ``has_close_symbols`` if
+    those could also pass for symbols. It ``is_finite`` if it seems to choose among a few actions.
+    """
+
+    stops_early: bool = False
+    has_close_symbols: bool = False
+    is_finite: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,15 +112,9 @@ def judge(
     filter_report: Report,
     labels: Array,
     names: Array,
-    *,
-    stops_early: bool,
-    is_finite: bool,
+    conduct: Conduct,
 ) -> CalibrationReport:
-    """Weigh a calibration. ``labels`` are the inverse filter's own, before bridging.
-
-    The agent ``stops_early`` if its errors were taken for an optimiser's, and ``is_finite`` if it
-    seems to choose among a few actions.
-    """
+    """Weigh a calibration. ``labels`` are the inverse filter's own, before bridging."""
     n_symbols = sensor.counts.shape[1]
     ambiguous = record.symbols >= n_symbols
     lost = (record.symbols < 0) & ~reading.restarts
@@ -113,8 +123,10 @@ def judge(
     )
     visits = sensor.counts.sum(axis=1)
     visited = visits >= MIN_VISITS
-    problems, notes = [FINITE_ACTIONS] * is_finite, []
-    if stops_early:
+    problems, notes = [FINITE_ACTIONS] * conduct.is_finite, []
+    if conduct.has_close_symbols:
+        problems.append(CLOSE_SYMBOLS)
+    if conduct.stops_early:
         notes.append(
             "The actions were taken to be an optimiser's that stops early, with an error of "
             f"{reading.noise:.1g} in the beliefs. Symbols whose beliefs differ by less than a few "
@@ -149,7 +161,12 @@ def judge(
         own = _shares((lost & reading.updates) | ambiguous, record, reading, visits)
         widths = np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1)
         (problems if (own > widths / 2).any() else notes).append(doubt)
-    if found_no_filter(filter_report) and reading.agent and reading.noise is None and not is_finite:
+    if (
+        found_no_filter(filter_report)
+        and reading.agent
+        and reading.noise is None
+        and not conduct.is_finite
+    ):
         notes.append(
             "The actions were taken as exact. If they are noisy, state noise= on the calibrator; "
             "otherwise check the cost and the constraints."
