@@ -1,5 +1,6 @@
 """Checks of matrices, per-row arguments and seeds, with errors that name the remedy."""
 
+from datetime import UTC, date, datetime, timedelta
 from numbers import Integral, Real
 from typing import cast
 
@@ -10,6 +11,8 @@ from ._typing import Array, Seed
 
 # Rows typed by hand or stored in single precision miss a sum of 1 by less than this.
 STOCHASTIC_TOLERANCE = 1e-6
+# Evenly spaced datetimes differ by up to this share, as the lengths of months do.
+UNEVENNESS = 0.11
 
 
 class LogError(ValueError):
@@ -100,6 +103,42 @@ def check_integers(values: ArrayLike, name: str, n_rows: int | None = None) -> A
             f"{name} must hold integers, but row {bad[0]} is {array[bad[0]]}. {remedy}"
         )
     return array.astype(np.int64)
+
+
+def check_time(values: ArrayLike, n_rows: int) -> Array:
+    """Return one integer per row, which rises by 1 from a row to its successor.
+
+    Datetimes do so at their usual spacing. Any other rise is a gap.
+    """
+    array = check_per_row(values, "time", n_rows)
+    if array.dtype == object and any(isinstance(each, date | timedelta) for each in array):
+        array = np.array([_as_stamp(each) for each in array])
+    if array.dtype.kind not in "Mm":
+        return check_integers(array, "time", n_rows)
+    if np.isnat(array).any():
+        raise ValueError(f"Row {np.isnat(array).argmax()} of time is missing. Fill it in.")
+    strides = np.diff(array.astype(np.int64))
+    rises = strides[strides > 0]
+    usual = np.quantile(rises, 0.5, method="lower") if rises.size else 1
+    follows = np.abs(strides - usual) <= UNEVENNESS * usual
+    if rises.size and (2 * follows.sum() < len(rises) or rises.min() < (1 - UNEVENNESS) * usual):
+        raise ValueError(
+            "The datetimes in time are not evenly spaced, so they do not show which rows are one "
+            "update apart. Pass the number of each update instead, or no time if none is missing."
+        )
+    return np.append(0, np.where(follows, 1, 2 * np.sign(strides)).cumsum())
+
+
+def _as_stamp(value: object) -> np.generic:
+    """Return a date, a datetime of any time zone or a duration as NumPy's; else NaT."""
+    if isinstance(value, timedelta):
+        return np.timedelta64(value, "us")
+    # pandas' NaT is a datetime too, which differs from itself.
+    if not isinstance(value, date) or value != value:
+        return np.datetime64("NaT", "us")
+    if isinstance(value, datetime) and value.tzinfo:
+        value = value.astimezone(UTC).replace(tzinfo=None)
+    return np.datetime64(value, "us")
 
 
 def check_symbols(values: ArrayLike, n_symbols: int | None, n_rows: int | None = None) -> Array:

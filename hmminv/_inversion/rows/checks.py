@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ..._validation import LogError, check_integers
+from ..._validation import LogError, check_time
 from ..statistics import FALSE_ALARM, MAX_DEVIATIONS, median
 from .formats import UNIFORM_SD, format_noise, sum_noise
 from .log import Log, spread
@@ -20,7 +20,7 @@ def link_rows(present: Array, time: Any = None, starts: Array | None = None) -> 
     linked = np.zeros(len(present), dtype=bool)
     linked[1:] = present[1:] & present[:-1]
     if time is not None:
-        linked[1:] &= np.diff(check_integers(time, "time", len(present))) == 1
+        linked[1:] &= np.diff(check_time(time, len(present))) == 1
     if starts is not None:
         linked[starts[starts < len(present)]] = False
     return linked
@@ -30,7 +30,7 @@ def _last_rows(present: Array, time: Any, starts: Array | None) -> Array:
     """Return the rows that end a sequence, as opposed to those that a gap in it follows."""
     firsts = np.array([len(present)]) if starts is None else np.append(starts, len(present))
     if time is not None:
-        restarts = np.diff(check_integers(time, "time", len(present))) <= 0
+        restarts = np.diff(check_time(time, len(present))) <= 0
         firsts = np.append(firsts, np.flatnonzero(restarts) + 1)
     if present.all():
         return np.unique(firsts[firsts > 0] - 1)
