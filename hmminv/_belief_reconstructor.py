@@ -14,6 +14,7 @@ from ._calibration.action_noise import describe_agent
 from ._calibration.constraints import make_polyhedron
 from ._calibration.kkt import Agent, belief_ranges, check_feasible, reconstruct
 from ._calibration.policy import best_actions, check_cost
+from ._calibration.scalars import as_columns
 from ._estimator import afresh
 from ._filtering import normalize
 from ._inversion.rows.checks import make_log
@@ -35,7 +36,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     cost : hmminv.costs.BaseCost
         The agent's cost.
     constraints : Bounds, LinearConstraint or a list of them, default=None
-        The agent's feasible actions, in the terms of :mod:`scipy.optimize`.
+        The agent's feasible actions, in the terms of :mod:`scipy.optimize`. Bounds may also be one
+        ``(min, max)`` pair per entry of an action, with None for no limit.
     noise : float, default=None
         The standard deviation of the entries of an action. None infers it in ``fit``, as far
         as it shows. It sets what counts as on a constraint, outside one, or unexplained.
@@ -74,7 +76,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         Parameters
         ----------
         X : array-like of shape (n_rows, action_size)
-            One action per row. A row of NaN is a gap.
+            One action per row. A row of NaN is a gap. Where the cost fixes the size of an action
+            at 1, shape (n_rows,) will do.
         y : Ignored
 
         Returns
@@ -197,6 +200,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         return actions
 
     def _validate(self, X: Any, *, reset: bool) -> Array:
+        size = check_cost(self.cost).shape[1] if reset else self.n_features_in_
+        X = as_columns(X) if size == 1 else X
         actions = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
         missing = np.isnan(actions)
         partial = np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1))

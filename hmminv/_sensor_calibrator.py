@@ -16,11 +16,13 @@ from ._believed_filter import fit_believed, seen_part
 from ._calibration.chain import Record
 from ._calibration.em import MAX_ROUNDS, TOLERANCE
 from ._calibration.forecast import Forecast, lenient_model, next_step, present_beliefs, row_scores
+from ._calibration.policy import check_cost
 from ._calibration.reading import Reading, check_enough, complete, read
 from ._calibration.report import judge
+from ._calibration.scalars import as_columns, is_vector
 from ._calibration.sensor import Settings, estimate_sensor
 from ._calibration.states import check_order, name_states, number_states, sorted_order
-from ._estimator import afresh
+from ._estimator import afresh, check_nested
 from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._filtering import normalize
 from ._inverse_filter import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
@@ -43,7 +45,8 @@ class RemoteSensorCalibrator(BaseEstimator):
     cost : hmminv.costs.BaseCost, default=None
         The agent's cost. With None, ``X`` holds its beliefs.
     constraints : Bounds, LinearConstraint or a list of them, default=None
-        The agent's feasible actions.
+        The agent's feasible actions. Bounds may also be one ``(min, max)`` pair per entry of an
+        action, with None for no limit.
     inverse_filter : InverseHMMFilter, default=None
         Cloned and fitted to the beliefs. None is ``InverseHMMFilter(random_state=0)``. If its
         ``noise`` is None and the actions are noisy, it is told the error that this leaves.
@@ -53,7 +56,8 @@ class RemoteSensorCalibrator(BaseEstimator):
         The standard deviation of the entries of an action; see :class:`BeliefReconstructor`.
     state_names : array-like of shape (n_states,), default=None
         The labels in ``y``, in the agent's order. None reads numbers as the states from 0.
-        Other labels take the order of the beliefs' columns, of their categories, or sorted.
+        Other labels take the order of the beliefs' columns, or of their categories. Failing
+        that they are sorted, with a warning.
     confidence_level : float, default=0.95
         Of each interval.
     max_iter : int, default=2000
@@ -121,11 +125,13 @@ class RemoteSensorCalibrator(BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_rows, action_size), or a list or 3-D batch of them
-            One action per row, in time order. A row of NaN is a step that was not logged.
+            One action per row, in time order. A row of NaN is a step that was not logged. Scalar
+            actions may have the shape (n_rows,).
         y : array-like of shape (n_rows,), default=None
             Our state at each row; -1, None or NaN where it is unknown.
         time : array-like of shape (n_rows,), default=None
-            An integer per row; any step other than +1 is a break, and restarts the chain.
+            An integer per row; any step other than +1 is a break, and restarts the chain. Evenly
+            spaced datetimes will do.
 
         Returns
         -------
@@ -250,9 +256,10 @@ class RemoteSensorCalibrator(BaseEstimator):
         """
         if next_state is not None and transmat is not None:
             raise ValueError("Pass next_state or transmat, not both.")
-        # A list of sequences may be ragged, so its first item stands for it.
-        if np.ndim(X[:1] if isinstance(X, list | tuple) else X) == 1:
-            X, y = np.atleast_2d(X), None if y is None else np.atleast_1d(y)
+        check_is_fitted(self)
+        X = self._with_columns(np.atleast_1d(X) if np.isscalar(X) else X)
+        X = np.atleast_2d(X) if is_vector(X) else X
+        y = np.atleast_1d(y) if np.isscalar(y) else y
         reading, record = self._decode(X, y, time)
         real = lenient_model(self.transmat_, self.emissionprob_, self._counts.sum(axis=1))
         trail = reading.with_noise(self._gap_noise)
@@ -268,6 +275,7 @@ class RemoteSensorCalibrator(BaseEstimator):
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
+        check_nested(self, params, "cost", "a cost from hmminv.costs")
         return super().set_params(**nest_default_filter(params, self.inverse_filter))
 
     def _check_parameters(self) -> None:
@@ -283,7 +291,7 @@ class RemoteSensorCalibrator(BaseEstimator):
 
     def _read(self, X: Any, y: Any, time: Any, *, reset: bool = False) -> tuple[Reading, Any]:
         """Validate the input of any method, and take step 1."""
-        joined = join_sequences(X, y=y, time=time)
+        joined = join_sequences(self._with_columns(X, reset), y=y, time=time)
         per_row = joined.per_row
         options = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
         with joined.naming(self, reset) as estimator:
@@ -300,6 +308,13 @@ class RemoteSensorCalibrator(BaseEstimator):
             return read(None, rows, restarts), per_row["y"]
         actions = self.reconstructor_._read(rows)
         return read(self.reconstructor_._agent, actions, restarts), per_row["y"]
+
+    def _with_columns(self, X: Any, reset: bool = False) -> Any:
+        if self.cost is None:
+            return X
+        size = check_cost(self.cost).shape[1] if reset else self.n_features_in_
+        # Where nothing fixes the size, a list of vectors is a table, and only a vector is scalars.
+        return as_columns(X) if size == 1 or (size is None and is_vector(X)) else X
 
     def _decode(self, X: Any, y: Any, time: Any) -> tuple[Reading, Record]:
         check_is_fitted(self)

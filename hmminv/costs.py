@@ -62,7 +62,7 @@ class QuadraticCost(BaseCost):
     Parameters
     ----------
     targets : array-like of shape (n_states, action_size)
-        The best action t_i in each state.
+        The best action t_i in each state. Scalar actions may have the shape (n_states,).
     weights : array-like, default=None
         The W_i: a number per state, shape (n_states,); a diagonal per state, shape
         (n_states, action_size); or a positive semidefinite matrix per state, shape
@@ -142,8 +142,9 @@ class GradientCost(BaseCost):
     ----------
     gradient : callable
         ``gradient(action)`` takes one action, of shape (action_size,), and returns shape
-        (n_states, action_size): row i is the gradient of c(i, action). Where the cost is
-        undefined, return NaN. To pickle the cost, define the function at the top of a module.
+        (n_states, action_size): row i is the gradient of c(i, action). For a scalar
+        action, shape (n_states,) will do. Where the cost is undefined, return NaN.
+        To pickle the cost, define the function at the top of a module.
     n_states : int
         The number of states.
     """
@@ -165,6 +166,8 @@ class GradientCost(BaseCost):
         # The copy lets the function write to its argument.
         for row, action in enumerate(actions.copy()):
             gradient = np.asarray(self.gradient(action))
+            if shape[1] == 1 and gradient.shape == shape[:1]:
+                gradient = gradient[:, None]
             if gradient.shape != shape:
                 raise ValueError(
                     f"gradient returned shape {gradient.shape}, but {shape[0]} states and actions "
@@ -176,6 +179,8 @@ class GradientCost(BaseCost):
 
 def _check_rows(values: ArrayLike, name: str) -> Array:
     array = np.asarray(values, dtype=float)
+    if array.ndim == 1:
+        array = array[:, None]
     if array.ndim != 2 or len(array) < 2 or not array.size:
         raise ValueError(
             f"{name} has shape {array.shape}. Pass a 2-D array with one row per state, of which "

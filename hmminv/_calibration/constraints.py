@@ -1,6 +1,7 @@
 """SciPy's constraints as one polyhedron, and the ways in which an action on it can move."""
 
 from itertools import combinations, islice
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,16 +76,52 @@ class Polyhedron(NamedTuple):
 
 
 def list_constraints(constraints: Any) -> list[Bounds | LinearConstraint]:
-    """Return the caller's ``constraints`` as a list."""
+    """Return the caller's ``constraints`` as a list, with bounds in any form as ``Bounds``."""
     if constraints is None:
         return []
-    listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
-    if not all(isinstance(item, Bounds | LinearConstraint) for item in listed):
-        raise ValueError(
-            f"constraints is {constraints!r}. Pass a scipy.optimize.Bounds, a LinearConstraint, "
-            "or a list of them."
-        )
+    several = isinstance(constraints, list | tuple) and _as_bounds(constraints) is None
+    items, listed = list(constraints) if several else [constraints], []
+    # Loose pairs beside other constraints are still one per entry.
+    pairs = [item for item in items if _is_pair(item)]
+    for item in [pairs] * bool(pairs) + [item for item in items if not _is_pair(item)]:
+        constraint = item if isinstance(item, LinearConstraint) else _as_bounds(item)
+        if constraint is None:
+            raise ValueError(
+                f"constraints is {constraints!r}. Pass a scipy.optimize.Bounds, one (min, max) pair "
+                "per entry of an action, a LinearConstraint, or a list of them."
+            )
+        listed.append(constraint)
     return listed
+
+
+def _is_pair(item: Any) -> bool:
+    is_row = isinstance(item, list | tuple) or (isinstance(item, np.ndarray) and item.ndim == 1)
+    return is_row and len(item) == 2 and all(map(_is_limit, item))
+
+
+def _is_limit(value: Any) -> bool:
+    return value is None or isinstance(value, Real)
+
+
+def _as_bounds(item: Any) -> Bounds | None:
+    """Read bounds as ``scipy.optimize.minimize`` does, where None is no limit. Else return None."""
+    if isinstance(item, Bounds):
+        limits = [np.asarray(side, dtype=object) for side in (item.lb, item.ub)]
+    else:
+        try:
+            pairs = np.atleast_2d(np.asarray(item, dtype=object))
+        except ValueError:
+            return None
+        if pairs.shape[1:] != (2,):
+            return None
+        limits = list(pairs.T)
+    if not all(_is_limit(each) for side in limits for each in side.flat):
+        return None
+    low, high = (
+        np.where(np.equal(side, None), default, side).astype(float)  # type: ignore[call-overload]
+        for side, default in zip(limits, (-np.inf, np.inf), strict=True)
+    )
+    return Bounds(low, high)
 
 
 def make_polyhedron(constraints: Any, size: int) -> Polyhedron:

@@ -33,7 +33,7 @@ def final_step(estimator: Any, X: Any, *methods: str) -> tuple[Any, Any]:
 
 def _agents_beliefs(calibrator: RemoteSensorCalibrator, X: Any) -> Any:
     """Return the beliefs behind a calibrator's input, in the same sequences."""
-    joined = join_sequences(X)
+    joined = join_sequences(calibrator._with_columns(X))
     with joined.naming(calibrator, reset=False) as estimator:
         rows = validate_data(estimator, joined.table, reset=False, ensure_all_finite="allow-nan")
     if calibrator.reconstructor_ is None and isinstance(X, BeliefTable):
