@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._estimator import afresh, check_nested
 from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._hmm import HMM
 from ._inverse_settings import SOLVERS, make_task, usable_kinds
@@ -26,6 +27,7 @@ from ._inversion.statistics import median
 from ._inversion.verdict.report import NO_FIT, found_no_filter
 from ._joining import join_sequences, time_from_lengths
 from ._progress import stages
+from ._symbol_order import in_canonical_order
 from ._threads import numerics
 from ._typing import Array, Seed
 from ._validation import check_number, check_symbols, check_weights
@@ -33,6 +35,7 @@ from .exceptions import MismatchWarning, UnidentifiableWarning
 from .solvers import BaseSolver
 
 REFINEMENTS = ("joint", "intersect")
+SYMBOL_ORDERS = ("appearance", "canonical")
 # Steps from which the typical residual is taken.
 RESIDUAL_SAMPLE = 500
 WARNINGS = {"unidentifiable": UnidentifiableWarning, "mismatch": MismatchWarning}
@@ -65,13 +68,17 @@ class InverseHMMFilter(BaseEstimator):
         Which symbols row k was given: those up to k, those before k, or all of its sequence.
         "auto" fits each kind, and takes the one that explains the log. A smoothed log needs the
         default ``solver`` and ``refinement``.
+    symbol_order : {"appearance", "canonical"}, default="appearance"
+        How the symbols are numbered: by first appearance, or by their columns of B, from the one
+        that speaks for the first states to the one that speaks for the last. The second is the
+        same in every log of one filter, as ``cross_val_predict`` needs.
 
     Attributes
     ----------
     transmat_ : ndarray of shape (n_states, n_states)
         The filter's P.
     emissionprob_ : ndarray of shape (n_states, n_symbols)
-        The filter's B. Symbols are numbered by first appearance, unless ``symbols`` fixes them.
+        The filter's B. Symbols are numbered by ``symbol_order``, unless ``symbols`` fixes them.
     labels_ : ndarray of shape (n_rows,)
         The symbol that was seen at each row's time; -1 where it is unknown. That includes the
         first row of a sequence, or in a predicted log the last.
@@ -118,6 +125,7 @@ class InverseHMMFilter(BaseEstimator):
         random_state: Seed = None,
         verbose: bool | str = False,
         kind: str = "filtered",
+        symbol_order: str = "appearance",
     ) -> None:
         self.n_symbols = n_symbols
         self.solver = solver
@@ -128,6 +136,7 @@ class InverseHMMFilter(BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
         self.kind = kind
+        self.symbol_order = symbol_order
 
     def fit(
         self,
@@ -151,7 +160,7 @@ class InverseHMMFilter(BaseEstimator):
         symbols : array-like of shape (n_rows,), default=None
             The symbols that are known, and -1 elsewhere.
         time : array-like of shape (n_rows,), default=None
-            An integer per row; any step other than +1 is a break.
+            An integer per row; any step other than +1 is a break. Evenly spaced datetimes will do.
         lengths : array-like of shape (n_sequences,), default=None
             In place of ``time``: the rows of each stacked sequence, as in hmmlearn.
 
@@ -159,7 +168,8 @@ class InverseHMMFilter(BaseEstimator):
         -------
         self : InverseHMMFilter
         """
-        self._fit(X, symbols, time_from_lengths(X, time, lengths, y))
+        with afresh(self):
+            self._fit(X, symbols, time_from_lengths(X, time, lengths, y))
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
@@ -174,6 +184,8 @@ class InverseHMMFilter(BaseEstimator):
         with stages(self.verbose) as progress, numerics():
             task = make_task(self, kinds[0], log, progress)
             result = invert_any(log, task, kinds) if self.kind == "auto" else invert(log, task)
+        if self.symbol_order == "canonical":
+            result = in_canonical_order(result, log.known)
         if not found_no_filter(result.report):
             with errors_in_terms_of(X):
                 check_dips(log.with_noise(result.decoder.noise))
@@ -281,6 +293,16 @@ class InverseHMMFilter(BaseEstimator):
             scores = log_likelihoods(kind, self._filter(), log, rows, self._typical_residual)
         return float(np.average(scores, weights=weights))
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``solver__<name>`` works on a solver that is given by its name too."""
+        solver = params.get("solver", self.solver)
+        is_named = isinstance(solver, str) and solver in SOLVERS
+        if is_named and any(name.startswith("solver__") for name in params):
+            params["solver"] = SOLVERS[solver]()
+        check_nested(self, params, "solver", "one from hmminv.solvers")
+        check_nested(self, params, "clusterer", "a clusterer such as KMeans()")
+        return super().set_params(**params)
+
     def _check_parameters(self) -> None:
         if self.n_symbols is not None:
             check_number(self.n_symbols, "n_symbols", Integral, 1, MAX_SYMBOLS)
@@ -288,6 +310,10 @@ class InverseHMMFilter(BaseEstimator):
             check_number(self.noise, "noise", Real, 0, 2 * MAX_NOISE)
         if not (isinstance(self.kind, str) and self.kind in (*KINDS, "auto")):
             raise ValueError(f"kind is {self.kind!r}. Choose one of {(*KINDS, 'auto')}.")
+        if not (isinstance(self.symbol_order, str) and self.symbol_order in SYMBOL_ORDERS):
+            raise ValueError(
+                f"symbol_order is {self.symbol_order!r}. Choose one of {SYMBOL_ORDERS}."
+            )
         if self.refinement not in REFINEMENTS:
             raise ValueError(f"refinement is {self.refinement!r}. Choose one of {REFINEMENTS}.")
         named = isinstance(self.solver, str) and self.solver in SOLVERS
@@ -334,7 +360,7 @@ class InverseHMMFilter(BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
 
 

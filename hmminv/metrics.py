@@ -53,7 +53,8 @@ def reconstruction_error(true_model: Any, model: Any) -> float:
     Parameters
     ----------
     true_model, model : HMM, fitted estimator with ``model_``, or Pipeline that ends in one
-        They must have the same states. Symbols that one of them lacks count as zero columns.
+        A calibrator stands for the model that its agent believes. They must have the same states.
+        Symbols that one of them lacks count as zero columns.
 
     Returns
     -------
@@ -112,7 +113,7 @@ def make_success_scorer(true_model: Any, tol: float = 1e-3) -> Callable[..., flo
     Parameters
     ----------
     true_model : HMM or fitted estimator with ``model_``
-        The filter that wrote the log.
+        The filter that wrote the log; for a calibrator, the model that the agent believes.
     tol : float, default=1e-3
         A :func:`reconstruction_error` below this is a success.
 
@@ -133,6 +134,7 @@ def _score_success(estimator: Any, X: Any, y: Any = None, *, true_model: HMM, to
 
 def _as_model(source: Any, name: str) -> HMM:
     source = unwrap(source)[1]
+    source = getattr(source, "inverse_filter_", source)
     model = getattr(source, "model_", source)
     if not isinstance(model, HMM):
         raise ValueError(

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._estimator import afresh
 from .._inverse_filter import InverseHMMFilter, check_template, nest_default_filter
 from .._inversion.rows.log import Log
 from .._inversion.verdict.report import found_no_filter
@@ -72,9 +73,18 @@ class FilterChangeDetector(BaseEstimator):
         -------
         self : FilterChangeDetector
         """
+        with afresh(self):
+            self._fit(X, time)
+        if all(segment.status == "mismatch" for segment in self.segments_):
+            message = f"There is no filter to monitor.\n{self.report_}"
+            warnings.warn(message, MismatchWarning, stacklevel=2)
+        elif not all(fitted and fitted.report_.trusted for fitted in self.filters_):
+            message = f"Not every segment could be identified.\n{self.report_}"
+            warnings.warn(message, UnidentifiableWarning, stacklevel=2)
+        return self
+
+    def _fit(self, X: Any, time: Any) -> None:
         template = check_template(self.inverse_filter)
-        # A refit that fails must not leave the old results beside new parts.
-        self.__dict__.pop("segments_", None)
         log = self._read(X, time, reset=True)
         if np.count_nonzero(log.linked) < 2:
             raise ValueError("X has too few rows. Pass a log with more updates than states.")
@@ -84,13 +94,6 @@ class FilterChangeDetector(BaseEstimator):
         self.filters_ = [segment.inverse_filter for segment in segments]
         self.changes_ = [compare_segments(old, new, log) for old, new in pairwise(segments)]
         self.segments_, self.report_ = segments, _report(division, self.changes_)
-        if all(segment.status == "mismatch" for segment in segments):
-            message = f"There is no filter to monitor.\n{self.report_}"
-            warnings.warn(message, MismatchWarning, stacklevel=2)
-        elif not all(fitted and fitted.report_.trusted for fitted in self.filters_):
-            message = f"Not every segment could be identified.\n{self.report_}"
-            warnings.warn(message, UnidentifiableWarning, stacklevel=2)
-        return self
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
         """Return each row's symbol under whichever of the filters explains it; -1 if none does.
@@ -129,9 +132,6 @@ class FilterChangeDetector(BaseEstimator):
     def _identified(self) -> list[InverseHMMFilter]:
         fits = [fitted for fitted in self.filters_ if fitted]
         return [fitted for fitted in fits if fitted.report_.symbols_trusted] or fits
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "segments_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
