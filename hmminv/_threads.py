@@ -39,9 +39,29 @@ def thread_pools(kind: str) -> ThreadpoolController:
     return ThreadpoolController().select(user_api=kind)
 
 
-# NumPy and SciPy each bring a BLAS. On many small products their threads fight for the cores,
-# and a fit takes up to twice as long.
-one_blas_thread = SharedSetting(lambda: thread_pools("blas").limit(limits=1))
+# Hold this to change the BLAS limit, or to call code that may. A limit that one thread saves while
+# another has it lowered would later be restored for good.
+blas_lock = threading.RLock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS at one thread, unless it is there already.
+
+    NumPy and SciPy each bring a BLAS. On many small products their threads fight for the cores,
+    and a fit takes up to twice as long. Only the thread that lowered an OpenBLAS limit can restore
+    it, so that thread does, even if fits are still running in others.
+    """
+    pools = thread_pools("blas")
+    with blas_lock:
+        is_held = all(pool.num_threads == 1 for pool in pools.lib_controllers)
+        limit = None if is_held else pools.limit(limits=1)
+    try:
+        yield
+    finally:
+        if limit is not None:
+            with blas_lock:
+                limit.restore_original_limits()
 
 
 @contextmanager

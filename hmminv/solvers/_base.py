@@ -1,19 +1,23 @@
 """What a solver is given, and what it returns."""
 
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import pdist, squareform
 from sklearn.base import BaseEstimator, clone
-from sklearn.exceptions import ConvergenceWarning
 
 from .._inversion.kinds import check_kind
+from .._threads import blas_lock
 from .._typing import Array, Seed
 from .._validation import check_integers, check_rng
 
+# Clusterers work with squared distances, in which points this close, for their size, are one.
+COINCIDENT = 1e-6
 NEEDS_THREE_ROWS = (
     "A smoothed row depends on the next row as well as the one before, so it is no product of one "
     "matrix per symbol, and a solver's pairs of rows do not show its symbol. With "
@@ -59,20 +63,28 @@ class Problem:
     def cluster(self, points: Array, n_clusters: int, default: Any = None) -> Array:
         """Label ``points`` with a clone of the user's clusterer, or else of ``default``.
 
-        The clone's ``n_clusters`` (or ``n_components``) is set to ``n_clusters``, and it is
-        seeded from ``random_state`` unless it has a seed of its own.
+        The clone's ``n_clusters`` (or ``n_components``) is set to ``n_clusters``, or to the
+        number of distinct points if that is less. It is seeded from ``random_state`` unless it has
+        a seed of its own.
         """
         clusterer = clone(default if self.clusterer is None else self.clusterer)
         parameters = clusterer.get_params(deep=False)
         size = "n_clusters" if "n_clusters" in parameters else "n_components"
         if size in parameters and parameters.get("distance_threshold") is None:
-            clusterer.set_params(**{size: n_clusters})
+            # Points that coincide are the goal here, but KMeans warns if it cannot fill its
+            # clusters. Hiding that would change the warning filters of every thread.
+            clusterer.set_params(**{size: min(n_clusters, _count_distinct(points))})
         if parameters.get("random_state", 0) is None:
             clusterer.set_params(random_state=int(check_rng(self.random_state).integers(2**31)))
-        with warnings.catch_warnings():
-            # Points that coincide are the goal here, but KMeans warns of them.
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        # KMeans lowers the BLAS limit and restores it.
+        with blas_lock:
             return np.asarray(clusterer.fit_predict(points))
+
+
+def _count_distinct(points: Array) -> int:
+    # A grid alone would set apart points that lie on either side of one of its lines.
+    close = pdist(points) <= COINCIDENT * np.abs(points).max()
+    return int(connected_components(csr_array(squareform(close)), directed=False)[0])
 
 
 class Labelling(NamedTuple):

@@ -1,0 +1,44 @@
+"""Fits in threads leave the process as they found it."""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import numpy as np
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
+
+from hmminv._threads import one_blas_thread, thread_pools
+from hmminv.solvers import Problem
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in thread_pools("blas").info()}
+
+
+def test_blas_is_restored_when_the_first_fit_to_start_is_not_the_last_to_end():
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other, ExitStack() as outer:
+        # The limit is set and restored in the first thread, which then stays alive.
+        outer.callback(
+            one.submit, one.submit(threadpool_limits, 2).result().restore_original_limits
+        )
+        before, fits = blas_threads(), [(one, ExitStack()), (other, ExitStack())]
+        for thread, fit in fits:
+            thread.submit(fit.enter_context, one_blas_thread()).result()
+        assert blas_threads() == {1}
+        for thread, fit in fits:
+            thread.submit(fit.close).result()
+        assert blas_threads() == before
+
+
+def test_clustering_coincident_points_neither_warns_nor_hides_warnings():
+    outside, inside = list(warnings.filters), []
+
+    class Spy(KMeans):
+        def fit_predict(self, X):
+            inside.extend(warnings.filters)
+            return super().fit_predict(X)
+
+    points = np.repeat(np.eye(2), 10, axis=0) + 1e-15 * np.arange(20)[:, None]
+    assert len(set(Problem(points, points, random_state=0).cluster(points, 5, Spy()))) == 2
+    assert inside == outside
