@@ -21,7 +21,7 @@ from ._calibration.reading import Reading, check_enough, complete, read
 from ._calibration.report import judge
 from ._calibration.scalars import as_columns, is_vector
 from ._calibration.sensor import Settings, estimate_sensor
-from ._calibration.states import check_order, name_states, number_states, sorted_order
+from ._calibration.states import check_order, name_states, number_states, warn_if_sorted
 from ._estimator import afresh, check_nested
 from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._filtering import normalize
@@ -138,17 +138,17 @@ class RemoteSensorCalibrator(BaseEstimator):
         self : RemoteSensorCalibrator
         """
         with afresh(self):
-            by_sorting = self._fit(X, y, time)
-        self._warn(by_sorting)
+            order_is_assumed = self._fit(X, y, time)
+        self._warn(order_is_assumed)
         return self
 
     def _fit(self, X: Any, y: Any, time: Any) -> bool:
-        """Calibrate, and say whether the states were put in sorted order for want of names."""
+        """Calibrate, and say whether the order of the states had to be assumed."""
         self._check_parameters()
         reading, y = self._read(X, y, time, reset=True)
         n_rows, n_states = reading.trail.beliefs.shape
         columns = getattr(self, "feature_names_in_", None) if self.cost is None else None
-        self.states_, by_sorting = name_states(y, n_states, self.state_names, columns)
+        self.states_, order_is_assumed = name_states(y, n_states, self.state_names, columns)
         states = None if y is None else number_states(y, self.states_, n_rows)
         transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
 
@@ -164,7 +164,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         found, restarts = inverse.report_, reading.restarts.copy()
         restarts[np.concatenate([found.break_rows, found.dropped_rows, found.repeated_rows])] = True
         record = record._replace(restarts=restarts)
-        if by_sorting and transmat is not None:
+        if order_is_assumed and transmat is not None:
             check_order(record, transmat, self.states_)
         settings = Settings(transmat, self.confidence_level, self.max_iter, self.tol)
         sensor = estimate_sensor(record, inverse.model_, settings)
@@ -177,7 +177,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         found = report_in_file_order(X, found)
         report = judge(sensor, record, reading, found, inverse.labels_, self.states_, conduct)
         self.report_ = report_in_file_order(X, report)
-        return by_sorting
+        return order_is_assumed
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
         """Return the symbol that the agent's sensor reported at each row.
@@ -332,9 +332,9 @@ class RemoteSensorCalibrator(BaseEstimator):
     def _labels(self, record: Record) -> Array:
         return np.where(record.symbols < self.inverse_filter_.n_symbols_, record.symbols, -1)
 
-    def _warn(self, by_sorting: bool) -> None:
-        if by_sorting:
-            warnings.warn(sorted_order(self.states_), CalibrationWarning, stacklevel=3)
+    def _warn(self, order_is_assumed: bool) -> None:
+        if order_is_assumed:
+            warn_if_sorted(self.states_, CalibrationWarning, stacklevel=3)
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=3)
         if self.report_.problems:

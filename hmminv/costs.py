@@ -46,7 +46,7 @@ class BaseCost(BaseEstimator, ABC):
         if size not in (None, rows.shape[1]):
             raise ValueError(
                 f"The actions have {rows.shape[1]} columns, but the cost is for actions of "
-                f"size {size}. Pass one action per row."
+                f"size {size}. Pass one action per row, and give the cost one row per state."
             )
         with np.errstate(all="ignore"):
             return self._gradients(rows)
@@ -142,9 +142,8 @@ class GradientCost(BaseCost):
     ----------
     gradient : callable
         ``gradient(action)`` takes one action, of shape (action_size,), and returns shape
-        (n_states, action_size): row i is the gradient of c(i, action). For a scalar
-        action, shape (n_states,) will do. Where the cost is undefined, return NaN.
-        To pickle the cost, define the function at the top of a module.
+        (n_states, action_size): row i is the gradient of c(i, action). Where the cost is
+        undefined, return NaN. To pickle the cost, define the function at the top of a module.
     n_states : int
         The number of states.
     """
@@ -166,8 +165,6 @@ class GradientCost(BaseCost):
         # The copy lets the function write to its argument.
         for row, action in enumerate(actions.copy()):
             gradient = np.asarray(self.gradient(action))
-            if shape[1] == 1 and gradient.shape == shape[:1]:
-                gradient = gradient[:, None]
             if gradient.shape != shape:
                 raise ValueError(
                     f"gradient returned shape {gradient.shape}, but {shape[0]} states and actions "

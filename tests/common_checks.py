@@ -22,10 +22,11 @@ ROWS_ARE_A_SEQUENCE = {
 
 
 def project(rows):
-    """Map finite rows onto the simplex, and leave the others for the estimator to refuse."""
+    """Map finite rows onto the simplex, make gaps of those with NaN, and leave the others."""
     finite = np.isfinite(rows).all(axis=1)
     projected = rows.copy()
     projected[finite] = softmax(rows[finite], axis=1)
+    projected[np.isnan(rows).any(axis=1)] = np.nan
     return projected
 
 

@@ -6,6 +6,7 @@ from hmminv import (
     BeliefReconstructor,
     InverseHMMFilter,
     RemoteSensorCalibrator,
+    _belief_reconstructor,
     _inverse_filter,
     _sensor_calibrator,
 )
@@ -23,7 +24,8 @@ class ProjectedReconstructor(BeliefReconstructor):
     """Its actions lie on the diagonal of the unit cube, where two states' targets put them."""
 
     def _validate(self, *args, **kwargs):
-        rows = super()._validate(*args, **kwargs)
+        with projecting(_belief_reconstructor):
+            rows = super()._validate(*args, **kwargs)
         return np.ones_like(rows) * (0.5 + np.arctan(rows[:, :1]) / np.pi)
 
 

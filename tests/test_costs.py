@@ -109,7 +109,7 @@ def test_actions_agree_with_scipy(cost, value, constraints):
         (QuadraticCost(np.eye(2)), {}, "2 states"),
         (portfolio(), {"constraints": [Bounds(0.5, 1), LONG_ONLY[1]]}, "No action satisfies"),
         (portfolio(), {"constraints": Bounds([0, 0], [1, 1])}, "size 2"),
-        (portfolio(), {"constraints": [(0, 1)] * 3}, "scipy.optimize.Bounds"),
+        (portfolio(), {"constraints": {"type": "eq", "fun": sum}}, "scipy.optimize.Bounds"),
     ],
 )
 def test_impossible_games_are_refused(cost, settings, message):

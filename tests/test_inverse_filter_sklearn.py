@@ -8,19 +8,24 @@ import pytest
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.cluster import AgglomerativeClustering, KMeans
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
     KFold,
     TimeSeriesSplit,
+    cross_val_predict,
     cross_validate,
 )
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import get_tags
 
-from hmminv import InverseHMMFilter
+from hmminv import HMM, BeliefReconstructor, InverseHMMFilter, RemoteSensorCalibrator
+from hmminv.costs import QuadraticCost
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
-from hmminv.metrics import make_success_scorer, reconstruction_error
+from hmminv.metrics import make_success_scorer, reconstruction_error, symbol_accuracy
+from hmminv.monitoring import FilterChangeDetector
 from hmminv.solvers import BaseSolver, Problem, SharedTransitionSolver
 
 MODEL = make_dense_model()
@@ -132,3 +137,73 @@ def test_sample_weight_selects_updates():
     fitted = InverseHMMFilter().fit(BELIEFS)
     weighted = fitted.score(BELIEFS, sample_weight=np.arange(300) < 100)
     assert weighted == pytest.approx(fitted.score(BELIEFS[:100]))
+
+
+@untrusted_fits_are_expected
+@pytest.mark.parametrize("options", [{}, {"noise": 1e-3}])
+@pytest.mark.parametrize("model", [MODEL, make_ring_model()], ids=["dense", "ring"])
+def test_canonical_symbols_can_be_pooled_across_folds(model, options):
+    beliefs, symbols, _ = make_beliefs(model, 299, random_state=1, **options)
+    inverse = InverseHMMFilter(random_state=0, symbol_order="canonical")
+    assert symbol_accuracy(symbols, cross_val_predict(inverse, beliefs, cv=3)) > 0.99
+
+
+def test_the_canonical_order_renumbers_every_result_but_known_symbols():
+    plain = InverseHMMFilter().fit(BELIEFS.round(5))
+    fitted = InverseHMMFilter(symbol_order="canonical").fit(BELIEFS.round(5))
+    order = [fitted.labels_[plain.labels_ == symbol][0] for symbol in range(3)]
+    assert order != [0, 1, 2]
+    np.testing.assert_allclose(fitted.emissionprob_[:, order], plain.emissionprob_, atol=1e-7)
+    np.testing.assert_allclose(
+        fitted.emissionprob_stderr_[:, order], plain.emissionprob_stderr_, rtol=1e-2
+    )
+    np.testing.assert_array_equal(fitted.predict(BELIEFS), fitted.labels_)
+    known = np.where(fitted.labels_ == 0, 2, -1)
+    named = InverseHMMFilter(symbol_order="canonical").fit_predict(BELIEFS, symbols=known)
+    np.testing.assert_array_equal(named[1:], (fitted.labels_[1:] - 1) % 3)
+
+
+def test_a_close_call_in_the_canonical_order_is_noted():
+    places = np.arange(1, 4) ** np.sqrt(2)
+    middle = (places[2] - places[1]) / (places[2] - places[0])
+    tied = np.array([[0.1, 0.5, 0.1], [0.1 + 0.4 * middle, 0.1, 0.5 - 0.4 * middle]]).T
+    model = HMM(MODEL.transmat, np.column_stack([tied, 1 - tied.sum(axis=1)]))
+    beliefs = make_beliefs(model, 200, decimals=5, random_state=0).beliefs
+    assert "may swap" in str(InverseHMMFilter(symbol_order="canonical").fit(beliefs).report_)
+
+
+def test_a_calibrator_is_scored_by_the_believed_model():
+    scores = cross_validate(
+        RemoteSensorCalibrator(),
+        BELIEFS,
+        np.arange(300) % 3,
+        cv=2,
+        scoring=make_success_scorer(MODEL),
+    )
+    assert scores["test_score"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("estimator", "method"),
+    [
+        (InverseHMMFilter(), "predict"),
+        (FilterChangeDetector(), "predict"),
+        (BeliefReconstructor(QuadraticCost(np.eye(3))), "transform"),
+        (RemoteSensorCalibrator(), "predict"),
+    ],
+)
+def test_gaps_are_declared_and_a_failed_refit_leaves_nothing(estimator, method):
+    assert get_tags(estimator).input_tags.allow_nan
+    fitted = clone(estimator).fit(BELIEFS[:60], np.arange(60) % 3)
+    with pytest.raises(ValueError):
+        fitted.fit(np.ones((60, 4)))
+    assert not [name for name in vars(fitted) if name.endswith("_")]
+    with pytest.raises(NotFittedError):
+        getattr(fitted, method)(BELIEFS)
+
+
+def test_nested_parameters_reach_a_named_solver():
+    inverse = InverseHMMFilter(solver="lp").set_params(solver__max_updates=20)
+    assert inverse.get_params()["solver__max_updates"] == 20
+    with pytest.raises(ValueError, match=r"clusterer is None\. Pass a clusterer"):
+        inverse.set_params(clusterer__n_init=3)

@@ -179,7 +179,8 @@ def test_labels_give_what_numbers_give(missing):
     labels = [missing if gap else name for gap, name in zip(gaps, NAMES[GAME.states], strict=True)]
     by_columns = RemoteSensorCalibrator().fit(pd.DataFrame(GAME.beliefs, columns=NAMES), labels)
     assert_allclose(by_columns.emissionprob_, numbered.emissionprob_)
-    by_sorting = RemoteSensorCalibrator().fit(GAME.beliefs, labels)
+    with pytest.warns(CalibrationWarning, match="sorted order.*state_names"):
+        by_sorting = RemoteSensorCalibrator().fit(GAME.beliefs, labels)
     assert by_sorting.states_.tolist() == ["high", "low", "mid"]
     assert_allclose(by_sorting.emissionprob_, numbered.emissionprob_[[2, 0, 1]], atol=1e-3)
 

@@ -87,8 +87,8 @@ def list_constraints(constraints: Any) -> list[Bounds | LinearConstraint]:
         constraint = item if isinstance(item, LinearConstraint) else _as_bounds(item)
         if constraint is None:
             raise ValueError(
-                f"constraints is {constraints!r}. Pass a scipy.optimize.Bounds, one (min, max) pair "
-                "per entry of an action, a LinearConstraint, or a list of them."
+                f"constraints is {constraints!r}. Pass a scipy.optimize.Bounds, one (min, max) "
+                "pair per entry of an action, a LinearConstraint, or a list of them."
             )
         listed.append(constraint)
     return listed

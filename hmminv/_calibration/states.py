@@ -1,5 +1,6 @@
 """From the caller's labels for our states to their numbers."""
 
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -19,7 +20,7 @@ FALSE_ALARM = 1e-6
 def name_states(
     y: Any, n_states: int, given: Any, columns: Any, name: str = "y"
 ) -> tuple[Array, bool]:
-    """Return the label of each state, and whether their order is merely the sorted one.
+    """Return the label of each state, and whether their order is merely assumed.
 
     ``given`` is the caller's list of labels, and ``columns`` the names in a table of beliefs.
     """
@@ -31,9 +32,9 @@ def name_states(
     labels = set() if y is None else {label for label in set(_as_list(y)) if not _is_missing(label)}
     if all(isinstance(label, Real) for label in labels):
         return np.arange(n_states), False
-    for order, is_chosen in ((columns, True), _categories(y)):
+    for order, is_declared in ((columns, True), _categories(y)):
         if order is not None and len(order) == n_states and labels <= set(order):
-            return np.array(list(order)), not is_chosen
+            return np.array(list(order)), not is_declared
     if len(labels) != n_states or len(set(map(type, labels))) > 1:
         raise ValueError(
             f"{name} holds {len(labels)} distinct labels, {sorted(map(repr, labels))[:10]}, for "
@@ -46,24 +47,26 @@ def name_states(
         raise ValueError(f"The labels in {name} have no order. Pass state_names=.") from error
 
 
-def sorted_order(names: Array) -> str:
-    """Return the warning for labels whose order nothing but their spelling gave."""
-    return (
-        f"The states were put in sorted order, {names.tolist()}, for want of names. If the filter "
-        "has them in another order, pass state_names= in that order."
-    )
+def warn_if_sorted(names: Array, category: type[Warning], stacklevel: int) -> None:
+    """Warn of an assumed order that nothing but the spelling of the labels gave."""
+    if (names[:-1] < names[1:]).all():
+        warnings.warn(
+            f"The states were put in sorted order, {names.tolist()}, for want of names. If the "
+            "filter has them in another order, pass state_names= in that order.",
+            category,
+            stacklevel=stacklevel + 1,
+        )
 
 
 def _categories(y: Any) -> tuple[list[Any] | None, bool]:
-    """Return the categories of a pandas or polars column, and whether someone chose their order."""
+    """Return the categories of a pandas or polars column, and whether they are declared ordered."""
     dtype = getattr(y, "dtype", None)
     # Only a polars Enum lists its own categories. Those of a Categorical are in no set order.
     if type(dtype).__name__ == "Enum":
         return list(y.dtype.categories), True
-    if not hasattr(dtype, "ordered"):
-        return None, False
-    categories = y.dtype.categories
-    return list(categories), bool(y.dtype.ordered) or not categories.is_monotonic_increasing
+    if hasattr(dtype, "ordered"):
+        return list(y.dtype.categories), bool(y.dtype.ordered)
+    return None, False
 
 
 def number_states(y: Any, names: Array, n_rows: int, name: str = "y") -> Array:

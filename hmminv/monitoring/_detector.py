@@ -123,7 +123,7 @@ class FilterChangeDetector(BaseEstimator):
 
     def _read(self, X: Any, time: Any, *, reset: bool = False) -> Log:
         if not reset:
-            check_is_fitted(self)
+            check_is_fitted(self, "segments_")
         joined = join_sequences(X)
         with joined.naming(self, reset) as estimator:
             validate_data(estimator, joined.table, reset=reset, ensure_all_finite=False)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._calibration.chain import Record, known_counts
 from .._calibration.em import lift_zeros, run_em
-from .._calibration.states import name_states, number_states, sorted_order
+from .._calibration.states import name_states, number_states, warn_if_sorted
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter, check_template
 from .._inversion.rows.log import Log
@@ -160,9 +160,9 @@ def _number_states(given: list[Any], logs: list[Log], names: Any, X: Any) -> lis
     """Return the number of each row's state, in each batch that has any."""
     first = next((states for states in given if states is not None), None)
     columns = join_sequences(X).names or column_names(X) or None
-    names, by_sorting = name_states(first, logs[0].n_states, names, columns, "states")
-    if by_sorting:
-        warnings.warn(sorted_order(names), InverseFilterWarning, stacklevel=3)
+    names, order_is_assumed = name_states(first, logs[0].n_states, names, columns, "states")
+    if order_is_assumed:
+        warn_if_sorted(names, InverseFilterWarning, stacklevel=3)
     return [
         None if states is None else number_states(states, names, len(log.rows), name)
         for states, log, name in zip(given, logs, ("states", "reference_states"), strict=False)
