@@ -45,6 +45,8 @@ class Reading(NamedTuple):
         assert self.agent is not None
         sample = spread(np.flatnonzero(~np.isnan(self.rows[:, 0])), SAMPLE_ROWS)
         errors = solve(optimality_conditions(self.agent, self.rows, sample)).errors
+        if not errors.any():
+            return self
         noise = self.agent.noise * error / np.quantile(errors[errors > 0], COVERED)
         agent = self.agent._replace(noise=max(float(noise), self.agent.noise))
         return read(agent, self.rows, self.restarts)

@@ -19,7 +19,7 @@ FINITE_ACTIONS = (
     "The agent seems to choose among finitely many actions, or to round them coarsely. They are "
     "then not the minimisers of its cost, and show neither its beliefs nor its symbols, so the "
     "believed model and the sensor may both be wrong. Log the actions before they are rounded, or "
-    "the beliefs."
+    "the beliefs. A filter that forgets its past at every step looks the same."
 )
 CLOSE_SYMBOLS = (
     "Some symbols move the belief so nearly alike that they may be one symbol and the errors of "

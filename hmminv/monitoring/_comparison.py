@@ -168,7 +168,7 @@ def compare_fits(old: InverseHMMFilter, new: InverseHMMFilter, log: Log) -> Comp
     wrong = failures(as_filter(old.model_), log, log.noise)[1]
     if new.report_.symbols_trusted:
         # What the log's own filter cannot explain either is a fault of the log.
-        wrong = np.setdiff1d(wrong, new.report_.unexplained_rows)
+        wrong = np.setdiff1d(wrong, new.report_.unexplained_rows, assume_unique=True)
     comparison = compare(old, new, refuted=bool(wrong.size))
     if wrong.size and new.report_.symbols_trusted and not comparison.changed:
         model = as_filter(old.model_)

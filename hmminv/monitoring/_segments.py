@@ -125,9 +125,16 @@ def _frozen(
     places, frozen = np.searchsorted(firsts, [start for start, _ in still], "right"), []
     for place in np.unique(places):
         fitted, spans = found[place].fitted, [still[k] for k in np.flatnonzero(places == place)]
-        noisy = log.with_noise(log.noise.at_least(fitted._decoder.noise))
-        frozen += freezes(as_filter(fitted.model_), noisy, spans)
+        first = max(min(found[place].start, spans[0][0] - 1), 1)
+        part = log.part(first, max(found[place].stop, spans[-1][1]))
+        part = part.with_noise(log.noise.at_least(fitted._decoder.noise))
+        local = freezes(as_filter(fitted.model_), part, _shifted(spans, 1 - first))
+        frozen += _shifted(local, first - 1)
     return frozen
+
+
+def _shifted(spans: list[Span], offset: int) -> list[Span]:
+    return [(start + offset, stop + offset) for start, stop in spans]
 
 
 def _explorer(template: InverseHMMFilter) -> InverseHMMFilter:

@@ -173,12 +173,15 @@ def boundaries(found: list[Stretch], log: Log, first: int, end: int) -> list[int
         not_old, not_new = (
             failing_rows(side.fitted, log, low, high) if side else everything for side in (old, new)
         )
-        only_new, only_old = np.setdiff1d(not_old, not_new), np.setdiff1d(not_new, not_old)
+        only_new, only_old = (
+            np.setdiff1d(not_old, not_new, assume_unique=True),
+            np.setdiff1d(not_new, not_old, assume_unique=True),
+        )
         # The cut that leaves the fewest rows on the wrong side, and of those the latest.
         wrong = np.arange(len(only_new)) + len(only_old) - np.searchsorted(only_old, only_new)
         cut = int(only_new[wrong.argmin()]) if only_new.size else high
         last_old = only_old[only_old < cut].max(initial=low - 1)
-        neither = np.intersect1d(not_old, not_new)
+        neither = np.intersect1d(not_old, not_new, assume_unique=True)
         run = first_run(neither[(neither > last_old) & (neither < cut)])
         if run and old:
             points.append(run[0])
