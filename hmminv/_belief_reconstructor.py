@@ -7,13 +7,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
-from sklearn.utils import check_array
+from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._calibration.action_noise import describe_agent
 from ._calibration.constraints import make_polyhedron
-from ._calibration.kkt import belief_ranges, check_feasible, reconstruct
+from ._calibration.kkt import Agent, belief_ranges, check_feasible, reconstruct
 from ._calibration.policy import best_actions, check_cost
+from ._calibration.scalars import as_columns
+from ._estimator import afresh
 from ._filtering import normalize
 from ._inversion.rows.checks import make_log
 from ._inversion.verdict.report import list_rows
@@ -34,7 +36,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     cost : hmminv.costs.BaseCost
         The agent's cost.
     constraints : Bounds, LinearConstraint or a list of them, default=None
-        The agent's feasible actions, in the terms of :mod:`scipy.optimize`.
+        The agent's feasible actions, in the terms of :mod:`scipy.optimize`. Bounds may also be one
+        ``(min, max)`` pair per entry of an action, with None for no limit.
     noise : float, default=None
         The standard deviation of the entries of an action. None infers it in ``fit``, as far
         as it shows. It sets what counts as on a constraint, outside one, or unexplained.
@@ -73,13 +76,19 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         Parameters
         ----------
         X : array-like of shape (n_rows, action_size)
-            One action per row. A row of NaN is a gap.
+            One action per row. A row of NaN is a gap. Where the cost fixes the size of an action
+            at 1, shape (n_rows,) will do.
         y : Ignored
 
         Returns
         -------
         self : BeliefReconstructor
         """
+        with afresh(self):
+            self._fit(X)
+        return self
+
+    def _fit(self, X: Any) -> None:
         cost = clone(check_cost(self.cost))
         if self.noise is not None:
             check_number(self.noise, "noise", Real, 0, np.finfo(float).max)
@@ -96,9 +105,11 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             )
         agent = describe_agent(cost, region, actions, self.noise)
         check_feasible(agent, actions)
-        self._agent, self._typical_action = agent, np.nanmean(actions, axis=0)
-        self.n_states_, self.noise_ = n_states, agent.noise
-        return self
+        self._adopt(agent)
+        self.n_states_, self._typical_action = n_states, np.nanmean(actions, axis=0)
+
+    def _adopt(self, agent: Agent) -> None:
+        self._agent, self.noise_ = agent, agent.noise
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the belief behind each action.
@@ -189,6 +200,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         return actions
 
     def _validate(self, X: Any, *, reset: bool) -> Array:
+        size = check_cost(self.cost).shape[1] if reset else self.n_features_in_
+        X = as_columns(X) if size == 1 else X
         actions = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
         missing = np.isnan(actions)
         partial = np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1))
@@ -205,3 +218,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_states_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

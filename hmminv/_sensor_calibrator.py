@@ -16,10 +16,13 @@ from ._believed_filter import fit_believed, seen_part
 from ._calibration.chain import Record
 from ._calibration.em import MAX_ROUNDS, TOLERANCE
 from ._calibration.forecast import Forecast, lenient_model, next_step, present_beliefs, row_scores
+from ._calibration.policy import check_cost
 from ._calibration.reading import Reading, check_enough, complete, read
 from ._calibration.report import judge
+from ._calibration.scalars import as_columns, is_vector
 from ._calibration.sensor import Settings, estimate_sensor
-from ._calibration.states import check_order, name_states, number_states
+from ._calibration.states import check_order, name_states, number_states, warn_if_sorted
+from ._estimator import afresh, check_nested
 from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._filtering import normalize
 from ._inverse_filter import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
@@ -42,7 +45,8 @@ class RemoteSensorCalibrator(BaseEstimator):
     cost : hmminv.costs.BaseCost, default=None
         The agent's cost. With None, ``X`` holds its beliefs.
     constraints : Bounds, LinearConstraint or a list of them, default=None
-        The agent's feasible actions.
+        The agent's feasible actions. Bounds may also be one ``(min, max)`` pair per entry of an
+        action, with None for no limit.
     inverse_filter : InverseHMMFilter, default=None
         Cloned and fitted to the beliefs. None is ``InverseHMMFilter(random_state=0)``. If its
         ``noise`` is None and the actions are noisy, it is told the error that this leaves.
@@ -52,7 +56,8 @@ class RemoteSensorCalibrator(BaseEstimator):
         The standard deviation of the entries of an action; see :class:`BeliefReconstructor`.
     state_names : array-like of shape (n_states,), default=None
         The labels in ``y``, in the agent's order. None reads numbers as the states from 0.
-        Other labels take the order of the beliefs' columns, of their categories, or sorted.
+        Other labels take the order of the beliefs' columns, or of their categories. Failing
+        that they are sorted, with a warning.
     confidence_level : float, default=0.95
         Of each interval.
     max_iter : int, default=2000
@@ -120,36 +125,46 @@ class RemoteSensorCalibrator(BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_rows, action_size), or a list or 3-D batch of them
-            One action per row, in time order. A row of NaN is a step that was not logged.
+            One action per row, in time order. A row of NaN is a step that was not logged. Scalar
+            actions may have the shape (n_rows,).
         y : array-like of shape (n_rows,), default=None
             Our state at each row; -1, None or NaN where it is unknown.
         time : array-like of shape (n_rows,), default=None
-            An integer per row; any step other than +1 is a break, and restarts the chain.
+            An integer per row; any step other than +1 is a break, and restarts the chain. Evenly
+            spaced datetimes will do.
 
         Returns
         -------
         self : RemoteSensorCalibrator
         """
+        with afresh(self):
+            order_is_assumed = self._fit(X, y, time)
+        self._warn(order_is_assumed)
+        return self
+
+    def _fit(self, X: Any, y: Any, time: Any) -> bool:
+        """Calibrate, and say whether the order of the states had to be assumed."""
         self._check_parameters()
-        # A refit that fails must not leave the old results beside new parts.
-        self.__dict__.pop("report_", None)
         reading, y = self._read(X, y, time, reset=True)
         n_rows, n_states = reading.trail.beliefs.shape
         columns = getattr(self, "feature_names_in_", None) if self.cost is None else None
-        self.states_, by_sorting = name_states(y, n_states, self.state_names, columns)
+        self.states_, order_is_assumed = name_states(y, n_states, self.state_names, columns)
         states = None if y is None else number_states(y, self.states_, n_rows)
         transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
 
         check_enough(reading)
         with errors_in_terms_of(X):
-            inverse = fit_believed(check_template(self.inverse_filter), reading)
+            template, stated = check_template(self.inverse_filter), self.noise is not None
+            inverse, reading, conduct, slack = fit_believed(template, reading, stated)
+        if self.reconstructor_ and reading.agent:
+            self.reconstructor_._adopt(reading.agent)
         self.inverse_filter_ = inverse
-        self._believed = seen_part(inverse)
+        self._believed, self._gap_noise = seen_part(inverse), slack * inverse.noise_
         record = self._record(reading, inverse.labels_, states)
         found, restarts = inverse.report_, reading.restarts.copy()
         restarts[np.concatenate([found.break_rows, found.dropped_rows, found.repeated_rows])] = True
         record = record._replace(restarts=restarts)
-        if by_sorting and transmat is not None:
+        if order_is_assumed and transmat is not None:
             check_order(record, transmat, self.states_)
         settings = Settings(transmat, self.confidence_level, self.max_iter, self.tol)
         sensor = estimate_sensor(record, inverse.model_, settings)
@@ -160,10 +175,9 @@ class RemoteSensorCalibrator(BaseEstimator):
         self.converged_, self.n_iter_ = sensor.converged, max(sensor.n_rounds, 1)
         self.status_ = inverse.status_
         found = report_in_file_order(X, found)
-        report = judge(sensor, record, reading, found, inverse.labels_, self.states_)
+        report = judge(sensor, record, reading, found, inverse.labels_, self.states_, conduct)
         self.report_ = report_in_file_order(X, report)
-        self._warn()
-        return self
+        return order_is_assumed
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
         """Return the symbol that the agent's sensor reported at each row.
@@ -242,12 +256,13 @@ class RemoteSensorCalibrator(BaseEstimator):
         """
         if next_state is not None and transmat is not None:
             raise ValueError("Pass next_state or transmat, not both.")
-        # A list of sequences may be ragged, so its first item stands for it.
-        if np.ndim(X[:1] if isinstance(X, list | tuple) else X) == 1:
-            X, y = np.atleast_2d(X), None if y is None else np.atleast_1d(y)
+        check_is_fitted(self)
+        X = self._with_columns(np.atleast_1d(X) if np.isscalar(X) else X)
+        X = np.atleast_2d(X) if is_vector(X) else X
+        y = np.atleast_1d(y) if np.isscalar(y) else y
         reading, record = self._decode(X, y, time)
         real = lenient_model(self.transmat_, self.emissionprob_, self._counts.sum(axis=1))
-        trail = reading.with_noise(self.inverse_filter_.noise_)
+        trail = reading.with_noise(self._gap_noise)
         beliefs, joint = present_beliefs(self._believed, real, trail, record)
         moves = self.transmat_ if transmat is None else check_transmat(transmat, real.n_states)
         if next_state is not None:
@@ -260,6 +275,7 @@ class RemoteSensorCalibrator(BaseEstimator):
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
+        check_nested(self, params, "cost", "a cost from hmminv.costs")
         return super().set_params(**nest_default_filter(params, self.inverse_filter))
 
     def _check_parameters(self) -> None:
@@ -275,7 +291,7 @@ class RemoteSensorCalibrator(BaseEstimator):
 
     def _read(self, X: Any, y: Any, time: Any, *, reset: bool = False) -> tuple[Reading, Any]:
         """Validate the input of any method, and take step 1."""
-        joined = join_sequences(X, y=y, time=time)
+        joined = join_sequences(self._with_columns(X, reset), y=y, time=time)
         per_row = joined.per_row
         options = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
         with joined.naming(self, reset) as estimator:
@@ -293,6 +309,13 @@ class RemoteSensorCalibrator(BaseEstimator):
         actions = self.reconstructor_._read(rows)
         return read(self.reconstructor_._agent, actions, restarts), per_row["y"]
 
+    def _with_columns(self, X: Any, reset: bool = False) -> Any:
+        if self.cost is None:
+            return X
+        size = check_cost(self.cost).shape[1] if reset else self.n_features_in_
+        # Where nothing fixes the size, a list of vectors is a table, and only a vector is scalars.
+        return as_columns(X) if size == 1 or (size is None and is_vector(X)) else X
+
     def _decode(self, X: Any, y: Any, time: Any) -> tuple[Reading, Record]:
         check_is_fitted(self)
         reading, y = self._read(X, y, time)
@@ -301,7 +324,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         return reading, self._record(reading, labels, states)
 
     def _record(self, reading: Reading, labels: Array, states: Array | None) -> Record:
-        record = complete(self._believed, reading.with_noise(self.inverse_filter_.noise_), labels)
+        record = complete(self._believed, reading.with_noise(self._gap_noise), labels)
         if states is not None and states.max() < 0:
             states = None
         return record._replace(states=states, restarts=reading.restarts)
@@ -309,7 +332,9 @@ class RemoteSensorCalibrator(BaseEstimator):
     def _labels(self, record: Record) -> Array:
         return np.where(record.symbols < self.inverse_filter_.n_symbols_, record.symbols, -1)
 
-    def _warn(self) -> None:
+    def _warn(self, order_is_assumed: bool) -> None:
+        if order_is_assumed:
+            warn_if_sorted(self.states_, CalibrationWarning, stacklevel=3)
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=3)
         if self.report_.problems:
@@ -323,5 +348,5 @@ class RemoteSensorCalibrator(BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags

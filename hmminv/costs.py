@@ -46,7 +46,7 @@ class BaseCost(BaseEstimator, ABC):
         if size not in (None, rows.shape[1]):
             raise ValueError(
                 f"The actions have {rows.shape[1]} columns, but the cost is for actions of "
-                f"size {size}. Pass one action per row."
+                f"size {size}. Pass one action per row, and give the cost one row per state."
             )
         with np.errstate(all="ignore"):
             return self._gradients(rows)
@@ -62,7 +62,7 @@ class QuadraticCost(BaseCost):
     Parameters
     ----------
     targets : array-like of shape (n_states, action_size)
-        The best action t_i in each state.
+        The best action t_i in each state. Scalar actions may have the shape (n_states,).
     weights : array-like, default=None
         The W_i: a number per state, shape (n_states,); a diagonal per state, shape
         (n_states, action_size); or a positive semidefinite matrix per state, shape
@@ -176,6 +176,8 @@ class GradientCost(BaseCost):
 
 def _check_rows(values: ArrayLike, name: str) -> Array:
     array = np.asarray(values, dtype=float)
+    if array.ndim == 1:
+        array = array[:, None]
     if array.ndim != 2 or len(array) < 2 or not array.size:
         raise ValueError(
             f"{name} has shape {array.shape}. Pass a 2-D array with one row per state, of which "

@@ -7,6 +7,7 @@ from hmminv import (
     InverseHMMFilter,
     InverseRegimeFilter,
     RemoteSensorCalibrator,
+    _belief_reconstructor,
     _inverse_filter,
     _log_input,
     _sensor_calibrator,
@@ -31,7 +32,8 @@ class ProjectedReconstructor(BeliefReconstructor):
     """Its actions lie on the diagonal of the unit cube, where two states' targets put them."""
 
     def _validate(self, *args, **kwargs):
-        rows = super()._validate(*args, **kwargs)
+        with projecting(_belief_reconstructor):
+            rows = super()._validate(*args, **kwargs)
         return np.ones_like(rows) * (0.5 + np.arctan(rows[:, :1]) / np.pi)
 
 

@@ -1,7 +1,7 @@
 """The verdict on a calibration, and its wording."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,28 @@ from .sensor import Sensor
 MIN_VISITS = 0.5
 # An interval this wide says nothing.
 OPEN_WIDTH = 0.95
+FINITE_ACTIONS = (
+    "The agent seems to choose among finitely many actions, or to round them coarsely. They are "
+    "then not the minimisers of its cost, and show neither its beliefs nor its symbols, so the "
+    "believed model and the sensor may both be wrong. Log the actions before they are rounded, or "
+    "the beliefs. A filter that forgets its past at every step looks the same."
+)
+CLOSE_SYMBOLS = (
+    "Some symbols move the belief so nearly alike that they may be one symbol and the errors of "
+    "the agent's optimiser. If you know their number, set inverse_filter__n_symbols."
+)
+
+
+class Conduct(NamedTuple):
+    """Signs that the agent's actions are not quite the minimisers of its cost.
+
+    It ``stops_early`` if its errors were taken for an optimiser's, and ``has_close_symbols`` if
+    those could also pass for symbols. It ``is_finite`` if it seems to choose among a few actions.
+    """
+
+    stops_early: bool = False
+    has_close_symbols: bool = False
+    is_finite: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +96,9 @@ class CalibrationReport:
             f"Believed model: {self.status}: {self.filter_report.reason}",
             f"Real sensor, {way}: {'trusted' if self.sensor_trusted else 'not trusted'}.",
         ]
-        if not self.filter_report.symbols_trusted:
+        if FINITE_ACTIONS in self.problems:
+            lines[0] = "Believed model: not trusted."
+        elif not self.filter_report.symbols_trusted:
             lines.append(f"The symbols are not trusted. Remedy: {self.filter_report.remedy}")
         elif not self.filter_report.trusted:
             lines.append("The symbols are trusted, and calibration needs nothing else.")
@@ -88,6 +112,7 @@ def judge(
     filter_report: Report,
     labels: Array,
     names: Array,
+    conduct: Conduct,
 ) -> CalibrationReport:
     """Weigh a calibration. ``labels`` are the inverse filter's own, before bridging."""
     n_symbols = sensor.counts.shape[1]
@@ -98,7 +123,15 @@ def judge(
     )
     visits = sensor.counts.sum(axis=1)
     visited = visits >= MIN_VISITS
-    problems, notes = [], []
+    problems, notes = [FINITE_ACTIONS] * conduct.is_finite, []
+    if conduct.has_close_symbols:
+        problems.append(CLOSE_SYMBOLS)
+    if conduct.stops_early:
+        notes.append(
+            "The actions were taken to be an optimiser's that stops early, with an error of "
+            f"{reading.noise:.1g} in the beliefs. Symbols whose beliefs differ by less than a few "
+            "times that count as one."
+        )
     if not visited.all():
         problems.append(
             f"States never visited, or never with a known symbol: {names[~visited].tolist()}. "
@@ -128,7 +161,12 @@ def judge(
         own = _shares((lost & reading.updates) | ambiguous, record, reading, visits)
         widths = np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1)
         (problems if (own > widths / 2).any() else notes).append(doubt)
-    if found_no_filter(filter_report) and reading.trail.conditions and reading.noise is None:
+    if (
+        found_no_filter(filter_report)
+        and reading.agent
+        and reading.noise is None
+        and not conduct.is_finite
+    ):
         notes.append(
             "The actions were taken as exact. If they are noisy, state noise= on the calibrator; "
             "otherwise check the cost and the constraints."

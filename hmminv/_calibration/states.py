@@ -1,5 +1,6 @@
 """From the caller's labels for our states to their numbers."""
 
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -16,8 +17,10 @@ from .chain import Record, known_counts
 FALSE_ALARM = 1e-6
 
 
-def name_states(y: Any, n_states: int, given: Any, columns: Any) -> tuple[Array, bool]:
-    """Return the label of each state, and whether their order is merely the sorted one.
+def name_states(
+    y: Any, n_states: int, given: Any, columns: Any, name: str = "y"
+) -> tuple[Array, bool]:
+    """Return the label of each state, and whether their order is merely assumed.
 
     ``given`` is the caller's list of labels, and ``columns`` the names in a table of beliefs.
     """
@@ -29,23 +32,41 @@ def name_states(y: Any, n_states: int, given: Any, columns: Any) -> tuple[Array,
     labels = set() if y is None else {label for label in set(_as_list(y)) if not _is_missing(label)}
     if all(isinstance(label, Real) for label in labels):
         return np.arange(n_states), False
-    dtype = getattr(y, "dtype", None)
-    categories = getattr(dtype, "categories", None)
-    for order in (columns, categories):
+    for order, is_declared in ((columns, True), _categories(y)):
         if order is not None and len(order) == n_states and labels <= set(order):
-            return np.array(list(order)), order is categories and not getattr(
-                dtype, "ordered", False
-            )
+            return np.array(list(order)), not is_declared
     if len(labels) != n_states or len(set(map(type, labels))) > 1:
         raise ValueError(
-            f"y holds {len(labels)} distinct labels, {sorted(map(repr, labels))[:10]}, for "
+            f"{name} holds {len(labels)} distinct labels, {sorted(map(repr, labels))[:10]}, for "
             f"{n_states} states, so it is unclear which is which. Pass state_names= in the "
             "agent's order, and -1 or None where the state is unknown."
         )
     try:
         return np.array(sorted(labels)), True
     except TypeError as error:
-        raise ValueError("The labels in y have no order. Pass state_names=.") from error
+        raise ValueError(f"The labels in {name} have no order. Pass state_names=.") from error
+
+
+def warn_if_sorted(names: Array, category: type[Warning], stacklevel: int) -> None:
+    """Warn of an assumed order that nothing but the spelling of the labels gave."""
+    if (names[:-1] < names[1:]).all():
+        warnings.warn(
+            f"The states were put in sorted order, {names.tolist()}, for want of names. If the "
+            "filter has them in another order, pass state_names= in that order.",
+            category,
+            stacklevel=stacklevel + 1,
+        )
+
+
+def _categories(y: Any) -> tuple[list[Any] | None, bool]:
+    """Return the categories of a pandas or polars column, and whether they are declared ordered."""
+    dtype = getattr(y, "dtype", None)
+    # Only a polars Enum lists its own categories. Those of a Categorical are in no set order.
+    if type(dtype).__name__ == "Enum":
+        return list(y.dtype.categories), True
+    if hasattr(dtype, "ordered"):
+        return list(y.dtype.categories), bool(y.dtype.ordered)
+    return None, False
 
 
 def number_states(y: Any, names: Array, n_rows: int, name: str = "y") -> Array:
