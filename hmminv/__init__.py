@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._hmm import HMM
     from ._inverse_filter import InverseHMMFilter
     from ._inversion.verdict.report import Report
+    from ._pomdp_filter import InversePOMDPFilter
     from ._regime_filter import InverseRegimeFilter
     from ._sensor_calibrator import RemoteSensorCalibrator
 
@@ -22,6 +23,7 @@ __all__ = [
     "CalibrationReport",
     "Forecast",
     "InverseHMMFilter",
+    "InversePOMDPFilter",
     "InverseRegimeFilter",
     "RemoteSensorCalibrator",
     "Report",
@@ -34,6 +36,7 @@ _HOMES = {
     "CalibrationReport": "._calibration.report",
     "Forecast": "._calibration.forecast",
     "InverseHMMFilter": "._inverse_filter",
+    "InversePOMDPFilter": "._pomdp_filter",
     "InverseRegimeFilter": "._regime_filter",
     "RemoteSensorCalibrator": "._sensor_calibrator",
     "Report": "._inversion.verdict.report",

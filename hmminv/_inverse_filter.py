@@ -2,30 +2,30 @@
 
 import warnings
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ._estimator import afresh, check_nested
 from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._hmm import HMM
 from ._inverse_settings import SOLVERS, make_task, usable_kinds
 from ._inversion.auto import invert_any
-from ._inversion.kinds import KINDS
+from ._inversion.kinds import KINDS, Kind
 from ._inversion.model import Filter
-from ._inversion.pipeline import invert
-from ._inversion.rows.checks import check_dips, make_log
+from ._inversion.pipeline import Inversion, invert
+from ._inversion.rows.checks import check_dips
 from ._inversion.rows.log import MAX_SYMBOLS, Log, spread
-from ._inversion.rows.noise import MAX_NOISE, Noise
 from ._inversion.scoring import log_likelihoods, residuals
 from ._inversion.statistics import median
 from ._inversion.verdict.report import NO_FIT, found_no_filter
-from ._joining import join_sequences, time_from_lengths
+from ._joining import time_from_lengths
+from ._log_input import read_log
 from ._progress import stages
 from ._symbol_order import in_canonical_order
 from ._threads import numerics
@@ -180,12 +180,17 @@ class InverseHMMFilter(BaseEstimator):
         log = self._read(X, time, symbols, reset=True)
         if like_rounding:
             log = replace(log, written=log.noise)
-        kinds = usable_kinds(self, log)
+        return self._store(self._invert(log, usable_kinds(self, log)), log, X)
+
+    def _invert(self, log: Log, kinds: list[Kind]) -> Inversion:
         with stages(self.verbose) as progress, numerics():
             task = make_task(self, kinds[0], log, progress)
             result = invert_any(log, task, kinds) if self.kind == "auto" else invert(log, task)
         if self.symbol_order == "canonical":
             result = in_canonical_order(result, log.known)
+        return result
+
+    def _store(self, result: Inversion, log: Log, X: Any) -> Self:
         if not found_no_filter(result.report):
             with errors_in_terms_of(X):
                 check_dips(log.with_noise(result.decoder.noise))
@@ -286,12 +291,10 @@ class InverseHMMFilter(BaseEstimator):
         score : float
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
-        rows, kind = self._decoder.rows(log), self._decoder.kind
+        rows = self._decoder.rows(log)
         sample_weight = in_time_order(X, sample_weight, "sample_weight")
         weights = check_weights(sample_weight, rows, len(log.rows))
-        with numerics():
-            scores = log_likelihoods(kind, self._filter(), log, rows, self._typical_residual)
-        return float(np.average(scores, weights=weights))
+        return float(np.average(self._log_likelihoods(log, rows), weights=weights))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``solver__<name>`` works on a solver that is given by its name too."""
@@ -306,8 +309,6 @@ class InverseHMMFilter(BaseEstimator):
     def _check_parameters(self) -> None:
         if self.n_symbols is not None:
             check_number(self.n_symbols, "n_symbols", Integral, 1, MAX_SYMBOLS)
-        if self.noise is not None:
-            check_number(self.noise, "noise", Real, 0, 2 * MAX_NOISE)
         if not (isinstance(self.kind, str) and self.kind in (*KINDS, "auto")):
             raise ValueError(f"kind is {self.kind!r}. Choose one of {(*KINDS, 'auto')}.")
         if not (isinstance(self.symbol_order, str) and self.symbol_order in SYMBOL_ORDERS):
@@ -331,22 +332,16 @@ class InverseHMMFilter(BaseEstimator):
         """Validate the input of any method."""
         if not reset:
             check_is_fitted(self, "model_")
-        joined = join_sequences(X, time=time, symbols=symbols)
-        per_row = joined.per_row
-        # Converting an array that needs none would take a twentieth of a short fit.
-        ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
-        options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
-        with joined.naming(self, reset) as estimator:
-            rows = validate_data(
-                estimator, joined.table, reset=reset, skip_check_array=ready, **options
-            )
-        noise = None if self.noise is None else Noise(self.noise).at_least(Noise())
-        with errors_in_terms_of(X):
-            log = make_log(rows, per_row["time"], joined.starts, noise)
+        log, per_row = read_log(self, X, self.noise, reset=reset, time=time, symbols=symbols)
         if symbols is None:
             return log
-        known = check_symbols(per_row["symbols"], self.n_symbols or MAX_SYMBOLS, len(rows))
+        known = check_symbols(per_row["symbols"], self.n_symbols or MAX_SYMBOLS, len(log.rows))
         return replace(log, known=known)
+
+    def _log_likelihoods(self, log: Log, rows: Array) -> Array:
+        kind, typical = self._decoder.kind, self._typical_residual
+        with numerics():
+            return log_likelihoods(kind, self._filter(), log, rows, typical)
 
     def _residuals(self, log: Log, rows: Array) -> Array:
         with numerics():
@@ -372,8 +367,8 @@ def check_template(inverse_filter: object) -> InverseHMMFilter:
         raise ValueError(f"inverse_filter is {inverse_filter!r}. Pass an InverseHMMFilter or None.")
     if inverse_filter.kind != "filtered":
         raise ValueError(
-            f"inverse_filter has kind={inverse_filter.kind!r}, but the monitors and the calibrator "
-            'follow a running filter, whose beliefs are filtered. Pass kind="filtered".'
+            f"inverse_filter has kind={inverse_filter.kind!r}, but this estimator "
+            'follows a running filter, whose beliefs are filtered. Pass kind="filtered".'
         )
     return inverse_filter
 

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ._estimator import afresh
 from ._file_order import in_file_order, report_in_file_order
 from ._inverse_filter import WARNINGS
 from ._inversion.kinds import KINDS
@@ -124,11 +125,15 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         -------
         self : InverseRegimeFilter
         """
-        # A refit that fails must not leave the old verdict beside the new names.
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
+        with afresh(self):
+            self._fit(X, time_from_lengths(X, time, lengths, y))
+        if self.status_ in WARNINGS:
+            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
+        return self
+
+    def _fit(self, X: Any, time: Any) -> None:
         self._check_parameters()
-        log = self._read(X, time_from_lengths(X, time, lengths, y), reset=True)
+        log = self._read(X, time, reset=True)
         _check_size(log)
         kind = KINDS[self.kind]
         with stages(self.verbose) as progress, numerics():
@@ -140,9 +145,6 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         self.stationary_distribution_ = stationary(transmat)
         self.kind_, self.noise_ = kind.name, float(log.noise.level)
         self.status_, self.report_ = report.status, report_in_file_order(X, report)
-        if self.status_ in WARNINGS:
-            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
-        return self
 
     def transform(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
@@ -222,7 +224,7 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     def _read(self, X: Any, time: Any, *, reset: bool = False) -> Log:
         if not reset:
             check_is_fitted(self)
-        return read_log(self, X, time, reset=reset)
+        return read_log(self, X, self.noise, reset=reset, time=time)[0]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "transmat_")

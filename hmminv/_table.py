@@ -31,6 +31,8 @@ class BeliefTable:
         The rows' numbers in time order, one sequence after the other; None if they are in it.
     doubt : str
         If the states are a guess, because no columns sum to 1: a message with the candidates.
+    actions : ndarray of shape (n_rows,), or None
+        The labels in the column of actions, if one was named; None for an empty cell.
     """
 
     values: Array
@@ -40,15 +42,18 @@ class BeliefTable:
     notes: tuple[str, ...]
     order: Array | None = field(default=None, repr=False)
     doubt: str = field(default="", repr=False)
+    actions: Array | None = field(default=None, repr=False)
 
     def in_time_order(self) -> "BeliefTable":
         """Return the table with its rows sorted by ``order``."""
         if self.order is None:
             return self
-        time, lines = (
-            None if rows is None else rows[self.order] for rows in (self.time, self.lines)
+        time, lines, actions = (
+            None if rows is None else rows[self.order]
+            for rows in (self.time, self.lines, self.actions)
         )
-        return replace(self, values=self.values[self.order], time=time, lines=lines, order=None)
+        values = self.values[self.order]
+        return replace(self, values=values, time=time, lines=lines, order=None, actions=actions)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -8,7 +8,6 @@ from hmminv import (
     InverseRegimeFilter,
     RemoteSensorCalibrator,
     _belief_reconstructor,
-    _inverse_filter,
     _log_input,
     _sensor_calibrator,
 )
@@ -18,7 +17,7 @@ from tests.common_checks import ROWS_ARE_A_SEQUENCE, common_checks, projecting, 
 
 class ProjectedFilter(InverseHMMFilter):
     def _read(self, *args, **kwargs):
-        with projecting(_inverse_filter):
+        with projecting(_log_input):
             return super()._read(*args, **kwargs)
 
 

@@ -124,6 +124,12 @@ def _parser() -> argparse.ArgumentParser:
         help="the column of ids that tells the sequences apart, or none (default: find out)",
     )
     fit.add_argument(
+        "--actions",
+        metavar="COLUMN",
+        help="the column with the action that was taken before each row; each action then gets a "
+        "P and a B of its own",
+    )
+    fit.add_argument(
         "--scale",
         choices=("probability", "percent", "log", "log2", "log10"),
         help="how the probabilities are written (default: find out)",

@@ -10,6 +10,7 @@ from .._file_order import in_time_order
 from .._regime_filter import InverseRegimeFilter
 from .display import P_TITLE, format_matrix, format_table, marked, numbered, tell
 from .sequences import Sequences
+from .wording import format_verdict
 
 # A word that begins so names the kind. "predict" alone does not: hmmlearn's method is a smoother.
 KIND_WORDS = {"filtered": "filt", "predicted": "predicted", "smoothed": "smooth"}
@@ -44,6 +45,11 @@ def estimator(arguments: Namespace, log: Sequences) -> InverseRegimeFilter:
         tell(f"Took the beliefs for {kind}, as the columns' names say. --kind overrides that.")
     start = arguments.start or "free"
     return InverseRegimeFilter(kind, start=start, noise=arguments.noise, verbose="auto")
+
+
+def verdict(inverse: InverseRegimeFilter, log: Sequences, arguments: Namespace) -> str:
+    """Return the report, and where the rows that it numbers are in the files."""
+    return "\n".join([format_verdict(inverse.report_), *log.locate(inverse.report_)])
 
 
 def results(inverse: InverseRegimeFilter, log: Sequences) -> list[str]:

@@ -6,10 +6,13 @@ from typing import Any
 
 from .._inverse_filter import InverseHMMFilter
 from .._inversion.rows.log import MAX_SYMBOLS
-from .._inversion.verdict.report import found_no_filter
+from .._inversion.verdict.report import NO_FIT, found_no_filter
+from .._typing import Array
 from .._validation import check_number
+from .any_sensor import kind_in_names
 from .display import B_TITLE, P_TITLE, format_matrix, marked, numbered
 from .sequences import Sequences
+from .wording import advise_on_no_filter, format_verdict, suggest_any_sensor
 
 # Labels that are printed; the JSON has all of them.
 SYMBOLS_SHOWN = 30
@@ -29,25 +32,45 @@ def estimator(arguments: Namespace, log: Sequences) -> InverseHMMFilter:
     return InverseHMMFilter(arguments.symbols, random_state=0, verbose="auto", **options)
 
 
+def verdict(inverse: InverseHMMFilter, log: Sequences, arguments: Namespace) -> str:
+    """Return the report, and what to try next or where the rows that it numbers are."""
+    advice = advise_on_no_filter(arguments.kind, arguments.noise, log.n_sequences > 1)
+    text = format_verdict(inverse.report_, advice)
+    if inverse.report_.cause in NO_FIT:
+        return f"{text}\n{suggest_any_sensor(arguments, kind_in_names(log))}"
+    return "\n".join([text, *log.locate(inverse.report_)])
+
+
 def results(inverse: InverseHMMFilter, log: Sequences) -> list[str]:
     """Return a summary and what the fit recovered, each part marked if it is not trusted."""
-    report, size = inverse.report_, log.size(inverse.report_.n_updates)
-    if found_no_filter(report):
+    size = log.size(inverse.report_.n_updates)
+    if found_no_filter(inverse.report_):
         return [f"{size}\nP and B are not shown, as they do not explain the log (--json has them)."]
-    symbols = numbered("symbol", inverse.n_symbols_)
-    states = log.state_names or numbered("state", log.beliefs.shape[1])
-    labels = " ".join("?" if label < 0 else str(label) for label in inverse.labels_[:SYMBOLS_SHOWN])
-    more = " ... (--json has all)" * (len(inverse.labels_) > SYMBOLS_SHOWN)
-    chain, sensor = inverse.transmat_.tolist(), inverse.emissionprob_.tolist()
-    return [
+    summary = (
         f"{size}, {inverse.n_symbols_} symbol(s)"
         f"{' (inferred; --symbols states the number)' * (inverse.n_symbols is None)}\n"
-        f"Kind: {inverse.kind_} beliefs"
-        f"{' (inferred; --kind states it)' * (inverse.kind == 'auto')}",
+        f"Kind: {inverse.kind_} beliefs{' (inferred; --kind states it)' * (inverse.kind == 'auto')}"
+    )
+    labels = format_labels(inverse.labels_, inverse.report_.symbols_trusted)
+    return [summary, *format_model(inverse, log), labels]
+
+
+def format_model(inverse: InverseHMMFilter, log: Sequences) -> list[str]:
+    """Lay out P and B."""
+    report, symbols = inverse.report_, numbered("symbol", inverse.n_symbols_)
+    states = log.state_names or numbered("state", log.beliefs.shape[1])
+    chain, sensor = inverse.transmat_.tolist(), inverse.emissionprob_.tolist()
+    return [
         format_matrix(marked(P_TITLE, report.transmat_trusted), chain, states, states),
         format_matrix(marked(B_TITLE, report.emissionprob_trusted), sensor, states, symbols),
-        f"{marked('Symbols', report.symbols_trusted)}: {labels}{more}",
     ]
+
+
+def format_labels(labels: Array, trusted: bool) -> str:
+    """List the first symbols."""
+    shown = " ".join("?" if label < 0 else str(label) for label in labels[:SYMBOLS_SHOWN])
+    more = " ... (--json has all)" * (len(labels) > SYMBOLS_SHOWN)
+    return f"{marked('Symbols', trusted)}: {shown}{more}"
 
 
 def draw(inverse: InverseHMMFilter, log: Sequences, figure: Any) -> None:

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._inversion.verdict.report import MAX_LISTED, Report
 from .._joining import join_sequences
+from .._printable import printable
 from .._table import BeliefTable
 from .._validation import LogError
 from ..io._beliefs import read_table
@@ -54,6 +56,11 @@ class Sequences:
         else:
             where = f"line {table.lines[row - start]}"
         return f"{self.names[index]}, {where}"
+
+    def locate(self, report: Report) -> list[str]:
+        """Say where the first rows are that a report lists."""
+        rows = np.union1d(report.unexplained_rows, report.ambiguous_rows)[:MAX_LISTED]
+        return [f"  row {row} is {printable(self.place(row.item()))}" for row in rows]
 
     def explain(self, error: LogError) -> str:
         """Word an estimator's objection to the rows, with the file and the line."""

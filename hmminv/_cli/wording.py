@@ -71,6 +71,7 @@ def advise_on_no_filter(kind: str, noise: float | None, has_sequences: bool) -> 
         "If the kind of log is in doubt, try --kind auto.": kind != "auto",
         "If the file holds several sequences, name their ids with --sequence.": not has_sequences,
         "If the rows are out of order, name their time with --step.": True,
+        "If the filter depends on actions, name their column with --actions.": True,
         "If the log is merely noisy, give --noise.": noise is None,
     }
     return " ".join(sentence for sentence, applies in advice.items() if applies)

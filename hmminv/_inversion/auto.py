@@ -16,7 +16,7 @@ from .search.collapse import can_explain
 from .statistics import MAX_DEVIATIONS
 from .task import Task
 from .verdict.causes import no_filter_facts, wording
-from .verdict.report import Report
+from .verdict.report import Report, distrusted
 
 # These verdicts do not claim that a filter was found.
 UNPROVEN = ("too_few_updates", "too_few_per_symbol", "certain_transition", "inconclusive")
@@ -130,6 +130,5 @@ def _agree(first: Inversion, second: Inversion) -> bool:
 
 
 def _distrusted(report: Report, cause: str, facts: dict[str, Any]) -> Report:
-    words = zip(("status", "cause", "reason", "remedy"), wording(cause, facts), strict=True)
-    flags = dict.fromkeys(("transmat_trusted", "emissionprob_trusted", "symbols_trusted"), False)
-    return replace(report, **dict(words), **flags, notes=())  # type: ignore[arg-type]
+    status, cause, reason, remedy = wording(cause, facts)
+    return replace(distrusted(report), status=status, cause=cause, reason=reason, remedy=remedy)

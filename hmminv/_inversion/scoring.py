@@ -35,6 +35,11 @@ def residuals(kind: Kind, model: Filter, log: Log, rows: Array) -> Array:
     return np.sqrt(np.concatenate([np.empty(0), *parts]))
 
 
+def outlier_log_likelihood(n_states: int) -> float:
+    """Return the log-density of a step that nothing explains."""
+    return float(np.log(OUTLIER_PROBABILITY) + gammaln(n_states))
+
+
 def log_likelihoods(kind: Kind, model: Filter, log: Log, rows: Array, typical: float) -> Array:
     """Return the log-density of each step jointly with its likeliest symbol.
 
@@ -43,7 +48,7 @@ def log_likelihoods(kind: Kind, model: Filter, log: Log, rows: Array, typical: f
     """
     dimensions = log.n_states - 1
     variance = max(typical**2 / dimensions, log.noise.level**2, NOISE_FLOOR**2)
-    outlier = np.log(OUTLIER_PROBABILITY) + gammaln(log.n_states)
+    outlier = outlier_log_likelihood(log.n_states)
     parts = [np.empty(0)]
     for probabilities, squares in _candidates(kind, model, log, rows):
         with np.errstate(divide="ignore"):

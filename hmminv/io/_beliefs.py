@@ -1,6 +1,7 @@
 """From a file to beliefs: load its grid, find the layout, then the states and the sequences."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def read_beliefs(
     step: str | int | None = None,
     sequence: Columns | None = None,
     scale: str | None = None,
+    actions: str | int | None = None,
 ) -> BeliefTable:
     """Read a log of beliefs from a text table, JSON, or a NumPy, MATLAB, Excel or Parquet file.
 
@@ -50,6 +52,8 @@ def read_beliefs(
         The columns of ids that tell the sequences apart. None finds them, and "none" uses none.
     scale : {"probability", "percent", "log", "log2", "log10"}, default=None
         How the probabilities are written. None takes the scale on which they sum to 1.
+    actions : str or int, default=None
+        The column of actions, which become the table's ``actions``.
 
     Returns
     -------
@@ -74,7 +78,7 @@ def read_beliefs(
     array([[0.125, 0.875],
            [0.4  , 0.6  ]])
     """
-    table = read_table(file, Options(columns, encoding, step, sequence, scale))
+    table = read_table(file, Options(columns, encoding, step, sequence, scale, actions))
     for note in table.notes:
         if not note.startswith(READ_AS):
             warnings.warn(f"{name_of(file)}: {note}", InverseFilterWarning, stacklevel=2)
@@ -121,7 +125,10 @@ def _choose(grid: Grid) -> BeliefTable:
             f"as well without it. If it is none, choose the states with {grid.spell('columns')}."
         )
     order, time, used = arrange(grid, columns)
-    if unused := [k for k in sorted(set(every) - {*columns, *used}) if _holds_anything(grid, k)]:
+    acted = grid.action_column()
+    if unused := [
+        k for k in sorted(set(every) - {*columns, *used, *acted}) if _holds_anything(grid, k)
+    ]:
         notes.append(
             f"Left out column{'s' * (len(unused) > 1)} {grid.labels(*unused)}. If one holds ids or "
             f"the time, name it with {grid.spell('sequence')} or {grid.spell('step')}."
@@ -132,7 +139,17 @@ def _choose(grid: Grid) -> BeliefTable:
         # Sequences of one length get back the three axes that they came with.
         values = values.reshape(grid.parts[-1] + 1, -1, values.shape[1])
         time = time.reshape(values.shape[:2]) if used and time is not None else None
-    return BeliefTable(values, tuple(names), time, grid.lines, tuple(notes), order, states.doubt)
+    table = BeliefTable(values, tuple(names), time, grid.lines, tuple(notes), order, states.doubt)
+    return replace(table, actions=_labels(grid, *acted)) if acted else table
+
+
+def _labels(grid: Grid, column: int) -> Array:
+    """Return a column as whole numbers or else as text, with None for an empty cell."""
+    numbers = grid.values[:, column]
+    if column in (*grid.text, *grid.faults) or (numbers % 1 > 0).any():
+        cells = grid.cells(column, np.arange(len(numbers)))
+        return np.array([cell or None for cell in cells], dtype=object)
+    return np.array([int(k) if np.isfinite(k) else None for k in numbers], dtype=object)
 
 
 def _holds_anything(grid: Grid, column: int) -> bool:

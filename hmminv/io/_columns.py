@@ -104,6 +104,7 @@ def _filled(grid: Grid, sample: Array) -> Array:
     named = [bool(name and (STEP_NAME(name) or ID_NAME(name))) for name in grid.names]
     # A column of zeros adds nothing to a sum, so only its name can show that it is no state.
     idle = np.array(named) & ~np.nan_to_num(sample).any(axis=0)
+    idle |= np.array(grid.names) == grid.options.actions
     return (np.isnan(sample).mean(axis=0) <= 0.5) & ~idle
 
 

@@ -24,6 +24,7 @@ class Options:
     step: str | int | None = None
     sequence: Columns | None = None
     scale: str | None = None
+    actions: str | int | None = None
     spelling: str = "{}="
 
 
@@ -90,6 +91,13 @@ class Grid:
                 )
         if not found or len(set(found)) < len(found):
             raise ValueError(f"The columns {listed(columns)} must name each column once.")
+        return found
+
+    def action_column(self) -> list[int]:
+        """Return the column that the caller named for the actions, if any."""
+        found = [] if self.options.actions is None else self.find(self.options.actions)
+        if len(found) > 1:
+            raise ValueError(f"Name one column with {self.spell('actions')}.")
         return found
 
     def codes(self, column: int) -> Array:

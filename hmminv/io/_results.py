@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._hmm import HMM
 from .._inverse_filter import WARNINGS, InverseHMMFilter
+from .._pomdp_filter import InversePOMDPFilter
 from .._regime_filter import InverseRegimeFilter
 from ._files import File, decode, name_of, read_all, replacing
 
@@ -20,48 +21,35 @@ from ._files import File, decode, name_of, read_all, replacing
 FORMAT_VERSION = 1
 WRITE_AGAIN = "Write it with `hmminv fit --json` or hmminv.io.save_result."
 
+Inverse = InverseHMMFilter | InverseRegimeFilter | InversePOMDPFilter
+
 
 def save_result(
-    estimator: InverseHMMFilter | InverseRegimeFilter,
-    file: File,
-    *,
-    state_names: Sequence[str] | None = None,
+    estimator: Inverse, file: File, *, state_names: Sequence[str] | None = None
 ) -> None:
     """Write a fit as JSON: the model, the symbols and the verdict.
 
     Parameters
     ----------
-    estimator : InverseHMMFilter or InverseRegimeFilter
-        A fitted one. The result of the second holds P, but neither B nor symbols.
+    estimator : InverseHMMFilter, InverseRegimeFilter or InversePOMDPFilter
+        A fitted one. Only the result of the first is a single whole model.
     file : path or open file
         An existing path is replaced only once the new content is complete.
     state_names : sequence of str, default=None
         None takes the estimator's ``feature_names_in_``, if it has any.
     """
-    if not isinstance(estimator, InverseHMMFilter | InverseRegimeFilter):
+    if not isinstance(estimator, Inverse):
         raise ValueError(
-            f"Pass a fitted InverseHMMFilter or InverseRegimeFilter, "
+            "Pass a fitted InverseHMMFilter, InverseRegimeFilter or InversePOMDPFilter, "
             f"not {type(estimator).__name__}."
         )
     check_is_fitted(estimator)
     if state_names is None:
         state_names = getattr(estimator, "feature_names_in_", ())
-    names = list(map(str, state_names)) or None
-    if names and len(names) != len(estimator.transmat_):
-        raise ValueError(
-            f"state_names has {len(names)} entries. Pass one per state, {len(estimator.transmat_)}."
-        )
-    result = {
-        "format_version": FORMAT_VERSION,
-        "status": estimator.status_,
-        "kind": estimator.kind_,
-        "state_names": names,
-        "transmat": estimator.transmat_,
-        "transmat_stderr": estimator.transmat_stderr_,
-        "noise": estimator.noise_,
-        "report": asdict(estimator.report_),
-        **_of_sensor(estimator),
-    }
+    names, n_states = list(map(str, state_names)) or None, estimator.n_features_in_
+    if names and len(names) != n_states:
+        raise ValueError(f"state_names has {len(names)} entries. Pass one per state, {n_states}.")
+    result = {"format_version": FORMAT_VERSION, "state_names": names, **_fields(estimator)}
     entries = (
         f'  "{key}": {json.dumps(_plain(value), allow_nan=False)}' for key, value in result.items()
     )
@@ -74,15 +62,33 @@ def save_result(
         file.write(text if is_text else text.encode())
 
 
-def _of_sensor(estimator: InverseHMMFilter | InverseRegimeFilter) -> dict[str, Any]:
+def _fields(estimator: Inverse) -> dict[str, Any]:
+    verdict = {"status": estimator.status_, "report": asdict(estimator.report_)}
+    if isinstance(estimator, InversePOMDPFilter):
+        filters = [_fields(each) for each in estimator.filters_]
+        return {
+            **verdict,
+            "actions": [a if isinstance(a, int) else str(a) for a in estimator.actions_.tolist()],
+            "filters": [{key: each[key] for key in each if key != "symbols"} for each in filters],
+            "symbols": estimator.labels_,
+        }
+    shared = {
+        **verdict,
+        "kind": estimator.kind_,
+        "noise": estimator.noise_,
+        "transmat": estimator.transmat_,
+        "transmat_stderr": estimator.transmat_stderr_,
+    }
     if isinstance(estimator, InverseRegimeFilter):
         return {
+            **shared,
             "sensor": "any",
             "start": estimator.start,
             "expected_durations": estimator.expected_durations_,
             "stationary_distribution": estimator.stationary_distribution_,
         }
     return {
+        **shared,
         "emissionprob": estimator.emissionprob_,
         "emissionprob_stderr": estimator.emissionprob_stderr_,
         "symbols": estimator.labels_,
@@ -93,6 +99,8 @@ def _plain(value: Any) -> Any:
     """Return built-in types, with None for the numbers that JSON lacks."""
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(_plain, value))
     array = np.asarray(value)
     if array.dtype.kind == "f":
         array = np.where(np.isfinite(array), array.astype(object), np.array(None))
@@ -141,6 +149,11 @@ def _parse(content: bytes | str) -> dict[str, Any]:
         raise ValueError(
             "The file holds a fit for any sensor, which has P but no B, and so is no whole model. "
             'Read it with json.load, and take its "transmat".'
+        )
+    if "filters" in result:
+        raise ValueError(
+            "The file holds a filter for each action, and so is no single model. Read it with "
+            'json.load, and make an HMM of each entry of its "filters".'
         )
     for key in ("transmat", "emissionprob"):
         if key not in result:

@@ -19,7 +19,7 @@ Clocks = dict[int, Array]
 def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, list[int]]:
     """Return the rows in time order (None if they are), each one's time, and the columns used."""
     step, ids = (_named(grid, each) for each in (grid.options.step, grid.options.sequence))
-    taken = [*states, *(step or []), *(ids or [])]
+    taken = [*states, *(step or []), *(ids or []), *grid.action_column()]
     if len(step or []) > 1 or len(set(taken)) < len(taken):
         raise ValueError(f"Name one column with {grid.spell('step')}, and none in two roles.")
     others = sorted(set(range(len(grid.names))) - set(taken))

@@ -134,7 +134,8 @@ CAUSES = {
     "inconclusive": Cause(
         "unidentifiable",
         "No filter was found that explains the log as {kinds} beliefs, but the log may be sound: "
-        "{obstacle}. Otherwise the likely causes are {other_kinds}continuous observations.",
+        "{obstacle}. Otherwise the likely causes are {other_kinds}continuous observations; "
+        "rows that are scattered by a tool that subsamples them.",
         "{try_auto}Log more digits or more varied rows, or pass what is known: transmat=, "
         "n_symbols= or noise=. A solver with a higher max_starts is allowed more work.",
     ),
@@ -142,7 +143,8 @@ CAUSES = {
         "mismatch",
         "No filter was found that explains the log as {kinds} beliefs. Likely causes: {other_kinds}"
         "continuous observations; {stacked}a filter that depends on actions, or that changed; "
-        "rows that are random or out of time order{or_given}.",
+        "rows that are random, out of time order, or scattered by a tool that subsamples them"
+        "{or_given}.",
         '{try_auto}Pass beliefs in time order{mark_sequences}: see "Kinds of log" in the manual '
         "(docs/kinds.rst).{state_noise}",
     ),

@@ -83,7 +83,8 @@ def _labels_are_fragile(case: Case) -> bool:
     """
     hidden = case.after <= case.log.noise.absolute
     # Scaling P to a pair of rows spreads the doubt about one entry over all of them.
-    hidden = hidden.any(axis=1) if case.task.kind.lookahead else hidden
+    if case.task.kind.lookahead:
+        hidden |= hidden.any(axis=1, keepdims=True)
     is_hidden = hidden.sum() > FRAGILE * hidden.size
     is_ambiguous = len(case.ambiguous) > FRAGILE * case.n_steps
     return not case.log.noise.zeros_are_exact and (is_hidden or is_ambiguous)

@@ -1,6 +1,6 @@
 """The verdict on a fit, as the user gets it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -99,6 +99,13 @@ class Report:
         if found and self.cause not in NO_FIT:
             lines.append(f"{self._LEFT_OUT}: {'; '.join(found)}.")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+
+def distrusted(report: Report) -> Report:
+    """Return the report with no flag set."""
+    return replace(
+        report, transmat_trusted=False, emissionprob_trusted=False, symbols_trusted=False, notes=()
+    )
 
 
 def found_no_filter(report: Report) -> bool:

@@ -1,0 +1,1 @@
+"""Filters that depend on the action: their verdicts, and a sensor that all actions share."""
