@@ -49,7 +49,9 @@ class Flat(NamedTuple):
 def find_flat(kind: RecursiveKind, log: Log, guess: Array, effort: Effort) -> Flat | None:
     """Return the flat of the lowest rank that holds the steps and pins P down, if there is one."""
     sample = draw_sample(log, np.flatnonzero(log.linked)).rows
-    steps, ranks = log.steps(sample), range(1, log.n_states - 1)
+    # Under rounding, a wrong P can find room in a plane that leaves just one direction free.
+    most = log.n_states - 2 - (log.n_states > 3 and not log.noise.is_arithmetic)
+    steps, ranks = log.steps(sample), range(1, most + 1)
     # Near certainty, the few steps that show P look like outliers. So those count in full at first.
     for (power, robust), rank in product(ATTEMPTS, ranks):
         fit = FlatFit.start(kind, steps, normalize(guess**power), rank, robust=robust)
