@@ -14,6 +14,7 @@ from ..kinds import View
 from ..model import TINY
 from ..rows.log import spread
 from ..rows.noise import EXACT_NOISE
+from ..rows.sample import SAMPLE_STEPS
 from ..statistics import EVIDENCE, code_length, misfit_limit
 from ..task import Task
 from .length import LABEL_PRICE, MAX_FAULT_SHARE, Description, symbol_prices
@@ -100,7 +101,10 @@ def without_impostors(current: Description, task: Task) -> Iterator[Array]:
 def merged_labels(current: Description, task: Task) -> Iterator[Array]:
     """Yield labellings with similar symbols merged, which a refit of P may make just as good."""
     (n_symbols, n_states), steps = current.columns.shape, current.view.steps
-    plain = current.noise.is_arithmetic and steps.after.all() and not current.strays.size
+    # A wrong P cannot fit many steps of which every entry shows several digits.
+    is_ample = len(current.labels) >= SAMPLE_STEPS and current.noise.level < steps.after.min() / 100
+    plain = (current.noise.is_arithmetic or is_ample) and steps.after.all()
+    plain &= not current.strays.size
     if n_symbols < 2 or (plain and n_symbols <= (task.n_symbols or n_states)):
         return
     tree = linkage(pdist(np.nan_to_num(np.sqrt(normalize(current.columns)))), "single")

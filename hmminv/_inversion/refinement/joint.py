@@ -101,7 +101,9 @@ class Refinement:
         ]
         starts = [Solved(fits.start(ending)) for ending in closed]
         # An exact log closes at once, unless a singular P has left the free fit some choice.
-        if fits.windows is None and (at_once := holding(starts)):
+        # And a trial with one ending need not be solved, since the final fit will be.
+        is_enough = fits.windows is None or (fits is not self.final and not has_rivals)
+        if is_enough and (at_once := holding(starts)):
             return at_once
         solve = partial(fits.solve_rival, free=free) if has_rivals else fits.solve
         solved: list[Solved] = []
