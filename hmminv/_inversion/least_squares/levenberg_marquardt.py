@@ -63,6 +63,11 @@ class Fit(ABC):
     def work_of_step(self) -> float:
         """The same for a step that is tried."""
 
+    @property
+    def work_of_product(self) -> float:
+        """The same for an iteration of conjugate gradients, if that is more than a step covers."""
+        return 1.0
+
     @abstractmethod
     def jacobian(self) -> Jacobian:
         """Return the slopes of what the model predicts, weighted like the residuals."""
@@ -121,11 +126,23 @@ def minimise(
     return fit, None
 
 
-def newton_step(fit: Fit, equations: Equations) -> tuple[Array, float]:
+def newton_step(fit: Fit, equations: Equations, effort: Effort) -> tuple[Array, float]:
     """Return the undamped step, and by how much it promises to lower the cost."""
     gradient = equations.jacobian.adjoint(fit.residuals)
-    step = equations.solve(gradient, MIN_DAMPING, fit.lower_bounds(), STEP_RTOL)
+    step = _solve(fit, equations, gradient, MIN_DAMPING, STEP_RTOL, effort)
     return step, float(gradient @ step) + equations.jacobian.boundary_gain(fit.residuals)
+
+
+def _solve(
+    fit: Fit, equations: Equations, gradient: Array, damping: float, rtol: float, effort: Effort
+) -> Array:
+    """Return the step, or as much of it as the work that is left allows."""
+    taken = equations.n_products
+    equations.max_products = taken + effort.left / fit.work_of_product
+    step = equations.solve(gradient, damping, fit.lower_bounds(), rtol)
+    effort.left -= (equations.n_products - taken) * fit.work_of_product
+    equations.max_products = np.inf
+    return step
 
 
 def _descend(fit: F, equations: Equations, damping: float, effort: Effort) -> tuple[F, float]:
@@ -148,7 +165,7 @@ def _step(fit: F, equations: Equations, damping: float, effort: Effort) -> F:
     # Solving more finely than the remaining digits would only chase round-off.
     rtol = max(STEP_RTOL, np.sqrt(fit.least_cost / fit.cost) / 3)
     gradient = jacobian.adjoint(fit.residuals)
-    step = equations.solve(gradient, damping, fit.lower_bounds(), rtol)
+    step = _solve(fit, equations, gradient, damping, rtol, effort)
     moved = fit.moved(step, jacobian)
     effort.spend(moved.work_of_step)
     if moved.cost < fit.cost / 10:
@@ -159,6 +176,6 @@ def _step(fit: F, equations: Equations, damping: float, effort: Effort) -> F:
         return moved
     # More damping confines it to the steep walls of the valley.
     gradient, damping = jacobian.adjoint(moved.residuals), max(damping, np.sqrt(MIN_DAMPING))
-    step = equations.solve(gradient, damping, moved.lower_bounds(), rtol)
+    step = _solve(moved, equations, gradient, damping, rtol, effort)
     effort.spend(moved.work_of_step)
     return min(moved, moved.moved(step, jacobian), key=lambda each: each.cost)

@@ -31,6 +31,8 @@ class Equations(ABC):
     """
 
     max_passes = MAX_PASSES
+    # Products with the Jacobian and its transpose: those taken, and the count at which to give up.
+    n_products, max_products = 0, np.inf
 
     def __init__(
         self, jacobian: Jacobian, unknowns: Unknowns, variance: float, lengths: Array
@@ -93,6 +95,7 @@ class IterativeEquations(Equations):
     """Conjugate gradients on whitened unknowns, so that ``rtol`` binds the weak directions too."""
 
     def _times(self, step: Array) -> Array:
+        self.n_products += 1
         change = self.jacobian.apply(self.unknowns.expand(step / self.scale))
         return self.unknowns.reduce(self.jacobian.adjoint(change)) / self.scale
 
@@ -105,7 +108,8 @@ class IterativeEquations(Equations):
 
         target = to_white(target)
         operator = LinearOperator((len(target),) * 2, multiply, dtype=float)
-        return from_white(cg(operator, target, rtol=rtol, maxiter=MAX_ITERATIONS)[0])
+        most = int(np.clip(self.max_products - self.n_products, 1, MAX_ITERATIONS))
+        return from_white(cg(operator, target, rtol=rtol, maxiter=most)[0])
 
     @abstractmethod
     def _whitening(self, ridge: Array) -> tuple[Map, Map]:

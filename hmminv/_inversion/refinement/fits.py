@@ -5,11 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..effort import OVERHEAD, Effort
 from ..kinds import Ending
 from ..labelling import Labelled
 from ..least_squares.levenberg_marquardt import STEP_RTOL, Fit, minimise, newton_step
-from ..least_squares.normal_equations import Equations, normal_equations
-from ..least_squares.standard_errors import standard_errors
+from ..least_squares.normal_equations import (
+    MAX_ITERATIONS,
+    BlockEquations,
+    Equations,
+    normal_equations,
+)
+from ..least_squares.standard_errors import N_PROBES, standard_errors
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
 from ..statistics import MAX_DEVIATIONS, misfit_limit
@@ -70,12 +76,12 @@ class Fits:
         # Most fits start so near their goal that one linearisation takes them all the way.
         equations = fit.equations()
         self.task.effort.spend(fit.work_of_equations + fit.work_of_step)
-        step, gain = newton_step(fit, equations)
+        step, gain = newton_step(fit, equations, self.task.effort)
         while step.any() and (moved := fit.moved(step, equations.jacobian)).cost < fit.cost:
             fit, previous = moved, gain
-            step, gain = newton_step(fit, equations)
+            step, gain = newton_step(fit, equations, self.task.effort)
             self.task.effort.spend(fit.work_of_step)
-            if not 0 < (left := gain / previous) < FAST:
+            if not 0 < (left := gain / previous) < FAST or self.task.effort.is_spent():
                 break
             if gain * left <= small_gain * fit.scale**2:
                 return Solved(fit.anticipating(step, gain), equations, step * np.sqrt(left))
@@ -117,7 +123,11 @@ class Fits:
         if to_go is None:
             # No step can gain more than the whole cost.
             has_arrived = fit.cost <= SMALL_GAIN * self.min_scale**2
-            to_go = np.zeros(1) if has_arrived else newton_step(fit, equations)[0]
+            to_go = np.zeros(1) if has_arrived else newton_step(fit, equations, Effort())[0]
+        work = N_PROBES * MAX_ITERATIONS * fit.work_of_product
+        if isinstance(equations, BlockEquations) and work > max(self.task.effort.left, OVERHEAD):
+            # Rough errors may be off by half.
+            rough, scale = True, 2 * scale
         stderr = standard_errors(fit, equations, scale, to_go, shared, rough=rough)
         return Estimate.of(fit, fit.model, Filter.from_entries(stderr))
 

@@ -88,6 +88,12 @@ class TrajectoryFit(Fit):
         return per_slope * n_slopes + PER_PLACE * self.residuals.shape[1]
 
     @property
+    def work_of_product(self) -> float:
+        _, n_places, n_states = self.residuals.shape
+        one_way = PER_PLACE * n_places + (PER_SLOPE + n_states / 4) * self.residuals.size
+        return 2 * one_way * (1 + self.kind.lookahead)
+
+    @property
     def one_sided(self) -> Array:
         """Residuals of one standard deviation where entries were rounded or clipped to 0.
 

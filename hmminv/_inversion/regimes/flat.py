@@ -111,7 +111,9 @@ def _proof(kind: RecursiveKind, log: Log, sample: Array, model: Filter) -> Flat 
     equations = fit.equations()
     # Each row enters two steps, so its error may count twice.
     scale = np.sqrt(2) * max(fit.scale, 1 / MAX_DEVIATIONS if noise.is_arithmetic else 1)
-    stderr = standard_errors(fit, equations, scale, newton_step(fit, equations)[0], np.zeros(1))
+    stderr = standard_errors(
+        fit, equations, scale, newton_step(fit, equations, Effort())[0], np.zeros(1)
+    )
     stderr = Filter.from_entries(stderr).transmat
     # So few steps may be readable that only errors well within the usual limit are linear.
     if stderr.max() > (MAX_STDERR_EXACT if noise.is_unrounded else MAX_STDERR_NOISY / 3):
