@@ -21,6 +21,7 @@ from benchmarks.logs import (
     draw_unsound_log,
 )
 from hmminv import HMM, InverseHMMFilter
+from hmminv._inversion.rows.noise import ROUND_OFF
 from hmminv.datasets import make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.metrics import match_symbols, symbol_accuracy
@@ -94,6 +95,8 @@ def wrong_flags(log: Drawn, fitted: InverseHMMFilter) -> tuple[str, ...]:
     # cannot where there are as many others as states, and that noise can hide it.
     counts = np.bincount(log.symbols[1:-1] + 1, minlength=model.n_symbols + 1)[1:]
     sums_tell = fitted.n_symbols_ < model.n_states and fitted.status_ == "exact"
+    # An entry of B that only vanishing beliefs would test is free to close them too.
+    sums_tell &= np.nanmin(log.beliefs) > ROUND_OFF
     wrong["B"] &= sums_tell or counts.min() > 1 or fitted.n_symbols_ >= model.n_symbols
     # Where two kinds give one model, the report notes that the symbols may be a row off.
     shifts = (0, 1, -1) if any("each symbol belongs" in note for note in report.notes) else (0,)

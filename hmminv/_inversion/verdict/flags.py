@@ -11,7 +11,7 @@ from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..statistics import SIGNIFICANT
 from .case import Case, Finding
 
-# Share of the entries that may read zero, or of the updates that may be ambiguous, before the
+# Share of the rows that may have an entry that reads zero, or an ambiguous update, before the
 # labels are in doubt.
 FRAGILE = 0.2
 
@@ -77,14 +77,12 @@ def _transmat_is_tested(case: Case) -> bool:
 
 
 def _labels_are_fragile(case: Case) -> bool:
-    """Say whether noise hides many entries, or leaves many updates between two symbols.
+    """Say whether noise hides an entry in many rows, or leaves many updates between two symbols.
 
     The labels then hang on small entries of P, and hold only if all else does.
     """
-    hidden = case.after <= case.log.noise.absolute
-    # Scaling P to a pair of rows spreads the doubt about one entry over all of them.
-    if case.task.kind.lookahead:
-        hidden |= hidden.any(axis=1, keepdims=True)
-    is_hidden = hidden.sum() > FRAGILE * hidden.size
+    is_hidden = (case.after <= case.log.noise.absolute).any(axis=1).sum() > FRAGILE * len(
+        case.after
+    )
     is_ambiguous = len(case.ambiguous) > FRAGILE * case.n_steps
     return not case.log.noise.zeros_are_exact and (is_hidden or is_ambiguous)
