@@ -21,6 +21,7 @@ REMEDIES = {
     "too_few_updates": f"Record a longer or more varied log. {KNOWN_P}",
     "too_few_per_symbol": "Record a longer log.",
     "too_noisy": f"Log more digits or more rows. {KNOWN_P}",
+    "hidden_entries": "Log more digits, or give --symbols and --noise if you know them.",
     "rare_or_outlier": "Record a longer log. If a sequence starts at that row, mark it with "
     "--step or --sequence; if the row is bad, leave it empty.",
     "singular_transmat": KNOWN_P,

@@ -10,7 +10,7 @@ from ..._typing import Array
 from ..decode import UNEXPLAINED
 from ..least_squares.jacobians import MAX_DENSE
 from ..least_squares.standard_errors import leverages
-from ..rows.noise import Noise
+from ..rows.noise import ARITHMETIC, Noise
 from ..statistics import EVIDENCE
 from ..step_fit import free_fit
 from ..task import Task
@@ -23,8 +23,11 @@ MAX_STEPS, MAX_RIVALS = 2, 2
 
 def cross_examine(best: Description, least: Noise, task: Task) -> tuple[Description, Array]:
     """Refit with other symbols for such steps. Also return those that another one suits as well."""
-    doubted = []
-    for step in _lone_witnesses(best, task):
+    doubted, witnesses = [], _lone_witnesses(best, task)
+    if least.is_arithmetic:
+        # A singular P can be bent to fit such a step exactly, under any symbol.
+        return best, witnesses
+    for step in witnesses:
         if (labels := best.labels.copy())[step] < 0:
             continue
         own, labels[step] = labels[step], UNEXPLAINED
@@ -47,8 +50,12 @@ def cross_examine(best: Description, least: Noise, task: Task) -> tuple[Descript
 def _lone_witnesses(description: Description, task: Task) -> Array:
     """Return the steps that have more say in their own prediction than all others together."""
     view, columns, labels = description.view, description.columns, description.labels
-    # At the precision of arithmetic, no second model fits by chance.
-    if view.steps.noise.is_arithmetic or len(columns) < 2 or labels.max() < 0:
+    if len(columns) < 2 or labels.max() < 0:
+        return labels[:0]
+    # At the precision of arithmetic no second model fits by chance, unless a singular P is free to.
+    if view.steps.noise.is_arithmetic and not (
+        view.kind.inverts_transmat and np.linalg.cond(view.transmat) > 1 / ARITHMETIC
+    ):
         return labels[:0]
     if description.model.entries.size > MAX_DENSE:
         return labels[:0]

@@ -24,6 +24,8 @@ MAX_STDERR_EXACT, MAX_STDERR_NOISY = 2e-5, 0.03
 MAX_SINGULAR = 0.005
 # A symbol whose beliefs spread less than this share of all beliefs was seen from just one.
 MIN_VARIETY = 0.03
+# Unmarked noise must be this many times smaller than what the previous belief explains.
+MIN_DYNAMICS = 2.0
 
 
 class Finding(NamedTuple):
@@ -108,6 +110,14 @@ class Case:
         """Whether a step has so few digits that two symbols could look alike by chance."""
         spread = self.stated.beliefs(self.found.sample).std(axis=0)
         return bool(np.sort(np.log1p(spread / self.stated.noise.level))[1:].sum() < EVIDENCE)
+
+    @property
+    def shows_dynamics(self) -> bool:
+        """Whether the beliefs vary among the updates of one symbol by clearly more than noise."""
+        means = normalize(indicators(self.labels, self.n_seen)) @ self.after
+        spread = np.sqrt(np.mean((self.after - means[self.labels]) ** 2))
+        noise = self.estimate.scale * self.log.noise.sd(self.after).mean()
+        return bool(spread >= MIN_DYNAMICS * noise)
 
     @cached_property
     def is_varied(self) -> Array:

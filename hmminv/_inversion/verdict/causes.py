@@ -48,6 +48,12 @@ CAUSES = {
         "{stderr:.2g}.",
         "Log more digits or more rows, or pass transmat= if P is known.",
     ),
+    "hidden_entries": Cause(
+        "unidentifiable",
+        "A filter fits, but rounding or noise ({noise:.2g}) hides much of the log. A rare symbol "
+        "may have been merged with another, made up, or taken for breaks.",
+        "Log more digits, or pass n_symbols= and noise= if you know them.",
+    ),
     "unseen_symbol": Cause(
         "unidentifiable",
         "An unseen symbol: the likelihoods of the {n_seen} symbols in the log cannot sum to 1, so "

@@ -57,6 +57,8 @@ def _obstacle(case: Case) -> str | None:
         return None
     if case.found.is_plausible and case.rank(case.after) < case.n_states:
         return "flat"
+    if case.residual < MIN_SPREAD and not case.shows_dynamics:
+        return "flat"
     if _only_the_replay_fails(case):
         return "blurred"
     # The search of a filtered log is quick, and has tried its best starts long before the bound.

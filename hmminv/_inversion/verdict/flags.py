@@ -20,11 +20,12 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
     """Withdraw the flags that the log does not bear out."""
     is_whole = finding.transmat and finding.emissionprob and finding.symbols
     is_strained = not case.is_exact and case.exceeds(case.stated.noise, strictly=True)
-    # Noise that nothing announced may be the misfit of merged symbols. And where rows are scaled to
-    # each other, hidden entries can make up a symbol that only the row sums would expose.
-    is_unchecked = case.task.kind.lookahead and not case.sums_check_count
+    # Noise that nothing announced may be the misfit of merged symbols. And unless the row sums
+    # would tell, hidden entries can pass a symbol off as breaks, or in a smoothed log make one up.
+    could_miscount = case.task.kind.lookahead or case.faults.breaks.size
+    is_unchecked = could_miscount and not case.sums_check_count
     if is_whole and (is_strained or is_unchecked) and _labels_are_fragile(case):
-        return Finding("too_noisy")
+        return Finding("hidden_entries")
     if (
         is_whole
         and case.rests_on_one_end

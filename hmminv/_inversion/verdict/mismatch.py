@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ..._filtering import normalize
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..labelling import MAX_STRAY, MIN_EXPLAINED
-from ..model import indicators
 from ..rows.noise import MAX_EXCESS, MAX_NOISE
 from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
@@ -20,8 +18,6 @@ FEW_BREAKS = 10
 UNCHECKED_LEVEL = 0.1
 # A stretch of this many unexplained updates is another filter's, not a burst of bad rows.
 MAX_STRETCH = 30
-# Unmarked noise must be this many times smaller than what the previous belief explains.
-MIN_DYNAMICS = 2.0
 # With no more updates to spare than this, a failed search says nothing against the log.
 MIN_ROOM = 3
 
@@ -97,14 +93,8 @@ def _could_be_hidden_noise(case: Case) -> bool:
     # The errors of a wrong model add up along the trajectory, beyond what single steps show.
     if not case.task.noise_is_given and case.exceeds(noise.scaled(MAX_EXCESS)):
         return False
-    return _dynamics(case) >= MIN_DYNAMICS * case.estimate.scale * noise.sd(case.after).mean()
+    return case.shows_dynamics
 
 
 def _is_underdetermined(case: Case) -> bool:
     return not case.is_supported or case.transmat_stderr > case.limit
-
-
-def _dynamics(case: Case) -> float:
-    """Return how much the beliefs vary among updates with one symbol."""
-    means = normalize(indicators(case.labels, case.n_seen)) @ case.after
-    return float(np.sqrt(np.mean((case.after - means[case.labels]) ** 2)))

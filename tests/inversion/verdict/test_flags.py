@@ -98,6 +98,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
     [
         *("close_symbols_1", "close_symbols_2", "spoiled_ending_1", "hidden_entries_1"),
         *("rare_symbol_1", "rare_symbol_2", "sound_but_hard_1", "sound_but_hard_2"),
+        *("hidden_entries_2", "singular_prior_1"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
