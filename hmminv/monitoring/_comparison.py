@@ -107,7 +107,8 @@ class Comparison:
         if self.stray_rows.size:
             lines.append(f"  Taken for faults of the log: {list_rows(self.stray_rows)}.")
         report = self.inverse_filter.report_
-        if found_no_filter(report) and others:
+        # Where every row fails, the log may simply be of another kind, which the fit's reason says.
+        if found_no_filter(report) and others not in ([], [(1, len(self.inverse_filter.labels_))]):
             lines.append(
                 "No one filter explains those rows. Split them with FilterChangeDetector, or if "
                 "the log is noisy, state its noise in inverse_filter."

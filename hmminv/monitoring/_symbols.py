@@ -20,6 +20,11 @@ from ._freezes import standstills, without
 from ._refits import is_steady
 from ._stretches import turnover
 
+NOT_NOMINAL = (
+    "The log does not come from the nominal filter, so its symbols cannot be compared. Pass the "
+    "model that it uses as filter_model=."
+)
+
 
 class Symbols(NamedTuple):
     """A batch's ``labels``, -1 where unused, with the stretches of its :class:`Audit`."""
@@ -48,10 +53,7 @@ def read_by_model(
     model: HMM,
     log: Log,
     noise: Noise | None = None,
-    refusal: str = (
-        "The log does not come from the nominal filter, so its symbols cannot be compared. Pass "
-        "the model that it uses as filter_model=."
-    ),
+    refusal: str = NOT_NOMINAL,
 ) -> Symbols:
     """Return the symbols under a known filter. Refuse a log that another one wrote throughout."""
     noise = noise or Noise(template.noise or 0).at_least(allowance(TOLERANCE))
@@ -64,13 +66,11 @@ def read_by_model(
             found = audit(model, log.with_noise(hidden_noise(model, fitted, moving)))
     # Which updates of a failing stretch still fit depends on their symbols, so none is used.
     labels = np.where(marked(found.failed, len(log.rows)), -1, found.labels)
-    is_other = len(found.wrong) > np.count_nonzero(labels >= 0) < window_size(log)
+    is_other = np.count_nonzero(labels >= 0) < min(len(found.wrong), window_size(log))
     if is_other and fitted and _is_one_filter(fitted, log):
         raise ValueError(f"{refusal}\n{compare(model, fitted, refuted=True)}")
-    counts = np.count_nonzero(log.linked), np.count_nonzero(labels == AMBIGUOUS)
-    return Symbols(
-        np.maximum(labels, -1), int(counts[0]), int(counts[1]), found.failed, found.frozen
-    )
+    n_updates, n_ambiguous = int(log.linked.sum()), int((labels == AMBIGUOUS).sum())
+    return Symbols(np.maximum(labels, -1), n_updates, n_ambiguous, found.failed, found.frozen)
 
 
 def read_by_fit(template: InverseHMMFilter, log: Log, reference: Log) -> tuple[HMM, list[Symbols]]:
