@@ -102,7 +102,7 @@ def finite_agent(seed: int, family: str, n_updates: int = 2000) -> Watched:
     return Watched(log, (log.beliefs @ targets).round(), QuadraticCost(targets))
 
 
-def judge(watched: Watched) -> tuple[bool, bool, RemoteSensorCalibrator | None]:
+def judge(watched: Watched, **settings: Any) -> tuple[bool, bool, RemoteSensorCalibrator | None]:
     """Say whether the sensor is trusted, and whether it is so although it is wrong.
 
     It is wrong if an entry is further from the count of the true symbols than ``max_bias``.
@@ -110,7 +110,8 @@ def judge(watched: Watched) -> tuple[bool, bool, RemoteSensorCalibrator | None]:
     log, actions, cost, constraints = watched
     with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
         try:
-            fitted = RemoteSensorCalibrator(cost, constraints=constraints).fit(actions, log.states)
+            fitted = RemoteSensorCalibrator(cost, constraints=constraints, **settings)
+            fitted.fit(actions, log.states)
         except ValueError:
             return False, False, None
     shape = (cost.shape[0], max(log.symbols.max() + 1, fitted.emissionprob_.shape[1]))

@@ -9,9 +9,12 @@ import numpy as np
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import load_weather
 from hmminv.exceptions import InverseFilterWarning
+from hmminv.solvers import SharedTransitionSolver
 
 LOGS = Path(__file__).parent / "logs"
 REGRESSIONS = Path(__file__).parent / "regressions"
+# Where a search is bound to fail, further starts only take time.
+BRIEF = InverseHMMFilter(solver=SharedTransitionSolver(2), random_state=0)
 
 
 def load_log(name):

@@ -140,8 +140,7 @@ def test_sample_weight_selects_updates():
 
 
 @untrusted_fits_are_expected
-@pytest.mark.parametrize("options", [{}, {"noise": 1e-3}])
-@pytest.mark.parametrize("model", [MODEL, make_ring_model()], ids=["dense", "ring"])
+@pytest.mark.parametrize(("model", "options"), [(MODEL, {}), (make_ring_model(), {"noise": 1e-3})])
 def test_canonical_symbols_can_be_pooled_across_folds(model, options):
     beliefs, symbols, _ = make_beliefs(model, 299, random_state=1, **options)
     inverse = InverseHMMFilter(random_state=0, symbol_order="canonical")

@@ -18,6 +18,7 @@ from hmminv.datasets import make_beliefs, make_game, make_random_model
 from hmminv.exceptions import CalibrationWarning, MismatchWarning, UnidentifiableWarning
 from hmminv.metrics import match_symbols, reconstruction_error, symbol_accuracy
 from tests.agents import BELIEVED, LONG_ONLY, REAL, TRACKING, cosh_gradient, play, portfolio
+from tests.helpers import BRIEF
 
 GAME = play()
 NAMES = np.array(["low", "mid", "high"])
@@ -79,7 +80,9 @@ def test_symbols_that_stay_ambiguous_are_shared_out_and_declared():
 def test_the_uneven_errors_of_an_optimiser_are_allowed_for():
     rng = np.random.default_rng(0)
     errors = rng.normal(size=(201, 2)) * 10 ** rng.uniform(-14, -5, (201, 1))
-    fitted = RemoteSensorCalibrator(TRACKING).fit(GAME.actions[:201] + errors, GAME.states[:201])
+    fitted = RemoteSensorCalibrator(TRACKING, inverse_filter=BRIEF).fit(
+        GAME.actions[:201] + errors, GAME.states[:201]
+    )
     assert fitted.status_ == "approximate"
     assert symbol_accuracy(GAME.symbols[:201], fitted.labels_) == 1
 
@@ -160,7 +163,9 @@ def test_an_unidentifiable_believed_sensor_is_no_obstacle():
 @pytest.mark.filterwarnings("ignore::hmminv.exceptions.CalibrationWarning")
 def test_a_mismatch_is_passed_on():
     with pytest.warns(MismatchWarning):
-        fitted = RemoteSensorCalibrator(TRACKING).fit(GAME.actions[200::-1], GAME.states[:201])
+        fitted = RemoteSensorCalibrator(TRACKING, inverse_filter=BRIEF).fit(
+            GAME.actions[200::-1], GAME.states[:201]
+        )
     assert fitted.status_ == "mismatch" and not fitted.report_.sensor_trusted
 
 
@@ -212,7 +217,9 @@ def test_a_grid_finds_the_number_of_symbols_and_the_cost():
         {"cost__weights": [[[1, 3], [2, 1], [3, 2]]]},
     ]
     split = [(np.arange(80), np.arange(80, 160))]
-    search = GridSearchCV(RemoteSensorCalibrator(TRACKING), grid, cv=split, error_score="raise")
+    search = GridSearchCV(
+        RemoteSensorCalibrator(TRACKING, inverse_filter=BRIEF), grid, cv=split, error_score="raise"
+    )
     search.fit(GAME.actions[:160], GAME.states[:160])
     assert search.best_params_ == {"inverse_filter__n_symbols": 3}
 

@@ -115,12 +115,12 @@ def sensor_drift_test(
     ]
     chain = model.transmat if transmat is None else check_transmat(transmat, n_states)
     model = HMM(chain, model.emissionprob @ merge)
-    outcome, shift = _test(model, records, transmat is not None, check_rng(random_state))
+    outcome, shift = _test(model, records, transmat is not None, alpha, check_rng(random_state))
     return describe_drift(outcome, shift, merge, read, alpha)
 
 
 def _test(
-    model: HMM, records: list[Record], fixed: bool, rng: np.random.Generator
+    model: HMM, records: list[Record], fixed: bool, alpha: float, rng: np.random.Generator
 ) -> tuple[Outcome, Shift]:
     """Test the first record against the second, or else against ``model``, and size the drift."""
     if any(each.symbols.max() < 0 for each in records):
@@ -142,7 +142,10 @@ def _test(
     other = next(iter(records[1:]), None)
     if other is not None:
         model = _climb(model, _stacked(records), fixed, EM_TOLERANCE)
-    outcome, stderr = score_test(model, records[0], other, fixed_transmat=fixed)
+    outcome, change, stderr = score_test(model, records[0], other, fixed_transmat=fixed)
+    if outcome.pvalue >= alpha:
+        # A change too small to detect is near enough to linear, which saves running EM again.
+        return outcome, estimated_shift(model.emissionprob, model.emissionprob + change, stderr)
     new = _climb(model, records[0], True, SIZE_TOLERANCE).emissionprob
     old = model if other is None else _climb(model, other, True, SIZE_TOLERANCE)
     return outcome, estimated_shift(old.emissionprob, new, stderr)

@@ -64,12 +64,12 @@ def count_test(
 
 def score_test(
     model: HMM, record: Record, others: Record | None, *, fixed_transmat: bool
-) -> tuple[Outcome, Array]:
+) -> tuple[Outcome, Array, Array]:
     """Rao's test for a change of B in ``record``, from ``model``.
 
     With ``others``, ``model`` was fitted to both records, and what that fit could absorb is
-    projected out, as in Neyman's C(alpha) test. Also returns the standard errors of an estimate
-    of the change, were there none.
+    projected out, as in Neyman's C(alpha) test. Also returns the change to first order, and its
+    standard errors.
     """
     n_sensor = model.n_states * (model.n_symbols - 1)
     with_chain = others is not None and not fixed_transmat
@@ -90,8 +90,11 @@ def score_test(
     entries = np.kron(np.eye(model.n_states), _directions(model.n_symbols).T) @ vectors
     # A direction without information is free across the whole simplex.
     variances = entries**2 @ (1 / np.maximum(values, 1))
+    change = (entries @ (tested @ vectors / np.maximum(values, 1))).reshape(
+        model.emissionprob.shape
+    )
     stderr = np.minimum(np.sqrt(variances), MAX_STDERR).reshape(model.emissionprob.shape)
-    return Outcome(statistic, dof, float(chi2.sf(statistic, dof)) if dof else 1.0), stderr
+    return Outcome(statistic, dof, float(chi2.sf(statistic, dof)) if dof else 1.0), change, stderr
 
 
 def _scores(model: HMM, record: Record, with_chain: bool) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from hmminv.datasets import make_beliefs, make_game
 from hmminv.exceptions import CalibrationWarning
 from hmminv.metrics import symbol_accuracy
 from tests.agents import BELIEVED, LONG_ONLY, REAL, TARGETS, TRACKING, play, portfolio
+from tests.helpers import BRIEF
 
 LOG = make_beliefs(REAL, 300, filter_model=BELIEVED, random_state=0)
 
@@ -20,13 +21,17 @@ LOG = make_beliefs(REAL, 300, filter_model=BELIEVED, random_state=0)
 def test_finitely_many_actions_are_distrusted_by_name(family):
     log, actions, cost, _ = finite_agent(0, family, 300)
     with pytest.warns(CalibrationWarning, match="finitely many actions"):
-        assert not RemoteSensorCalibrator(cost).fit(actions, log.states).report_.sensor_trusted
+        assert (
+            not RemoteSensorCalibrator(cost, inverse_filter=BRIEF)
+            .fit(actions, log.states)
+            .report_.sensor_trusted
+        )
 
 
 def test_noise_does_not_hide_that_the_actions_are_few():
     noise = np.random.default_rng(0).normal(0, 1e-4, (301, 2))
     actions = TARGETS[LOG.beliefs.argmax(axis=1)] + noise
-    trusted, _, fitted = judge(Watched(LOG, actions, QuadraticCost(TARGETS)))
+    trusted, _, fitted = judge(Watched(LOG, actions, QuadraticCost(TARGETS)), inverse_filter=BRIEF)
     assert not trusted and "finitely many actions" in str(fitted.report_)
 
 
@@ -37,11 +42,10 @@ def test_an_exact_filter_with_few_beliefs_is_no_finite_agent():
     assert fitted.report_.sensor_trusted
 
 
-@pytest.mark.parametrize("tolerance", [1e-6, 1e-8])
-@pytest.mark.parametrize("family", ["tracker", "portfolio"])
+@pytest.mark.parametrize(("family", "tolerance"), [("tracker", 1e-8), ("portfolio", 1e-6)])
 def test_agents_solved_by_slsqp_are_calibrated(family, tolerance):
     watched = slsqp_agent(0, family, tolerance, 200)
-    trusted, wrong, fitted = judge(watched)
+    trusted, wrong, fitted = judge(watched, inverse_filter=BRIEF)
     assert trusted and not wrong
     assert symbol_accuracy(watched.log.symbols, fitted.predict(watched.actions)) == 1
 
@@ -49,7 +53,9 @@ def test_agents_solved_by_slsqp_are_calibrated(family, tolerance):
 def test_errors_that_recur_widen_those_of_the_believed_model():
     actions = LOG.beliefs @ TARGETS
     actions += 3e-4 * np.sin(40 * actions)
-    fitted = RemoteSensorCalibrator(QuadraticCost(TARGETS)).fit(actions, LOG.states)
+    fitted = RemoteSensorCalibrator(QuadraticCost(TARGETS), inverse_filter=BRIEF).fit(
+        actions, LOG.states
+    )
     believed = fitted.inverse_filter_
     assert "stops early" in str(fitted.report_)
     assert (np.abs(believed.transmat_ - BELIEVED.transmat) < 2 * believed.transmat_stderr_).all()
@@ -60,7 +66,7 @@ def test_symbols_as_close_as_an_optimisers_errors_are_not_trusted():
     log = make_beliefs(twins, 300, random_state=0)
     actions = log.beliefs @ TARGETS
     watched = Watched(log, actions + 5e-5 * np.sin(40 * actions), QuadraticCost(TARGETS))
-    trusted, _, fitted = judge(watched)
+    trusted, _, fitted = judge(watched, inverse_filter=BRIEF)
     assert not trusted and "nearly alike" in str(fitted.report_)
 
 

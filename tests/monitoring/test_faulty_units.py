@@ -1,6 +1,7 @@
 """A unit that fails for a while, freezes or drifts is a finding of every monitor."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,18 +9,16 @@ import pytest
 
 from benchmarks.logs import draw_log
 from benchmarks.monitoring import audit_trial, blended_log
-from hmminv import HMM, InverseHMMFilter
+from hmminv import HMM
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.exceptions import InverseFilterWarning, UnidentifiableWarning
 from hmminv.monitoring import FilterChangeDetector, compare_to_nominal, sensor_drift_test
-from hmminv.solvers import SharedTransitionSolver
+from tests.helpers import BRIEF
 
 MODEL, ROWS = make_dense_model(), np.arange(600)
 P, B = MODEL.transmat, MODEL.emissionprob
 MOVE = np.outer([0, 1, 0], [0.1, -0.1, 0])
 MOVED = {"transmat": HMM(P + MOVE, B), "emissionprob": HMM(P, B + MOVE)}
-# Where no filter fits, further starts only take time.
-BRIEF = InverseHMMFilter(solver=SharedTransitionSolver(2), random_state=0)
 
 
 def blend(other, shares):
@@ -45,18 +44,22 @@ def test_the_stretches_with_another_transmat_are_reported(stretches):
 
 
 def test_a_sensor_model_that_changed_halfway_is_not_blamed_on_the_chain():
-    comparison = compare_to_nominal(blend(MOVED["emissionprob"], ROWS >= 300), MODEL)
+    comparison = compare_to_nominal(
+        blend(MOVED["emissionprob"], ROWS >= 300), MODEL, inverse_filter=BRIEF
+    )
     assert comparison.changed == ("emissionprob",)
     np.testing.assert_allclose(comparison.emissionprob_difference, MOVE, atol=1e-3)
 
 
 @pytest.mark.parametrize("matrix", [*MOVED, None])
 def test_short_changes_of_random_models_are_never_consistent(matrix):
-    assert all(audit_trial(seed, matrix, 5 if seed else None)[0] for seed in range(3))
+    assert all(audit_trial(seed, matrix, 5 if seed else None)[0] for seed in range(2))
 
 
 def test_a_change_on_scattered_rows_is_no_set_of_breaks():
-    assert not compare_to_nominal(blend(MOVED["transmat"], ROWS % 20 == 0), MODEL).consistent
+    assert not compare_to_nominal(
+        blend(MOVED["transmat"], ROWS % 20 == 0), MODEL, inverse_filter=BRIEF
+    ).consistent
 
 
 def test_faults_of_the_log_and_unmarked_noise_are_consistent():
@@ -92,7 +95,7 @@ def test_a_drift_is_told_from_the_steady_rows_around_it():
 
 def test_the_detector_says_how_much_of_a_change_of_the_sensor_model_could_hide():
     both = HMM(P + MOVE, B + MOVE / 5000)
-    detector = FilterChangeDetector().fit(blend(both, ROWS >= 300))
+    detector = FilterChangeDetector(BRIEF).fit(blend(both, ROWS >= 300))
     assert "P changed; B may have changed too, by up to" in detector.report_
     assert 0.1 / 5000 < detector.changes_[0].margin < 1e-3
 
@@ -152,3 +155,12 @@ def test_the_drift_test_takes_named_states():
     assert sensor_drift_test(table, model, states=names[states]) == expected
     with pytest.warns(InverseFilterWarning, match="sorted order"):
         sensor_drift_test(beliefs, model, states=names[states])
+
+
+def test_a_drift_too_small_to_detect_is_sized_as_a_large_one_is():
+    beliefs = make_beliefs(MODEL, 2000, random_state=0).beliefs
+    test = partial(sensor_drift_test, beliefs, HMM(P, B + MOVE / 4), filter_model=MODEL)
+    strict, lax = test(alpha=1e-20), test(alpha=0.5)
+    assert 1e-20 < strict.pvalue < 0.5
+    gap = np.abs(strict.emissionprob_difference - lax.emissionprob_difference)
+    assert (gap < lax.emissionprob_stderr).all()

@@ -12,8 +12,7 @@ from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
 from hmminv.exceptions import InverseFilterWarning, MismatchWarning, UnidentifiableWarning
 from hmminv.monitoring import FilterChangeDetector, compare_to_nominal, sensor_drift_test
-from hmminv.solvers import SharedTransitionSolver
-from tests.helpers import load_log, load_regression
+from tests.helpers import BRIEF, load_log, load_regression
 
 MODEL = make_dense_model()
 P, B = MODEL.transmat, MODEL.emissionprob
@@ -169,12 +168,11 @@ def test_different_numbers_of_states(monitor):
 
 def test_a_log_without_a_filter_is_a_finding():
     beliefs = load_log("gdp_gaussian")[0]
-    brief = InverseHMMFilter(solver=SharedTransitionSolver(2), random_state=0)
     with pytest.warns(MismatchWarning, match="continuous observations"):
-        assert [each.status for each in FilterChangeDetector(brief).fit(beliefs).segments_] == [
+        assert [each.status for each in FilterChangeDetector(BRIEF).fit(beliefs).segments_] == [
             "mismatch"
         ]
-    comparison = compare_to_nominal(beliefs, DICE, inverse_filter=brief)
+    comparison = compare_to_nominal(beliefs, DICE, inverse_filter=BRIEF)
     assert (comparison.consistent, comparison.changed) == (False, ())
 
 
