@@ -109,13 +109,15 @@ class FilterChangeDetector(BaseEstimator):
         return labels
 
     def residuals(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
-        """Return each row's distance to the nearest update under any of the filters.
-
-        It is NaN for a row without a predecessor, and for all rows if no segment has a fit.
-        """
+        """Return each row's distance to the nearest update under any of the filters."""
         log = self._read(X, time)
+        if not self._identified():
+            raise ValueError(
+                "No segment has a filter to measure residuals from, as report_ shows. Use those of "
+                "an InverseHMMFilter that was fitted to a sound log."
+            )
         each = (fitted.residuals(log.rows, time=log.clock()) for fitted in self._identified())
-        return reduce(np.fmin, each, np.full(len(log.rows), np.nan))
+        return reduce(np.minimum, each)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""

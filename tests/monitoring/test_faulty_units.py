@@ -78,6 +78,8 @@ def test_gradual_drift_is_reported_as_such(matrix):
     with pytest.warns(UnidentifiableWarning, match="Rows 0 to 599: gradual drift"):
         detector = FilterChangeDetector(BRIEF).fit(beliefs)
     assert (detector.drifted_, detector.change_points_.size) == ([(matrix,)], 0)
+    with pytest.raises(ValueError, match="No segment has a filter"):
+        detector.residuals(beliefs)
 
 
 def test_a_drift_is_told_from_the_steady_rows_around_it():
