@@ -11,6 +11,7 @@ from ._calibration.kkt import DEVIATIONS
 from ._calibration.reading import Reading
 from ._calibration.report import Conduct
 from ._calibration.unseen import fill_unseen
+from ._given_filter import GivenFilter
 from ._inverse_filter import InverseHMMFilter, fit_quietly
 from ._inversion.least_squares.standard_errors import MAX_STDERR
 from ._inversion.model import Filter
@@ -76,6 +77,7 @@ def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: b
 def seen_part(inverse: InverseHMMFilter) -> Filter:
     """Return the filter with zeros for the symbols whose likelihoods are only guessed."""
     seen = np.isin(np.arange(inverse.n_symbols_), inverse.labels_) & inverse.report_.symbols_trusted
+    seen |= isinstance(inverse, GivenFilter)
     return Filter(inverse.transmat_, inverse.emissionprob_.T * seen[:, None])
 
 

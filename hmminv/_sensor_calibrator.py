@@ -9,28 +9,40 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._belief_reconstructor import BeliefReconstructor
 from ._believed_filter import fit_believed, seen_part
 from ._calibration.chain import Record
+from ._calibration.choices import (
+    Choices,
+    action_scores,
+    certain_labels,
+    check_actions,
+    estimate_from_choices,
+    judge_choices,
+    next_choice,
+)
 from ._calibration.em import MAX_ROUNDS, TOLERANCE
 from ._calibration.forecast import Forecast, lenient_model, next_step, present_beliefs, row_scores
 from ._calibration.policy import check_cost
 from ._calibration.reading import Reading, check_enough, complete, read
 from ._calibration.report import judge
 from ._calibration.scalars import as_columns, is_vector
-from ._calibration.sensor import Settings, estimate_sensor
+from ._calibration.sensor import Sensor, Settings, estimate_sensor
 from ._calibration.states import check_order, name_states, number_states, warn_if_sorted
 from ._estimator import afresh, check_nested
 from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._filtering import normalize
+from ._given_filter import GivenFilter
+from ._hmm import HMM
 from ._inverse_filter import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
 from ._inversion.rows.checks import link_rows
 from ._joining import join_sequences
 from ._typing import Array
 from ._validation import check_number, check_transmat, check_weights
-from .costs import BaseCost
+from .costs import BaseCost, TableCost
 from .exceptions import CalibrationWarning
 
 
@@ -64,6 +76,9 @@ class RemoteSensorCalibrator(BaseEstimator):
         The most rounds of EM from one start.
     tol : float, default=1e-6
         EM has converged when a round adds less to the total log-likelihood.
+    believed : HMM, default=None
+        The agent's model, where it is known. Its symbols then keep their numbers, and nothing is
+        inverted. A :class:`~hmminv.costs.TableCost` needs it.
 
     Attributes
     ----------
@@ -77,9 +92,11 @@ class RemoteSensorCalibrator(BaseEstimator):
         Our P, given or estimated.
     inverse_filter_ : InverseHMMFilter
         Fitted: its ``transmat_`` and ``emissionprob_`` are what the agent believes.
-    reconstructor_ : BeliefReconstructor, or None without a cost
+    reconstructor_ : BeliefReconstructor, or None without a cost or with a TableCost
     labels_ : ndarray of shape (n_rows,)
         Each row's symbol, those recovered behind constraints included; -1 where unknown.
+    label_probabilities_ : ndarray of shape (n_rows, n_symbols)
+        With a TableCost only: each symbol's probability at each row; zeros at a sequence's first.
     states_ : ndarray of shape (n_states,)
         The labels of the states.
     converged_ : bool
@@ -108,6 +125,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         confidence_level: float = 0.95,
         max_iter: int = MAX_ROUNDS,
         tol: float = TOLERANCE,
+        believed: HMM | None = None,
     ) -> None:
         self.cost = cost
         self.constraints = constraints
@@ -118,6 +136,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         self.confidence_level = confidence_level
         self.max_iter = max_iter
         self.tol = tol
+        self.believed = believed
 
     def fit(self, X: ArrayLike, y: Any = None, *, time: ArrayLike | None = None) -> Self:
         """Calibrate the sensor.
@@ -145,6 +164,8 @@ class RemoteSensorCalibrator(BaseEstimator):
     def _fit(self, X: Any, y: Any, time: Any) -> bool:
         """Calibrate, and say whether the order of the states had to be assumed."""
         self._check_parameters()
+        if isinstance(self.cost, TableCost):
+            return self._fit_choices(X, y, time)
         reading, y = self._read(X, y, time, reset=True)
         n_rows, n_states = reading.trail.beliefs.shape
         columns = getattr(self, "feature_names_in_", None) if self.cost is None else None
@@ -155,6 +176,8 @@ class RemoteSensorCalibrator(BaseEstimator):
         check_enough(reading)
         with errors_in_terms_of(X):
             template, stated = check_template(self.inverse_filter), self.noise is not None
+            if self.believed is not None:
+                template = GivenFilter(self.believed, template.noise)
             inverse, reading, conduct, slack = fit_believed(template, reading, stated)
         if self.reconstructor_ and reading.agent:
             self.reconstructor_._adopt(reading.agent)
@@ -166,18 +189,64 @@ class RemoteSensorCalibrator(BaseEstimator):
         record = record._replace(restarts=restarts)
         if order_is_assumed and transmat is not None:
             check_order(record, transmat, self.states_)
-        settings = Settings(transmat, self.confidence_level, self.max_iter, self.tol)
-        sensor = estimate_sensor(record, inverse.model_, settings)
-
-        self.transmat_, self.emissionprob_ = sensor.transmat, sensor.emissionprob
-        self.emissionprob_stderr_, self.emissionprob_interval_ = sensor.uncertainty
-        self.labels_, self._counts = in_file_order(X, self._labels(record)), sensor.counts
-        self.converged_, self.n_iter_ = sensor.converged, max(sensor.n_rounds, 1)
-        self.status_ = inverse.status_
+        self._keep(sensor := estimate_sensor(record, inverse.model_, self._settings(transmat)))
+        self.labels_ = in_file_order(X, self._labels(record))
         found = report_in_file_order(X, found)
         report = judge(sensor, record, reading, found, inverse.labels_, self.states_, conduct)
         self.report_ = report_in_file_order(X, report)
         return order_is_assumed
+
+    def _fit_choices(self, X: Any, y: Any, time: Any) -> bool:
+        """Do the same for an agent that picks from a table."""
+        assert self.believed is not None
+        self.reconstructor_: BeliefReconstructor | None = None
+        n_states = self.believed.n_states
+        choices, order_is_assumed = self._read_choices(X, y, time, reset=True)
+        if len(choices.updates) < 2:
+            raise ValueError("X has fewer than two actions that follow another. Pass a longer log.")
+        transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
+        if order_is_assumed and transmat is not None:
+            check_order(choices.record, transmat, self.states_)
+        counts = len(choices.updates), len(choices.lattice.unexplained_rows)
+        self.inverse_filter_ = given = GivenFilter(self.believed).judge_by_actions(*counts)
+        self._keep(
+            sensor := estimate_from_choices(choices, self.believed, self._settings(transmat))
+        )
+        smoothed = choices.chain.smooth(self._lenient_model())
+        self.label_probabilities_ = in_file_order(X, smoothed.symbols)
+        self.labels_ = certain_labels(self.label_probabilities_)
+        report = judge_choices(sensor, choices, smoothed, given.report_, self.states_)
+        self.report_ = report_in_file_order(X, report)
+        return order_is_assumed
+
+    def _settings(self, transmat: Array | None) -> Settings:
+        return Settings(transmat, self.confidence_level, self.max_iter, self.tol)
+
+    def _keep(self, sensor: Sensor) -> None:
+        self.transmat_, self.emissionprob_ = sensor.transmat, sensor.emissionprob
+        self.emissionprob_stderr_, self.emissionprob_interval_ = sensor.uncertainty
+        self.converged_, self.n_iter_ = sensor.converged, max(sensor.n_rounds, 1)
+        self.status_, self._counts = self.inverse_filter_.status_, sensor.counts
+
+    def _lenient_model(self) -> HMM:
+        return lenient_model(self.transmat_, self.emissionprob_, self._counts.sum(axis=1))
+
+    @available_if(lambda self: isinstance(self.cost, TableCost))
+    def predict_proba(self, X: ArrayLike, y: Any = None, *, time: ArrayLike | None = None) -> Array:
+        """Return the probability of each symbol at each row, for a ``TableCost``.
+
+        Parameters
+        ----------
+        X, y, time
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_rows, n_symbols)
+            Given all the actions and states. The first row of a sequence has no symbol, and is 0.
+        """
+        chain = self._read_choices(X, y, time)[0].chain
+        return in_file_order(X, chain.smooth(self._lenient_model()).symbols)
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
         """Return the symbol that the agent's sensor reported at each row.
@@ -192,6 +261,8 @@ class RemoteSensorCalibrator(BaseEstimator):
         symbols : ndarray of shape (n_rows,)
             -1 where the actions do not determine it.
         """
+        if isinstance(self.cost, TableCost):
+            return certain_labels(self.predict_proba(X, time=time))
         return in_file_order(X, self._labels(self._decode(X, None, time)[1]))
 
     def score(
@@ -206,7 +277,7 @@ class RemoteSensorCalibrator(BaseEstimator):
 
         Half a count is added to each entry of the sensor. An update that the believed filter
         misses by r > 1e-6 loses ``(n_states - 1) * log(r / 1e-6)``, so that no setting gains
-        by explaining less.
+        by explaining less. With a ``TableCost``, it is that of the actions.
 
         Parameters
         ----------
@@ -219,14 +290,19 @@ class RemoteSensorCalibrator(BaseEstimator):
         -------
         score : float
         """
-        reading, record = self._decode(X, y, time)
-        rows = np.flatnonzero(reading.updates)
-        sample_weight = in_time_order(X, sample_weight, "sample_weight")
-        weights = check_weights(sample_weight, rows, len(reading.updates))
-        residuals = self.inverse_filter_.residuals(reading.trail.beliefs, time=reading.clock())
+        check_is_fitted(self)
         counts = self._counts + 0.5
         model = lenient_model(self.transmat_, normalize(counts), counts.sum(axis=1))
-        return float(np.average(row_scores(model, record, residuals)[rows], weights=weights))
+        if isinstance(self.cost, TableCost):
+            choices = self._read_choices(X, y, time)[0]
+            rows, scores = choices.updates, action_scores(choices, model)
+        else:
+            reading, record = self._decode(X, y, time)
+            residuals = self.inverse_filter_.residuals(reading.trail.beliefs, time=reading.clock())
+            rows, scores = np.flatnonzero(reading.updates), row_scores(model, record, residuals)
+        sample_weight = in_time_order(X, sample_weight, "sample_weight")
+        weights = check_weights(sample_weight, rows, len(scores))
+        return float(np.average(scores[rows], weights=weights))
 
     def forecast(
         self,
@@ -253,6 +329,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         Returns
         -------
         symbols, probabilities, beliefs, actions : Forecast
+            With a ``TableCost`` it also has ``action_probabilities``, one for each action.
         """
         if next_state is not None and transmat is not None:
             raise ValueError("Pass next_state or transmat, not both.")
@@ -260,15 +337,21 @@ class RemoteSensorCalibrator(BaseEstimator):
         X = self._with_columns(np.atleast_1d(X) if np.isscalar(X) else X)
         X = np.atleast_2d(X) if is_vector(X) else X
         y = np.atleast_1d(y) if np.isscalar(y) else y
-        reading, record = self._decode(X, y, time)
-        real = lenient_model(self.transmat_, self.emissionprob_, self._counts.sum(axis=1))
-        trail = reading.with_noise(self._gap_noise)
-        beliefs, joint = present_beliefs(self._believed, real, trail, record)
+        real = self._lenient_model()
+        if isinstance(self.cost, TableCost):
+            choices = self._read_choices(X, y, time)[0]
+            beliefs, joint = choices.lattice.last_beliefs, choices.chain.smooth(real).last
+        else:
+            reading, record = self._decode(X, y, time)
+            trail = reading.with_noise(self._gap_noise)
+            beliefs, joint = present_beliefs(self._believed, real, trail, record)
         moves = self.transmat_ if transmat is None else check_transmat(transmat, real.n_states)
         if next_state is not None:
             state = number_states([next_state], self.states_, 1, "next_state")[0]
             moves = moves if state < 0 else np.eye(real.n_states)[[state] * real.n_states]
         result = next_step(self.inverse_filter_.model_, self.emissionprob_, beliefs, joint @ moves)
+        if isinstance(self.cost, TableCost):
+            return next_choice(result, self.cost._checked())
         if self.reconstructor_ is None:
             return result
         return result._replace(actions=self.reconstructor_.inverse_transform(result.beliefs))
@@ -285,18 +368,47 @@ class RemoteSensorCalibrator(BaseEstimator):
                 "constraints and noise describe actions, but without a cost X holds beliefs. "
                 "Pass cost=, or state the noise of beliefs in inverse_filter."
             )
+        if not (self.believed is None or isinstance(self.believed, HMM)):
+            raise ValueError(f"believed is {self.believed!r}. Pass an hmminv.HMM, or None.")
+        if isinstance(self.cost, TableCost):
+            self.cost._check_agent(self.believed, self.constraints, self.noise)
         check_number(self.confidence_level, "confidence_level", Real, 1e-6, 0.999999)
         check_number(self.max_iter, "max_iter", Integral, 1, np.inf)
         check_number(self.tol, "tol", Real, 0, np.inf)
 
-    def _read(self, X: Any, y: Any, time: Any, *, reset: bool = False) -> tuple[Reading, Any]:
-        """Validate the input of any method, and take step 1."""
+    def _validate(self, X: Any, y: Any, time: Any, reset: bool) -> tuple[Array, Array, Any]:
+        """Return the rows of any method's input, those that start a sequence, and ``y``."""
         joined = join_sequences(self._with_columns(X, reset), y=y, time=time)
         per_row = joined.per_row
         options = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
         with joined.naming(self, reset) as estimator:
             rows = validate_data(estimator, joined.table, reset=reset, **options)
         restarts = ~link_rows(np.ones(len(rows), dtype=bool), per_row["time"], joined.starts)
+        return rows, restarts, per_row["y"]
+
+    def _read_choices(
+        self, X: Any, y: Any, time: Any, *, reset: bool = False
+    ) -> tuple[Choices, bool]:
+        """Follow the agent through its actions, and say whether the states' order is assumed."""
+        assert isinstance(self.cost, TableCost) and self.believed is not None
+        if not reset:
+            check_is_fitted(self)
+        (rows, restarts, y), table, is_assumed = (
+            self._validate(X, y, time, reset),
+            self.cost._checked(),
+            False,
+        )
+        if reset:
+            self.states_, is_assumed = name_states(y, len(table), self.state_names, None)
+        actions, states = (
+            check_actions(rows, table.shape[1]),
+            number_states(y, self.states_, len(rows)),
+        )
+        return Choices.follow(self.believed, table, actions, states, restarts), is_assumed
+
+    def _read(self, X: Any, y: Any, time: Any, *, reset: bool = False) -> tuple[Reading, Any]:
+        """Validate the input of any method, and take step 1."""
+        rows, restarts, y = self._validate(X, y, time, reset)
         if reset:
             self.reconstructor_ = None
             if self.cost is not None:
@@ -305,9 +417,9 @@ class RemoteSensorCalibrator(BaseEstimator):
                 )
                 self.reconstructor_ = step.fit(rows)
         if self.reconstructor_ is None:
-            return read(None, rows, restarts), per_row["y"]
+            return read(None, rows, restarts), y
         actions = self.reconstructor_._read(rows)
-        return read(self.reconstructor_._agent, actions, restarts), per_row["y"]
+        return read(self.reconstructor_._agent, actions, restarts), y
 
     def _with_columns(self, X: Any, reset: bool = False) -> Any:
         if self.cost is None:

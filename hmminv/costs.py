@@ -9,16 +9,22 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array, check_scalar
 
+from ._hmm import HMM
 from ._typing import Array
 
-__all__ = ["BaseCost", "GradientCost", "MeanVarianceCost", "QuadraticCost"]
+__all__ = ["BaseCost", "GradientCost", "MeanVarianceCost", "QuadraticCost", "TableCost"]
 
 # A typed or estimated matrix may miss symmetry or definiteness by this share of its size.
 MATRIX_TOLERANCE = 1e-8
+NO_GRADIENT = (
+    "A choice among a few actions shows only a region of the beliefs, so a TableCost gives neither "
+    "the agent's beliefs nor its model. If you know that model, pass it to RemoteSensorCalibrator "
+    "as believed=."
+)
 
 
 class BaseCost(BaseEstimator, ABC):
-    """A cost c(state, action) that is convex and differentiable in the action.
+    """A cost c(state, action) that is convex and differentiable in the action, or else a table.
 
     Costs are scikit-learn estimators without ``fit``, so a grid can set ``cost__<parameter>``.
     Their parameters are checked when they are used.
@@ -172,6 +178,50 @@ class GradientCost(BaseCost):
                 )
             gradients[row] = gradient
         return gradients
+
+
+class TableCost(BaseCost):
+    """The costs of finitely many actions, which are known by their columns' numbers.
+
+    Such a cost has no gradient. It serves :func:`~hmminv.datasets.make_game`, and a
+    :class:`~hmminv.RemoteSensorCalibrator` that is given the ``believed`` model.
+
+    Parameters
+    ----------
+    table : array-like of shape (n_states, n_actions)
+        The cost of each action in each state.
+    """
+
+    def __init__(self, table: ArrayLike) -> None:
+        self.table = table
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of states, and 1: an action is a single number."""
+        return len(self._checked()), 1
+
+    def _checked(self) -> Array:
+        table = np.asarray(self.table, dtype=float)
+        if table.ndim != 2 or min(table.shape) < 2 or not np.isfinite(table).all():
+            raise ValueError(
+                f"table has shape {table.shape}. Pass finite costs, with one row per state and one "
+                "column per action, and at least two of each."
+            )
+        return table
+
+    def _check_agent(self, believed: HMM | None, constraints: object, noise: object) -> None:
+        if believed is None:
+            raise ValueError(NO_GRADIENT)
+        if constraints is not None or noise is not None:
+            raise ValueError("A TableCost takes neither constraints nor noise. Leave them out.")
+        if self.shape[0] != believed.n_states:
+            raise ValueError(
+                f"The cost has {self.shape[0]} states and the agent's model has "
+                f"{believed.n_states}. Make them agree."
+            )
+
+    def _gradients(self, actions: Array) -> Array:
+        raise ValueError(NO_GRADIENT)
 
 
 def _check_rows(values: ArrayLike, name: str) -> Array:

@@ -10,7 +10,7 @@ from .._filtering import normalize
 from .._hmm import HMM
 from .._inversion.least_squares.standard_errors import MAX_STDERR
 from .._typing import Array
-from .chain import Record, expected_counts
+from .chain import Evidence
 
 # The information matrix takes one forward-backward pass per entry of P and B.
 MAX_ENTRIES = 1000
@@ -40,7 +40,7 @@ def count_uncertainty(counts: Array, level: float) -> Uncertainty:
     return Uncertainty(stderr, np.stack([low, high]))
 
 
-def em_uncertainty(model: HMM, record: Record, level: float, fixed_transmat: bool) -> Uncertainty:
+def em_uncertainty(model: HMM, record: Evidence, level: float, fixed_transmat: bool) -> Uncertainty:
     """Return intervals from the observed information at a maximum of the likelihood.
 
     They are symmetric in arcsin(sqrt(B)), where the error depends least on the value, and an
@@ -66,7 +66,7 @@ def count_entries(model: HMM, fixed_transmat: bool) -> int:
     return model.emissionprob.size + (0 if fixed_transmat else model.transmat.size)
 
 
-def _root_variances(model: HMM, record: Record, fixed_transmat: bool) -> Array:
+def _root_variances(model: HMM, record: Evidence, fixed_transmat: bool) -> Array:
     """Return the variances of sqrt(B), by differencing the gradient that the E-step yields."""
     matrices = [model.emissionprob] + ([] if fixed_transmat else [model.transmat])
     roots = [np.maximum(np.sqrt(matrix), STEP) for matrix in matrices]
@@ -76,7 +76,7 @@ def _root_variances(model: HMM, record: Record, fixed_transmat: bool) -> Array:
         parts = [piece.reshape(model.n_states, -1) for piece in pieces[: len(roots)]]
         shares = [normalize(part**2) for part in parts]
         transmat = model.transmat if fixed_transmat else shares[1]
-        counts, _ = expected_counts(HMM(transmat, shares[0], model.startprob), record)
+        counts, _ = record.expected_counts(HMM(transmat, shares[0], model.startprob))
         triples = zip(parts, shares, (counts.emissions, counts.transitions), strict=False)
         return np.concatenate(
             [(2 * (n - n.sum(axis=1, keepdims=True) * p) / root).ravel() for root, p, n in triples]

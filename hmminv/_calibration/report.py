@@ -19,7 +19,12 @@ FINITE_ACTIONS = (
     "The agent seems to choose among finitely many actions, or to round them coarsely. They are "
     "then not the minimisers of its cost, and show neither its beliefs nor its symbols, so the "
     "believed model and the sensor may both be wrong. Log the actions before they are rounded, or "
-    "the beliefs. A filter that forgets its past at every step looks the same."
+    "the beliefs; or pass a TableCost and believed=. A filter that forgets its past at every step "
+    "looks the same."
+)
+LOCAL_MAXIMUM = (
+    "Without our states, EM finds a local maximum near the believed model, and the numbering of "
+    "the states rests on that model or on transmat."
 )
 CLOSE_SYMBOLS = (
     "Some symbols move the belief so nearly alike that they may be one symbol and the errors of "
@@ -55,7 +60,8 @@ class CalibrationReport:
         Whether the symbol of any update is unknown or ambiguous.
     max_bias : float
         The largest share of a state's updates for which that is so. With known states, no
-        entry differs by more from the count on all true symbols.
+        entry differs by more from the count on all true symbols. For a ``TableCost``, both describe
+        the share of the actions that merged beliefs could only guess.
     recovered_rows : ndarray
         Rows whose symbol was found by running the believed filter through a gap.
     ambiguous_rows : ndarray
@@ -133,10 +139,7 @@ def judge(
             "times that count as one."
         )
     if not visited.all():
-        problems.append(
-            f"States never visited, or never with a known symbol: {names[~visited].tolist()}. "
-            "Their rows of emissionprob_ are placeholders. Record a log that visits them."
-        )
+        problems.append(never_visited(names[~visited]))
     vague = visited & (np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1) > OPEN_WIDTH)
     if vague.any():
         problems.append(
@@ -172,10 +175,7 @@ def judge(
             "otherwise check the cost and the constraints."
         )
     if record.states is None:
-        notes.append(
-            "Without our states, EM finds a local maximum near the believed model, and the "
-            "numbering of the states rests on that model or on transmat."
-        )
+        notes.append(LOCAL_MAXIMUM)
     if not sensor.converged:
         notes.append(f"EM did not converge in {sensor.n_rounds} rounds. Raise max_iter.")
     return CalibrationReport(
@@ -191,6 +191,14 @@ def judge(
         tuple(names[~visited].tolist()),
         tuple(problems),
         tuple(notes),
+    )
+
+
+def never_visited(names: Array) -> str:
+    """Word the problem of states that the log does not show."""
+    return (
+        f"States never visited, or never with a known symbol: {names.tolist()}. "
+        "Their rows of emissionprob_ are placeholders. Record a log that visits them."
     )
 
 

@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment, quadratic_assignment
 from .._filtering import normalize
 from .._hmm import HMM
 from .._typing import Array
-from .chain import Counts, Record, known_counts
+from .chain import Counts, Evidence, Record, known_counts
 from .em import PLAIN_ROUNDS, Fit, frequencies, lift_zeros, run_em
 from .intervals import Uncertainty, count_uncertainty, em_uncertainty
 
@@ -45,7 +45,7 @@ def estimate_sensor(record: Record, believed: HMM, settings: Settings) -> Sensor
     transmat = settings.transmat
     if stateless:
         record = _without_priors(record)
-        fit = _best_fit(record, believed, known, settings)
+        fit = best_fit(record, believed, known, settings)
         fixed, transmat = transmat is not None, fit.model.transmat
     else:
         if transmat is None:
@@ -56,7 +56,7 @@ def estimate_sensor(record: Record, believed: HMM, settings: Settings) -> Sensor
             return Sensor(transmat, counted, uncertainty, known.emissions, "count", 0, True)
         # Given the states P does not matter, and a uniform one rules nothing out.
         start = HMM(np.full_like(transmat, 1 / n_states), lift_zeros(counted))
-        fit, fixed = _climb(start, record, settings, fixed=True), True
+        fit, fixed = climb(start, record, settings, fixed=True), True
     uncertainty = em_uncertainty(fit.model, record, settings.confidence_level, fixed)
     counts = fit.counts.emissions
     emissionprob = np.where(
@@ -81,7 +81,7 @@ def _without_priors(record: Record) -> Record:
     return Record(record.symbols[~empty], states, restarts, record.choices)
 
 
-def _best_fit(record: Record, believed: HMM, known: Counts, settings: Settings) -> Fit:
+def best_fit(record: Evidence, believed: HMM, known: Counts, settings: Settings) -> Fit:
     """Run EM from the believed model, and again where our knowledge suggests another start."""
     fixed = settings.transmat is not None
     own = HMM(lift_zeros(believed.transmat), lift_zeros(believed.emissionprob))
@@ -98,7 +98,7 @@ def _best_fit(record: Record, believed: HMM, known: Counts, settings: Settings) 
         order = quadratic_assignment(settings.transmat, free.transmat, "2opt", options).col_ind
         starts.append((free.transmat, lift_zeros(free.emissionprob[order])))
     best, *others = (
-        _climb(
+        climb(
             HMM(P if settings.transmat is None else settings.transmat, B), record, settings, fixed
         )
         for P, B in starts
@@ -111,7 +111,8 @@ def _best_fit(record: Record, believed: HMM, known: Counts, settings: Settings) 
     return next((fit for fit in others if fit.log_likelihood > best.log_likelihood + BETTER), best)
 
 
-def _climb(start: HMM, record: Record, settings: Settings, fixed: bool) -> Fit:
+def climb(start: HMM, record: Evidence, settings: Settings, fixed: bool) -> Fit:
+    """Run EM from one start, with P ``fixed`` or free."""
     return run_em(
         start,
         record,

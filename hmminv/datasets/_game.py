@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.utils import check_scalar
 
 from .._calibration.constraints import make_polyhedron
+from .._calibration.lattice import best_choices
 from .._calibration.policy import best_actions, check_cost, find_action_size
 from .._hmm import HMM
 from .._typing import Array, Seed
 from .._validation import check_number, check_rng
-from ..costs import BaseCost
+from ..costs import BaseCost, TableCost
 from ._logs import make_beliefs
 
 
@@ -21,7 +22,7 @@ class GameLog(NamedTuple):
     Attributes
     ----------
     actions : ndarray of shape (n_updates + 1, action_size)
-        What the agent did, as we logged it.
+        What the agent did, as we logged it. For a ``TableCost``, one column of numbers.
     beliefs : ndarray of shape (n_updates + 1, n_states)
         Its prior, then its belief after each update.
     symbols : ndarray of shape (n_updates + 1,)
@@ -88,6 +89,9 @@ def make_game(
         raise ValueError(
             f"The cost has {n_states} states and the model has {model.n_states}. Make them agree."
         )
+    if isinstance(cost, TableCost):
+        cost._check_agent(model, constraints, noise)
+        return GameLog(best_choices(cost._checked(), log.beliefs)[:, None], *log)
     actions = best_actions(cost, region, log.beliefs)
     if noise is not None:
         actions += rng.normal(0, noise, actions.shape)
