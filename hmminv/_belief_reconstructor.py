@@ -21,7 +21,7 @@ from ._inversion.rows.checks import make_log
 from ._inversion.verdict.report import list_rows
 from ._typing import Array
 from ._validation import check_number
-from .costs import BaseCost
+from .costs import NO_GRADIENT, BaseCost, TableCost
 from .exceptions import UndeterminedBeliefWarning, UnexplainedActionWarning
 
 
@@ -89,6 +89,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         return self
 
     def _fit(self, X: Any) -> None:
+        if isinstance(self.cost, TableCost):
+            raise ValueError(NO_GRADIENT)
         cost = clone(check_cost(self.cost))
         if self.noise is not None:
             check_number(self.noise, "noise", Real, 0, np.finfo(float).max)

@@ -47,8 +47,14 @@ class ProjectedCalibrator(RemoteSensorCalibrator):
         return reading, y
 
 
-def tracking(action):
-    return np.array([action, action - 1])
+class Tracking:
+    """A gradient whose name, unlike a function's, is the same in every worker of the test run."""
+
+    def __call__(self, action):
+        return np.array([action, action - 1])
+
+    def __repr__(self):
+        return "Tracking()"
 
 
 @common_checks(ProjectedFilter(2, noise=0.1, random_state=0), ROWS_ARE_A_SEQUENCE)
@@ -61,7 +67,7 @@ def test_regime_filter(estimator, check):
     run_check(estimator, check)
 
 
-@common_checks(ProjectedReconstructor(GradientCost(tracking, 2)), {})
+@common_checks(ProjectedReconstructor(GradientCost(Tracking(), 2)), {})
 def test_belief_reconstructor(estimator, check):
     run_check(estimator, check)
 

@@ -157,3 +157,9 @@ def test_auto_progress_needs_a_terminal_and_a_long_fit(
     monkeypatch.setattr("hmminv._progress.tqdm", partial(tqdm, mininterval=0))
     InverseHMMFilter(verbose="auto").fit(make_beliefs(DENSE, 50, random_state=0).beliefs)
     assert ("decoding the log" in stream.getvalue()) == is_shown
+
+
+def test_a_known_matrix_and_one_symbol_leave_nothing_to_fit():
+    transmat = np.array([[0.95, 0.05], [0.02, 0.98]])
+    rows = HMM(transmat, np.ones((2, 1)), [0.99, 0.01]).filter(np.zeros(60, dtype=int)).round(4)
+    assert fit_quietly(rows, transmat=transmat).report_.cause == "uninformative_sensor"

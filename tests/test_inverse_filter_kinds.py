@@ -136,7 +136,9 @@ def test_a_predicted_log_may_have_a_singular_transmat():
     model = HMM(MODEL.transmat[[0, 1, 2, 2]], MODEL.emissionprob)
     log = log_of("predicted", model)
     fitted = fit_quietly(log.beliefs, kind="predicted")
-    assert fitted.report_.symbols_trusted and symbol_accuracy(log.symbols, fitted.labels_) == 1
+    # Only the step from the prior tests what P forgets, so its symbol is left open.
+    assert fitted.report_.symbols_trusted and fitted.labels_[0] == -1
+    assert symbol_accuracy(log.symbols[1:], fitted.labels_[1:]) == 1
 
 
 class NearestRowSolver(BaseSolver):

@@ -137,4 +137,4 @@ def _merge(level: Level) -> tuple[Level, Array, bool]:
     np.add.at(centres, nodes, logs / np.bincount(nodes)[nodes, None])
     np.maximum.at(radii, nodes, level.radii + np.ptp(logs - centres[nodes], axis=1) / 2)
     beliefs = np.where(centres > np.log(UNDERFLOW) / 2, np.exp(centres), 0)
-    return Level(normalize(beliefs), radii), nodes, width > CELL
+    return Level(normalize(beliefs), radii), nodes, bool(width > CELL)

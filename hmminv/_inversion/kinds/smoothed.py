@@ -141,7 +141,8 @@ class Smoothed(Kind):
         transmat, columns = np.maximum(model.transmat, np.sqrt(TINY)), normalize(model.columns)
 
         def perron(matrix: Array) -> tuple[float, Array]:
-            values, vectors = np.linalg.eig(matrix)
+            # A failed fit may have overflowed, and still gets a scaling.
+            values, vectors = np.linalg.eig(np.nan_to_num(matrix, posinf=1 / TINY))
             return values.real.max(), np.abs(vectors[:, values.real.argmax()].real) + TINY
 
         def loss(logs: Array) -> tuple[float, Array]:

@@ -128,6 +128,8 @@ def minimise(
 
 def newton_step(fit: Fit, equations: Equations, effort: Effort) -> tuple[Array, float]:
     """Return the undamped step, and by how much it promises to lower the cost."""
+    if not fit.unknowns.moving.size:
+        return np.zeros(fit.unknowns.n_entries), 0.0
     gradient = equations.jacobian.adjoint(fit.residuals)
     step = _solve(fit, equations, gradient, MIN_DAMPING, STEP_RTOL, effort)
     return step, float(gradient @ step) + equations.jacobian.boundary_gain(fit.residuals)
