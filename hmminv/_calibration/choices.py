@@ -18,8 +18,12 @@ from .sensor import Sensor, Settings, best_fit, climb
 
 # A symbol this likely is given as the row's label.
 CERTAIN = 1 - 1e-6
+# Rounds of EM that settle which maximum is approached.
+EM_ROUNDS = 12
 # An entry whose interval is wider than this is one that the actions do not show.
 OPEN_WIDTH = 0.5
+# An interval of this width that may rest on an action taken this rarely is itself unreliable.
+WIDE, RARE = 0.2, 30
 
 
 class Choices(NamedTuple):
@@ -75,6 +79,7 @@ def estimate_from_choices(choices: Choices, believed: HMM, settings: Settings) -
         choices.record.states,
     )
     assert states is not None
+    settings = settings._replace(em_rounds=EM_ROUNDS)
     neutral = HMM(
         np.full((n_states, n_states), 1 / n_states), np.full((n_states, n_symbols), 1 / n_symbols)
     )
@@ -127,11 +132,12 @@ def judge_choices(
     )
     if not visited.all():
         problems.append(never_visited(names[~visited]))
-    if len(set(choices.actions[updates].tolist())) < 2:
+    counts = np.unique(choices.actions[updates], return_counts=True)[1]
+    if len(counts) < 2:
         problems.append(
             "The agent always takes one action. Record a log in which its actions vary."
         )
-    is_open = (widths > OPEN_WIDTH) & visited[:, None]
+    is_open = (widths > (WIDE if counts.min() < RARE else OPEN_WIDTH)) & visited[:, None]
     if is_open.any():
         entries = "; ".join(
             f"symbols {np.flatnonzero(row).tolist()} in state {name!r}"
@@ -152,9 +158,10 @@ def judge_choices(
     if lattice.bounded_rows.size:
         doubt = (
             f"The lattice reached its bound of {MAX_NODES} beliefs at {len(lattice.bounded_rows)} "
-            f"row(s), and merged more coarsely. That may bias the estimate by about {bias:.1g}."
+            f"row(s), and merged more coarsely. It could only guess {bias:.1%} of the actions."
         )
-        (problems if bias > widths[visited].max(initial=0) / 2 else notes).append(doubt)
+        # A weak log magnifies that bias and the sampling error alike.
+        (problems if bias > len(updates) ** -0.5 else notes).append(doubt)
     if choices.record.states is None or choices.record.states.max() < 0:
         notes.append(LOCAL_MAXIMUM)
     if not sensor.converged:

@@ -11,10 +11,11 @@ from .._hmm import HMM
 from .._inversion.least_squares.standard_errors import MAX_STDERR
 from .._typing import Array
 from .chain import Evidence
+from .roots import Roots
 
 # The information matrix takes one forward-backward pass per entry of P and B.
 MAX_ENTRIES = 1000
-# The step of the finite differences, and the least square root that they start from.
+# The step of the finite differences.
 STEP = 1e-6
 # A direction with less information than this is free across the whole simplex anyway.
 MIN_INFORMATION = 1e-2
@@ -68,26 +69,16 @@ def count_entries(model: HMM, fixed_transmat: bool) -> int:
 
 def _root_variances(model: HMM, record: Evidence, fixed_transmat: bool) -> Array:
     """Return the variances of sqrt(B), by differencing the gradient that the E-step yields."""
-    matrices = [model.emissionprob] + ([] if fixed_transmat else [model.transmat])
-    roots = [np.maximum(np.sqrt(matrix), STEP) for matrix in matrices]
-
-    def gradient(flat: Array) -> Array:
-        pieces = np.split(flat, [model.emissionprob.size])
-        parts = [piece.reshape(model.n_states, -1) for piece in pieces[: len(roots)]]
-        shares = [normalize(part**2) for part in parts]
-        transmat = model.transmat if fixed_transmat else shares[1]
-        counts, _ = record.expected_counts(HMM(transmat, shares[0], model.startprob))
-        triples = zip(parts, shares, (counts.emissions, counts.transitions), strict=False)
-        return np.concatenate(
-            [(2 * (n - n.sum(axis=1, keepdims=True) * p) / root).ravel() for root, p, n in triples]
-        )
-
-    point = np.concatenate([part.ravel() for part in roots])
-    centre = gradient(point)
-    information = np.array([centre - gradient(point + step) for step in STEP * np.eye(len(point))])
+    roots = Roots(model, record, fixed_transmat)
+    centre, steps = roots.loss(roots.point)[1], STEP * np.eye(len(roots.point))
+    information = np.array([roots.loss(roots.point + step)[1] - centre for step in steps])
     # Scaling a row of roots changes nothing, so only the directions across it count.
     across = block_diag(
-        *(np.eye(len(row)) - np.outer(row, row) / (row @ row) for part in roots for row in part)
+        *(
+            np.eye(len(row)) - np.outer(row, row) / (row @ row)
+            for part in roots.parts
+            for row in part
+        )
     )
     values, vectors = np.linalg.eigh(across @ (information + information.T) @ across / (2 * STEP))
     variances = (across @ vectors) ** 2 @ (1 / np.maximum(values, MIN_INFORMATION))

@@ -7,16 +7,20 @@ that nearly coincide are merged. None of this depends on the real sensor, so it 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from .._filtering import normalize
 from .._hmm import HMM
 from .._inversion.kinds import FILTERED
 from .._inversion.rows.log import fingerprints
 from .._inversion.rows.noise import UNDERFLOW
+from .._inversion.statistics import SIGNIFICANT
 from .._typing import Array
 
 # Beliefs merge within cells of this width in their logarithms, or wider ones to keep to the bound.
-CELL, MAX_NODES = 0.02, 100
+CELL, MAX_NODES = 0.03, 100
+# A belief that few sequences lead to must still count, for a sensor that favours just those.
+LEAST_MASS = 1e-6
 # Costs that differ by less than this share of their range are tied.
 TIE = 1e-9
 # Steps from the prior that reach the beliefs with which a log may begin if it was cut.
@@ -26,10 +30,21 @@ CUT = 1e-4
 
 
 class Level(NamedTuple):
-    """The beliefs at one row. ``radii`` bound how far merging has moved their logarithms."""
+    """The beliefs at one row.
+
+    ``masses`` are their shares of the sequences of symbols that are left, and ``variances`` those
+    of the logarithms of the beliefs that were merged into them.
+    """
 
     beliefs: Array
-    radii: Array
+    masses: Array
+    variances: Array
+
+    def only(self, weights: Array) -> "Level":
+        """Return the beliefs that have a weight, with their masses multiplied by it."""
+        kept = np.flatnonzero(weights)
+        masses = np.maximum(normalize((self.masses * weights)[kept]), LEAST_MASS)
+        return Level(self.beliefs[kept], masses, self.variances[kept])
 
 
 class Lattice(NamedTuple):
@@ -61,7 +76,7 @@ def build_lattice(believed: HMM, table: Array, actions: Array, restarts: Array) 
 
     An action that no branch leads to is listed, and then treated like one that was not logged.
     """
-    pool, shares = _starts(believed, table, actions[restarts])
+    pool = _starts(believed, table, actions[restarts])
     level, offsets, fresh, edges, unexplained, bounded = pool, [0], [], [], [], []
     for row, action in enumerate(actions.tolist()):
         branches = pool if restarts[row] else _branch(believed, level)
@@ -71,14 +86,14 @@ def build_lattice(believed: HMM, table: Array, actions: Array, restarts: Array) 
             unexplained.append(row)
             weights = possible.astype(float)
         kept = np.flatnonzero(weights)
-        level, nodes, is_bounded = _merge(Level(branches.beliefs[kept], branches.radii[kept]))
+        level, nodes, is_bounded = _merge(branches.only(weights))
         bounded += [row] * is_bounded
         if restarts[row]:
-            fresh.append((offsets[-1] + nodes, (weights * shares)[kept]))
+            fresh.append((offsets[-1] + nodes, (weights * pool.masses)[kept]))
         else:
             parents, symbols = np.divmod(kept, believed.n_symbols)
             edges.append((offsets[-2] + parents, symbols, offsets[-1] + nodes, weights[kept]))
-        offsets.append(offsets[-1] + len(level.radii))
+        offsets.append(offsets[-1] + len(level.masses))
     none = np.empty(0, dtype=int)
     parents, symbols, children, weights = map(np.concatenate, zip((none,) * 4, *edges, strict=True))
     nodes, masses = map(np.concatenate, zip(*fresh, strict=True))
@@ -87,38 +102,42 @@ def build_lattice(believed: HMM, table: Array, actions: Array, restarts: Array) 
     return Lattice(*starts, parents, symbols, children, weights, level.beliefs, *rows)
 
 
-def _starts(believed: HMM, table: Array, first_actions: Array) -> tuple[Level, Array]:
+def _starts(believed: HMM, table: Array, first_actions: Array) -> Level:
     """Return the beliefs with which a sequence may begin, the prior first, and their chances."""
-    prior = later = Level(believed.startprob[None], np.zeros(1))
+    prior = later = Level(believed.startprob[None], np.ones(1), np.zeros(1))
     for _ in range(DEPTH):
         branches = _branch(believed, later)
-        possible = branches.beliefs.any(axis=1)
-        later = _merge(Level(branches.beliefs[possible], branches.radii[possible]))[0]
+        later = _merge(branches.only(branches.beliefs.sum(axis=1).round()))[0]
     is_whole = all(_chances(table, prior, action).all() for action in set(first_actions.tolist()))
-    cut, n_later = CUT if is_whole else 1 / 2, len(later.radii)
-    pool = Level(np.vstack([prior.beliefs, later.beliefs]), np.append(0, later.radii))
-    return pool, np.append(1 - cut, np.full(n_later, cut / n_later))
+    cut = CUT if is_whole else 1 / 2
+    pool = Level(*map(np.concatenate, zip(prior, later, strict=True)))
+    return pool._replace(masses=np.append(1 - cut, cut * later.masses))
 
 
 def _branch(believed: HMM, level: Level) -> Level:
     """Update each belief by each symbol. One that the agent rules out leaves zeros."""
     beliefs, transmat = level.beliefs, believed.transmat
     after = normalize(FILTERED.update(beliefs[:, None], transmat, believed.emissionprob.T))
-    # A prediction shrinks an error of the logarithms by Dobrushin's coefficient of the way back.
+    # A prediction passes on the errors of the logarithms by the chances of the way back.
     back = normalize(beliefs[:, None] * transmat.T)
-    shrinkage = np.abs(back[:, :, None] - back[:, None]).sum(axis=3).max(axis=(1, 2)) / 2
-    return Level(after.reshape(-1, len(transmat)), (level.radii * shrinkage).repeat(after.shape[1]))
+    shrinkage = ((back - back.mean(axis=1, keepdims=True)) ** 2).sum(axis=(1, 2)) / (
+        len(back.T) - 1
+    )
+    masses, variances = np.repeat([level.masses, level.variances * shrinkage], after.shape[1], 1)
+    return Level(after.reshape(-1, len(transmat)), masses, variances)
 
 
 def _chances(table: Array, level: Level, action: int) -> Array:
-    """Return the chance that each belief, moved within its radius, leads to the action."""
+    """Return the share of the beliefs in each node that lead to the action."""
     if action < 0:
-        return np.ones(len(level.radii))
-    savings = np.delete(table, action, axis=1) - table[:, [action]]
-    margins = level.beliefs @ savings
-    slopes = np.einsum("ni,nia->na", level.beliefs, np.abs(savings - margins[:, None]))
-    doubts = slopes * level.radii[:, None] + TIE * np.ptp(table) + UNDERFLOW
-    return np.clip((1 + margins / doubts) / 2, 0, 1).min(axis=1)
+        return np.ones(len(level.masses))
+    savings = table[:, None] - table[:, :, None]
+    margins = np.tensordot(level.beliefs, savings, 1)
+    slopes = np.linalg.norm(level.beliefs[:, :, None, None] * (savings - margins[:, None]), axis=1)
+    spreads = np.sqrt(level.variances)[:, None, None] * slopes + TIE * np.ptp(table) + UNDERFLOW
+    wins = np.where(margins > -SIGNIFICANT * spreads, ndtr(margins / spreads), 0)
+    wins += np.eye(table.shape[1])
+    return normalize(wins.min(axis=2))[:, action]
 
 
 def _merge(level: Level) -> tuple[Level, Array, bool]:
@@ -133,8 +152,9 @@ def _merge(level: Level) -> tuple[Level, Array, bool]:
         width *= np.sqrt(2)
     if len(cells) == len(logs):
         return level, np.arange(len(logs)), False
-    centres, radii = np.zeros((len(cells), logs.shape[1])), np.zeros(len(cells))
-    np.add.at(centres, nodes, logs / np.bincount(nodes)[nodes, None])
-    np.maximum.at(radii, nodes, level.radii + np.ptp(logs - centres[nodes], axis=1) / 2)
-    beliefs = np.where(centres > np.log(UNDERFLOW) / 2, np.exp(centres), 0)
-    return Level(normalize(beliefs), radii), nodes, bool(width > CELL)
+    masses = np.bincount(nodes, level.masses)
+    shares = level.masses / masses[nodes]
+    centres = np.column_stack([np.bincount(nodes, shares * each) for each in logs.T])
+    variances = level.variances + (logs - centres[nodes]).var(axis=1, ddof=1)
+    beliefs = normalize(np.where(centres > np.log(UNDERFLOW) / 2, np.exp(centres), 0))
+    return Level(beliefs, masses, np.bincount(nodes, shares * variances)), nodes, bool(width > CELL)

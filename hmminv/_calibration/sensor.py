@@ -11,18 +11,20 @@ from .._typing import Array
 from .chain import Counts, Evidence, Record, known_counts
 from .em import PLAIN_ROUNDS, Fit, frequencies, lift_zeros, run_em
 from .intervals import Uncertainty, count_uncertainty, em_uncertainty
+from .roots import finish_climb
 
 # A second start wins only with odds of 20 to 1: the agent's numbering of states counts too.
 BETTER = 3.0
 
 
 class Settings(NamedTuple):
-    """``transmat`` is our P, or None to estimate it."""
+    """``transmat`` is our P, or None to estimate it. After any ``em_rounds``, EM hands over."""
 
     transmat: Array | None
     confidence_level: float
     max_rounds: int
     tolerance: float
+    em_rounds: int | None = None
 
 
 class Sensor(NamedTuple):
@@ -92,7 +94,9 @@ def best_fit(record: Evidence, believed: HMM, known: Counts, settings: Settings)
         starts.append((own.transmat[np.ix_(order, order)], counted))
     elif fixed:
         # With P held, EM cannot renumber the states, so let a free run find the numbering.
-        free = run_em(own, record, max_rounds=min(settings.max_rounds, PLAIN_ROUNDS)).model
+        free = run_em(
+            own, record, max_rounds=min(settings.max_rounds, settings.em_rounds or PLAIN_ROUNDS)
+        ).model
         identity = np.column_stack([np.arange(own.n_states)] * 2)
         options = {"maximize": True, "partial_guess": identity, "rng": np.random.default_rng(0)}
         order = quadratic_assignment(settings.transmat, free.transmat, "2opt", options).col_ind
@@ -113,10 +117,7 @@ def best_fit(record: Evidence, believed: HMM, known: Counts, settings: Settings)
 
 def climb(start: HMM, record: Evidence, settings: Settings, fixed: bool) -> Fit:
     """Run EM from one start, with P ``fixed`` or free."""
-    return run_em(
-        start,
-        record,
-        fixed_transmat=fixed,
-        max_rounds=settings.max_rounds,
-        tolerance=settings.tolerance,
-    )
+    _, _, max_rounds, tolerance, em_rounds = settings
+    n_rounds = min(max_rounds, em_rounds or max_rounds)
+    fit = run_em(start, record, fixed_transmat=fixed, max_rounds=n_rounds, tolerance=tolerance)
+    return finish_climb(fit, record, fixed, max_rounds, tolerance) if em_rounds else fit
