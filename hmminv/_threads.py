@@ -52,16 +52,16 @@ def one_blas_thread() -> Iterator[None]:
     and a fit takes up to twice as long. Only the thread that lowered an OpenBLAS limit can restore
     it, so that thread does, even if fits are still running in others.
     """
-    pools = thread_pools("blas")
+    pools, limit = thread_pools("blas"), ExitStack()
     with blas_lock:
-        is_held = all(pool.num_threads == 1 for pool in pools.lib_controllers)
-        limit = None if is_held else pools.limit(limits=1)
+        # Only as a context does a limit also free other threads to set their own afterwards.
+        if any(pool.num_threads != 1 for pool in pools.lib_controllers):
+            limit.enter_context(pools.limit(limits=1))
     try:
         yield
     finally:
-        if limit is not None:
-            with blas_lock:
-                limit.restore_original_limits()
+        with blas_lock:
+            limit.close()
 
 
 @contextmanager

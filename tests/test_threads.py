@@ -19,9 +19,9 @@ def blas_threads():
 def test_blas_is_restored_when_the_first_fit_to_start_is_not_the_last_to_end():
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other, ExitStack() as outer:
         # The limit is set and restored in the first thread, which then stays alive.
-        outer.callback(
-            one.submit, one.submit(threadpool_limits, 2).result().restore_original_limits
-        )
+        limit = ExitStack()
+        one.submit(lambda: limit.enter_context(threadpool_limits(2))).result()
+        outer.callback(lambda: one.submit(limit.close).result())
         before, fits = blas_threads(), [(one, ExitStack()), (other, ExitStack())]
         for thread, fit in fits:
             thread.submit(fit.enter_context, one_blas_thread()).result()
@@ -29,6 +29,17 @@ def test_blas_is_restored_when_the_first_fit_to_start_is_not_the_last_to_end():
         for thread, fit in fits:
             thread.submit(fit.close).result()
         assert blas_threads() == before
+
+
+def test_another_thread_can_set_a_limit_after_a_fit():
+    def fit():
+        with one_blas_thread():
+            assert blas_threads() == {1}
+
+    with ThreadPoolExecutor(1) as worker:
+        worker.submit(fit).result()
+        with threadpool_limits(1):
+            assert blas_threads() == {1}
 
 
 def test_clustering_coincident_points_neither_warns_nor_hides_warnings():
