@@ -5,17 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..effort import OVERHEAD, Effort
+from ..effort import Effort
 from ..kinds import Ending
 from ..labelling import Labelled
 from ..least_squares.levenberg_marquardt import STEP_RTOL, Fit, minimise, newton_step
 from ..least_squares.normal_equations import (
-    MAX_ITERATIONS,
     BlockEquations,
     Equations,
     normal_equations,
 )
-from ..least_squares.standard_errors import N_PROBES, standard_errors
+from ..least_squares.standard_errors import standard_errors
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
 from ..statistics import MAX_DEVIATIONS, misfit_limit
@@ -124,11 +123,12 @@ class Fits:
             # No step can gain more than the whole cost.
             has_arrived = fit.cost <= SMALL_GAIN * self.min_scale**2
             to_go = np.zeros(1) if has_arrived else newton_step(fit, equations, Effort())[0]
-        work = N_PROBES * MAX_ITERATIONS * fit.work_of_product
-        if isinstance(equations, BlockEquations) and work > max(self.task.effort.left, OVERHEAD):
-            # Rough errors may be off by half.
-            rough, scale = True, 2 * scale
-        stderr = standard_errors(fit, equations, scale, to_go, shared, rough=rough)
+        is_hurried = isinstance(equations, BlockEquations) and self.task.effort.left < 0
+        stderr = standard_errors(fit, equations, scale, to_go, shared, rough=rough or is_hurried)
+        if is_hurried:
+            # Rough errors tell the size of the largest, but not that of any one entry.
+            parts = Filter.from_entries(stderr)
+            stderr = Filter(*(np.full(each.shape, each.max()) for each in parts)).entries
         return Estimate.of(fit, fit.model, Filter.from_entries(stderr))
 
 
