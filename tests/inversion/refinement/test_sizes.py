@@ -14,6 +14,7 @@ from hmminv._inversion.least_squares.normal_equations import (
 from hmminv._inversion.least_squares.standard_errors import standard_errors
 from hmminv._inversion.least_squares.unknowns import Unknowns
 from hmminv._inversion.refinement import trajectory_fit
+from hmminv._inversion.refinement.fits import Fits
 from hmminv._inversion.refinement.windows import cut_windows
 from hmminv.datasets import make_beliefs, make_random_model
 from tests.inversion.helpers import MODEL, TRUTH, simulate
@@ -60,3 +61,18 @@ def test_conjugate_gradients_agree_with_the_formed_jacobian(limit, value, form, 
     assert_allclose(found, exact, atol=0.02 * np.abs(exact).max())
     exact, found = (standard_errors(fit, each, 1.0, np.zeros(1)) for each in (formed, by_passes))
     assert abs(np.log(found / exact).mean()) < 0.2
+
+
+def test_a_large_model_whose_work_is_spent_understates_no_error(monkeypatch):
+    assess = Fits.assess
+
+    def assess_in_a_hurry(self, solved, **options):
+        self.task.effort.left = -1.0
+        return assess(self, solved, **options)
+
+    monkeypatch.setattr(Fits, "assess", assess_in_a_hurry)
+    model = make_random_model(30, 5, stickiness=0.5, sharpness=0.3, random_state=0)
+    beliefs = make_beliefs(model, 600, decimals=5, random_state=0).beliefs
+    fitted = InverseHMMFilter(random_state=0).fit(beliefs)
+    assert np.ptp(fitted.transmat_stderr_) == 0
+    assert np.abs(deviations(fitted, model)).max() < 3
