@@ -83,7 +83,9 @@ def test_a_sensor_that_is_not_shared_is_a_mismatch():
     assert fitted.report_.cause == "sensor_differs"
 
 
-@pytest.mark.parametrize("labels", [["b", "a"], [(0, 1), (1, 0)], [7, "seven"], [True, False]])
+@pytest.mark.parametrize(
+    "labels", [["b", "a"], [(0, 1), (1, 0)], [7, "seven"], [True, False], list(np.arange(2))]
+)
 def test_actions_are_any_labels_and_may_be_missing(labels):
     episode = run(MODELS[:2], [100, 100])
     actions = [labels[action] for action in episode.actions]

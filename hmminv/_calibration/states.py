@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 from .._filtering import normalize
 from .._typing import Array
-from .._validation import check_per_row
+from .._validation import check_per_row, is_missing
 from .chain import Record, known_counts
 
 # The chance that states drawn from a transition matrix are said to contradict it.
@@ -104,7 +104,4 @@ def _as_list(y: Any, n_rows: int | None = None) -> list[Any]:
 
 
 def _is_missing(label: Any) -> bool:
-    try:
-        return bool(label is None or label != label or label in (-1, "-1"))
-    except TypeError:  # pandas.NA has no truth value
-        return True
+    return is_missing(label) or label in (-1, "-1")

@@ -9,7 +9,7 @@ import numpy as np
 from .._inversion.rows.log import Log
 from .._table import BeliefTable
 from .._typing import Array
-from .._validation import check_per_row
+from .._validation import check_per_row, is_missing
 
 
 def as_labels(actions: Any, X: Any) -> Any:
@@ -34,15 +34,10 @@ def _is_sequence(entry: Any) -> bool:
     return isinstance(entry, list) or getattr(entry, "ndim", 0) > 0
 
 
-def _is_missing(label: Any) -> bool:
-    # pandas' NA is neither equal nor unequal to itself.
-    return label is None or (label == label) is not True
-
-
 def find_actions(log: Log, actions: Any) -> Array:
     """Return the labels that have a step: sorted, or else in the order of their first ones."""
     taken = check_per_row(actions, "actions", len(log.rows))[log.linked].tolist()
-    labels: Iterable[Any] = [label for label in dict.fromkeys(taken) if not _is_missing(label)]
+    labels: Iterable[Any] = [label for label in dict.fromkeys(taken) if not is_missing(label)]
     try:
         labels = sorted(labels)
     except TypeError:
