@@ -165,7 +165,7 @@ def _explains(fit: StepFit) -> bool:
 def _is_supported(fit: StepFit) -> bool:
     """Say whether the spare equations outweigh all the choices of symbols."""
     (n_symbols, n_states), steps = fit.model.columns.shape, fit.view.steps
-    digits = np.sort(np.log1p(steps.after.std(axis=1) / steps.noise.level))[1:].sum()
+    digits = steps.noise.digits(steps.after.T)
     n_steps = len(fit.labels)
     return bool((n_steps - n_states) * digits > n_steps * np.log(n_symbols) + EVIDENCE)
 

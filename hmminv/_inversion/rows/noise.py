@@ -40,6 +40,10 @@ class Noise(NamedTuple):
             sizes[sizes == 0] = ZERO_SIZE
         return self.absolute + self.relative * sizes
 
+    def digits(self, beliefs: Array) -> float:
+        """Return the nats that a row shows, given rows that vary as the ``beliefs`` do."""
+        return float(np.sort(np.log1p(beliefs.std(axis=0) / self.level))[1:].sum())
+
     def lifted(self, values: Array) -> Array:
         """Replace the entries that noise has taken to zero or below by a plausible value."""
         return np.where(values > 0, values, 0.0 if self.zeros_are_exact else self.absolute / 2)

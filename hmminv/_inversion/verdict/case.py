@@ -108,8 +108,7 @@ class Case:
     @property
     def is_coarse(self) -> bool:
         """Whether a step has so few digits that two symbols could look alike by chance."""
-        spread = self.stated.beliefs(self.found.sample).std(axis=0)
-        return bool(np.sort(np.log1p(spread / self.stated.noise.level))[1:].sum() < EVIDENCE)
+        return self.stated.noise.digits(self.stated.beliefs(self.found.sample)) < EVIDENCE
 
     @property
     def shows_dynamics(self) -> bool:
