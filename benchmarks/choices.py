@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from benchmarks._options import sweep_parser
 from hmminv import HMM, RemoteSensorCalibrator
 from hmminv._filtering import normalize
 from hmminv.costs import TableCost
-from hmminv.datasets import make_dense_model, make_game
+from hmminv.datasets import make_dense_model, make_game, make_random_model
+from hmminv.exceptions import InverseFilterWarning
 
 
 class Agent(NamedTuple):
@@ -39,14 +41,26 @@ AGENTS = {
 }
 
 
+def random_agent(seed: int) -> Agent:
+    """Return an agent of 2 to 4 states that names the likeliest one, by an unrelated model."""
+    rng = np.random.default_rng(seed)
+    shape, stickiness = rng.integers(2, 5, 2).tolist(), rng.uniform(0.3, 0.97)
+    real, believed = (
+        make_random_model(*shape, stickiness=stickiness, sharpness=sharpness, random_state=rng)
+        for sharpness in (0.5, rng.uniform(0.1, 0.6))
+    )
+    n_states = real.n_states
+    return Agent(real, believed, TableCost(1 - np.eye(n_states) + rng.random((n_states,) * 2) / 10))
+
+
 def calibrate(agent: Agent, n_updates: int, seed: int) -> tuple[float, float, float, bool]:
     """Return the largest error, that of counting the true symbols, the coverage and the trust."""
     game = make_game(
         agent.real, agent.cost, n_updates, filter_model=agent.believed, random_state=seed
     )
-    fitted = RemoteSensorCalibrator(agent.cost, believed=agent.believed).fit(
-        game.actions, game.states
-    )
+    fitted = RemoteSensorCalibrator(agent.cost, believed=agent.believed)
+    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
+        fitted.fit(game.actions, game.states)
     truth, counts = agent.real.emissionprob, np.zeros(agent.real.emissionprob.shape)
     np.add.at(counts, (game.states[1:], game.symbols[1:]), 1)
     low, high = fitted.emissionprob_interval_
@@ -83,6 +97,9 @@ def main() -> None:
             tracemalloc.stop()
         slope, growth = np.polyfit(np.log(lengths), np.log(means), 1)[0], np.divide(*costs[::-1])
         print(f"{name}: slope {slope:.2f}; time, memory at ten times the rows: {growth.round(1)}")
+    runs = Parallel(options.jobs)(delayed(calibrate)(random_agent(s), 1000, s) for s in seeds)
+    covered = [run[2] for run in runs if run[3]]
+    print(f"random agents: {len(covered)} of {len(runs)} trusted, {np.mean(covered):.1%} covered")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from ._inverse_filter import InverseHMMFilter
 from ._inversion.decode import AMBIGUOUS, UNEXPLAINED, decode
 from ._inversion.faults import find_faults
 from ._inversion.kinds import FILTERED, Kind
+from ._inversion.labelling import MAX_STRAY
 from ._inversion.model import Filter
 from ._inversion.numbering import Decoder
 from ._inversion.pipeline import Inversion
@@ -40,7 +41,8 @@ class GivenFilter(InverseHMMFilter):
             unexplained = np.flatnonzero(labels == UNEXPLAINED)
             faults = find_faults(FILTERED, model, log, unexplained)
         n_updates = int(log.linked.sum())
-        holds = len(unexplained) <= MAX_BREAKS * n_updates
+        holds = len(faults.breaks) <= max(MAX_STRAY * n_updates, 1)
+        holds &= len(unexplained) <= MAX_BREAKS * n_updates
         rows = faults.repeated, faults.dropped, faults.corrupted, faults.breaks
         ambiguous = np.flatnonzero(labels == AMBIGUOUS)
         words = _words(holds, log.noise.is_unrounded)

@@ -13,7 +13,7 @@ from .forecast import LEAST_PROBABILITY, Forecast
 from .intervals import em_uncertainty
 from .lattice import MAX_NODES, Lattice, best_choices, build_lattice
 from .lattice_chain import LatticeChain, Smoothed
-from .report import LOCAL_MAXIMUM, MIN_VISITS, CalibrationReport, never_visited
+from .report import MIN_VISITS, CalibrationReport, never_visited, notes_on_em
 from .sensor import Sensor, Settings, best_fit, climb
 
 # A symbol this likely is given as the row's label.
@@ -22,8 +22,6 @@ CERTAIN = 1 - 1e-6
 EM_ROUNDS = 12
 # An entry whose interval is wider than this is one that the actions do not show.
 OPEN_WIDTH = 0.5
-# An interval of this width that may rest on an action taken this rarely is itself unreliable.
-WIDE, RARE = 0.2, 30
 
 
 class Choices(NamedTuple):
@@ -132,12 +130,11 @@ def judge_choices(
     )
     if not visited.all():
         problems.append(never_visited(names[~visited]))
-    counts = np.unique(choices.actions[updates], return_counts=True)[1]
-    if len(counts) < 2:
+    if not np.ptp(choices.actions[updates]):
         problems.append(
             "The agent always takes one action. Record a log in which its actions vary."
         )
-    is_open = (widths > (WIDE if counts.min() < RARE else OPEN_WIDTH)) & visited[:, None]
+    is_open = (widths > OPEN_WIDTH) & visited[:, None]
     if is_open.any():
         entries = "; ".join(
             f"symbols {np.flatnonzero(row).tolist()} in state {name!r}"
@@ -162,10 +159,7 @@ def judge_choices(
         )
         # A weak log magnifies that bias and the sampling error alike.
         (problems if bias > len(updates) ** -0.5 else notes).append(doubt)
-    if choices.record.states is None or choices.record.states.max() < 0:
-        notes.append(LOCAL_MAXIMUM)
-    if not sensor.converged:
-        notes.append(f"EM did not converge in {sensor.n_rounds} rounds. Raise max_iter.")
+    notes += notes_on_em(sensor, choices.record)
     ambiguous = updates[certain_labels(smoothed.symbols[updates]) < 0]
     none, is_trusted = updates[:0], given.trusted and sensor.converged and not problems
     rows = none, ambiguous, none, lattice.unexplained_rows

@@ -1,5 +1,6 @@
 """Standard errors and confidence intervals for the entries of B."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,10 @@ MAX_ENTRIES = 1000
 STEP = 1e-6
 # A direction with less information than this is free across the whole simplex anyway.
 MIN_INFORMATION = 1e-2
+# Within this standard error of a root, the likelihood is as good as quadratic.
+NARROW = 0.04
+# The ridges of this many entries are followed, the least certain first.
+MAX_RIDGES = 10
 
 
 class Uncertainty(NamedTuple):
@@ -47,13 +52,18 @@ def em_uncertainty(model: HMM, record: Evidence, level: float, fixed_transmat: b
     They are symmetric in arcsin(sqrt(B)), where the error depends least on the value, and an
     estimate of 0 or 1 is no special case. Beyond ``MAX_ENTRIES`` they are all [0, 1].
     """
-    emissionprob = model.emissionprob
-    spread = np.full(emissionprob.shape, np.inf)
+    emissionprob, z = model.emissionprob, norm.isf((1 - level) / 2)
+    spread, angles = np.full(emissionprob.shape, np.inf), _angles(model)
     if count_entries(model, fixed_transmat) <= MAX_ENTRIES:
-        variances = _root_variances(model, record, fixed_transmat)
+        roots = Roots(model, record, fixed_transmat)
+        least, covariance = _curvature(roots)
+        variances = covariance.diagonal()[: emissionprob.size].reshape(emissionprob.shape)
         spread = np.sqrt(variances / np.maximum(1 - emissionprob, STEP**2))
-    angles = np.arcsin(np.sqrt(np.minimum(emissionprob, 1)))
-    halves = norm.isf((1 - level) / 2) * spread
+        for end in _ends_of_ridges(roots, covariance, z):
+            # A sensor that costs the likelihood so little cannot be many standard errors away.
+            deviations = np.sqrt(np.fmax(2 * (roots.loss(end)[0] - least), 1))
+            spread = np.fmax(spread, np.abs(_angles(roots.at(end)) - angles) / deviations)
+    halves = z * spread
     limits = np.sin(np.clip([angles - halves, angles + halves], 0, np.pi / 2)) ** 2
     interval = np.stack([np.minimum(limits[0], emissionprob), np.maximum(limits[1], emissionprob)])
     spread = np.minimum(spread, np.pi)
@@ -67,10 +77,13 @@ def count_entries(model: HMM, fixed_transmat: bool) -> int:
     return model.emissionprob.size + (0 if fixed_transmat else model.transmat.size)
 
 
-def _root_variances(model: HMM, record: Evidence, fixed_transmat: bool) -> Array:
-    """Return the variances of sqrt(B), by differencing the gradient that the E-step yields."""
-    roots = Roots(model, record, fixed_transmat)
-    centre, steps = roots.loss(roots.point)[1], STEP * np.eye(len(roots.point))
+def _angles(model: HMM) -> Array:
+    return np.arcsin(np.sqrt(np.minimum(model.emissionprob, 1)))
+
+
+def _curvature(roots: Roots) -> tuple[float, Array]:
+    """Return the loss and the covariance of the roots, by differencing the loss's gradient."""
+    (least, centre), steps = roots.loss(roots.point), STEP * np.eye(len(roots.point))
     information = np.array([roots.loss(roots.point + step)[1] - centre for step in steps])
     # Scaling a row of roots changes nothing, so only the directions across it count.
     across = block_diag(
@@ -81,5 +94,22 @@ def _root_variances(model: HMM, record: Evidence, fixed_transmat: bool) -> Array
         )
     )
     values, vectors = np.linalg.eigh(across @ (information + information.T) @ across / (2 * STEP))
-    variances = (across @ vectors) ** 2 @ (1 / np.maximum(values, MIN_INFORMATION))
-    return variances[: model.emissionprob.size].reshape(model.emissionprob.shape)
+    root = across @ vectors / np.sqrt(np.maximum(values, MIN_INFORMATION))
+    return least, root @ root.T
+
+
+def _ends_of_ridges(roots: Roots, covariance: Array, z: float) -> Iterator[Array]:
+    """Move each uncertain entry to its limits, and let the others follow by one Newton step.
+
+    A weak log leaves a ridge that bends, or that begins at a zero of B. Entries that look well
+    known at the maximum then change along it, which the curvature there does not show.
+    """
+    errors = np.sqrt(covariance.diagonal()[: roots.model.emissionprob.size])
+    # An entry whose limits span all of [0, 1] is reported as open anyway.
+    uncertain = np.flatnonzero((errors > NARROW) & (z * errors < 1))
+    for entry in uncertain[np.argsort(-errors[uncertain])][:MAX_RIDGES]:
+        along = covariance[entry] / errors[entry]
+        others = covariance - np.outer(along, along)
+        for limit in (roots.point - z * along, roots.point + z * along):
+            if limit[entry] > 0:
+                yield limit - others @ roots.loss(limit)[1]

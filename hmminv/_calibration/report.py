@@ -174,10 +174,7 @@ def judge(
             "The actions were taken as exact. If they are noisy, state noise= on the calibrator; "
             "otherwise check the cost and the constraints."
         )
-    if record.states is None:
-        notes.append(LOCAL_MAXIMUM)
-    if not sensor.converged:
-        notes.append(f"EM did not converge in {sensor.n_rounds} rounds. Raise max_iter.")
+    notes += notes_on_em(sensor, record)
     return CalibrationReport(
         filter_report,
         sensor.method,
@@ -192,6 +189,14 @@ def judge(
         tuple(problems),
         tuple(notes),
     )
+
+
+def notes_on_em(sensor: Sensor, record: Record) -> list[str]:
+    """Say where EM may have stopped short of the likeliest sensor."""
+    notes = [LOCAL_MAXIMUM] * bool(record.states is None or record.states.max() < 0)
+    if not sensor.converged:
+        notes.append(f"EM did not converge in {sensor.n_rounds} rounds. Raise max_iter.")
+    return notes
 
 
 def never_visited(names: Array) -> str:

@@ -1,6 +1,7 @@
 """Calibration from discrete choices, and with a believed model that is given."""
 
 import pickle
+import warnings
 from itertools import product
 
 import numpy as np
@@ -8,13 +9,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import cross_val_score
 
-from benchmarks.choices import AGENTS
+from benchmarks.choices import AGENTS, Agent
 from hmminv import HMM, BeliefReconstructor, RemoteSensorCalibrator
 from hmminv._calibration import lattice
 from hmminv._calibration.choices import Choices
 from hmminv.costs import QuadraticCost, TableCost
 from hmminv.datasets import make_game
-from hmminv.exceptions import CalibrationWarning, MismatchWarning
+from hmminv.exceptions import CalibrationWarning, InverseFilterWarning, MismatchWarning
 
 THREE, THERMOSTAT = AGENTS["likeliest of three"], AGENTS["thermostat"]
 
@@ -143,3 +144,31 @@ def test_with_another_cost_the_believed_model_spares_the_inversion():
     with pytest.warns(MismatchWarning), pytest.warns(CalibrationWarning):
         wrong = calibrator(agent._replace(believed=agent.real)).fit(game.actions, game.states)
     assert not wrong.report_.sensor_trusted
+
+
+def test_a_believed_model_that_fails_at_every_tenth_update_is_a_mismatch():
+    model, game = THREE.believed, play(THREE, 300)
+    beliefs = [model.startprob]
+    for row, symbol in enumerate(game.symbols[1:]):
+        beliefs.append((model if row % 10 else THREE.real).update(beliefs[-1], symbol))
+    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
+        fitted = RemoteSensorCalibrator(believed=model).fit(beliefs, game.states)
+    assert (fitted.status_, fitted.report_.sensor_trusted) == ("mismatch", False)
+
+
+def test_the_intervals_follow_a_ridge_that_begins_at_zero():
+    """Only a rare action tells the first two symbols apart, and the estimate drops the second."""
+    real = HMM(
+        [[0.68, 0.13, 0.19], [0.24, 0.72, 0.04], [0.04, 0.04, 0.92]],
+        [[0.5, 0.33, 0.17], [0.33, 0.55, 0.12], [0.04, 0.41, 0.55]],
+    )
+    believed = HMM(
+        [[0.77, 0.03, 0.2], [0.04, 0.7, 0.26], [0.31, 0.12, 0.57]],
+        [[0.5, 0.47, 0.03], [0.34, 0.6, 0.06], [0.02, 0.13, 0.85]],
+    )
+    cost = TableCost([[0.03, 1.05, 1.04], [1.05, 0.09, 1.06], [1.07, 1.06, 0.02]])
+    game = play(agent := Agent(real, believed, cost), 1500)
+    with pytest.warns(CalibrationWarning, match="do not show"):
+        fitted = calibrator(agent).fit(game.actions, game.states)
+    assert fitted.emissionprob_[0, 1] < 0.01
+    assert fitted.emissionprob_interval_[0, 0, 0] < real.emissionprob[0, 0]
