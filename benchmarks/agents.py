@@ -31,15 +31,20 @@ class Watched(NamedTuple):
     constraints: Any = None
 
 
-def draw_run(n_states: int, n_updates: int, rng: np.random.Generator) -> BeliefLog:
-    """Return the beliefs of an agent whose model is 30% of the way to an unrelated one."""
+def draw_run(
+    n_states: int, n_updates: int, rng: np.random.Generator, is_faint: bool = False
+) -> BeliefLog:
+    """Return the beliefs of an agent whose model is 30% of the way to an unrelated one.
+
+    The columns of a faint sensor are wholly random, so two of them may be nearly proportional.
+    """
     n_symbols = int(rng.integers(2, n_states + 1))
     real, other = (
         make_random_model(
             n_states,
             n_symbols,
             stickiness=rng.uniform(0.3, 0.8),
-            sharpness=rng.uniform(0.3, 0.6),
+            sharpness=0 if is_faint else rng.uniform(0.3, 0.6),
             random_state=rng,
         )
         for _ in range(2)
@@ -54,12 +59,13 @@ def draw_run(n_states: int, n_updates: int, rng: np.random.Generator) -> BeliefL
 def slsqp_agent(seed: int, family: str, tolerance: float, n_updates: int = 600) -> Watched:
     """Return a "tracker" or a long-only "portfolio" of 2 to 4 states, solved by SLSQP.
 
+    Either name may be preceded by "faint ".
     Half of the agents start from their last action, and half supply no gradient.
     """
     rng = np.random.default_rng(seed)
     n_states, (is_warm, has_gradient) = int(rng.integers(2, 5)), rng.random(2) < 0.5
-    log, constraints = draw_run(n_states, n_updates, rng), None
-    if family == "tracker":
+    log, constraints = draw_run(n_states, n_updates, rng, family.startswith("faint")), None
+    if family.endswith("tracker"):
         size = n_states - 1 + int(rng.integers(2))
         targets = np.eye(n_states, size) + rng.normal(0, 0.1, (n_states, size))
         weights = rng.uniform(0.5, 3, (n_states, size))
@@ -132,6 +138,7 @@ def main() -> None:
     seeds = range(options.first_seed, options.first_seed + options.logs)
     cases: list[tuple[Any, ...]] = [(finite_agent, family) for family in FINITE]
     cases += [(slsqp_agent, name, tol) for tol in (1e-6, 1e-8) for name in ("tracker", "portfolio")]
+    cases += [(slsqp_agent, f"faint {name}", 1e-6) for name in ("tracker", "portfolio")]
     for make, *settings in cases:
         results = Parallel(options.jobs)(delayed(_trial)(make, seed, *settings) for seed in seeds)
         trusted, wrong = np.sum(results, axis=0)

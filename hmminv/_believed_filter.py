@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 from sklearn.base import clone
 
 from ._calibration.finite import has_memory, is_coarse
@@ -11,6 +12,7 @@ from ._calibration.kkt import DEVIATIONS
 from ._calibration.reading import Reading
 from ._calibration.report import Conduct
 from ._calibration.unseen import fill_unseen
+from ._filtering import normalize
 from ._given_filter import GivenFilter
 from ._inverse_filter import InverseHMMFilter, fit_quietly
 from ._inversion.least_squares.standard_errors import MAX_STDERR
@@ -71,7 +73,9 @@ def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: b
     if conduct.stops_early:
         _allow_for_bias(inverse)
     is_finite = inverse.report_.symbols_trusted and not has_memory(reading.trail, inverse.labels_)
-    return Believed(inverse, reading, conduct._replace(is_finite=is_finite), slacks[chosen])
+    are_close = conduct.has_close_symbols or (template.n_symbols is None and _has_twins(inverse))
+    conduct = Conduct(conduct.stops_early, are_close, is_finite)
+    return Believed(inverse, reading, conduct, slacks[chosen])
 
 
 def seen_part(inverse: InverseHMMFilter) -> Filter:
@@ -79,6 +83,16 @@ def seen_part(inverse: InverseHMMFilter) -> Filter:
     seen = np.isin(np.arange(inverse.n_symbols_), inverse.labels_) & inverse.report_.symbols_trusted
     seen |= isinstance(inverse, GivenFilter)
     return Filter(inverse.transmat_, inverse.emissionprob_.T * seen[:, None])
+
+
+def _has_twins(inverse: InverseHMMFilter) -> bool:
+    """Say whether the gap between two symbols is, by its ratio, more like noise than like the rest.
+
+    An optimiser's error can depend on the side from which it comes, which splits a symbol in two.
+    """
+    columns = seen_part(inverse).columns
+    gaps = pdist(normalize(columns[columns.any(axis=1)]), "chebyshev")
+    return bool(gaps.size and gaps.min() ** 2 < inverse.noise_ * gaps.max())
 
 
 def _slacks(inverse: InverseHMMFilter) -> list[float]:

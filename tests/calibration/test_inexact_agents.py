@@ -70,6 +70,12 @@ def test_symbols_as_close_as_an_optimisers_errors_are_not_trusted():
     assert not trusted and "nearly alike" in str(fitted.report_)
 
 
+def test_a_symbol_that_a_one_sided_error_splits_in_two_is_not_trusted():
+    trusted, _, fitted = judge(slsqp_agent(40079, "faint tracker", 1e-6), inverse_filter=BRIEF)
+    assert (fitted.emissionprob_.shape[1], trusted) == (4, False)
+    assert "nearly alike" in str(fitted.report_)
+
+
 def test_gaps_are_bridged_where_the_errors_in_them_are_larger():
     game = play(portfolio(), 300, constraints=LONG_ONLY)
     shifts = np.random.default_rng(0).normal(0, 1, (301, 1)) * [0, 1, -1]
