@@ -31,6 +31,11 @@ ORACLE = InverseHMMFilter(3, refinement="intersect")
 ALGORITHM_1 = InverseHMMFilter(
     3, solver=LPSolver(time_limit=None, max_updates=MAX_LP_LENGTH), refinement="intersect"
 )
+ORACLE_EXPLAINED = (
+    "The oracle is the paper's method, told which symbol each update saw. It fits each symbol by\n"
+    "itself, and so needs many updates of every one. The default solver shares one transition\n"
+    "matrix among the symbols, and needs fewer."
+)
 
 
 def study(
@@ -85,8 +90,9 @@ def print_table(name: str, curves: dict[str, SuccessCurve]) -> None:
 
 def draw_success(name: str, curves: dict[str, SuccessCurve]) -> Figure:
     """Draw the success curves of one model."""
-    ax = Figure(figsize=(6.4, 4.4), layout="constrained").subplots()
+    ax = Figure(figsize=(6.4, 4.9), layout="constrained").subplots()
     ax.set_title(f"The {name} model: {MODELS[name].n_states} states, 3 symbols")
+    ax.figure.supxlabel(ORACLE_EXPLAINED, fontsize="small", x=0.02, ha="left")
     return SuccessCurveDisplay(curves).plot(ax).figure_
 
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.spatial import ConvexHull
 from sklearn.decomposition import PCA
 
@@ -10,10 +11,10 @@ from .._typing import Array
 from ._style import GREY
 
 TRIANGLE = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
-# Corners nearer than this share of the picture would have their names overlap.
-MIN_LABEL_DISTANCE = 0.12
-# With more states than this, names inside the outline would bury the beliefs.
-MAX_CORNERS_NAMED = 8
+# More names than this do not fit in the two margins.
+MAX_CORNERS_NAMED = 48
+# However few the names, each takes one of at least this many lines.
+MIN_LINES = 10
 
 
 class Group(NamedTuple):
@@ -54,35 +55,33 @@ def draw_projection(ax: Any, beliefs: Array, groups: list[Group], states: list[s
     corners = pca.transform(np.eye(len(states)))
     hull = ConvexHull(corners).vertices
     ax.fill(*corners[hull].T, fill=False, edgecolor=GREY)
-    _name_corners(ax, corners, hull, states)
+    n_named = _name_corners(ax, corners, states)
     first, second = pca.explained_variance_ratio_
-    ax.set_xlabel(f"First principal component ({first:.0%} of the variance)")
-    ax.set_ylabel(f"Second ({second:.0%})")
-    ax.set(aspect="equal", xmargin=0.25, ymargin=0.15, xticks=[], yticks=[])
+    unnamed = f"\nThe {n_named} outermost of {len(states)} states are named." * (
+        n_named < len(states)
+    )
+    ax.set_xlabel(f"Principal components ({first:.0%} and {second:.0%} of the variance){unnamed}")
+    ax.set(xticks=[], yticks=[], frame_on=False, ymargin=0.1)
     return [pca.transform(beliefs[group.rows]) for group in groups]
 
 
-def _name_corners(ax: Any, corners: Array, hull: Array, states: list[str]) -> None:
-    """Name the corners, outermost first. One that is near a named corner joins its label."""
-    few = len(states) <= MAX_CORNERS_NAMED
-    candidates = np.arange(len(states)) if few else hull
-    outward = corners - corners[hull].mean(axis=0)
-    nearest = MIN_LABEL_DISTANCE * np.ptp(corners, axis=0).max()
-    labels: dict[int, list[str]] = {}
-    for state in candidates[np.argsort(-np.linalg.norm(outward[candidates], axis=1))]:
-        near = [i for i in labels if np.linalg.norm(corners[i] - corners[state]) < nearest]
-        if few or not near:
-            labels.setdefault(near[0] if near else state, []).append(states[state])
-    ax.plot(*corners[candidates].T, "o", color=GREY, markerfacecolor="none", markersize=4)
-    for state, names in labels.items():
-        angle = np.arctan2(*outward[state, ::-1])
-        x, y = np.cos(angle), np.sin(angle)
-        ax.annotate(
-            "\n".join(names),
-            corners[state],
-            xytext=(5 * x, 5 * y),
-            textcoords="offset points",
-            ha=("right", "center", "left")[round(x) + 1],
-            va=("top", "center", "bottom")[round(y) + 1],
-            fontsize="small",
-        )
+def _name_corners(ax: Any, corners: Array, states: list[str]) -> int:
+    """Name the corners in the margins, where no belief can lie, and return how many."""
+    named = np.argsort(-np.linalg.norm(corners - corners.mean(axis=0), axis=1))[:MAX_CORNERS_NAMED]
+    (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
+    gap = (right - left) / 20
+    ax.plot(*corners[named].T, "o", color=GREY, markerfacecolor="none", markersize=4)
+    halves = np.array_split(named[np.argsort(corners[named, 0])], 2)
+    for half, x, align in zip(halves, (left - gap, right + gap), ("right", "left"), strict=True):
+        half = half[np.argsort(corners[half, 1])]
+        for state, y in zip(half, _spaced(corners[half, 1], bottom, top), strict=True):
+            ax.plot([corners[state, 0], x], [corners[state, 1], y], ":", color=GREY, linewidth=0.6)
+            size = "small" if 2 * len(named) < MAX_CORNERS_NAMED else "x-small"
+            ax.text(x, y, states[state], ha=align, va="center", fontsize=size)
+    return len(named)
+
+
+def _spaced(heights: Array, bottom: float, top: float) -> Array:
+    """Return the heights nearest to the rising ``heights`` that leave room for a line of text."""
+    steps = np.arange(len(heights)) * (top - bottom) / max(len(heights) - 1, MIN_LINES)
+    return isotonic_regression(heights - steps).x.clip(bottom, top - steps[-1]) + steps

@@ -1,14 +1,18 @@
 """Residuals over time, with breaks and change points."""
 
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._inversion.rows.noise import ROUND_OFF
+from .._inversion.statistics import misfit_limit
+from .._inversion.verdict.report import found_no_filter
 from .._typing import Array
-from .._validation import check_integers, check_per_row
+from .._validation import check_integers, check_number, check_per_row
 from ._inputs import final_step, symbols_behind
-from ._style import BLUE, GREY, VERMILION, get_axes
+from ._style import BLUE, GREEN, GREY, VERMILION, get_axes
 
 # More stretches than a figure has pixels across, so that thinning hides nothing.
 MAX_STRETCHES = 2500
@@ -33,6 +37,9 @@ class ResidualDisplay:
         or several do. Breaks that nobody marked are among these.
     change_points : array-like of int, default=None
         The first row of each new filter.
+    tolerance : float, default=None
+        The residual that rounding or noise can explain. The range below it is shaded, and always
+        in view, so that round-off does not look like a drift.
 
     Attributes
     ----------
@@ -46,10 +53,12 @@ class ResidualDisplay:
         symbols: ArrayLike | None = None,
         *,
         change_points: ArrayLike | None = None,
+        tolerance: float | None = None,
     ) -> None:
         self.residuals = residuals
         self.symbols = symbols
         self.change_points = change_points
+        self.tolerance = tolerance
 
     @classmethod
     def from_estimator(
@@ -61,7 +70,7 @@ class ResidualDisplay:
         *,
         ax: Any = None,
     ) -> Self:
-        """Draw the residuals of a log under a fitted estimator.
+        """Draw the residuals of a log under a fitted estimator, with the tolerance of its fit.
 
         Parameters
         ----------
@@ -85,7 +94,8 @@ class ResidualDisplay:
             final.residuals(beliefs, time=time),
             symbols_behind(final, beliefs, time),
         )
-        return cls(residuals, symbols, change_points=change_points).plot(ax)
+        marks = {"change_points": change_points, "tolerance": _tolerance(final)}
+        return cls(residuals, symbols, **marks).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the residuals.
@@ -128,9 +138,12 @@ class ResidualDisplay:
         ax.set(xlabel=f"Row{thinned}", ylabel="Residual", yscale="log")
         ax.set_xlim(-0.02 * len(residuals), 1.02 * len(residuals))
         low, high = np.nanmin(heights) / 3, np.nanmax(heights) * 3
+        if self.tolerance is not None:
+            low, high = min(low, self.tolerance / 3), max(high, self.tolerance * 3)
+            ax.axhspan(low, self.tolerance, color=GREEN, alpha=0.12, linewidth=0, label="tolerance")
         ax.set_ylim(low, high * (high / low) ** HEADROOM)
         ax.locator_params(axis="x", integer=True)
-        ax.legend(loc="upper center", ncols=4, fontsize="small", columnspacing=1, handletextpad=0.4)
+        ax.legend(loc="upper center", ncols=5, fontsize="small", columnspacing=1, handletextpad=0.4)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -143,6 +156,8 @@ class ResidualDisplay:
                 "residuals must be finite distances, with NaN where there is none, and at least "
                 "one is needed. Pass those of a log with two or more consecutive rows."
             )
+        if self.tolerance is not None:
+            check_number(self.tolerance, "tolerance", Real, FLOOR, np.inf)
         unexplained = np.zeros(len(residuals), dtype=bool)
         if self.symbols is not None:
             unexplained = measured & (check_integers(self.symbols, "symbols", len(residuals)) < 0)
@@ -155,6 +170,17 @@ class ResidualDisplay:
                 f"{len(residuals) - 1}."
             )
         return residuals, unexplained, changes
+
+
+def _tolerance(estimator: Any) -> float | None:
+    """Return the residual that the noise of two rows seldom reaches, if a filter was found."""
+    fits = [fit for fit in getattr(estimator, "filters_", [estimator]) if hasattr(fit, "noise_")]
+    limits = [
+        max(fit.noise_, ROUND_OFF) * np.sqrt(2 * misfit_limit(fit.n_features_in_ - 1))
+        for fit in fits
+        if not found_no_filter(fit.report_)
+    ]
+    return float(min(limits)) if limits else None
 
 
 def _peaks(values: Array, eligible: Array, stretch: int) -> Array:

@@ -20,6 +20,8 @@ from ._style import GREY, get_axes, series_style
 MAX_SYMBOLS_SHOWN = 20
 # More entries than this do not fit in the corner beside the triangle.
 MAX_LEGEND_INSIDE = 5
+# Any other legend stands above the picture, in this many columns.
+LEGEND_COLUMNS = 6
 # Thinning leaves every symbol this many points, so that a rare one stays in sight.
 MIN_POINTS_PER_SYMBOL = 20
 
@@ -28,7 +30,8 @@ class BeliefSimplexDisplay:
     """Beliefs as points of the simplex, marked by symbol.
 
     Two states give a line, repeated for each symbol, and three give a triangle. More are
-    projected on the beliefs' first two principal components, inside the simplex's outline.
+    projected on the beliefs' first two principal components, inside the simplex's outline, and
+    a dotted line leads from each state's corner to its name.
 
     Parameters
     ----------
@@ -139,13 +142,13 @@ class BeliefSimplexDisplay:
             for group, xy in zip(groups, points, strict=True)
         ]
         if n_states > 2 and self.symbols is not None:
-            inside = n_states == 3 and len(groups) <= MAX_LEGEND_INSIDE
+            place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0.72, 1)}
+            if n_states > 3 or len(groups) > MAX_LEGEND_INSIDE:
+                place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": LEGEND_COLUMNS}
             ax.legend(
                 self.scatters_,
                 [group.label for group in groups],
-                loc="upper left",
-                bbox_to_anchor=(0.72 if inside else 1, 1),
-                ncols=1 + (len(groups) > MAX_SYMBOLS_SHOWN // 2),
+                **place,
                 frameon=False,
                 fontsize="small",
                 markerscale=np.sqrt(32 / area),

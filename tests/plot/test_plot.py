@@ -181,6 +181,24 @@ def test_an_estimators_own_change_points_are_drawn(ax):
     assert [rule[0, 0] for rule in rules] == [30, 60]
 
 
+def test_round_off_lies_far_below_the_tolerance_which_is_in_view(fitted, ax):
+    display = ResidualDisplay.from_estimator(fitted, TABLE, ax=ax)
+    assert 100 * np.nanmax(display.residuals) < display.tolerance < ax.get_ylim()[1]
+    assert "tolerance" in texts(ax.get_legend().texts)
+
+
+@pytest.mark.parametrize("n_states", [4, 12, 40])
+def test_every_state_is_named_clear_of_the_beliefs_and_of_the_other_names(n_states):
+    beliefs = np.random.default_rng(0).dirichlet(np.full(n_states, 0.2), 500)
+    ax = Figure(layout="constrained").subplots()
+    points = BeliefSimplexDisplay(beliefs).plot(ax).scatters_[0].get_offsets()
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert sorted(texts(ax.texts)) == sorted(f"state {i}" for i in range(n_states))
+    assert not any(box.count_contains(ax.transData.transform(points)) for box in boxes)
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_thinned_residuals_keep_a_lone_spike(ax):
     residuals = np.zeros(1_000_000)
     residuals[654_321] = 0.25
