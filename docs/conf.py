@@ -4,12 +4,44 @@ import hmminv
 
 project = "hmminv"
 release = hmminv.__version__
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.doctest", "numpydoc"]
-exclude_patterns = ["_build"]
-autodoc_default_options = {"members": True, "member-order": "bysource"}
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.doctest",
+    "sphinx.ext.extlinks",
+    "sphinx.ext.viewcode",
+    "matplotlib.sphinxext.plot_directive",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates", "examples"]
+templates_path = ["_templates"]
+
+extlinks = {"doi": ("https://doi.org/%s", "doi:%s")}
+autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-html_theme_options = {"page_width": "1100px"}
+toc_object_entries_show_parents = "hide"
+# Curly quotes would garble the string values of parameters.
+smartquotes = False
+plot_include_source, plot_html_show_source_link, plot_html_show_formats = True, False, False
+plot_formats = ["png"]
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "gallery",
+    "within_subsection_order": "FileNameSortKey",
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"hmminv {release}"
+html_static_path = ["_static"]
+html_css_files = ["custom.css"]
+html_show_copyright = False
+html_sidebars = {"index": []}
+html_theme_options = {"secondary_sidebar_items": {"**": ["page-toc"], "index": []}}
 
 
 def _skip(app, what, name, member, skip, options):

@@ -53,6 +53,15 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     feature_names_in_ : ndarray of shape (action_size,)
         The names of its entries, if ``X`` had string column names.
 
+    See Also
+    --------
+    RemoteSensorCalibrator : Goes on from the beliefs to the agent's real sensor.
+
+    References
+    ----------
+    Theorem 5 of Mattila, Rojas, Krishnamurthy and Wahlberg (2020), IEEE Transactions on
+    Signal Processing, :doi:`10.1109/TSP.2020.3019177`.
+
     Examples
     --------
     >>> from hmminv import BeliefReconstructor

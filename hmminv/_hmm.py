@@ -70,12 +70,12 @@ class HMM:
 
     @property
     def n_states(self) -> int:
-        """The number of states, X."""
+        """The number of states."""
         return self.emissionprob.shape[0]
 
     @property
     def n_symbols(self) -> int:
-        """The number of symbols, Y."""
+        """The number of symbols."""
         return self.emissionprob.shape[1]
 
     def sample(self, n_samples: int, random_state: Seed = None) -> Sample:

@@ -101,6 +101,17 @@ class InverseHMMFilter(BaseEstimator):
     feature_names_in_ : ndarray of shape (n_states,)
         The states' names, if ``X`` had string column names.
 
+    See Also
+    --------
+    InverseRegimeFilter : Recovers P alone, from a model that observed numbers.
+    InversePOMDPFilter : For a filter whose model depends on an action.
+    RemoteSensorCalibrator : Starts from an agent's actions, and estimates its real sensor.
+
+    References
+    ----------
+    Sections II and III of Mattila, Rojas, Krishnamurthy and Wahlberg (2020), IEEE Transactions on
+    Signal Processing, :doi:`10.1109/TSP.2020.3019177`.
+
     Examples
     --------
     >>> from hmminv import InverseHMMFilter

@@ -111,6 +111,16 @@ class RemoteSensorCalibrator(BaseEstimator):
         The number of columns of ``X``.
     feature_names_in_ : ndarray of shape (n_features,)
         If ``X`` had string column names.
+
+    See Also
+    --------
+    BeliefReconstructor : The first step, from actions to beliefs.
+    InverseHMMFilter : The second step, from beliefs to the believed model and the symbols.
+
+    References
+    ----------
+    Section IV of Mattila, Rojas, Krishnamurthy and Wahlberg (2020), IEEE Transactions on
+    Signal Processing, :doi:`10.1109/TSP.2020.3019177`.
     """
 
     def __init__(

@@ -109,6 +109,15 @@ def success_curve(
     -------
     rates, trials : SuccessCurve
 
+    See Also
+    --------
+    hmminv.plot.SuccessCurveDisplay : Draws the result.
+
+    References
+    ----------
+    Section V of Mattila, Rojas, Krishnamurthy and Wahlberg (2020), IEEE Transactions on
+    Signal Processing, :doi:`10.1109/TSP.2020.3019177`.
+
     Examples
     --------
     >>> from hmminv import InverseHMMFilter

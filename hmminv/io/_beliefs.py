@@ -32,7 +32,7 @@ def read_beliefs(
 ) -> BeliefTable:
     """Read a log of beliefs from a text table, JSON, or a NumPy, MATLAB, Excel or Parquet file.
 
-    The container, the layout and the sequences are found from the content: see :doc:`files`.
+    The container, the layout and the sequences are found from the content: see :doc:`/files`.
     Whatever is left out or assumed is named in an
     :class:`~hmminv.exceptions.InverseFilterWarning`.
 

@@ -53,6 +53,11 @@ class FilterChangeDetector(BaseEstimator):
         The number of states.
     feature_names_in_ : ndarray of shape (n_states,)
         If ``X`` had string column names.
+
+    See Also
+    --------
+    compare_to_nominal : Tests a log against a known model.
+    sensor_drift_test : Tests for a change of the sensor under an unchanged filter.
     """
 
     def __init__(self, inverse_filter: InverseHMMFilter | None = None) -> None:

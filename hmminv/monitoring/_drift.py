@@ -83,6 +83,10 @@ def sensor_drift_test(
     -------
     statistic, dof, pvalue : DriftResult
         It also holds the number of updates used, and the entries that drifted.
+
+    See Also
+    --------
+    compare_to_nominal : Tests for a change of the filter itself.
     """
     template = check_template(inverse_filter)
     check_number(alpha, "alpha", Real, 1e-100, 0.5)

@@ -64,6 +64,11 @@ def compare_to_nominal(
     -------
     comparison : Comparison
 
+    See Also
+    --------
+    FilterChangeDetector : Finds changes without a nominal model.
+    sensor_drift_test : Tests for a change of the sensor under an unchanged filter.
+
     Examples
     --------
     >>> from hmminv.datasets import make_beliefs, make_dense_model

@@ -68,6 +68,15 @@ class LPSolver(BaseSolver):
         The seconds that HiGHS may take for one program. None is no limit.
     max_updates : int, default=50
         The most updates to use. They are spread evenly over the log's distinct updates.
+
+    See Also
+    --------
+    SharedTransitionSolver : The default, which is faster and needs fewer updates.
+
+    References
+    ----------
+    Algorithm 1 of Mattila, Rojas, Krishnamurthy and Wahlberg (2020), IEEE Transactions on
+    Signal Processing, :doi:`10.1109/TSP.2020.3019177`.
     """
 
     def __init__(

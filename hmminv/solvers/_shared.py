@@ -30,6 +30,10 @@ class SharedTransitionSolver(BaseSolver):
         tries fewer on long logs, where restarts rarely help. A value above 60 also raises the
         bound on the work of the whole fit, in proportion.
 
+    See Also
+    --------
+    LPSolver : The paper's method.
+
     Examples
     --------
     >>> from hmminv.datasets import make_beliefs, make_dense_model
