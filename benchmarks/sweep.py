@@ -102,7 +102,7 @@ def wrong_flags(log: Drawn, fitted: InverseHMMFilter) -> tuple[str, ...]:
     shifts = (0, 1, -1) if any("each symbol belongs" in note for note in report.notes) else (0,)
     wrong["symbols"] = not any(_agree(log.symbols, np.roll(fitted.labels_, k)) for k in shifts)
     # The same goes for symbols that are closer than the noise, in the steps at which they occur.
-    if fitted.n_symbols is None and report.trusted and not sums_tell and _only_merges(log, fitted):
+    if fitted.n_symbols is None and not sums_tell and _only_merges(log, fitted):
         wrong["B"] = wrong["symbols"] = False
     flags = report.transmat_trusted, report.emissionprob_trusted, report.symbols_trusted
     return tuple(name for name, flag in zip(wrong, flags, strict=True) if flag and wrong[name])
@@ -114,10 +114,16 @@ def _agree(symbols: np.ndarray, labels: np.ndarray) -> bool:
 
 
 def _only_merges(log: Drawn, fitted: InverseHMMFilter) -> bool:
-    """Say whether each symbol has one label, although there are fewer labels than symbols."""
+    """Say whether there are fewer labels than symbols, although no symbol has two.
+
+    A symbol without a label counts only if the others explain each of its steps.
+    """
     both = (log.symbols >= 0) & (fitted.labels_ >= 0)
     symbols, labels = log.symbols[both], fitted.labels_[both]
-    return len(set(zip(symbols, labels, strict=True))) == len(set(symbols)) > len(set(labels))
+    mistaken = set(log.symbols[fitted.report_.ambiguous_rows]) - {-1}
+    mistaken -= set(log.symbols[fitted.report_.unexplained_rows])
+    has_one_label = len(set(zip(symbols, labels, strict=True))) == len(set(symbols))
+    return has_one_label and len(set(symbols) | mistaken) > len(set(labels))
 
 
 def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
@@ -138,10 +144,14 @@ def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
 
 
 def _hides_its_kind(model: HMM, fitted: InverseHMMFilter) -> bool:
-    """The manual proves this of a P with equal rows, and of one that only permutes the states."""
+    """The manual proves this of a P with equal rows, and of one that only permutes the states.
+
+    It also holds where both kinds explain every row, and the report says so.
+    """
     tolerance = MAX_DEVIATIONS * max(fitted.transmat_stderr_.max(), fitted.noise_)
     only_permutes = model.transmat.max(axis=0).min() > 1 - tolerance and fitted.kind != "auto"
-    return only_permutes or np.linalg.matrix_rank(model.transmat) == 1
+    says_so = any("Make sure of its kind" in note for note in fitted.report_.notes)
+    return only_permutes or says_so or np.linalg.matrix_rank(model.transmat) == 1
 
 
 def summary(outcomes: list[Outcome]) -> str:

@@ -15,10 +15,10 @@ from ._estimator import afresh, check_nested
 from ._file_order import errors_in_terms_of, in_file_order, in_time_order, report_in_file_order
 from ._hmm import HMM
 from ._inverse_settings import SOLVERS, make_task, usable_kinds
-from ._inversion.auto import invert_any
+from ._inversion.auto import invert_any, invert_as_given
 from ._inversion.kinds import KINDS, Kind
 from ._inversion.model import Filter
-from ._inversion.pipeline import Inversion, invert
+from ._inversion.pipeline import Inversion
 from ._inversion.rows.checks import check_dips
 from ._inversion.rows.log import MAX_SYMBOLS, Log, spread
 from ._inversion.scoring import log_likelihoods, residuals
@@ -196,7 +196,8 @@ class InverseHMMFilter(BaseEstimator):
     def _invert(self, log: Log, kinds: list[Kind]) -> Inversion:
         with stages(self.verbose) as progress, numerics():
             task = make_task(self, kinds[0], log, progress)
-            result = invert_any(log, task, kinds) if self.kind == "auto" else invert(log, task)
+            is_open = self.kind == "auto"
+            result = invert_any(log, task, kinds) if is_open else invert_as_given(log, task)
         if self.symbol_order == "canonical":
             result = in_canonical_order(result, log.known)
         return result

@@ -33,6 +33,8 @@ REMEDIES = {
     "cut_short": f"Give whole sequences, up to their last rows. {KNOWN_P}",
     "rival_endings": f"Give a further sequence that ends otherwise. {KNOWN_P}",
     "ambiguous_kind": "Give --kind if you know how the log was written, or log more digits.",
+    "other_kind": "Give the other kind with --kind. If yours is right, leave the bad rows empty, "
+    "or give --noise.",
     "inconclusive": "Log more digits or more varied rows, or give what is known with --kind, "
     f"--symbols or --noise. {KNOWN_P}",
     "noise_understated": "Raise --noise, or leave it out.",

@@ -1,4 +1,4 @@
-"""Find the kind of a log, by fitting it as each."""
+"""Find the kind of a log by fitting it as each, or check the kind that the caller gave."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..metrics import match_symbols
-from .kinds import Kind
+from .kinds import FILTERED, PREDICTED, Kind
 from .pipeline import Inversion, invert
 from .rows.log import Log
 from .rows.noise import ARITHMETIC, EXACT_NOISE, MAX_EXCESS
@@ -20,11 +20,58 @@ from .verdict.report import Report, distrusted
 
 # These verdicts do not claim that a filter was found.
 UNPROVEN = ("too_few_updates", "too_few_per_symbol", "certain_transition", "inconclusive")
+# With up to this many states, one kind of log has been seen to pass for another.
+FEW_STATES = 3
+
+
+def invert_as_given(log: Log, task: Task) -> Inversion:
+    """Return the fit of the task's kind, with a warning if it could be another in disguise."""
+    fit = invert(log, task)
+    if not _could_be_disguised(fit, log):
+        return fit
+    other = PREDICTED if task.kind is FILTERED else FILTERED
+    # The right kind seldom needs a second start, unless only a few steps tell it apart.
+    max_starts = task.max_starts if _absorbs(fit) else 1
+    plain = replace(task, kind=other, max_starts=max_starts, solver=None, intersect=False)
+    rival = invert(log, plain)
+    is_simple = len(rival.decoder.names) <= len(fit.decoder.names)
+    spared = _n_faults(fit) - _n_faults(rival)
+    if not (_best([rival]) and _is_close(rival, log) and is_simple and spared >= 0):
+        return fit
+    if spared or not _is_close(fit, log):
+        facts = {"kind": task.kind.name, "rival": other.name}
+        return fit._replace(report=_distrusted(fit.report, "other_kind", facts))
+    note = f"Read as {other.name} beliefs, the log is explained as well. Make sure of its kind."
+    return fit._replace(report=replace(fit.report, notes=(*fit.report.notes, note)))
+
+
+def _could_be_disguised(fit: Inversion, log: Log) -> bool:
+    """Say whether a filtered log could have passed for a predicted one, or the reverse.
+
+    With few states a step has few equations, and near a fixed point both updates give the same. The
+    wrong kind then passes with a little noise or a few breaks. If a state is never left, every step
+    soon lies there, and rounding may hide the difference altogether.
+    """
+    has_flags = fit.report.transmat_trusted or fit.report.symbols_trusted
+    if log.n_states > FEW_STATES or fit.decoder.kind.lookahead or not has_flags:
+        return False
+    return bool(_absorbs(fit) or _n_faults(fit) or not _is_close(fit, log))
+
+
+def _absorbs(fit: Inversion) -> bool:
+    """Say whether a state is never left, for all that the rounding or noise of the log shows."""
+    model, stderr = fit.estimate[:2]
+    leaving, error = 1 - model.transmat.diagonal(), stderr.transmat.diagonal() + fit.noise
+    return bool(fit.noise > EXACT_NOISE and (leaving < MAX_DEVIATIONS * error).any())
+
+
+def _is_close(fit: Inversion, log: Log) -> bool:
+    return fit.noise <= max(MAX_EXCESS * log.noise.level, EXACT_NOISE)
 
 
 def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
     """Return the fit of the kind that explains ``log``; of the first kind, if none does."""
-    fits = _fit_each(log, task, kinds)
+    fits = _fit_each(log, replace(task, kind_is_given=False), kinds)
     if not (explaining := _best(fits)):
         return _nearest_miss(fits, log, task)
     best, *rivals = explaining
@@ -80,9 +127,8 @@ def _fit_each(log: Log, task: Task, kinds: list[Kind]) -> list[Inversion]:
 
 def _is_conclusive(fit: Inversion, log: Log) -> bool:
     """Say whether a fit is so close that another kind could only match it, not beat it."""
-    report, close = fit.report, fit.noise <= max(MAX_EXCESS * log.noise.level, EXACT_NOISE)
     few = len(fit.decoder.names) <= log.n_states or fit.noise <= ARITHMETIC
-    return close and few and report.symbols_trusted and len(fit.decoder.names) > 1
+    return _is_close(fit, log) and few and fit.report.symbols_trusted and len(fit.decoder.names) > 1
 
 
 def _could_match(fit: Inversion, log: Log, task: Task) -> bool:

@@ -102,7 +102,7 @@ def _is_plausible(description: Description, labels: Array, log: Log, task: Task)
     # With enough noise and symbols, anything fits. So the fit must beat writing the rows out,
     # and more symbols than states must stand apart, as cuts of a continuum do not.
     has_many = len(description.columns) > max(log.n_states, task.n_symbols or 0)
-    if has_many and np.mean(labels < 0) > MAX_STRAY:
+    if has_many and np.mean(labels == AMBIGUOUS) > MAX_STRAY:
         return False
     return description.length < -EVIDENCE and description.noise.level <= 2 * MAX_NOISE
 

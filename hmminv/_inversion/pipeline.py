@@ -53,6 +53,8 @@ def invert(log: Log, task: Task) -> Inversion:
         if not closed.is_open and closed.n_endings:
             found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
+    if task.n_symbols is None and not task.transmat_is_known:
+        estimate = estimate.allowing_for_unseen(1 / np.count_nonzero(log.linked))
     case = Case(log, found, estimate, faults, n_established, intersected, task)
     report = judge(case)
     if report.cause in NO_FIT and task.n_symbols is None and not names.size:

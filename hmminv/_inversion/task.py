@@ -27,6 +27,7 @@ class Task:
     solver: Solver | None = None
     intersect: bool = False
     noise_is_given: bool = False
+    kind_is_given: bool = True
     progress: Callable[[str], object] = lambda stage: None
     effort: Effort = field(default_factory=Effort)
 

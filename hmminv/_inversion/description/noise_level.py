@@ -21,11 +21,12 @@ def describe_with_noise(view: View, columns: Array, least: Noise, task: Task) ->
     measured = [measure_noise(view, columns, least, task, absolute=each) for each in (True, False)]
     target = best.length - EVIDENCE
     for noise in dict.fromkeys([view.steps.noise, *measured]):
-        if (
-            noise != least
-            and (noisier := describe(view.with_noise(noise), columns, task)).length < target
-        ):
-            best, target = noisier, noisier.length
+        if noise != least:
+            noisier = describe(view.with_noise(noise), columns, task)
+            # Relative noise claims that small entries are precise, which takes evidence of its own.
+            claim = EVIDENCE * (noise.zeros_are_exact and not noise.is_arithmetic)
+            if noisier.length + claim < target:
+                best, target = noisier, noisier.length + claim
     return best
 
 

@@ -1,7 +1,7 @@
 """What a kind of log must supply."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 from typing import NamedTuple
 
@@ -148,7 +148,7 @@ class Kind(ABC):
         """Return each symbol's update as a matrix, shape (n_symbols, n_states, n_states)."""
         return self.update(np.eye(len(model.transmat)), model.transmat, model.columns[:, None])
 
-    def starts(self, steps: Steps, regression: Array) -> list[Array]:
+    def starts(self, steps: Steps, regression: Array) -> Iterable[Array]:
         """Return guesses at P that suit this kind better than the regression of row on row."""
         return []
 

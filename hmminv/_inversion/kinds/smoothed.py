@@ -10,7 +10,7 @@ Scales of the rows and of the columns of P can be traded for those of b. Only th
 sequence, which has no future, tells them apart.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.optimize import minimize
@@ -31,6 +31,8 @@ from .smoothed_view import SmoothedView
 
 # Rounds of EM that make the first guess at P.
 EM_ROUNDS = 20
+# The second guess sets out from moves this rare, and takes this share of the steps for faults.
+RARE_MOVE, SURPRISING = 0.01, 0.15
 # Ends of sequences that propose a scaling, and that are asked to confirm it.
 PROPOSING_ENDS, CONFIRMING_ENDS = 3, 100
 
@@ -69,16 +71,13 @@ class Smoothed(Kind):
         slopes -= np.einsum("kip,qk->kipq", of_first, bridge.right)
         return slopes.reshape(*filtered.T.shape, -1)
 
-    def starts(self, steps: Steps, regression: Array) -> list[Array]:
-        """A model that matches its series is near the fixed point of EM, which needs no B."""
-        transmat, left = regression, None
-        # A guess needs no more than a few digits.
-        noise = steps.noise.at_least(Noise(relative=0.1))
-        for _ in range(EM_ROUNDS):
-            bridge = Bridge.solve(transmat, steps.before, steps.after, noise, left)
-            counts = bridge.transmat * ((bridge.left * steps.weights) @ bridge.right.T)
-            transmat, left = normalize(counts), bridge.left
-        return [transmat]
+    def starts(self, steps: Steps, regression: Array) -> Iterator[Array]:
+        """A model that matches its series is near the fixed point of EM, which needs no B.
+
+        Faults look like transitions to EM, so a second guess leaves out the most surprising steps.
+        """
+        yield _fixed_point(steps, regression, 0.0)
+        yield _fixed_point(steps, np.eye(len(regression)) + RARE_MOVE, SURPRISING)
 
     def hides_symbols(self, steps: Steps) -> bool:
         """Say whether some weighted sum of a row always equals another of the next row.
@@ -154,6 +153,21 @@ class Smoothed(Kind):
         bounds = [(np.log(TINY) / 2, -np.log(TINY) / 2)] * len(counts)
         weights = np.exp(minimize(loss, np.log(normalize(counts)), jac=True, bounds=bounds).x)
         return _with_flat(model, perron(transmat * (weights @ columns))[1])
+
+
+def _fixed_point(steps: Steps, transmat: Array, left_out: float) -> Array:
+    """Run EM for P, without the share ``left_out`` of the steps that P explains worst."""
+    # A guess needs no more than a few digits.
+    noise, left, weights = steps.noise.at_least(Noise(relative=0.1)), None, steps.weights
+    for _ in range(EM_ROUNDS):
+        bridge = Bridge.solve(transmat, steps.before, steps.after, noise, left)
+        if left_out:
+            ratios = np.log(bridge.right.T[:, None] / bridge.leaving.T[:, :, None] + TINY)
+            surprises = np.einsum("ik,kij,kij->k", bridge.first, bridge.forward, ratios)
+            weights = steps.weights * (surprises <= np.nanquantile(surprises, 1 - left_out))
+        counts = bridge.transmat * ((bridge.left * weights) @ bridge.right.T)
+        transmat, left = normalize(counts), bridge.left
+    return transmat
 
 
 def _most_rows(endings: list[Ending]) -> int:

@@ -11,6 +11,9 @@ from ..model import Filter
 from ..rows.noise import Noise
 from .trajectory_fit import TrajectoryFit
 
+# If an unseen symbol would give P an error this large, the row sums no longer rule one out.
+BLURRED = 0.01
+
 
 class Estimate(NamedTuple):
     """Row-stochastic P and B, and their standard errors in the same layout.
@@ -45,6 +48,13 @@ class Estimate(NamedTuple):
     def widened(self, noise: Noise) -> Noise:
         """Return the noise that was assumed, raised to what the trajectory shows."""
         return noise if self.trajectory is None else noise.scaled(max(self.scale, 1))
+
+    def allowing_for_unseen(self, share: float) -> "Estimate":
+        """Widen the errors by the ``share`` of a symbol that the row sums are too loose to show."""
+        if self.is_open or self.open_stderr < BLURRED:
+            return self
+        stderr = np.minimum(np.hypot(self.stderr.entries, min(share, self.open_stderr)), MAX_STDERR)
+        return self._replace(stderr=Filter.from_entries(stderr))
 
     @property
     def seen(self) -> Filter:

@@ -11,7 +11,7 @@ from ..decode import AMBIGUOUS, UNEXPLAINED
 from ..faults import Faults
 from ..labelling import Labelled
 from ..model import indicators
-from ..refinement.estimate import Estimate
+from ..refinement.estimate import BLURRED, Estimate
 from ..rows.log import Log
 from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
 from ..statistics import EVIDENCE, MAX_DEVIATIONS, code_length, misfit_limit
@@ -79,9 +79,7 @@ class Case:
         )
         self.is_exact = self.unrounded or noise.is_arithmetic
         self.limit = MAX_STDERR_EXACT if self.unrounded else MAX_STDERR_NOISY
-        # Where noise blurs the row sums, they no longer rule out an unseen symbol.
-        blurred = estimate.open_stderr > MAX_STDERR_NOISY / 3
-        self.sums_are_blurred = task.n_symbols is None and blurred
+        self.sums_are_blurred = task.n_symbols is None and estimate.open_stderr > BLURRED
         self.is_supported = self._support() >= EVIDENCE
 
     @property

@@ -100,8 +100,8 @@ CAUSES = {
     ),
     "deterministic_sensor": Cause(
         "unidentifiable",
-        "A deterministic sensor: every belief is certain of one state, so the log holds no "
-        "trace of P.",
+        "A deterministic sensor: each observation leaves the filter certain of one state, so the "
+        "log does not pin P down.",
         "Pass transmat= if P is known, or count transitions between the labels.",
     ),
     "unvisited_state": Cause(
@@ -136,6 +136,12 @@ CAUSES = {
         "The log is explained both as {kind} and as {rival} beliefs, by models that differ. "
         "This is the {kind} one.",
         "Pass kind= if you know how the log was written, or log more digits.",
+    ),
+    "other_kind": Cause(
+        "unidentifiable",
+        "A filter explains most of the log as {kind} beliefs, but another explains more of it, or "
+        "explains it more closely, as {rival} beliefs.",
+        'Pass kind="{rival}". If it is surely {kind}, set its bad rows to NaN, or state noise=.',
     ),
     "inconclusive": Cause(
         "unidentifiable",

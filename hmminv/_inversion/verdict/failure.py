@@ -4,12 +4,14 @@ The search is reliable where every step shows its symbol clearly. On other logs 
 they are sound, and to call them a mismatch would send their owner after a fault that is not there.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._typing import Array
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..labelling import MAX_STRAY
-from ..rows.noise import CANCELLATION
+from ..rows.noise import ARITHMETIC, CANCELLATION
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .causes import no_filter_facts
@@ -23,7 +25,10 @@ MAX_CLIPPED = 0.005
 MIN_SPREAD = 0.01
 # Noise above this leaves the other entries under three digits.
 COARSE = 5e-4
+# A smoothed log stands still if this share of its steps makes less than this share of its moves.
+STILL_STEPS, STILL_MOVES = 0.8, 0.1
 OBSTACLES = {
+    "still": "its beliefs hardly move at most steps, so that a few jumps decide the search",
     "short": "it has too few distinct updates to tell noise or a bad row from a wrong model",
     "saturated": "many of its entries are zero, or so small that their digits say little",
     "flat": "its beliefs hardly vary in some direction, and what a filter does there is hidden",
@@ -34,10 +39,18 @@ OBSTACLES = {
 
 def failure(case: Case) -> Finding:
     """Return the finding for a log that the fit does not explain."""
-    facts = no_filter_facts([case.task.kind.name], case.log, case.task)
+    return excuse(case) or Finding("no_filter", details=_facts(case))
+
+
+def excuse(case: Case) -> Finding | None:
+    """Return why the fit may have failed although the log is sound, if there is a reason."""
     if (obstacle := _obstacle(case)) is None:
-        return Finding("no_filter", details=facts)
-    return Finding("inconclusive", details={**facts, "obstacle": OBSTACLES[obstacle]})
+        return None
+    return Finding("inconclusive", details={**_facts(case), "obstacle": OBSTACLES[obstacle]})
+
+
+def _facts(case: Case) -> dict[str, Any]:
+    return no_filter_facts([case.task.kind.name], case.log, case.task)
 
 
 def _obstacle(case: Case) -> str | None:
@@ -50,6 +63,12 @@ def _obstacle(case: Case) -> str | None:
         return "flat"
     if noise.level > COARSE and case.is_coarse:
         return "blurred"
+    # A smoothed log is the hardest to search, so the caller's word for its kind counts for more.
+    if case.task.kind.lookahead and case.task.kind_is_given:
+        if _stands_still(case, rows):
+            return "still"
+        if np.mean(rows.min(axis=1) < ARITHMETIC) > FRAGILE:
+            return "saturated"
     if _is_saturated(case, rows):
         return "saturated"
     # Nothing is left to doubt where no model has even shortened the description of the rows.
@@ -64,6 +83,11 @@ def _obstacle(case: Case) -> str | None:
     # The search of a filtered log is quick, and has tried its best starts long before the bound.
     is_unfinished = case.task.kind.inverts_transmat or not case.is_noisier
     return "work" if case.task.effort.cut_short and is_unfinished else None
+
+
+def _stands_still(case: Case, rows: Array) -> bool:
+    moves = np.sort(np.abs(rows - case.log.beliefs(case.found.sample - 1)).sum(axis=1))
+    return bool(moves[: int(STILL_STEPS * len(moves))].sum() < STILL_MOVES * moves.sum())
 
 
 def _is_saturated(case: Case, rows: Array) -> bool:
@@ -82,5 +106,9 @@ def _only_the_replay_fails(case: Case) -> bool:
     """
     is_blurred = case.n_seen == 1 or len(case.ambiguous) > FRAGILE * case.n_steps
     is_magnified = case.task.kind.lookahead and not case.stated.noise.is_arithmetic
-    steps_fit = case.found.is_plausible and (is_magnified or case.log.noise == case.stated.noise)
+    is_slight = case.log.noise.level < MIN_SPREAD
+    is_slight &= len(case.unexplained) <= MAX_STRAY * case.n_steps
+    steps_fit = is_slight or (
+        case.found.is_plausible and (is_magnified or case.log.noise == case.stated.noise)
+    )
     return bool(is_blurred and steps_fit and case.is_noisier)

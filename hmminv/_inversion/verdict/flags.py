@@ -18,36 +18,49 @@ FRAGILE = 0.2
 
 def with_earned_flags(finding: Finding, case: Case) -> Finding:
     """Withdraw the flags that the log does not bear out."""
-    is_whole = finding.transmat and finding.emissionprob and finding.symbols
-    is_strained = not case.is_exact and case.exceeds(case.stated.noise, strictly=True)
-    # Noise that nothing announced may be the misfit of merged symbols. And unless the row sums
-    # would tell, hidden entries can pass a symbol off as breaks, or in a smoothed log make one up.
-    could_miscount = case.task.kind.lookahead or case.faults.breaks.size
-    is_unchecked = could_miscount and not case.sums_check_count
-    if is_whole and (is_strained or is_unchecked) and _labels_are_fragile(case):
-        return Finding("hidden_entries")
-    if (
-        is_whole
-        and case.rests_on_one_end
-        and case.unexplained.size
-        and case.n_seen >= case.n_states
-    ):
-        # Nothing checks the last row, and the log has lost or spoiled others.
-        return Finding("cut_short", symbols=True)
-    if is_whole or finding.cause == "deterministic_sensor":
+    if finding.cause == "deterministic_sensor":
         return finding
-    is_strained |= case.n_seen > case.n_states and not case.sums_check_count and case.is_coarse
-    if is_strained or not (_symbols_are_tested(case) and _transmat_is_tested(case)):
+    if finding.transmat and finding.emissionprob and finding.symbols:
+        return _doubt_of_the_whole(case) or finding
+    is_crowded = case.n_seen > case.n_states and not case.sums_check_count and case.is_coarse
+    is_fragile = _labels_are_fragile(case)
+    if (
+        _is_strained(case)
+        or is_crowded
+        or (is_fragile and case.unexplained.size)
+        or not (_symbols_are_tested(case) and _transmat_is_tested(case))
+    ):
         return Finding(finding.cause, details=finding.details)
     # The symbol of a lone end is the one that closes B, so P is no surer than B is.
     if case.rests_on_one_end and not finding.emissionprob:
         finding = finding._replace(transmat=False)
     # A lone step was taken for a symbol only because the model then closed.
-    if case.adopted.size and finding.cause != "rare_or_outlier":
-        return finding._replace(symbols=False)
-    if _labels_are_fragile(case) and not (finding.transmat and finding.cause == "too_noisy"):
-        return finding._replace(symbols=False)
-    return finding
+    is_circular = case.adopted.size and finding.cause != "rare_or_outlier"
+    # Where a step shows few digits, a P that is loose can move it to another symbol.
+    is_loose = case.is_coarse and not finding.transmat
+    is_fragile &= not (finding.transmat and finding.cause == "too_noisy")
+    return finding._replace(symbols=False) if is_circular or is_loose or is_fragile else finding
+
+
+def _doubt_of_the_whole(case: Case) -> Finding | None:
+    """Return what speaks against a fit that has passed every other test."""
+    # Noise that nothing announced may be the misfit of merged symbols. And unless the row sums
+    # would tell, hidden entries can pass a symbol off as faults, or in a smoothed log make one up.
+    is_unchecked = not case.sums_check_count
+    could_miscount = is_unchecked and (case.task.kind.lookahead or case.unexplained.size)
+    if (_is_strained(case) or could_miscount) and _labels_are_fragile(case):
+        return Finding("hidden_entries")
+    # Single steps of a smoothed log say little, so those that fit several symbols may be another.
+    if is_unchecked and case.task.kind.lookahead and len(case.ambiguous) > 1:
+        return Finding("hidden_entries")
+    if case.rests_on_one_end and case.unexplained.size and case.n_seen >= case.n_states:
+        # Nothing checks the last row, and the log has lost or spoiled others.
+        return Finding("cut_short", symbols=True)
+    return None
+
+
+def _is_strained(case: Case) -> bool:
+    return not case.is_exact and case.exceeds(case.stated.noise, strictly=True)
 
 
 def _symbols_are_tested(case: Case) -> bool:
@@ -69,7 +82,7 @@ def _transmat_is_tested(case: Case) -> bool:
     if case.is_exact or case.task.transmat_is_known:
         return True
     if not case.task.kind.inverts_transmat:
-        return case.n_spare >= case.n_states + case.n_seen
+        return case.n_spare >= case.n_states + case.n_seen and case.found.length < 0
     if case.n_spare < MIN_SPARE_FOR_NOISE:
         return False
     least = np.linalg.svd(case.estimate.model.transmat, compute_uv=False)[-1]

@@ -5,13 +5,14 @@ from scipy.spatial.distance import pdist
 
 from ..._filtering import normalize
 from ..._typing import Array
-from ..description.length import account, savings_of
+from ..decode import misfits
+from ..description.changes import blurred, has_tiny_entries
 from ..description.symbols import seed_columns
 from ..faults import are_standstills, could_restart
 from ..model import indicators
 from ..rows.noise import EXACT_NOISE
 from ..rows.sample import distinct
-from ..statistics import EVIDENCE
+from ..statistics import misfit_limit
 from .case import Case, Finding
 from .report import list_rows
 
@@ -35,6 +36,8 @@ def find_degeneracy(case: Case) -> Finding | None:
         moves = (before.T @ indicators(case.labels, case.n_seen).T > 0.5).astype(float)
         are_distinct = (moves.T @ moves).all() and not case.unexplained.size
         return Finding("deterministic_sensor", symbols=bool(are_distinct))
+    if _has_perfect_sensor(case):
+        return Finding("deterministic_sensor", symbols=False)
     if case.n_seen == 1 and not long_enough:
         return Finding("too_few_updates")
     if case.n_seen == 1:
@@ -65,6 +68,13 @@ def find_degeneracy(case: Case) -> Finding | None:
     return None if supported else Finding("too_few_updates")
 
 
+def _has_perfect_sensor(case: Case) -> bool:
+    """Say whether each symbol names one state, and so leads a predicted log to one row of P."""
+    if not case.task.kind.lag or case.task.transmat_is_known or case.n_seen < 2:
+        return False
+    return bool((normalize(case.estimate.seen.columns).max(axis=1) > 1 - case.floor).all())
+
+
 def _chain_is_pinned(case: Case) -> bool:
     """Say whether P is determined, also if a symbol that did not show were unseen."""
     # A state that no update reached may have been ruled out by P or by B.
@@ -91,13 +101,13 @@ def find_miscount(case: Case) -> Finding | None:
             return _beyond_the_states(case, chain)
         # Spare equations in the row sums rule out an unseen symbol, unless noise blurs them or
         # a loose P absorbs them.
-        blurred = not (case.log.noise.is_arithmetic and chain) and n_kinds == case.n_seen
-        could_hide = blurred or n_kinds == case.n_seen >= case.n_states
+        is_blurred = not (case.log.noise.is_arithmetic and chain) and n_kinds == case.n_seen
+        could_hide = is_blurred or n_kinds == case.n_seen >= case.n_states
         details = {"n_kinds": n_kinds, "or_unseen": "; or else a symbol is unseen" * could_hide}
         if n_kinds > case.n_states:
             return _beyond_the_states(case, chain)
         chain &= case.rank(case.estimate.model.transmat) == case.n_states
-        chain &= not blurred or n_kinds == case.n_states
+        chain &= not is_blurred or n_kinds == case.n_states
         return Finding("proportional_columns", chain, False, n_kinds < case.n_seen, details)
     if case.n_seen > case.n_states:
         return _beyond_the_states(case, chain)
@@ -141,7 +151,7 @@ def _doubtful_rows(case: Case) -> Array:
     hides the share of a rare one.
     """
     kind, model, faults, adopted = case.task.kind, case.found.model, case.faults, case.adopted
-    if (alike := _alike_breaks(case)).size:
+    if (alike := _alike_failures(case)).size:
         return alike
     if case.n_seen < case.n_states and (case.is_exact or (adopted.size and case.sums_check_count)):
         return adopted[:0]
@@ -158,19 +168,28 @@ def _doubtful_rows(case: Case) -> Array:
     return faults.breaks if case.n_steps < SHORT_LOG or not restarts.any() else adopted
 
 
-def _alike_breaks(case: Case) -> Array:
-    """Find breaks that share their likelihoods: too few to prove a symbol, but enough to doubt."""
-    rows = case.faults.breaks
+def _alike_failures(case: Case) -> Array:
+    """Find failing steps that share their likelihoods: too few to prove a symbol, enough to doubt.
+
+    Two updates can mimic one of another symbol, so dropped rows count too if all of them are alike.
+    """
+    faults, kind = case.faults, case.task.kind
+    rows = np.union1d(faults.breaks, faults.dropped)
     if case.task.n_symbols is not None or len(rows) < 2:
         return rows[:0]
-    if len(rows := distinct(case.log, rows).rows) < 2:
+    rows = distinct(case.log, rows[~are_standstills(case.log, rows)]).rows
+    view = kind.view_of(case.log, rows, case.found.model.transmat)
+    if rows.size and has_tiny_entries(view.steps, case.log.noise):
+        # The tiny entries of P that only such a symbol tests are still unknown.
+        view = view.with_noise(blurred(case.log.noise))
+    is_break = np.isin(rows, faults.breaks)
+    if not len(columns := seed_columns(view, np.arange(len(rows)), min_steps=2)):
         return rows[:0]
-    view = case.task.kind.view_of(case.log, rows, case.found.model.transmat)
-    columns = seed_columns(view, np.flatnonzero(~are_standstills(case.log, rows)), min_steps=2)
-    savings = savings_of(*account(view, columns), case.n_states)
-    # Among many breaks, some pair is alike by chance.
-    is_alike = savings > np.log(len(rows) * (len(rows) - 1) / 2) + EVIDENCE / 2
-    return rows[is_alike[is_alike.sum(axis=1) > 1].any(axis=0)]
+    fits = misfits(view, columns) <= misfit_limit(case.n_states - 1)
+    # Among n breaks of a noisy log, chance alone makes groups of up to about the root of n / 2.
+    is_group = (fits & is_break).sum(axis=1) > max(1, np.sqrt(is_break.sum() / 2))
+    could_be_symbol = fits.all(axis=1) | is_group
+    return rows[fits[could_be_symbol].any(axis=0)]
 
 
 def find_looseness(case: Case) -> Finding:

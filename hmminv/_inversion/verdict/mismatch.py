@@ -7,7 +7,7 @@ from ..labelling import MAX_STRAY, MIN_EXPLAINED
 from ..rows.noise import MAX_EXCESS, MAX_NOISE
 from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
-from .failure import failure
+from .failure import excuse, failure
 from .predictability import are_correlated, is_predictable
 
 # Share of the updates that may be breaks in a log that a filter explains.
@@ -51,7 +51,7 @@ def find_mismatch(case: Case) -> Finding | None:
         case.estimate.is_open and case.transmat_stderr <= case.limit
     )
     if n_needed > (case.task.n_symbols or n_needed) and case.is_supported:
-        return Finding("too_many_symbols", details={"n_needed": n_needed})
+        return excuse(case) or Finding("too_many_symbols", details={"n_needed": n_needed})
     return None
 
 

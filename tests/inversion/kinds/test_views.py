@@ -80,7 +80,7 @@ def test_labels_give_a_predicted_log_a_start_near_its_transmat():
 
 def test_em_starts_a_smoothed_log_near_its_transmat():
     view, _ = true_view(SMOOTHED, 5000)
-    (start,) = SMOOTHED.starts(view.steps, 0.5 * np.eye(4) + 0.125)
+    start = next(SMOOTHED.starts(view.steps, 0.5 * np.eye(4) + 0.125))
     assert np.abs(start - TRUTH.transmat).max() < 0.08
 
 

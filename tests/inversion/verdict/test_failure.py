@@ -43,6 +43,14 @@ def test_a_failed_search_says_nothing_against_a_saturated_log():
     assert "may be sound" in report.reason and "Not trusted: P, B, symbols" in str(report)
 
 
+def test_a_failed_search_says_nothing_against_a_smoothed_log_that_stands_still():
+    rng = np.random.default_rng(0)
+    rows = np.repeat(rng.dirichlet(np.full(3, 3), 30), 6, axis=0) + rng.normal(0, 1e-3, (180, 3))
+    brief = SharedTransitionSolver(2)
+    report = fit_quietly(rows / rows.sum(axis=1)[:, None], kind="smoothed", solver=brief).report_
+    assert report.cause == "inconclusive" and "hardly move" in report.reason
+
+
 def test_a_few_rows_cannot_show_a_mismatch():
     rows = np.random.default_rng(0).dirichlet(np.ones(3), 60)
     assert "too few distinct" in fit_quietly(rows[:20]).report_.reason

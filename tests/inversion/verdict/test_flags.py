@@ -7,6 +7,8 @@ from scipy.special import logsumexp, softmax
 from benchmarks import sweep
 from benchmarks.logs import FAMILIES, Drawn, draw_log
 from hmminv import HMM, InverseHMMFilter
+from hmminv._inversion.model import Filter
+from hmminv._inversion.refinement.estimate import Estimate
 from hmminv.datasets import make_beliefs, make_dense_model
 from hmminv.exceptions import UnidentifiableWarning
 from tests.helpers import fit_quietly, load_regression
@@ -98,7 +100,8 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
     [
         *("close_symbols_1", "close_symbols_2", "spoiled_ending_1", "hidden_entries_1"),
         *("rare_symbol_1", "rare_symbol_2", "sound_but_hard_1", "sound_but_hard_2"),
-        *("hidden_entries_2", "singular_prior_1"),
+        *("hidden_entries_2", "singular_prior_1", "rare_symbol_3", "hidden_entries_3"),
+        "absolute_noise_1",
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -108,6 +111,37 @@ def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(na
     with pytest.warns(UnidentifiableWarning):
         estimator.fit(log.beliefs, time=case["time"])
     assert not sweep.wrong_flags(log, estimator)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_kind_that_explains_more_of_the_log_withdraws_trust(seed):
+    # The chain all but alternates, so most filtered steps are predicted steps of another filter.
+    model = HMM([[0, 1], [0.96, 0.04]], [[0.1, 0.9], [0.7, 0.3]])
+    beliefs = make_beliefs(model, 120, decimals=4, random_state=seed).beliefs
+    report = fit_quietly(beliefs, kind="predicted").report_
+    assert report.cause == "other_kind" and 'kind="filtered"' in report.remedy
+    assert "Not trusted: P, B, symbols" in str(report)
+
+
+@pytest.mark.parametrize("kind", ["filtered", "predicted"])
+def test_an_absorbed_log_that_both_kinds_explain_says_so(kind):
+    model = HMM([[0.9, 0.1], [0, 1]], [[0.8, 0.2], [0.3, 0.7]], [0.9, 0.1])
+    beliefs = make_beliefs(model, 120, kind="predicted", decimals=4, random_state=1).beliefs
+    assert "Make sure of its kind" in str(fit_quietly(beliefs, kind=kind).report_)
+
+
+def test_a_filter_without_memory_is_not_trusted_as_one_with_a_perfect_sensor():
+    model = HMM([[0.3, 0.7], [0.3, 0.7]], [[0.8, 0.2], [0.3, 0.7]])
+    report = fit_quietly(make_beliefs(model, 100, random_state=0).beliefs, kind="predicted").report_
+    assert report.cause == "deterministic_sensor" and "Not trusted: P, B, symbols" in str(report)
+
+
+def test_errors_allow_for_a_symbol_that_loose_row_sums_cannot_show():
+    model = Filter(np.full((2, 2), 0.5), np.full((2, 2), 0.5))
+    stderr = Filter.from_entries(np.full(model.entries.shape, 1e-4))
+    tight, loose = (Estimate(model, stderr, 1.0, open_stderr=each) for each in (1e-3, 0.1))
+    assert tight.allowing_for_unseen(0.02) is tight
+    assert loose.allowing_for_unseen(0.02).stderr.entries == pytest.approx(0.02, rel=0.01)
 
 
 def test_a_log_of_few_distinct_values_is_not_refused_for_its_rounding():
