@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ._regime_filter import InverseRegimeFilter
     from ._sensor_calibrator import RemoteSensorCalibrator
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "HMM",
