@@ -35,7 +35,7 @@ class GivenFilter(InverseHMMFilter):
                 f"believed has {self.believed.n_states} states, but the agent's beliefs have "
                 f"{log.n_states}. Make them agree."
             )
-        model = Filter(self.believed.transmat, self.believed.emissionprob.T)
+        model = Filter.of(self.believed)
         with numerics():
             labels = decode(FILTERED, model, log)
             unexplained = np.flatnonzero(labels == UNEXPLAINED)

@@ -353,14 +353,11 @@ class InverseHMMFilter(BaseEstimator):
     def _log_likelihoods(self, log: Log, rows: Array) -> Array:
         kind, typical = self._decoder.kind, self._typical_residual
         with numerics():
-            return log_likelihoods(kind, self._filter(), log, rows, typical)
+            return log_likelihoods(kind, Filter.of(self.model_), log, rows, typical)
 
     def _residuals(self, log: Log, rows: Array) -> Array:
         with numerics():
-            return residuals(self._decoder.kind, self._filter(), log, rows)
-
-    def _filter(self) -> Filter:
-        return Filter(self.model_.transmat, self.model_.emissionprob.T)
+            return residuals(self._decoder.kind, Filter.of(self.model_), log, rows)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-import numpy as np
 from sklearn.base import clone
 
 from ._inversion.kinds import KINDS, Kind
+from ._inversion.rows.checks import size_error
 from ._inversion.rows.log import Log, Steps
 from ._inversion.task import Task
-from ._validation import LogError, check_rng, check_transmat
+from ._validation import check_rng, check_transmat
 from .solvers import BaseSolver, Labelling, LPSolver, Problem, SharedTransitionSolver
 from .solvers._base import NEEDS_THREE_ROWS
 
@@ -31,22 +31,7 @@ def usable_kinds(estimator: "InverseHMMFilter", log: Log) -> list[Kind]:
 def _obstacle(estimator: "InverseHMMFilter", kind: Kind, log: Log) -> ValueError | None:
     if kind.lookahead and (estimator.refinement != "joint" or not _is_built_in(_solver(estimator))):
         return ValueError(NEEDS_THREE_ROWS)
-    if (n_steps := np.count_nonzero(kind.has_step(log))) < 2:
-        return LogError(
-            "too_few_rows",
-            f"has too few rows: n_samples = {len(log.rows)}, with {n_steps} update(s) between "
-            "consecutive rows",
-            "Pass a longer log, with time= stepping by 1 within a sequence. "
-            "It takes more updates than states and symbols together to identify a filter.",
-        )
-    if log.n_states > kind.max_states:
-        return LogError(
-            "too_many_states",
-            f"has {log.n_states} columns, but the limit is {kind.max_states} states for "
-            f"{kind.name} beliefs",
-            "Merge or leave out states; if rows and columns are swapped, pass X.T.",
-        )
-    return None
+    return size_error(log, kind.has_step(log), kind.max_states, f"states for {kind.name} beliefs")
 
 
 def make_task(

@@ -19,13 +19,13 @@ from ._inversion.regimes.innovations import shortfall
 from ._inversion.regimes.pipeline import invert_regimes
 from ._inversion.regimes.posteriors import Posteriors, Runs
 from ._inversion.regimes.stationary import stationary
+from ._inversion.rows.checks import size_error
 from ._inversion.rows.log import Log
 from ._joining import time_from_lengths
 from ._log_input import read_log
 from ._progress import stages
 from ._threads import numerics
 from ._typing import Array
-from ._validation import LogError
 
 STARTS = ("free", "stationary")
 
@@ -134,7 +134,8 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     def _fit(self, X: Any, time: Any) -> None:
         self._check_parameters()
         log = self._read(X, time, reset=True)
-        _check_size(log)
+        if error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes"):
+            raise error
         kind = KINDS[self.kind]
         with stages(self.verbose) as progress, numerics():
             transmat, stderr, report = invert_regimes(log, kind, self._is_stationary, progress)
@@ -233,19 +234,3 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
-
-
-def _check_size(log: Log) -> None:
-    if (n_steps := np.count_nonzero(log.linked)) < 2:
-        raise LogError(
-            "too_few_rows",
-            f"has too few rows: n_samples = {len(log.rows)}, with {n_steps} update(s) between "
-            "consecutive rows",
-            "Pass a longer log, with time= stepping by 1 within a sequence.",
-        )
-    if log.n_states > MAX_DENSE_STATES:
-        raise LogError(
-            "too_many_states",
-            f"has {log.n_states} columns, but the limit is {MAX_DENSE_STATES} regimes",
-            "Merge or leave out regimes; if rows and columns are swapped, pass X.T.",
-        )

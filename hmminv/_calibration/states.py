@@ -14,7 +14,7 @@ from .._validation import check_per_row, is_missing
 from .chain import Record, known_counts
 
 # The chance that states drawn from a transition matrix are said to contradict it.
-FALSE_ALARM = 1e-6
+FALSE_REFUSAL = 1e-6
 
 
 def name_states(
@@ -90,7 +90,7 @@ def check_order(record: Record, transmat: Array, names: Array) -> None:
     """Refuse an assumed order of the labels under which their moves fail a G-test."""
     moves = known_counts(record, len(names), 1).transitions
     statistic = 2 * (xlogy(moves, normalize(moves)) - xlogy(moves, transmat)).sum()
-    if statistic > chi2.isf(FALSE_ALARM, transmat.size - len(transmat)):
+    if statistic > chi2.isf(FALSE_REFUSAL, transmat.size - len(transmat)):
         raise ValueError(
             f"The moves in y contradict transmat if its rows are {names.tolist()}. Pass "
             "state_names= in the order of its rows."

@@ -56,7 +56,7 @@ def fill_unseen(model: Filter, trails: list[Trail]) -> tuple[int, Array | None]:
 
 def _completed(model: Filter, trail: Trail, starts: Array) -> Filter:
     while (column := _best_column(model, trail, starts)) is not None:
-        model = _with(model, column)
+        model = model.extended(column)
     return model
 
 
@@ -68,7 +68,7 @@ def _best_column(model: Filter, trail: Trail, starts: Array) -> Array | None:
         return None
     columns = np.vstack([_from_faces(model, trail, blocked), _from_exits(model, trail, blocked)])
     columns = normalize(np.maximum(columns[np.isfinite(columns).all(axis=1)], 0))
-    gains = [_bridged(_with(model, column), trail, blocked).sum() for column in columns]
+    gains = [_bridged(model.extended(column), trail, blocked).sum() for column in columns]
     return columns[np.argmax(gains)] if max(gains, default=0) >= needed else None
 
 
@@ -103,7 +103,3 @@ def _from_exits(model: Filter, trail: Trail, starts: Array) -> Array:
 
 def _bridged(model: Filter, trail: Trail, starts: Array) -> Array:
     return np.asarray(possible_symbols(model, trail, starts, TRIAL_PATHS)[starts].any(axis=1))
-
-
-def _with(model: Filter, column: Array) -> Filter:
-    return Filter(model.transmat, np.vstack([model.columns, column]))

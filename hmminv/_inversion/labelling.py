@@ -10,7 +10,7 @@ from .._typing import Array
 from .decode import AMBIGUOUS, UNEXPLAINED, decode
 from .description.changes import shorten
 from .description.length import Description, describe
-from .description.leverage import cross_examine
+from .description.leverage import retest_influential
 from .description.noise_level import describe_with_noise
 from .description.symbols import seed_columns
 from .faults import find_faults
@@ -84,7 +84,7 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
     """Label the whole log by the description of its sample."""
     doubted = sample.rows[:0]
     if not task.intersect and description.noise.level <= MAX_EXCESS * log.noise.level:
-        description, steps = cross_examine(description, log.noise, task)
+        description, steps = retest_influential(description, log.noise, task)
         doubted = sample.rows[steps]
     model, noisy = description.model, log.with_noise(description.noise)
     labels = decode(task.kind, model, noisy)

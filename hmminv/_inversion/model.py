@@ -1,10 +1,13 @@
 """The unknown of an inversion."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._typing import Array
+
+if TYPE_CHECKING:
+    from .._hmm import HMM
 
 # Exceeds no entry that matters, and its square is still a double.
 TINY = 1e-100
@@ -15,6 +18,11 @@ class Filter(NamedTuple):
 
     transmat: Array
     columns: Array
+
+    @classmethod
+    def of(cls, model: "HMM") -> "Filter":
+        """Return the filter of a whole model."""
+        return cls(model.transmat, model.emissionprob.T)
 
     @classmethod
     def from_entries(cls, entries: Array) -> "Filter":

@@ -16,7 +16,7 @@ from .._inversion.rows.noise import ARITHMETIC, Noise
 from .._inversion.statistics import misfit_limit
 from .._inversion.verdict.report import found_no_filter
 from .._typing import Array
-from ._fitting import Span, as_filter, assumes_noise, first_run, marked
+from ._fitting import Span, assumes_noise, first_run, marked
 from ._freezes import freezes, standstills, without
 from ._refits import is_steady
 
@@ -42,7 +42,7 @@ class Audit(NamedTuple):
 
 def audit(model: HMM, log: Log) -> Audit:
     """Judge the updates at the log's noise."""
-    known = as_filter(model)
+    known = Filter.of(model)
     frozen = freezes(known, log, standstills(log))
     log = without(log, frozen)
     labels = decode(FILTERED, known, log)
@@ -80,7 +80,7 @@ def hidden_noise(model: HMM, fitted: InverseHMMFilter, log: Log) -> Noise:
         or (
             assumes_noise(fitted, log)
             and is_steady(fitted, log)
-            and not _has_quiet_stretch(as_filter(model), log)
+            and not _has_quiet_stretch(Filter.of(model), log)
         )
     )
     return log.noise.at_least(fitted._decoder.noise) if is_real else log.noise

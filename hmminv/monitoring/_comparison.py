@@ -12,11 +12,12 @@ from .._filtering import normalize
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter
 from .._inversion.least_squares.standard_errors import MAX_STDERR
+from .._inversion.model import Filter
 from .._inversion.rows.log import Log
 from .._inversion.rows.noise import ARITHMETIC, EXACT_NOISE, Noise
 from .._inversion.verdict.report import MAX_LISTED, found_no_filter, list_rows
 from .._typing import Array
-from ._fitting import Span, as_filter, failures
+from ._fitting import Span, failures
 from ._refits import follow, moved_matrices
 
 ALPHA = 1e-4
@@ -166,13 +167,13 @@ def allowance(tol: float) -> Noise:
 def compare_fits(old: InverseHMMFilter, new: InverseHMMFilter, log: Log) -> Comparison:
     """Compare ``new``, the fit of ``log``, with the fit of another log."""
     log = log.with_noise(new._decoder.noise.at_least(allowance(TOLERANCE)))
-    wrong = failures(as_filter(old.model_), log, log.noise)[1]
+    wrong = failures(Filter.of(old.model_), log, log.noise)[1]
     if new.report_.symbols_trusted:
         # What the log's own filter cannot explain either is a fault of the log.
         wrong = np.setdiff1d(wrong, new.report_.unexplained_rows, assume_unique=True)
     comparison = compare(old, new, refuted=bool(wrong.size))
     if wrong.size and new.report_.symbols_trusted and not comparison.changed:
-        model = as_filter(old.model_)
+        model = Filter.of(old.model_)
         moved = moved_matrices(model, [follow(model, log, wrong)], log)
         return compare(old, new, refuted=True, moved=moved)
     return comparison

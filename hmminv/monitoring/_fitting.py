@@ -7,7 +7,6 @@ import numpy as np
 from sklearn.utils import check_array
 
 from .._file_order import errors_in_terms_of, time_order
-from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter, fit_quietly
 from .._inversion.decode import UNEXPLAINED, decode
 from .._inversion.faults import find_faults
@@ -84,11 +83,6 @@ def fit_rows(
 def assumes_noise(fitted: InverseHMMFilter, log: Log) -> bool:
     """Say whether a fit needs more noise than the log shows, or the caller stated."""
     return fitted.noise_ > MAX_EXCESS * max(log.noise.level, fitted.noise or 0, ARITHMETIC)
-
-
-def as_filter(model: HMM) -> Filter:
-    """Return a model in the form that decodes logs."""
-    return Filter(model.transmat, model.emissionprob.T)
 
 
 def failures(model: Filter, log: Log, noise: Noise) -> tuple[Array, Array]:

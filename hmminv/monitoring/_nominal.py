@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
+from .._inversion.model import Filter
 from .._inversion.rows.log import Log, spread
 from .._inversion.rows.noise import Noise
 from .._typing import Array
@@ -15,7 +16,6 @@ from .._validation import check_number
 from ._audit import audit, hidden_noise
 from ._comparison import ALPHA, TOLERANCE, Comparison, allowance, compare
 from ._fitting import (
-    as_filter,
     assumes_noise,
     check_same_states,
     fit_rows,
@@ -125,6 +125,6 @@ def _blame(nominal: HMM, log: Log, rows: Array) -> tuple[str, ...]:
     """Return the matrices that the failing updates behind ``rows`` show to differ."""
     # The filter may have changed more than once, or gradually, so each piece has its own refit.
     groups = np.array_split(rows, max(len(rows) // window_size(log), 1))
-    model = as_filter(nominal)
+    model = Filter.of(nominal)
     pieces = [follow(model, log, groups[k]) for k in spread(np.arange(len(groups)), MAX_PIECES)]
     return moved_matrices(model, pieces, log)

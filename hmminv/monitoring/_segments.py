@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.base import clone
 
 from .._inverse_filter import InverseHMMFilter
+from .._inversion.model import Filter
 from .._inversion.rows.log import Log
 from .._inversion.verdict.report import found_no_filter
 from ..solvers import SharedTransitionSolver
 from ._comparison import Comparison, compare_fits
-from ._fitting import Span, as_filter, first_run, fit_rows, marked
+from ._fitting import Span, first_run, fit_rows, marked
 from ._freezes import freezes, standstills, without
 from ._gradual import find_drifts
 from ._stretches import Stretch, boundaries, failing_rows, first_change, stretches
@@ -128,7 +129,7 @@ def _frozen(
         first = max(min(found[place].start, spans[0][0] - 1), 1)
         part = log.part(first, max(found[place].stop, spans[-1][1]))
         part = part.with_noise(log.noise.at_least(fitted._decoder.noise))
-        local = freezes(as_filter(fitted.model_), part, _shifted(spans, 1 - first))
+        local = freezes(Filter.of(fitted.model_), part, _shifted(spans, 1 - first))
         frozen += _shifted(local, first - 1)
     return frozen
 

@@ -37,8 +37,7 @@ def recover_symbols(
             f"The beliefs have {before.shape[1]} columns, but the model has {model.n_states} "
             "states. Pass one column per state."
         )
-    fitted = Filter(model.transmat, model.emissionprob.T)
-    return update_distances(FILTERED, fitted, before, after).argmin(axis=0)
+    return update_distances(FILTERED, Filter.of(model), before, after).argmin(axis=0)
 
 
 def update_distances(kind: Kind, model: Filter, before: Array, after: Array) -> Array:

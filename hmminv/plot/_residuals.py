@@ -94,8 +94,8 @@ class ResidualDisplay:
             final.residuals(beliefs, time=time),
             symbols_behind(final, beliefs, time),
         )
-        marks = {"change_points": change_points, "tolerance": _tolerance(final)}
-        return cls(residuals, symbols, **marks).plot(ax)
+        display = cls(residuals, symbols, change_points=change_points, tolerance=_tolerance(final))
+        return display.plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the residuals.

@@ -10,7 +10,7 @@ from hmminv._inversion.task import Task
 from hmminv.datasets import make_beliefs, make_random_model
 
 MODEL = make_random_model(4, 3, stickiness=0.5, sharpness=0.4, random_state=0)
-TRUTH = Filter(MODEL.transmat, MODEL.emissionprob.T)
+TRUTH = Filter.of(MODEL)
 each_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 
 

@@ -18,7 +18,7 @@ from ..step_fit import free_fit
 from ..task import Task
 from .length import Description, describe
 from .noise_level import can_measure_noise, describe_with_noise, measure_noise
-from .symbols import merged_labels, needed, seed_columns, without_impostors
+from .symbols import merged_labels, needed, seed_columns, without_a_rare_symbol
 
 MAX_CHANGES = 30
 # Steps of a refit, and the share of the cost that one must gain.
@@ -79,7 +79,7 @@ class _Changes:
             yield describe_with_noise(*sparser, self.least, self.task)
 
     def blame_faults(self) -> Iterator[Description]:
-        for fewer in without_impostors(self.current, self.task):
+        for fewer in without_a_rare_symbol(self.current, self.task):
             yield describe(self.view, fewer, self.task)
 
     def take_in_strays(self) -> Iterator[Description]:

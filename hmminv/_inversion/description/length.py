@@ -65,7 +65,7 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     """Describe the steps at the noise that they carry."""
     after = view.steps.after
     misfits, digits = account(view, columns)
-    savings = savings_of(misfits, digits, len(after))
+    savings = _net_savings(misfits, digits, len(after))
     labels = np.full(after.shape[1], UNEXPLAINED)
     if len(columns):
         labels = np.where(np.isfinite(savings.max(axis=0)), savings.argmax(axis=0), labels)
@@ -98,7 +98,7 @@ def account(view: View, columns: Array) -> tuple[Array, Array]:
     return without_unknown(misfits, view.steps.known), digits
 
 
-def savings_of(misfits: Array, digits: Array, n_states: int) -> Array:
+def _net_savings(misfits: Array, digits: Array, n_states: int) -> Array:
     """Return the net saving of each step under each symbol."""
     savings = np.maximum(digits - misfits / 2, -EVIDENCE)
     return np.where(misfits <= misfit_limit(n_states - 1), savings, -np.inf)
@@ -139,8 +139,8 @@ def _fault_savings(view: View, columns: Array, failing: Array) -> Array:
         digits = _digits(view, np.sqrt(2) * view.steps.noise.sd(view.steps.after))[failing]
         standstills, detours = fault_misfits(view, columns, failing)
         saved = np.maximum(
-            savings_of(standstills, digits, len(view.prior)),
-            savings_of(detours, digits - 2 * np.log(len(columns)), len(view.prior)),
+            _net_savings(standstills, digits, len(view.prior)),
+            _net_savings(detours, digits - 2 * np.log(len(columns)), len(view.prior)),
         )
         excess = max(len(failing) / len(fallback) / MAX_FAULT_SHARE, 1)
         fallback[failing] = np.maximum(saved - np.log(excess), 0)

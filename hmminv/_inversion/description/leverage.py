@@ -21,13 +21,13 @@ from .length import Description
 MAX_STEPS, MAX_RIVALS = 2, 2
 
 
-def cross_examine(best: Description, least: Noise, task: Task) -> tuple[Description, Array]:
+def retest_influential(best: Description, least: Noise, task: Task) -> tuple[Description, Array]:
     """Refit with other symbols for such steps. Also return those that another one suits as well."""
-    doubted, witnesses = [], _lone_witnesses(best, task)
+    doubted, influential = [], _influential_steps(best, task)
     if least.is_arithmetic:
         # A singular P can be bent to fit such a step exactly, under any symbol.
-        return best, witnesses
-    for step in witnesses:
+        return best, influential
+    for step in influential:
         if (labels := best.labels.copy())[step] < 0:
             continue
         own, labels[step] = labels[step], UNEXPLAINED
@@ -47,7 +47,7 @@ def cross_examine(best: Description, least: Noise, task: Task) -> tuple[Descript
     return best, np.array(doubted, dtype=int)
 
 
-def _lone_witnesses(description: Description, task: Task) -> Array:
+def _influential_steps(description: Description, task: Task) -> Array:
     """Return the steps that have more say in their own prediction than all others together."""
     view, columns, labels = description.view, description.columns, description.labels
     if len(columns) < 2 or labels.max() < 0:

@@ -81,7 +81,7 @@ def seed_columns(view: View, strays: Array, min_steps: int) -> Array:
     return seeds[chosen]
 
 
-def without_impostors(current: Description, task: Task) -> Iterator[Array]:
+def without_a_rare_symbol(current: Description, task: Task) -> Iterator[Array]:
     """Yield the columns without a rare one, where faults that look alike could have made it up."""
     view, columns = current.view, current.columns
     counts = symbol_counts(current.labels, len(columns))

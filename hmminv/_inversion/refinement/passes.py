@@ -19,7 +19,7 @@ MAX_PASSES = 4
 
 def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate]:
     """Return the final labels and the estimate. ``stated`` is the log without measured noise."""
-    kind, astray = task.kind, found.sample[:0]
+    kind, departed = task.kind, found.sample[:0]
     for passes_left in reversed(range(MAX_PASSES)):
         if not found.is_plausible:
             return _nearest_miss(found, task)
@@ -34,9 +34,9 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
             if finer.is_plausible and finer.log.noise.level < assumed.level / MAX_EXCESS:
                 found = finer
                 continue
-        astray = np.append(astray, _astray(found, estimate))
+        departed = np.append(departed, _departures(found, estimate))
         labels = decode(kind, estimate.seen, found.log.with_noise(estimate.widened(assumed)))
-        labels[astray], labels[found.doubted] = UNEXPLAINED, AMBIGUOUS
+        labels[departed], labels[found.doubted] = UNEXPLAINED, AMBIGUOUS
         if labels[found.sample].max() < 0:
             break
         holds = (labels == found.labels) | (found.labels < 0)
@@ -46,10 +46,10 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
     if kind.lookahead and estimate.n_endings == 1:
         labels = label_ends(kind, estimate.seen, found.log, found.labels)
         found = found._replace(model=estimate.seen, labels=labels)
-    return found._replace(doubted=np.union1d(found.doubted, astray)), estimate
+    return found._replace(doubted=np.union1d(found.doubted, departed)), estimate
 
 
-def _astray(found: Labelled, estimate: Estimate) -> Array:
+def _departures(found: Labelled, estimate: Estimate) -> Array:
     """Return the rows at which the replay leaves the log: faults too small for one step to show."""
     assert estimate.trajectory is not None
     # Where there are plain faults there are small ones too, so each row is tested on its own.

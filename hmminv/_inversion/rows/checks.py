@@ -84,6 +84,25 @@ def _telling_rows(rows: Array, present: Array) -> Array:
     return picks
 
 
+def size_error(log: Log, has_step: Array, max_states: int, what: str) -> LogError | None:
+    """Return the objection to a log with too few steps or too many columns, which are ``what``."""
+    if (n_steps := np.count_nonzero(has_step)) < 2:
+        return LogError(
+            "too_few_rows",
+            f"has too few rows: n_samples = {len(log.rows)}, with {n_steps} update(s) between "
+            "consecutive rows",
+            "Pass a longer log, with time= stepping by 1 within a sequence. "
+            "It takes several updates for each state to identify a filter.",
+        )
+    if log.n_states > max_states:
+        return LogError(
+            "too_many_states",
+            f"has {log.n_states} columns, but the limit is {max_states} {what}",
+            "Merge or leave out states; if rows and columns are swapped, pass X.T.",
+        )
+    return None
+
+
 def check_dips(log: Log) -> None:
     """Refuse entries that lie further below zero than the log's noise explains."""
     floor = -max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)

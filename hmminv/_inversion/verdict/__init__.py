@@ -1,1 +1,1 @@
-"""Step 4: judge the fit, and hand it over in the caller's terms."""
+"""Judge the fit: whether it explains the log, and whether the log pins it down."""
