@@ -115,7 +115,8 @@ def _fit(
     like_rounding: bool = False,
 ) -> InverseHMMFilter:
     template = clone(template).set_params(noise=noise)
-    return fit_quietly(template, beliefs, reading.clock(), like_rounding=like_rounding)
+    options = {"like_rounding": like_rounding, "acted_on": reading.agent is not None}
+    return fit_quietly(template, beliefs, reading.clock(), **options)
 
 
 def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: bool) -> Believed:

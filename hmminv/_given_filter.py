@@ -29,7 +29,7 @@ class GivenFilter(InverseHMMFilter):
         super().__init__(believed.n_symbols, noise=noise)
         self.believed = believed
 
-    def _invert(self, log: Log, kinds: list[Kind]) -> Inversion:
+    def _invert(self, log: Log, kinds: list[Kind], acted_on: bool = False) -> Inversion:
         if log.n_states != self.believed.n_states:
             raise ValueError(
                 f"believed has {self.believed.n_states} states, but the agent's beliefs have "

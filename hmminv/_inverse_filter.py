@@ -185,17 +185,24 @@ class InverseHMMFilter(BaseEstimator):
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
 
-    def _fit(self, X: Any, symbols: Any, time: Any, *, like_rounding: bool = False) -> Self:
-        """Fit without warning. Errors ``like_rounding`` may follow a pattern, within ``noise``."""
+    def _fit(
+        self, X: Any, symbols: Any, time: Any, like_rounding: bool = False, acted_on: bool = False
+    ) -> Self:
+        """Fit without warning.
+
+        Errors ``like_rounding`` may follow a pattern, within ``noise``. Beliefs that an agent
+        ``acted_on`` are certain to be filtered ones.
+        """
         self._check_parameters()
         log = self._read(X, time, symbols, reset=True)
         if like_rounding:
             log = replace(log, written=log.noise)
-        return self._store(self._invert(log, usable_kinds(self, log)), log, X)
+        return self._store(self._invert(log, usable_kinds(self, log), acted_on), log, X)
 
-    def _invert(self, log: Log, kinds: list[Kind]) -> Inversion:
+    def _invert(self, log: Log, kinds: list[Kind], acted_on: bool = False) -> Inversion:
         with stages(self.verbose) as progress, numerics():
             task = make_task(self, kinds[0], log, progress)
+            task = replace(task, kind_is="certain") if acted_on else task
             is_open = self.kind == "auto"
             result = invert_any(log, task, kinds) if is_open else invert_as_given(log, task)
         if self.symbol_order == "canonical":
@@ -391,7 +398,7 @@ def nest_default_filter(params: dict[str, Any], inverse_filter: object) -> dict[
 
 
 def fit_quietly(
-    template: InverseHMMFilter, X: Any, time: Any = None, *, like_rounding: bool = False
+    template: InverseHMMFilter, X: Any, time: Any = None, **options: bool
 ) -> InverseHMMFilter:
     """Return a fitted clone without its warning, for a caller that passes the verdict on."""
-    return clone(template)._fit(X, None, time, like_rounding=like_rounding)
+    return clone(template)._fit(X, None, time, **options)

@@ -16,6 +16,7 @@ from .search.collapse import can_explain
 from .statistics import MAX_DEVIATIONS
 from .task import Task
 from .verdict.causes import no_filter_facts, wording
+from .verdict.identifiability import SHORT_LOG
 from .verdict.report import Report, distrusted
 
 # These verdicts do not claim that a filter was found.
@@ -27,7 +28,7 @@ FEW_STATES = 3
 def invert_as_given(log: Log, task: Task) -> Inversion:
     """Return the fit of the task's kind, with a warning if it could be another in disguise."""
     fit = invert(log, task)
-    if not _could_be_disguised(fit, log):
+    if task.kind_is == "certain" or not _could_be_disguised(fit, log):
         return fit
     other = PREDICTED if task.kind is FILTERED else FILTERED
     # The right kind seldom needs a second start, unless only a few steps tell it apart.
@@ -49,13 +50,14 @@ def _could_be_disguised(fit: Inversion, log: Log) -> bool:
     """Say whether a filtered log could have passed for a predicted one, or the reverse.
 
     With few states a step has few equations, and near a fixed point both updates give the same. The
-    wrong kind then passes with a little noise or a few breaks. If a state is never left, every step
-    soon lies there, and rounding may hide the difference altogether.
+    wrong kind then passes with a little noise or a few breaks. Rounding may hide the difference
+    altogether if the log is short, or if a state is never left.
     """
     has_flags = fit.report.transmat_trusted or fit.report.symbols_trusted
     if log.n_states > FEW_STATES or fit.decoder.kind.lookahead or not has_flags:
         return False
-    return bool(_absorbs(fit) or _n_faults(fit) or not _is_close(fit, log))
+    is_short = fit.report.n_updates < SHORT_LOG and fit.noise > EXACT_NOISE
+    return bool(is_short or _absorbs(fit) or _n_faults(fit) or not _is_close(fit, log))
 
 
 def _absorbs(fit: Inversion) -> bool:
@@ -71,7 +73,7 @@ def _is_close(fit: Inversion, log: Log) -> bool:
 
 def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
     """Return the fit of the kind that explains ``log``; of the first kind, if none does."""
-    fits = _fit_each(log, replace(task, kind_is_given=False), kinds)
+    fits = _fit_each(log, replace(task, kind_is="guessed"), kinds)
     if not (explaining := _best(fits)):
         return _nearest_miss(fits, log, task)
     best, *rivals = explaining

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -27,7 +28,8 @@ class Task:
     solver: Solver | None = None
     intersect: bool = False
     noise_is_given: bool = False
-    kind_is_given: bool = True
+    # A kind is guessed under "auto", and certain for the beliefs that an agent acted on.
+    kind_is: Literal["guessed", "given", "certain"] = "given"
     progress: Callable[[str], object] = lambda stage: None
     effort: Effort = field(default_factory=Effort)
 

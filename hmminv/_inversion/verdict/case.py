@@ -95,7 +95,9 @@ class Case:
     def rests_on_one_end(self) -> bool:
         """Whether the last row of a single sequence gives P its scales."""
         n_ends = np.count_nonzero(self.found.labels[self.log.ends] >= 0)
-        return bool(self.task.kind.lookahead and not self.task.transmat_is_known and n_ends == 1)
+        # An end can close the model, and yet lose its label to the refinement.
+        is_lone = n_ends == 1 or (not n_ends and self.estimate.n_endings == 1)
+        return bool(self.task.kind.lookahead and not self.task.transmat_is_known and is_lone)
 
     @property
     def sums_check_count(self) -> bool:

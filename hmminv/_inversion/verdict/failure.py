@@ -64,7 +64,7 @@ def _obstacle(case: Case) -> str | None:
     if noise.level > COARSE and case.is_coarse:
         return "blurred"
     # A smoothed log is the hardest to search, so the caller's word for its kind counts for more.
-    if case.task.kind.lookahead and case.task.kind_is_given:
+    if case.task.kind.lookahead and case.task.kind_is != "guessed":
         if _stands_still(case, rows):
             return "still"
         if np.mean(rows.min(axis=1) < ARITHMETIC) > FRAGILE:

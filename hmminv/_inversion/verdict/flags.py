@@ -36,8 +36,8 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
         finding = finding._replace(transmat=False)
     # A lone step was taken for a symbol only because the model then closed.
     is_circular = case.adopted.size and finding.cause != "rare_or_outlier"
-    # Where a step shows few digits, a P that is loose can move it to another symbol.
-    is_loose = case.is_coarse and not finding.transmat
+    # Where a step shows few digits, a loose P can pass another kind off with its symbols a row off.
+    is_loose = case.is_coarse and not finding.transmat and case.task.kind_is != "certain"
     is_fragile &= not (finding.transmat and finding.cause == "too_noisy")
     return finding._replace(symbols=False) if is_circular or is_loose or is_fragile else finding
 
