@@ -19,8 +19,10 @@ from .verdict.causes import no_filter_facts, wording
 from .verdict.identifiability import SHORT_LOG
 from .verdict.report import Report, distrusted
 
+# These verdicts name a reason why the search fails on a sound log.
+EXCUSED = ("certain_transition", "inconclusive")
 # These verdicts do not claim that a filter was found.
-UNPROVEN = ("too_few_updates", "too_few_per_symbol", "certain_transition", "inconclusive")
+UNPROVEN = ("too_few_updates", "too_few_per_symbol", *EXCUSED)
 # With up to this many states, one kind of log has been seen to pass for another.
 FEW_STATES = 3
 
@@ -99,7 +101,7 @@ def _nearest_miss(fits: list[Inversion], log: Log, task: Task) -> Inversion:
     # A filter that fails in part, or with the caller's settings, says more than none.
     if partial := [fit for fit in fits if fit.report.cause not in (*UNPROVEN, "no_filter")]:
         return min(partial, key=lambda fit: fit.noise)
-    if doubts := [fit for fit in fits if fit.report.cause == "inconclusive"]:
+    if doubts := [fit for fit in fits if fit.report.cause in EXCUSED]:
         return doubts[0]
     facts = no_filter_facts([fit.decoder.kind.name for fit in fits], log, task)
     return fits[0]._replace(report=_distrusted(fits[0].report, "no_filter", facts))

@@ -50,6 +50,11 @@ def test_agents_solved_by_slsqp_are_calibrated(family, tolerance):
     assert symbol_accuracy(watched.log.symbols, fitted.predict(watched.actions)) == 1
 
 
+def test_a_loose_believed_model_does_not_cost_an_agent_its_symbols():
+    trusted, wrong, fitted = judge(slsqp_agent(50038, "portfolio", 1e-6), inverse_filter=BRIEF)
+    assert trusted and not wrong and not fitted.inverse_filter_.report_.transmat_trusted
+
+
 def test_errors_that_recur_widen_those_of_the_believed_model():
     actions = LOG.beliefs @ TARGETS
     actions += 3e-4 * np.sin(40 * actions)

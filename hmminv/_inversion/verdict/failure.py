@@ -107,7 +107,7 @@ def _only_the_replay_fails(case: Case) -> bool:
     is_blurred = case.n_seen == 1 or len(case.ambiguous) > FRAGILE * case.n_steps
     is_magnified = case.task.kind.lookahead and not case.stated.noise.is_arithmetic
     is_slight = case.log.noise.level < MIN_SPREAD
-    is_slight &= len(case.unexplained) <= MAX_STRAY * case.n_steps
+    is_slight &= len(case.faults.breaks) <= MAX_STRAY * case.n_steps
     steps_fit = is_slight or (
         case.found.is_plausible and (is_magnified or case.log.noise == case.stated.noise)
     )

@@ -76,6 +76,11 @@ def _notes(case: Case) -> list[str]:
             + (case.n_seen >= case.n_states)
             * " No other row checks it: B is wrong if that row is, or follows a dropped one."
         )
+    if case.task.kind_is == "guessed" and case.rank(case.estimate.model.transmat) == 1:
+        notes.append(
+            "The rows of P are equal, so the log is also the predicted log of a filter with a "
+            "perfect sensor. Make sure of its kind."
+        )
     if case.rests_on_one_end and (case.n_seen >= case.n_states or case.sums_are_blurred):
         notes.append(
             "P and B assume that the last row is the end of its sequence. With as many symbols as "

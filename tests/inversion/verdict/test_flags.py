@@ -102,6 +102,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("rare_symbol_1", "rare_symbol_2", "sound_but_hard_1", "sound_but_hard_2"),
         *("hidden_entries_2", "singular_prior_1", "rare_symbol_3", "hidden_entries_3"),
         "absolute_noise_1",
+        "spoiled_ending_2",
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -134,6 +135,13 @@ def test_a_filter_without_memory_is_not_trusted_as_one_with_a_perfect_sensor():
     model = HMM([[0.3, 0.7], [0.3, 0.7]], [[0.8, 0.2], [0.3, 0.7]])
     report = fit_quietly(make_beliefs(model, 100, random_state=0).beliefs, kind="predicted").report_
     assert report.cause == "deterministic_sensor" and "Not trusted: P, B, symbols" in str(report)
+
+
+def test_auto_says_that_a_perfect_sensor_passes_for_a_filter_without_memory():
+    model = HMM([[0.8, 0.2], [0.3, 0.7]], np.eye(2))
+    beliefs = make_beliefs(model, 100, kind="predicted", random_state=0).beliefs
+    report = fit_quietly(beliefs, kind="auto").report_
+    assert not report.symbols_trusted or "Make sure of its kind" in str(report)
 
 
 def test_errors_allow_for_a_symbol_that_loose_row_sums_cannot_show():
