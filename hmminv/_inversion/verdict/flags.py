@@ -8,6 +8,7 @@ evidence of their own.
 import numpy as np
 
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
+from ..rows.sample import SAMPLE_STEPS
 from ..statistics import SIGNIFICANT
 from .case import Case, Finding
 
@@ -51,7 +52,9 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     if (_is_strained(case) or could_miscount) and _labels_are_fragile(case):
         return Finding("hidden_entries")
     # Single steps of a smoothed log say little, so those that fit several symbols may be another.
-    if is_unchecked and case.task.kind.lookahead and len(case.ambiguous) > 1:
+    # In a long log, that symbol would also have had steps that show it.
+    is_short = case.n_steps <= SAMPLE_STEPS
+    if is_short and is_unchecked and case.task.kind.lookahead and len(case.ambiguous) > 1:
         return Finding("hidden_entries")
     if case.rests_on_one_end and case.unexplained.size and case.n_seen >= case.n_states:
         # Nothing checks the last row, and the log has lost or spoiled others.

@@ -144,6 +144,13 @@ def test_auto_says_that_a_perfect_sensor_passes_for_a_filter_without_memory():
     assert not report.symbols_trusted or "Make sure of its kind" in str(report)
 
 
+def test_some_ambiguous_steps_do_not_cost_a_long_smoothed_log_its_trust():
+    log = make_beliefs(make_dense_model(), 2000, kind="smoothed", decimals=3, random_state=0)
+    fitted = fit_quietly(log.beliefs, kind="smoothed")
+    assert fitted.status_ == "approximate" and fitted.report_.ambiguous_rows.size > 1
+    assert not sweep.wrong_flags(Drawn(make_dense_model(), log.beliefs, log.symbols), fitted)
+
+
 def test_errors_allow_for_a_symbol_that_loose_row_sums_cannot_show():
     model = Filter(np.full((2, 2), 0.5), np.full((2, 2), 0.5))
     stderr = Filter.from_entries(np.full(model.entries.shape, 1e-4))
