@@ -203,8 +203,10 @@ class InverseHMMFilter(BaseEstimator):
         with stages(self.verbose) as progress, numerics():
             task = make_task(self, kinds[0], log, progress)
             task = replace(task, kind_is="certain") if acted_on else task
-            is_open = self.kind == "auto"
-            result = invert_any(log, task, kinds) if is_open else invert_as_given(log, task)
+            if self.kind == "auto":
+                result = invert_any(log, task, kinds)
+            else:
+                result = invert_as_given(log, task)
         if self.symbol_order == "canonical":
             result = in_canonical_order(result, log.known)
         return result
