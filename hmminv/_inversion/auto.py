@@ -16,7 +16,7 @@ from .search.collapse import can_explain
 from .statistics import MAX_DEVIATIONS
 from .task import Task
 from .verdict.causes import no_filter_facts, wording
-from .verdict.identifiability import SHORT_LOG
+from .verdict.count import SHORT_LOG
 from .verdict.report import Report, distrusted
 
 # These verdicts name a reason why the search fails on a sound log.
@@ -36,7 +36,7 @@ def invert_as_given(log: Log, task: Task) -> Inversion:
     # The right kind seldom needs a second start, unless only a few steps tell it apart.
     max_starts = task.max_starts if _absorbs(fit) else 1
     plain = replace(task, kind=other, max_starts=max_starts, solver=None, intersect=False)
-    rival = invert(log, plain)
+    rival = invert(log, _following(fit, plain))
     is_simple = len(rival.decoder.names) <= len(fit.decoder.names)
     spared = _n_faults(fit) - _n_faults(rival)
     if not (_best([rival]) and _is_close(rival, log) and is_simple and spared >= 0):
@@ -121,7 +121,7 @@ def _fit_each(log: Log, task: Task, kinds: list[Kind]) -> list[Inversion]:
             task.progress(f"trying {kind.name} beliefs")
             fits[kind] = fit = invert(log, replace(task, kind=kind, max_starts=max_starts))
             if _is_conclusive(fit, log):
-                tasks = [replace(task, kind=other) for other in kinds]
+                tasks = [_following(fit, replace(task, kind=other)) for other in kinds]
                 matching = [
                     each for each in tasks if each.kind is kind or _could_match(fit, log, each)
                 ]
@@ -135,9 +135,15 @@ def _is_conclusive(fit: Inversion, log: Log) -> bool:
     return _is_close(fit, log) and few and fit.report.symbols_trusted and len(fit.decoder.names) > 1
 
 
+def _following(fit: Inversion, task: Task) -> Task:
+    """To match ``fit``, another kind must group the steps alike, so its search starts there."""
+    return replace(task, groups=np.roll(fit.labels, fit.decoder.kind.lag))
+
+
 def _could_match(fit: Inversion, log: Log, task: Task) -> bool:
-    """To match ``fit``, another kind must group the steps alike, which is quick to try."""
-    labels = np.roll(fit.labels, fit.decoder.kind.lag)
+    """Say whether the kind of ``task`` can explain its groups, which is quick to try."""
+    labels = task.groups
+    assert labels is not None
     rows = draw_sample(log, np.flatnonzero(task.kind.has_step(log) & (labels >= 0))).rows
     if not rows.size:
         return True

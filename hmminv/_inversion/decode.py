@@ -91,14 +91,14 @@ def _saturated(view: View, columns: Array, labels: Array, best: Array) -> Array:
     transition. Another symbol with another transition explains it as well, and a fit confirms
     whichever it began with, so the standard errors are no guide.
     """
-    noise = view.steps.noise
-    faint = normalize(view.transmat) < MAX_FAINT
-    if noise.zeros_are_exact or not view.transmat[faint].any():
+    noise, before = view.steps.noise, view.steps.before
+    if before.min(initial=1) > (lost := SIGNIFICANT * noise.absolute):
         return labels[:0]
-    hidden = view.steps.before.min(axis=0) <= SIGNIFICANT * noise.absolute
-    which = np.flatnonzero(hidden & (labels >= 0))
-    if not which.size:
-        return which
+    hidden = (before <= lost) & (before > 0 if noise.zeros_are_exact else True)
+    which = np.flatnonzero(hidden.any(axis=0) & (labels >= 0))
+    faint = normalize(view.transmat) < MAX_FAINT
+    if not (which.size and view.transmat[faint].any()):
+        return labels[:0]
     part = view.kind.view(view.steps.take(which), view.transmat)
     sparser = part.altered(part.source, np.where(faint, 0, view.transmat))
     rivals, own = misfits(sparser, columns), (labels[which], np.arange(len(which)))

@@ -64,7 +64,8 @@ def label_log(log: Log, task: Task) -> Labelled:
     if task.solver is not None and steps.known.min() < 0:
         labels, _, guess = task.solver(kind, steps)
     task.begin("search", log)
-    description = search(steps, task, labels, guess)
+    groups = None if task.groups is None else task.groups[sample.rows]
+    description = search(steps, task, labels, guess, groups)
     task.begin("checks", log)
     task.progress("decoding the log")
     found = decoded(log, description, sample, task)

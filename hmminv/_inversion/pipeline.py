@@ -18,6 +18,7 @@ from .refinement.passes import refine
 from .rows.log import Log
 from .task import Task
 from .verdict.case import Case
+from .verdict.count import could_lack_symbol
 from .verdict.judge import judge
 from .verdict.report import NO_FIT, Report
 
@@ -53,7 +54,7 @@ def invert(log: Log, task: Task) -> Inversion:
         if not closed.is_open and closed.n_endings:
             found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
-    if task.n_symbols is None and not task.transmat_is_known:
+    if could_lack_symbol(found, estimate, faults, task):
         estimate = estimate.allowing_for_unseen(1 / np.count_nonzero(log.linked))
     case = Case(log, found, estimate, faults, n_established, intersected, task)
     report = judge(case)

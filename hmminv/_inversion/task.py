@@ -17,7 +17,10 @@ Solver = Callable[[Kind, Steps], tuple[Array, Array | None, Array | None]]
 
 @dataclass(frozen=True)
 class Task:
-    """What the caller knows and has chosen. Without a ``solver``, the search finds the labels."""
+    """What the caller knows and has chosen. Without a ``solver``, the search finds the labels.
+
+    It tries the ``groups`` first, in which a fit of another kind put the step behind each row.
+    """
 
     kind: Kind
     n_symbols: int | None
@@ -26,6 +29,7 @@ class Task:
     max_starts: int
     cluster: Callable[[Array, int], Array] | None = None
     solver: Solver | None = None
+    groups: Array | None = None
     intersect: bool = False
     noise_is_given: bool = False
     # A kind is guessed under "auto", and certain for the beliefs that an agent acted on.

@@ -11,9 +11,6 @@ from ..model import Filter
 from ..rows.noise import Noise
 from .trajectory_fit import TrajectoryFit
 
-# If an unseen symbol would give P an error this large, the row sums no longer rule one out.
-BLURRED = 0.01
-
 
 class Estimate(NamedTuple):
     """Row-stochastic P and B, and their standard errors in the same layout.
@@ -50,9 +47,7 @@ class Estimate(NamedTuple):
         return noise if self.trajectory is None else noise.scaled(max(self.scale, 1))
 
     def allowing_for_unseen(self, share: float) -> "Estimate":
-        """Widen the errors by the ``share`` of a symbol that the row sums are too loose to show."""
-        if self.is_open or self.open_stderr < BLURRED:
-            return self
+        """Widen the errors by as much of a symbol's ``share`` as the row sums could not show."""
         stderr = np.minimum(np.hypot(self.stderr.entries, min(share, self.open_stderr)), MAX_STDERR)
         return self._replace(stderr=Filter.from_entries(stderr))
 

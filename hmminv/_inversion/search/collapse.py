@@ -38,16 +38,24 @@ MIN_STARTS, LARGE_STARTS = 8, 3
 
 
 def search(
-    steps: Steps, task: Task, labels: Array | None = None, guess: Array | None = None
+    steps: Steps,
+    task: Task,
+    labels: Array | None = None,
+    guess: Array | None = None,
+    groups: Array | None = None,
 ) -> Description:
     """Return the shortest description that any start leads to.
 
-    ``labels`` and a ``guess`` at P come from a solver. They take the place of the clustering.
+    ``labels`` and a ``guess`` at P come from a solver. They take the place of the clustering,
+    whereas ``groups`` are only tried before it.
     """
     if steps.known.min() >= 0:
         labels = steps.known
     found: list[Description] = []
-    for description in _candidates(steps, task, labels, guess):
+    candidates = _candidates(steps, task, labels, guess)
+    if groups is not None and labels is None:
+        candidates = chain(_candidates(steps, task, groups, guess), candidates)
+    for description in candidates:
         found.append(description)
         if _is_final(found, steps, task) or task.effort.is_spent():
             break

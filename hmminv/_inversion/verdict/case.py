@@ -11,11 +11,12 @@ from ..decode import AMBIGUOUS, UNEXPLAINED
 from ..faults import Faults
 from ..labelling import Labelled
 from ..model import indicators
-from ..refinement.estimate import BLURRED, Estimate
+from ..refinement.estimate import Estimate
 from ..rows.log import Log
 from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
 from ..statistics import EVIDENCE, MAX_DEVIATIONS, code_length, misfit_limit
 from ..task import Task
+from .count import BLURRED
 
 # The largest trusted standard error. Without known rounding or noise, a trusted fit must meet
 # the paper's 1e-3 with room to spare; with it, the errors must stay in the linear range.

@@ -8,9 +8,9 @@ evidence of their own.
 import numpy as np
 
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
-from ..rows.sample import SAMPLE_STEPS
 from ..statistics import SIGNIFICANT
 from .case import Case, Finding
+from .count import ambiguity_could_hide_symbol
 
 # Share of the rows that may have an entry that reads zero, or an ambiguous update, before the
 # labels are in doubt.
@@ -51,10 +51,7 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     could_miscount = is_unchecked and (case.task.kind.lookahead or case.unexplained.size)
     if (_is_strained(case) or could_miscount) and _labels_are_fragile(case):
         return Finding("hidden_entries")
-    # Single steps of a smoothed log say little, so those that fit several symbols may be another.
-    # In a long log, that symbol would also have had steps that show it.
-    is_short = case.n_steps <= SAMPLE_STEPS
-    if is_short and is_unchecked and case.task.kind.lookahead and len(case.ambiguous) > 1:
+    if is_unchecked and ambiguity_could_hide_symbol(case.found, case.task.kind):
         return Finding("hidden_entries")
     if case.rests_on_one_end and case.unexplained.size and case.n_seen >= case.n_states:
         # Nothing checks the last row, and the log has lost or spoiled others.

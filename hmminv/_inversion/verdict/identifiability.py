@@ -5,19 +5,18 @@ from scipy.spatial.distance import pdist
 
 from ..._filtering import normalize
 from ..._typing import Array
-from ..decode import misfits
 from ..description.changes import blurred, has_tiny_entries
+from ..description.length import account
 from ..description.symbols import seed_columns
 from ..faults import are_standstills, could_restart
 from ..model import indicators
 from ..rows.noise import EXACT_NOISE
 from ..rows.sample import distinct
-from ..statistics import misfit_limit
+from ..statistics import code_length, misfit_limit
 from .case import Case, Finding
+from .count import SHORT_LOG
 from .report import list_rows
 
-# In a log shorter than this, a symbol that occurs once is about as likely as a break.
-SHORT_LOG = 30
 # With this standard error, five of them either way span the whole range of a probability.
 OPEN_STDERR = 0.1
 
@@ -185,10 +184,13 @@ def _alike_failures(case: Case) -> Array:
     is_break = np.isin(rows, faults.breaks)
     if not len(columns := seed_columns(view, np.arange(len(rows)), min_steps=2)):
         return rows[:0]
-    fits = misfits(view, columns) <= misfit_limit(case.n_states - 1)
-    # Among n breaks of a noisy log, chance alone makes groups of up to about the root of n / 2.
-    is_group = (fits & is_break).sum(axis=1) > max(1, np.sqrt(is_break.sum() / 2))
-    could_be_symbol = fits.all(axis=1) | is_group
+    misfits, digits = account(view, columns)
+    fits = misfits <= misfit_limit(case.n_states - 1)
+    # Among many breaks, some are alike by chance. Those save less than it costs to pick them out.
+    saved = np.where(fits, np.maximum(digits - misfits / 2, 0), 0)[:, is_break]
+    sizes = np.count_nonzero(saved, axis=1)
+    price = code_length(np.column_stack([sizes, is_break.sum() - sizes]).astype(float))
+    could_be_symbol = fits.all(axis=1) | (saved.sum(axis=1) - saved.max(axis=1, initial=0) > price)
     return rows[fits[could_be_symbol].any(axis=0)]
 
 
@@ -198,9 +200,10 @@ def find_looseness(case: Case) -> Finding:
     if chain and sensor and not case.estimate.is_open:
         exact = case.unrounded and case.noise <= EXACT_NOISE
         return Finding("exact" if exact else "approximate", True, True, True)
-    if chain and case.rank(case.estimate.emissionprob) < case.n_seen:
-        cause = "dependent_columns"
-    elif case.rank(case.estimate.model.transmat) < case.n_states:
+    if chain and (rank := case.rank(case.estimate.emissionprob)) < case.n_seen:
+        # Columns that are all proportional are one symbol, which noise has split.
+        return Finding("dependent_columns", chain, sensor, rank > 1)
+    if case.rank(case.estimate.model.transmat) < case.n_states:
         cause = "singular_transmat"
     else:
         cause = "too_few_updates" if case.unrounded else "too_noisy"

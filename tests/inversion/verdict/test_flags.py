@@ -7,11 +7,17 @@ from scipy.special import logsumexp, softmax
 from benchmarks import sweep
 from benchmarks.logs import FAMILIES, Drawn, draw_log
 from hmminv import HMM, InverseHMMFilter
-from hmminv._inversion.model import Filter
-from hmminv._inversion.refinement.estimate import Estimate
 from hmminv.datasets import make_beliefs, make_dense_model
-from hmminv.exceptions import UnidentifiableWarning
+from hmminv.exceptions import InverseFilterWarning, UnidentifiableWarning
 from tests.helpers import fit_quietly, load_regression
+
+
+def fit_regression(name):
+    """Return a stored log with its truth, and its fit."""
+    case = load_regression(name)
+    log = Drawn(HMM(case["transmat"], case["emissionprob"]), case["beliefs"], case["symbols"])
+    estimator = InverseHMMFilter(kind=str(case["kind"]), random_state=int(case["random_state"]))
+    return log, estimator.fit(log.beliefs, time=case["time"])
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -101,17 +107,13 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("close_symbols_1", "close_symbols_2", "spoiled_ending_1", "hidden_entries_1"),
         *("rare_symbol_1", "rare_symbol_2", "sound_but_hard_1", "sound_but_hard_2"),
         *("hidden_entries_2", "singular_prior_1", "rare_symbol_3", "hidden_entries_3"),
-        "absolute_noise_1",
-        "spoiled_ending_2",
+        *("absolute_noise_1", "spoiled_ending_2", "rare_symbol_4", "split_symbol_1"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
-    case = load_regression(name)
-    log = Drawn(HMM(case["transmat"], case["emissionprob"]), case["beliefs"], case["symbols"])
-    estimator = InverseHMMFilter(kind=str(case["kind"]), random_state=int(case["random_state"]))
     with pytest.warns(UnidentifiableWarning):
-        estimator.fit(log.beliefs, time=case["time"])
-    assert not sweep.wrong_flags(log, estimator)
+        log, fitted = fit_regression(name)
+    assert not sweep.wrong_flags(log, fitted)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -151,12 +153,23 @@ def test_some_ambiguous_steps_do_not_cost_a_long_smoothed_log_its_trust():
     assert not sweep.wrong_flags(Drawn(make_dense_model(), log.beliefs, log.symbols), fitted)
 
 
-def test_errors_allow_for_a_symbol_that_loose_row_sums_cannot_show():
-    model = Filter(np.full((2, 2), 0.5), np.full((2, 2), 0.5))
-    stderr = Filter.from_entries(np.full(model.entries.shape, 1e-4))
-    tight, loose = (Estimate(model, stderr, 1.0, open_stderr=each) for each in (1e-3, 0.1))
-    assert tight.allowing_for_unseen(0.02) is tight
-    assert loose.allowing_for_unseen(0.02).stderr.entries == pytest.approx(0.02, rel=0.01)
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_errors_allow_for_a_rare_symbol_that_passes_the_row_sums(number):
+    log, fitted = fit_regression(f"missed_symbol_{number}")
+    assert fitted.n_symbols_ < log.model.n_symbols and fitted.report_.transmat_trusted
+    assert not sweep.wrong_flags(log, fitted)
+
+
+def test_steps_from_entries_too_small_to_follow_get_no_wrong_label():
+    log, fitted = fit_regression("lost_entries_1")
+    assert fitted.report_.symbols_trusted and not sweep.wrong_flags(log, fitted)
+
+
+@pytest.mark.parametrize(("number", "cause"), [(1, "ambiguous_kind"), (2, "other_kind")])
+def test_the_other_kind_is_found_from_the_labels_of_the_first(number, cause):
+    with pytest.warns(InverseFilterWarning):
+        report = fit_regression(f"other_kind_{number}")[1].report_
+    assert report.cause == cause and "Not trusted: P, B, symbols" in str(report)
 
 
 def test_a_log_of_few_distinct_values_is_not_refused_for_its_rounding():
