@@ -8,9 +8,11 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from ..._typing import Array
 from ..model import TINY, Filter
+from ..rows.log import CHUNK_ENTRIES
 
 if TYPE_CHECKING:
     from .recursive import RecursiveKind
@@ -113,12 +115,16 @@ class RecursiveReplay(Replay):
         pulls, labels = self._carry_back(weights)[1], self.labels.ravel("F")
         for step, held in self.held.items():
             pulls[held, step] = 0
-        of_transmat, of_likelihoods = self.kind.update_gradient(
-            _flat(self.rows[:, :-1]), self.model.transmat, _flat(self.likelihoods), _flat(pulls)
-        )
-        labels = np.maximum(labels, 0)
-        sums = [np.bincount(labels, each, self.model.n_symbols) for each in of_likelihoods.T]
-        return Filter(of_transmat, np.transpose(sums))
+        transmat, n_symbols = self.model.transmat, self.model.n_symbols
+        sources, likelihoods, pulls = map(_flat, (self.rows[:, :-1], self.likelihoods, pulls))
+        labels, total = np.maximum(labels, 0), np.zeros(self.model.entries.shape)
+        for some in gen_batches(len(labels), max(CHUNK_ENTRIES // len(transmat), len(transmat))):
+            of_transmat, of_likelihoods = self.kind.update_gradient(
+                sources[some], transmat, likelihoods[some], pulls[some]
+            )
+            sums = [np.bincount(labels[some], each, n_symbols) for each in of_likelihoods.T]
+            total += Filter(of_transmat, np.transpose(sums)).entries
+        return Filter.from_entries(total)
 
     def adjoint_boundary(self, weights: Array) -> Array:
         return self._carry_back(weights)[0] / self.first_total
