@@ -1,6 +1,8 @@
 """Step 2 of a calibration: fit the inverse filter to beliefs that were rebuilt from actions."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,8 @@ from sklearn.base import clone
 
 from ._calibration.finite import has_memory, is_coarse
 from ._calibration.kkt import DEVIATIONS
-from ._calibration.reading import Reading
+from ._calibration.merged import has_merged_symbols
+from ._calibration.reading import MAX_ERROR, Reading, check_enough
 from ._calibration.report import Conduct
 from ._calibration.unseen import fill_unseen
 from ._filtering import normalize
@@ -24,8 +27,6 @@ from ._typing import Array
 # An optimiser that stops early moves a belief by about this much at worst: a fit that allows for it
 # shows how large the errors are. SLSQP at its default tolerance does so to a portfolio's beliefs.
 SOLVER_ERROR = 5e-3
-# With a larger error than this, a filter can be found for almost any actions.
-MAX_ERROR = 0.015
 # The errors that are then tried, as multiples of that measure. It is too small where the model
 # absorbed a part of the errors, or the rows near a constraint held them.
 MULTIPLES = (1.25, 2.5, 7.5, 25)
@@ -49,11 +50,18 @@ class Believed(NamedTuple):
     slack: float = 1.0
 
 
-def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: bool) -> Believed:
+def fit_believed(
+    template: InverseHMMFilter, reading: Reading, states: Array | None, noise_is_given: bool
+) -> Believed:
     """Fit a clone. Its warning is held back, for the caller to pass on the verdict."""
+    is_inexact = reading.is_too_sparse and reading.unexplained.any() and not noise_is_given
+    # No belief explains the actions as they are, which may be the optimiser's doing.
+    strict, reading = reading, reading.allowing(SOLVER_ERROR) if is_inexact else reading
+    check_enough(strict if reading.is_too_sparse else reading)
     beliefs = reading.trail.beliefs
     noise = reading.noise if template.noise is None else template.noise
-    found = Believed(_fit(template, reading, beliefs, noise), reading)
+    inverse = _fit(template, reading, beliefs, noise, is_inexact)
+    found = Believed(inverse, reading, Conduct(stops_early=is_inexact))
     if reading.agent is None:
         return found
     # A filter that is reset by a symbol, or often restarted, also has few beliefs. It is exact.
@@ -64,9 +72,8 @@ def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: b
         found = _as_optimiser(template, found, noise_is_given)
     inverse, reading, conduct, _ = found
     slacks = _slacks(inverse)
-    chosen, filled = fill_unseen(
-        seen_part(inverse), [reading.with_noise(slack * inverse.noise_) for slack in slacks]
-    )
+    seen = seen_part(inverse, on_trial=_hides_all_but_one(found))
+    chosen, filled = fill_unseen(seen, [reading.with_noise(k * inverse.noise_) for k in slacks])
     if filled is not None:
         again = _fit(template, reading, filled, inverse.noise, conduct.stops_early)
         inverse = again if again.report_.symbols_trusted else inverse
@@ -74,13 +81,20 @@ def fit_believed(template: InverseHMMFilter, reading: Reading, noise_is_given: b
         _allow_for_bias(inverse)
     is_finite = inverse.report_.symbols_trusted and not has_memory(reading.trail, inverse.labels_)
     are_close = conduct.has_close_symbols or (template.n_symbols is None and _has_twins(inverse))
-    conduct = Conduct(conduct.stops_early, are_close, is_finite)
+    are_merged = (conduct.stops_early and template.n_symbols is None) and has_merged_symbols(
+        seen_part(inverse), reading.trail, inverse.labels_, states
+    )
+    conduct = Conduct(conduct.stops_early, are_close, is_finite, are_merged)
     return Believed(inverse, reading, conduct, slacks[chosen])
 
 
-def seen_part(inverse: InverseHMMFilter) -> Filter:
-    """Return the filter with zeros for the symbols whose likelihoods are only guessed."""
-    seen = np.isin(np.arange(inverse.n_symbols_), inverse.labels_) & inverse.report_.symbols_trusted
+def seen_part(inverse: InverseHMMFilter, *, on_trial: bool = False) -> Filter:
+    """Return the filter with zeros for the symbols whose likelihoods are only guessed.
+
+    Those are all, if the symbols are neither trusted nor ``on_trial``.
+    """
+    seen = np.isin(np.arange(inverse.n_symbols_), inverse.labels_)
+    seen &= inverse.report_.symbols_trusted or on_trial
     seen |= isinstance(inverse, GivenFilter)
     return Filter(inverse.transmat_, inverse.emissionprob_.T * seen[:, None])
 
@@ -138,7 +152,9 @@ def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: b
     lenient = attempt(first.reading.allowing(SOLVER_ERROR))
     error = _largest_error(lenient) if lenient else np.inf
     levels = (multiple * error for multiple in MULTIPLES if multiple * error <= MAX_ERROR)
-    fits = (attempt(first.reading.allowing(level)) for level in levels)
+    fits: Iterator[Believed | None] = (attempt(first.reading.allowing(level)) for level in levels)
+    # The residuals do not show an error that takes an action away from all beliefs.
+    fits = chain(fits, [lenient])
     found = next((each for each in fits if each and _explains(each, STRAY_SHARE)), None)
     for fraction in FRACTIONS if error <= MAX_ERROR else ():
         # Spare symbols that merely stand in for errors usually overlap, and leave rows ambiguous.
@@ -146,7 +162,15 @@ def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: b
         if finer and _explains(finer, 0) and (not found or _n_seen(finer) > _n_seen(found)):
             is_open = template.n_symbols is None
             return finer._replace(conduct=finer.conduct._replace(has_close_symbols=is_open))
-    return found or first
+    return found or next(filter(_hides_all_but_one, filter(None, (first, lenient))), first)
+
+
+def _hides_all_but_one(found: Believed) -> bool:
+    """Say whether one symbol explains what is known, so that the gaps could hold the others."""
+    report = found.inverse.report_
+    is_lone = _n_seen(found) == 1 and report.cause in ("uninformative_sensor", "unseen_symbol")
+    is_whole = len(report.unexplained_rows) <= STRAY_SHARE * report.n_updates
+    return bool(is_lone and is_whole and found.reading.trail.hidden.any())
 
 
 def _n_seen(found: Believed) -> int:

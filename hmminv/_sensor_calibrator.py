@@ -27,7 +27,7 @@ from ._calibration.choices import (
 from ._calibration.em import MAX_ROUNDS, TOLERANCE
 from ._calibration.forecast import Forecast, lenient_model, next_step, present_beliefs, row_scores
 from ._calibration.policy import check_cost
-from ._calibration.reading import Reading, check_enough, complete, read
+from ._calibration.reading import Reading, complete, read
 from ._calibration.report import judge
 from ._calibration.scalars import as_columns, is_vector
 from ._calibration.sensor import Sensor, Settings, estimate_sensor
@@ -183,12 +183,11 @@ class RemoteSensorCalibrator(BaseEstimator):
         states = None if y is None else number_states(y, self.states_, n_rows)
         transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
 
-        check_enough(reading)
         with errors_in_terms_of(X):
             template, stated = check_template(self.inverse_filter), self.noise is not None
             if self.believed is not None:
                 template = GivenFilter(self.believed, template.noise)
-            inverse, reading, conduct, slack = fit_believed(template, reading, stated)
+            inverse, reading, conduct, slack = fit_believed(template, reading, states, stated)
         if self.reconstructor_ and reading.agent:
             self.reconstructor_._adopt(reading.agent)
         self.inverse_filter_ = inverse

@@ -9,7 +9,7 @@ from .._inversion.rows.log import spread
 from .._typing import Array
 from ..costs import BaseCost
 from .constraints import Polyhedron
-from .kkt import DEVIATIONS, MIN_NOISE, Agent, finite_gradients, optimality_conditions, solve
+from .kkt import DEVIATIONS, MIN_NOISE, Agent, finite_gradients, solve
 from .policy import hessians
 
 # As shares of the spread of the actions: the coarsest rounding that round numbers are not
@@ -72,7 +72,7 @@ def _violations(region: Polyhedron, actions: Array, floor: float) -> tuple[float
 
 def _misses(agent: Agent, actions: Array, rows: Array) -> float:
     """Return the noise that shows in surplus equations, or else in beliefs below zero."""
-    solution = solve(optimality_conditions(agent, actions, rows))
+    solution = solve(agent, actions, rows)
     polytopes, n_states = solution.polytopes, solution.polytopes.points.shape[1]
     determined = ~polytopes.axes.any(axis=(1, 2))
     spare = determined & (solution.n_spare > 0)

@@ -6,19 +6,16 @@ whose symbols are simply the actions.
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import f as fisher
 
 from .._inversion.model import indicators
 from .._inversion.rows.log import spread
 from .._inversion.rows.noise import ARITHMETIC
-from .._inversion.statistics import FALSE_ALARM
 from .._typing import Array
 from .bridging import Trail
+from .regression import SAMPLE_ROWS, explains_more
 
 # Beliefs this far apart are off by 0.01 in standard deviation, more than is allowed an optimiser.
 MAX_SPACING = 0.035
-# Rows from which either sign is read.
-SAMPLE_ROWS = 5000
 
 
 def is_coarse(beliefs: Array) -> bool:
@@ -32,25 +29,12 @@ def is_coarse(beliefs: Array) -> bool:
 
 
 def has_memory(trail: Trail, labels: Array) -> bool:
-    """Say whether a belief depends on the one before, beyond its symbol: an F-test.
+    """Say whether a belief depends on the one before, beyond its symbol.
 
     A log that is too short to tell passes.
     """
     rows = np.flatnonzero((labels >= 0) & trail.can_start() & ~trail.hidden)
     rows = spread(rows, SAMPLE_ROWS)
     symbols, labels = np.unique(labels[rows], return_inverse=True)
-    after, members = trail.beliefs[rows], indicators(labels, len(symbols)).T
-    before = trail.beliefs[rows - 1, 1:]
-    fits = []
-    for inputs in (members, np.hstack([members, before])):
-        slopes, _, rank, _ = np.linalg.lstsq(inputs, after, rcond=ARITHMETIC)
-        fits.append((((after - inputs @ slopes) ** 2).sum(), len(rows) - rank))
-    (alone, dof_alone), (left, dof) = fits
-    if dof < dof_alone - dof + len(symbols):
-        return True
-    if dof == dof_alone or alone <= len(rows) * ARITHMETIC**2:
-        return False
-    return bool(
-        (alone - left) * dof
-        > fisher.isf(FALSE_ALARM, dof_alone - dof, dof) * left * (dof_alone - dof)
-    )
+    members = indicators(labels, len(symbols)).T
+    return explains_more(trail.beliefs[rows], members, trail.beliefs[rows - 1, 1:]) is not False

@@ -21,7 +21,7 @@ DEVIATIONS = 6.0
 MIN_NOISE = 1e-7
 # An optimiser may stop outside a constraint, by up to this share of that spread.
 INFEASIBILITY = 1e-4
-# A direction in which noise moves the belief by more than this is not determined.
+# A belief whose standard error is larger than this says nothing.
 MAX_BELIEF_ERROR = 0.1
 # A condition whose sensitivity is under this share of its gradients is limited by their digits.
 MIN_SENSITIVITY = 1e-3
@@ -31,7 +31,8 @@ class Agent(NamedTuple):
     """What is known of how actions come about.
 
     ``curvatures`` holds Hessians at typical actions, shape (n, size, size). ``spread`` is the
-    scale of the actions, and ``noise`` the standard deviation of their entries, never 0.
+    scale of the actions, and ``noise`` the standard deviation of their entries, never 0. A
+    direction in which it moves the belief by more than ``max_error`` is not determined.
     """
 
     cost: BaseCost
@@ -39,6 +40,7 @@ class Agent(NamedTuple):
     curvatures: Array
     spread: float
     noise: float
+    max_error: float = MAX_BELIEF_ERROR
 
     @property
     def is_noisy(self) -> bool:
@@ -136,14 +138,14 @@ def optimality_conditions(agent: Agent, actions: Array, rows: Array) -> Conditio
     return Conditions(*tables)
 
 
-def solve(conditions: Conditions) -> Solution:
-    """Solve the equations by least squares among the vectors that sum to 1."""
-    equations, inequalities = conditions
+def solve(agent: Agent, actions: Array, rows: Array) -> Solution:
+    """Solve the equations at some rows by least squares, among the vectors that sum to 1."""
+    equations, inequalities = optimality_conditions(agent, actions, rows)
     n_rows, n_equations, n_states = equations.shape
     equations = np.pad(equations, [(0, 0), (0, max(n_states - 1 - n_equations, 0)), (0, 0)])
     tangent = np.linalg.svd(np.ones((1, n_states)))[2][1:]
     left, values, right = np.linalg.svd(equations @ tangent.T, full_matrices=False)
-    axes, kept = right @ tangent, values > 1 / MAX_BELIEF_ERROR
+    axes, kept = right @ tangent, values > 1 / agent.max_error
     inverses = kept / np.where(kept, values, 1)
     points = np.full((n_rows, n_states), 1 / n_states)
     residuals = equations.mean(axis=2)
@@ -178,7 +180,7 @@ def reconstruct(agent: Agent, actions: Array) -> Reconstruction:
     errors = np.full(len(actions), np.nan)
     undetermined, unexplained = np.zeros((2, len(actions)), dtype=bool)
     for rows in _batches(agent, actions):
-        solution = solve(optimality_conditions(agent, actions, rows))
+        solution = solve(agent, actions, rows)
         points, empty = solution.polytopes.sole_points()
         empty |= ~solution.consistent
         points[empty] = np.nan
@@ -192,7 +194,7 @@ def belief_ranges(agent: Agent, actions: Array) -> Array:
     ranges = np.zeros((2, len(actions), agent.cost.shape[0]))
     ranges[1] = 1
     for rows in _batches(agent, actions):
-        solution = solve(optimality_conditions(agent, actions, rows))
+        solution = solve(agent, actions, rows)
         ranges[:, rows] = solution.polytopes.ranges(agent.is_noisy)
         ranges[:, rows[solution.polytopes.sole_points()[1] | ~solution.consistent]] = np.nan
     return ranges

@@ -11,12 +11,16 @@ from .._inversion.rows.noise import ROUND_OFF
 from .._typing import Array
 from .bridging import Trail, possible_symbols
 from .chain import Record
-from .kkt import Agent, optimality_conditions, reconstruct, solve
+from .kkt import MAX_BELIEF_ERROR, Agent, optimality_conditions, reconstruct, solve
 
 # The share of the beliefs whose error the one level given to the inverse filter must cover.
 COVERED = 0.9
 # Actions from which that error is estimated, before all are read.
 SAMPLE_ROWS = 2000
+# With a larger error than this in its beliefs, a filter can be found for almost any agent.
+MAX_ERROR = 0.015
+# A belief is blurred if its error is this many times that of the sharpest quarter.
+BLURRED, SHARPEST = 3, 0.25
 
 
 class Reading(NamedTuple):
@@ -40,15 +44,27 @@ class Reading(NamedTuple):
         """The number of updates with a known belief on both sides."""
         return int(np.count_nonzero(self.trail.can_start() & ~self.trail.hidden))
 
+    @property
+    def is_too_sparse(self) -> bool:
+        """Whether step 1 left the inverse filter nothing to work with."""
+        return bool(self.n_pairs < 2 <= self.updates.sum())
+
     def allowing(self, error: float) -> "Reading":
-        """Read the actions again, with the noise that leaves about this ``error`` in a belief."""
+        """Read the actions again, with the noise that leaves about this ``error`` in a belief.
+
+        On a constraint, the same noise can move a belief many times further. One level for all rows
+        would then blur the others, so those rows count as hidden, and are bridged.
+        """
         assert self.agent is not None
         sample = spread(np.flatnonzero(~np.isnan(self.rows[:, 0])), SAMPLE_ROWS)
-        errors = solve(optimality_conditions(self.agent, self.rows, sample)).errors
+        solution = solve(self.agent, self.rows, sample)
+        errors = solution.errors[~solution.polytopes.axes.any(axis=(1, 2))]
         if not errors.any():
             return self
-        noise = self.agent.noise * error / np.quantile(errors[errors > 0], COVERED)
-        agent = self.agent._replace(noise=max(float(noise), self.agent.noise))
+        blurred = BLURRED * np.quantile(errors, SHARPEST)
+        factor = max(error / np.quantile(errors[errors <= max(blurred, MAX_ERROR)], COVERED), 1)
+        limit = np.clip(factor * blurred, MAX_ERROR, MAX_BELIEF_ERROR)
+        agent = self.agent._replace(noise=float(factor * self.agent.noise), max_error=float(limit))
         return read(agent, self.rows, self.restarts)
 
     def clock(self) -> Array:
@@ -82,7 +98,7 @@ def read(agent: Agent | None, rows: Array, restarts: Array) -> Reading:
 def check_enough(reading: Reading) -> None:
     """Refuse a log in which step 1 left the inverse filter nothing to work with."""
     trail = reading.trail
-    if reading.n_pairs < 2 <= reading.updates.sum():
+    if reading.is_too_sparse:
         raise ValueError(
             f"Too few consecutive actions determine a belief. Of {len(trail.hidden)}, "
             f"{trail.hidden.sum()} leave it open (an active constraint, a rank-deficient F), and "

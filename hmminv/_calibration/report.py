@@ -26,6 +26,10 @@ LOCAL_MAXIMUM = (
     "Without our states, EM finds a local maximum near the believed model, and the numbering of "
     "the states rests on that model or on transmat."
 )
+MERGED_SYMBOLS = (
+    "The updates of one symbol look like those of two, which are closer than the errors of the "
+    "agent's optimiser. If you know their number, set inverse_filter__n_symbols."
+)
 CLOSE_SYMBOLS = (
     "Some symbols move the belief so nearly alike that they may be one symbol and the errors of "
     "the agent's optimiser. If you know their number, set inverse_filter__n_symbols."
@@ -36,12 +40,14 @@ class Conduct(NamedTuple):
     """Signs that the agent's actions are not quite the minimisers of its cost.
 
     It ``stops_early`` if its errors were taken for an optimiser's, and ``has_close_symbols`` if
-    those could also pass for symbols. It ``is_finite`` if it seems to choose among a few actions.
+    those could also pass for symbols, or ``has_merged_symbols`` if they seem to hide one. It
+    ``is_finite`` if it seems to choose among a few actions.
     """
 
     stops_early: bool = False
     has_close_symbols: bool = False
     is_finite: bool = False
+    has_merged_symbols: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,6 +138,8 @@ def judge(
     problems, notes = [FINITE_ACTIONS] * conduct.is_finite, []
     if conduct.has_close_symbols:
         problems.append(CLOSE_SYMBOLS)
+    if conduct.has_merged_symbols:
+        problems.append(MERGED_SYMBOLS)
     if conduct.stops_early:
         notes.append(
             "The actions were taken to be an optimiser's that stops early, with an error of "

@@ -1,5 +1,7 @@
 """Agents that stop early, or choose among a few actions."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from benchmarks.agents import FINITE, Watched, finite_agent, judge, slsqp_agent
 from hmminv import HMM, RemoteSensorCalibrator
 from hmminv.costs import QuadraticCost
 from hmminv.datasets import make_beliefs, make_game
-from hmminv.exceptions import CalibrationWarning
+from hmminv.exceptions import CalibrationWarning, InverseFilterWarning
 from hmminv.metrics import symbol_accuracy
 from tests.agents import BELIEVED, LONG_ONLY, REAL, TARGETS, TRACKING, play, portfolio
 from tests.helpers import BRIEF
@@ -92,3 +94,27 @@ def test_gaps_are_bridged_where_the_errors_in_them_are_larger():
     fitted = RemoteSensorCalibrator(portfolio(), constraints=LONG_ONLY).fit(actions, game.states)
     assert on_bound.sum() > 20
     assert symbol_accuracy(game.symbols, fitted.labels_) == 1
+
+
+@pytest.mark.parametrize(("seed", "with_states"), [(60004, False), (60057, True)])
+def test_two_symbols_that_pass_for_one_are_not_trusted(seed, with_states):
+    log, actions, cost, constraints = slsqp_agent(seed, "faint portfolio", 1e-6)
+    calibrator = RemoteSensorCalibrator(cost, constraints=constraints, inverse_filter=BRIEF)
+    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
+        calibrator.fit(actions, log.states if with_states else None)
+    assert calibrator.inverse_filter_.n_symbols_ == log.symbols.max()
+    assert not calibrator.report_.sensor_trusted and "those of two" in str(calibrator.report_)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(70008, id="a constraint blurs the beliefs on it"),
+        pytest.param(70090, id="no belief explains any action as it is"),
+        pytest.param(70077, id="one action is far from every belief"),
+        pytest.param(70004, id="all symbols but one lead onto a constraint"),
+    ],
+)
+def test_uneven_errors_do_not_cost_a_portfolio_its_sensor(seed):
+    trusted, wrong, _ = judge(slsqp_agent(seed, "portfolio", 1e-6), inverse_filter=BRIEF)
+    assert trusted and not wrong
