@@ -54,7 +54,7 @@ def fit_believed(
     template: InverseHMMFilter, reading: Reading, states: Array | None, noise_is_given: bool
 ) -> Believed:
     """Fit a clone. Its warning is held back, for the caller to pass on the verdict."""
-    is_inexact = reading.is_too_sparse and reading.unexplained.any() and not noise_is_given
+    is_inexact = bool(reading.is_too_sparse and reading.unexplained.any() and not noise_is_given)
     # No belief explains the actions as they are, which may be the optimiser's doing.
     strict, reading = reading, reading.allowing(SOLVER_ERROR) if is_inexact else reading
     check_enough(strict if reading.is_too_sparse else reading)
