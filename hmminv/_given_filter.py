@@ -49,7 +49,7 @@ class GivenFilter(InverseHMMFilter):
         report = Report(*words, holds, holds, holds, n_updates, unexplained, *rows, ambiguous)
         decoder = Decoder(FILTERED, model, np.arange(model.n_symbols), log.noise, True, np.empty(0))
         estimate = Estimate(model, Filter.from_entries(0 * model.entries), 1.0)
-        return Inversion(estimate, decoder.rename(labels), decoder, log.noise.level, report, False)
+        return Inversion(estimate, decoder.rename(labels), decoder, log.noise.level, report)
 
     def judge_by_actions(self, n_updates: int, n_unexplained: int) -> "GivenFilter":
         """Become fitted where there are no beliefs to decode, only actions that it must explain."""

@@ -13,10 +13,11 @@ from .rows.noise import ARITHMETIC, EXACT_NOISE, MAX_EXCESS
 from .rows.sample import draw_sample
 from .search.clustering import name_groups
 from .search.collapse import can_explain
-from .statistics import MAX_DEVIATIONS
+from .statistics import EVIDENCE, MAX_DEVIATIONS
 from .task import Task
 from .verdict.causes import no_filter_facts, wording
 from .verdict.count import SHORT_LOG
+from .verdict.failure import COARSE
 from .verdict.report import Report, distrusted
 
 # These verdicts name a reason why the search fails on a sound log.
@@ -37,11 +38,9 @@ def invert_as_given(log: Log, task: Task) -> Inversion:
     max_starts = task.max_starts if _absorbs(fit) else 1
     plain = replace(task, kind=other, max_starts=max_starts, solver=None, intersect=False)
     rival = invert(log, _following(fit, plain))
-    is_simple = len(rival.decoder.names) <= len(fit.decoder.names)
-    spared = _n_faults(fit) - _n_faults(rival)
-    if not (_best([rival]) and _is_close(rival, log) and is_simple and spared >= 0):
+    if not _best([rival]) or rival.length > fit.length + EVIDENCE:
         return fit
-    if spared or not _is_close(fit, log):
+    if rival.length < fit.length - EVIDENCE:
         facts = {"kind": task.kind.name, "rival": other.name}
         return fit._replace(report=_distrusted(fit.report, "other_kind", facts))
     note = f"Read as {other.name} beliefs, the log is explained as well. Make sure of its kind."
@@ -53,13 +52,14 @@ def _could_be_disguised(fit: Inversion, log: Log) -> bool:
 
     With few states a step has few equations, and near a fixed point both updates give the same. The
     wrong kind then passes with a little noise or a few breaks. Rounding may hide the difference
-    altogether if the log is short, or if a state is never left.
+    altogether if the log is short, a state is never left, or a row is one number of few digits.
     """
     has_flags = fit.report.transmat_trusted or fit.report.symbols_trusted
     if log.n_states > FEW_STATES or fit.decoder.kind.lookahead or not has_flags:
         return False
     is_short = fit.report.n_updates < SHORT_LOG and fit.noise > EXACT_NOISE
-    return bool(is_short or _absorbs(fit) or _n_faults(fit) or not _is_close(fit, log))
+    is_coarse = log.n_states == 2 and fit.noise > COARSE
+    return bool(is_short or is_coarse or _absorbs(fit) or _n_faults(fit) or not _is_close(fit, log))
 
 
 def _absorbs(fit: Inversion) -> bool:
@@ -145,7 +145,8 @@ def _could_match(fit: Inversion, log: Log, task: Task) -> bool:
     labels = task.groups
     assert labels is not None
     rows = draw_sample(log, np.flatnonzero(task.kind.has_step(log) & (labels >= 0))).rows
-    if not rows.size:
+    # Where P only permutes the states, both recursive kinds match, with B permuted too.
+    if not rows.size or (fit.estimate.model.transmat.max(axis=0) > 1 - ARITHMETIC).all():
         return True
     noisy = replace(log, known=None).with_noise(fit.decoder.noise)
     steps = noisy.steps(rows, task.kind.lookahead)

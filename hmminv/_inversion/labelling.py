@@ -82,17 +82,22 @@ def label_log(log: Log, task: Task) -> Labelled:
 
 
 def decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:
-    """Label the whole log by the description of its sample."""
-    doubted = sample.rows[:0]
-    if not task.intersect and description.noise.level <= MAX_EXCESS * log.noise.level:
-        description, steps = retest_influential(description, log.noise, task)
-        doubted = sample.rows[steps]
+    """Label the whole log by the description of its sample, and test the labels that shaped it."""
+    found = _decoded(log, description, sample, task)
+    if task.intersect or not found.is_plausible:
+        return found
+    retested, steps = retest_influential(description, log.noise, task)
+    found = found if retested is description else _decoded(log, retested, sample, task)
+    found.labels[sample.rows[steps]] = AMBIGUOUS
+    return found._replace(doubted=sample.rows[steps])
+
+
+def _decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:
     model, noisy = description.model, log.with_noise(description.noise)
     labels = decode(task.kind, model, noisy)
-    labels[doubted] = AMBIGUOUS
     is_plausible = _is_plausible(description, labels[sample.rows], log, task)
     evidence = description.per_equation, description.length
-    return Labelled(noisy, model, labels, sample.rows, *evidence, is_plausible, doubted)
+    return Labelled(noisy, model, labels, sample.rows, *evidence, is_plausible, sample.rows[:0])
 
 
 def _is_plausible(description: Description, labels: Array, log: Log, task: Task) -> bool:

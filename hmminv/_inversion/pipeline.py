@@ -27,6 +27,7 @@ class Inversion(NamedTuple):
     """The result, with the symbols in the caller's numbering.
 
     ``ran_out`` says that the search reached its bound on work, so that more starts would not help.
+    ``length`` is that of the description of the sample, in nats.
     """
 
     estimate: Estimate
@@ -34,7 +35,8 @@ class Inversion(NamedTuple):
     decoder: Decoder
     noise: float
     report: Report
-    ran_out: bool
+    ran_out: bool = False
+    length: float = 0.0
 
 
 def invert(log: Log, task: Task) -> Inversion:
@@ -62,7 +64,7 @@ def invert(log: Log, task: Task) -> Inversion:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
     numbered = number_symbols(found, estimate, names, task)
-    return Inversion(*numbered, case.noise, report, "search" in effort.cut_short)
+    return Inversion(*numbered, case.noise, report, "search" in effort.cut_short, found.length)
 
 
 def _faults(found: Labelled, task: Task) -> Faults:

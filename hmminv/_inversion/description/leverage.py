@@ -24,7 +24,7 @@ MAX_STEPS, MAX_RIVALS = 2, 2
 def retest_influential(best: Description, least: Noise, task: Task) -> tuple[Description, Array]:
     """Refit with other symbols for such steps. Also return those that another one suits as well."""
     doubted, influential = [], _influential_steps(best, task)
-    if least.is_arithmetic:
+    if least.is_arithmetic and _is_singular(best):
         # A singular P can be bent to fit such a step exactly, under any symbol.
         return best, influential
     for step in influential:
@@ -50,15 +50,16 @@ def retest_influential(best: Description, least: Noise, task: Task) -> tuple[Des
 def _influential_steps(description: Description, task: Task) -> Array:
     """Return the steps that have more say in their own prediction than all others together."""
     view, columns, labels = description.view, description.columns, description.labels
-    if len(columns) < 2 or labels.max() < 0:
+    if len(columns) < 2 or labels.max() < 0 or description.model.entries.size > MAX_DENSE:
         return labels[:0]
-    # At the precision of arithmetic no second model fits by chance, unless a singular P is free to.
-    if view.steps.noise.is_arithmetic and not (
-        view.kind.inverts_transmat and np.linalg.cond(view.transmat) > 1 / ARITHMETIC
-    ):
-        return labels[:0]
-    if description.model.entries.size > MAX_DENSE:
+    # In double precision no second model fits by chance, unless a singular P is free to.
+    if description.noise.is_unrounded and not _is_singular(description):
         return labels[:0]
     shares = leverages(free_fit(view, columns, labels, task, slack=0.0)) * (view.steps.known < 0)
     steps = np.argsort(-shares)[:MAX_STEPS]
     return steps[shares[steps] > 1 / 2]
+
+
+def _is_singular(description: Description) -> bool:
+    view = description.view
+    return view.kind.inverts_transmat and bool(np.linalg.cond(view.transmat) > 1 / ARITHMETIC)

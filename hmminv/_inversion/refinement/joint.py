@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 
 from ..._filtering import normalize
-from ..decode import label, symbol_counts
+from ..._typing import Array
+from ..decode import UNEXPLAINED, label, symbol_counts
+from ..faults import are_standstills
 from ..kinds import Ending
 from ..labelling import Labelled
 from ..least_squares.levenberg_marquardt import Fit
@@ -41,7 +43,7 @@ class Refinement:
         self.trial = self.final = Fits(found, None, task)
         if not log.noise.is_arithmetic:
             most = (MAX_ENTRIES_LARGE if large else MAX_ENTRIES) // log.n_states
-            windows = cut_windows(log, found.labels).thinned(most)
+            windows = cut_windows(log, _reliable_labels(found, task)).thinned(most)
             self.trial = self.final = Fits(found, windows, task)
             n_rows = max(TRIAL_ROWS, windows.rows.size // GROWTH)
             if not large and (fewer := windows.thinned(n_rows)) is not windows:
@@ -143,6 +145,20 @@ class Refinement:
         predictions = self.task.kind.view_of(fits.log, fits.rows, model.transmat).prediction
         chances = (normalize(predictions.T) * model.columns[fits.labels]).sum(axis=1)
         return float(np.log(chances + TINY).sum())
+
+
+def _reliable_labels(found: Labelled, task: Task) -> Array:
+    """Leave out the steps that start from a row that may be corrupted.
+
+    Such a row lies far from the others, so the step from it has much say. A symbol that all but
+    resets the belief explains it, and would be bent to do so. A smoothed step cannot fit that way.
+    """
+    failed = np.flatnonzero(found.labels[:-1] == UNEXPLAINED)
+    if task.kind.lookahead or not failed.size:
+        return found.labels
+    labels = found.labels.copy()
+    labels[failed[~are_standstills(found.log, failed)] + 1] = UNEXPLAINED
+    return labels if labels.max() >= 0 else found.labels
 
 
 def _holds(fits: Fits, closed: Fit, free: Fit) -> bool:

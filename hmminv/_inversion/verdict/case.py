@@ -130,9 +130,11 @@ class Case:
         """Say whether the residuals are significantly larger than ``noise``.
 
         The entries of a row of two states are rounded by the same error, which doubles its
-        variance. Any log is allowed that much, unless it is judged ``strictly``.
+        variance. Any log is allowed that much, unless it is judged ``strictly``. Errors that show
+        in the row sums are not the same.
         """
-        dof, allowance = int(np.ceil(self.estimate.dof)), 1 + (self.n_states == 2 or not strictly)
+        is_shared = self.n_states == 2 and (self.task.noise_is_given or noise == self.log.written)
+        dof, allowance = int(np.ceil(self.estimate.dof)), 1 + (is_shared or not strictly)
         return self.residual**2 * dof > allowance * noise.level**2 * misfit_limit(dof, 1)
 
     def _support(self) -> float:

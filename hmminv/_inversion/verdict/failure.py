@@ -11,7 +11,7 @@ import numpy as np
 from ..._typing import Array
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..labelling import MAX_STRAY
-from ..rows.noise import ARITHMETIC, CANCELLATION
+from ..rows.noise import ARITHMETIC, CANCELLATION, MAX_EXCESS
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .causes import no_filter_facts
@@ -33,6 +33,7 @@ OBSTACLES = {
     "saturated": "many of its entries are zero, or so small that their digits say little",
     "flat": "its beliefs hardly vary in some direction, and what a filter does there is hidden",
     "blurred": "its rounding or noise hides which symbol a single step saw",
+    "damaged": "it has dropped or corrupted rows, and a slight fault can pass for an update",
     "work": "the fit reached its bound on work",
 }
 
@@ -80,6 +81,8 @@ def _obstacle(case: Case) -> str | None:
         return "flat"
     if _only_the_replay_fails(case):
         return "blurred"
+    if _is_damaged(case):
+        return "damaged"
     # The search of a filtered log is quick, and has tried its best starts long before the bound.
     is_unfinished = case.task.kind.inverts_transmat or not case.is_noisier
     return "work" if case.task.effort.cut_short and is_unfinished else None
@@ -97,6 +100,13 @@ def _is_saturated(case: Case, rows: Array) -> bool:
     is_hidden = np.mean(rows <= SIGNIFICANT * noise.absolute + CANCELLATION) > MAX_HIDDEN
     # With more digits, the other entries of a sound log lead the search at least part of the way.
     return bool(is_hidden and (case.found.is_plausible or noise.level > COARSE))
+
+
+def _is_damaged(case: Case) -> bool:
+    """Say whether the steps fit at the log's own noise, and the filter accounts for the faults."""
+    n_bridged = len(case.faults.dropped) + len(case.faults.corrupted)
+    is_close = case.log.noise.level <= MAX_EXCESS * case.stated.noise.level
+    return bool(is_close and n_bridged > max(len(case.faults.breaks) / 2, 1))
 
 
 def _only_the_replay_fails(case: Case) -> bool:

@@ -23,7 +23,8 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
         return finding
     if finding.transmat and finding.emissionprob and finding.symbols:
         return _doubt_of_the_whole(case) or finding
-    is_crowded = case.n_seen > case.n_states and not case.sums_check_count and case.is_coarse
+    n_needed = case.n_seen + case.estimate.is_open
+    is_crowded = n_needed > case.n_states and not case.sums_check_count and case.is_coarse
     is_fragile = _labels_are_fragile(case)
     if (
         _is_strained(case)
@@ -48,7 +49,9 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     # Noise that nothing announced may be the misfit of merged symbols. And unless the row sums
     # would tell, hidden entries can pass a symbol off as faults, or in a smoothed log make one up.
     is_unchecked = not case.sums_check_count
-    could_miscount = is_unchecked and (case.task.kind.lookahead or case.unexplained.size)
+    could_miscount = is_unchecked and (
+        case.task.kind.lookahead or case.unexplained.size or _has_spare_symbol(case)
+    )
     if (_is_strained(case) or could_miscount) and _labels_are_fragile(case):
         return Finding("hidden_entries")
     if is_unchecked and ambiguity_could_hide_symbol(case.found, case.task.kind):
@@ -57,6 +60,12 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
         # Nothing checks the last row, and the log has lost or spoiled others.
         return Finding("cut_short", symbols=True)
     return None
+
+
+def _has_spare_symbol(case: Case) -> bool:
+    """Say whether the rows of B would sum to 1 without one of its columns, within the errors."""
+    model, stderr = case.estimate[:2]
+    return bool((model.columns < SIGNIFICANT * stderr.columns).all(axis=1).any())
 
 
 def _is_strained(case: Case) -> bool:

@@ -108,6 +108,8 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("rare_symbol_1", "rare_symbol_2", "sound_but_hard_1", "sound_but_hard_2"),
         *("hidden_entries_2", "singular_prior_1", "rare_symbol_3", "hidden_entries_3"),
         *("absolute_noise_1", "spoiled_ending_2", "rare_symbol_4", "split_symbol_1"),
+        *("hidden_entries_4", "first_step_1", "first_step_2", "split_symbol_2"),
+        *("corrupted_start_1", "corrupted_start_2", "sound_but_hard_3"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -160,16 +162,25 @@ def test_errors_allow_for_a_rare_symbol_that_passes_the_row_sums(number):
     assert not sweep.wrong_flags(log, fitted)
 
 
-def test_steps_from_entries_too_small_to_follow_get_no_wrong_label():
-    log, fitted = fit_regression("lost_entries_1")
+@pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3"])
+def test_a_label_that_the_fit_would_confirm_either_way_is_not_wrong(name):
+    log, fitted = fit_regression(name)
     assert fitted.report_.symbols_trusted and not sweep.wrong_flags(log, fitted)
 
 
-@pytest.mark.parametrize(("number", "cause"), [(1, "ambiguous_kind"), (2, "other_kind")])
-def test_the_other_kind_is_found_from_the_labels_of_the_first(number, cause):
+@pytest.mark.parametrize("number", range(1, 5))
+def test_the_other_kind_is_found_from_the_labels_of_the_first(number):
     with pytest.warns(InverseFilterWarning):
-        report = fit_regression(f"other_kind_{number}")[1].report_
+        fitted = fit_regression(f"other_kind_{number}")[1]
+    report, cause = fitted.report_, "ambiguous_kind" if fitted.kind == "auto" else "other_kind"
     assert report.cause == cause and "Not trusted: P, B, symbols" in str(report)
+
+
+def test_a_damaged_log_of_the_other_kind_earns_no_flag():
+    # Round-off decides whether the search finds a filter of the wrong kind at all.
+    with pytest.warns(InverseFilterWarning):
+        report = fit_regression("other_kind_5")[1].report_
+    assert "Not trusted: P, B, symbols" in str(report)
 
 
 def test_a_log_of_few_distinct_values_is_not_refused_for_its_rounding():
