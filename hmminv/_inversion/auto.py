@@ -146,7 +146,8 @@ def _could_match(fit: Inversion, log: Log, task: Task) -> bool:
     assert labels is not None
     rows = draw_sample(log, np.flatnonzero(task.kind.has_step(log) & (labels >= 0))).rows
     # Where P only permutes the states, both recursive kinds match, with B permuted too.
-    if not rows.size or (fit.estimate.model.transmat.max(axis=0) > 1 - ARITHMETIC).all():
+    only_permutes = (fit.estimate.model.transmat.max(axis=0) > 1 - ARITHMETIC).all()
+    if not rows.size or (only_permutes and not task.kind.lookahead):
         return True
     noisy = replace(log, known=None).with_noise(fit.decoder.noise)
     steps = noisy.steps(rows, task.kind.lookahead)
