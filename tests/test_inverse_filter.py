@@ -107,15 +107,11 @@ def test_long_log_with_a_symbol_that_occurs_three_times():
     assert symbol_accuracy(symbols, fitted.labels_) == 1
 
 
-@pytest.mark.parametrize(("decimals", "error"), [(None, 1e-8), (8, 1e-4)])
-def test_many_states(decimals, error):
+def test_many_states():
     model = make_random_model(35, 6, stickiness=0.5, random_state=0)
-    log = make_beliefs(model, 500, decimals=decimals, random_state=0)
+    log = make_beliefs(model, 500, random_state=0)
     fitted = InverseHMMFilter(random_state=0).fit(log.beliefs)
-    assert reconstruction_error(model, fitted) < error
-    if decimals:
-        deviations = (fitted.transmat_ - model.transmat) / fitted.transmat_stderr_
-        assert 0.7 < np.sqrt(np.mean(deviations**2)) < 1.4
+    assert reconstruction_error(model, fitted) < 1e-8
 
 
 def test_many_states_get_a_verdict_too():

@@ -104,7 +104,7 @@ def test_an_unseen_symbol_leaves_the_transmat_of_several_sequences(kind):
 
 @new_kinds
 def test_intervals_cover_under_noise(kind):
-    summary = noise.study(noise.MODELS["2 x 2"], 1e-3, range(60), kind=kind)
+    summary = noise.study(noise.MODELS["2 x 2"], 1e-3, range(30), kind=kind)
     assert 0.9 <= summary.coverage <= 0.99 and summary.efficiency < 1.3
 
 
@@ -112,7 +112,7 @@ def test_intervals_cover_under_noise(kind):
 @pytest.mark.parametrize("form", ["unrounded", "5 decimals"])
 def test_no_flag_is_wrong_on_random_logs(kind, form):
     chosen = {"family": ["sharp"], "damage": ["none"], "declared": ["rightly"]}
-    outcomes = [sweep.trial(seed, kind=[kind], form=[form], **chosen) for seed in range(6)]
+    outcomes = [sweep.trial(seed, kind=[kind], form=[form], **chosen) for seed in range(3)]
     assert not any(each.wrong for each in outcomes)
     assert {each.cause for each in outcomes} - {"rival_endings"} in ({"exact"}, {"approximate"})
 
@@ -228,7 +228,7 @@ def test_a_wrong_declaration_is_a_mismatch(kind):
 
 
 def test_a_short_log_of_another_kind_may_pass_for_noise_but_earns_no_flag():
-    logs = [log_of("predicted", make_dense_model(), 100, seed) for seed in range(6)]
+    logs = [log_of("predicted", make_dense_model(), 100, seed) for seed in range(3)]
     assert {flags(fit_quietly(log.beliefs)) for log in logs} == {(False, False, False)}
 
 

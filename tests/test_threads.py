@@ -1,8 +1,11 @@
 """Fits in threads leave the process as they found it."""
 
+import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 from sklearn.cluster import KMeans
@@ -31,7 +34,7 @@ def test_blas_is_restored_when_the_first_fit_to_start_is_not_the_last_to_end():
         assert blas_threads() == before
 
 
-def test_another_thread_can_set_a_limit_after_a_fit():
+def set_a_limit_after_a_fit_in_another_thread():
     def fit():
         with one_blas_thread():
             assert blas_threads() == {1}
@@ -40,6 +43,13 @@ def test_another_thread_can_set_a_limit_after_a_fit():
         worker.submit(fit).result()
         with threadpool_limits(1):
             assert blas_threads() == {1}
+
+
+def test_another_thread_can_set_a_limit_after_a_fit(monkeypatch):
+    # This needs a process whose BLAS starts with several threads.
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    code = "import tests.test_threads as t; t.set_a_limit_after_a_fit_in_another_thread()"
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1], check=True)
 
 
 def test_clustering_coincident_points_neither_warns_nor_hides_warnings():

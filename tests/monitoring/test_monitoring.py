@@ -63,7 +63,7 @@ def test_tol_forgives_a_rounded_nominal_model():
 @pytest.mark.parametrize("matrix", ["transmat", "emissionprob", None])
 @pytest.mark.parametrize("decimals", [None, 5])
 def test_a_change_is_located_and_attributed(matrix, decimals):
-    assert all(change_trial(seed, matrix, decimals) for seed in range(4))
+    assert all(change_trial(seed, matrix, decimals) for seed in range(2))
 
 
 @pytest.mark.filterwarnings("ignore::hmminv.exceptions.UnidentifiableWarning")

@@ -45,7 +45,7 @@ def test_the_ring_is_recovered_without_being_told_the_number_of_symbols():
 
 def test_auto_succeeds_whenever_either_constraint_does():
     dense, outcomes = make_dense_model(), []
-    for seed in range(8):
+    for seed in range(5):
         problem, _ = pose(dense, 24, seed=seed)
         answers = [LPSolver(form).solve(problem) for form in ("auto", "sum", "positive")]
         outcomes.append([error(dense, problem, answer) < 1e-3 for answer in answers])

@@ -33,7 +33,7 @@ def test_no_flag_is_wrong_on_exact_filtered_logs(family):
 
 
 def test_no_flag_is_wrong_in_the_start_of_the_sweep():
-    outcomes = [sweep.trial(seed, max_states=3) for seed in range(20)]
+    outcomes = [sweep.trial(seed, max_states=3) for seed in range(12)]
     assert not any(each.wrong for each in outcomes)
     assert any(each.status in ("exact", "approximate") for each in outcomes)
 

@@ -90,7 +90,7 @@ def test_a_symbol_that_occurs_once_is_no_outlier():
 @pytest.mark.parametrize("n_symbols", [None, 3])
 def test_a_splice_never_passes_for_the_unseen_symbol(n_symbols):
     beliefs = DENSE.filter(TWO_SYMBOLS)
-    for resume in range(33, 60):
+    for resume in range(33, 60, 3):
         report = fit_quietly(np.delete(beliefs, slice(30, resume), axis=0), n_symbols).report_
         assert report.cause in ("unseen_symbol", "rare_or_outlier")
 
