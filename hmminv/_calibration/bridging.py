@@ -40,6 +40,10 @@ class Trail(NamedTuple):
         """Mark the rows that follow from a known belief."""
         return self.linked & ~np.isnan(np.roll(self.beliefs[:, 0], 1))
 
+    def shows_step(self) -> Array:
+        """Mark the rows that follow from a known belief, and whose action shows their own."""
+        return self.can_start() & ~self.hidden
+
 
 class Level(NamedTuple):
     """One step into all gaps. Edge e leads from node ``parents[e]`` of the level before.

@@ -33,7 +33,7 @@ def has_memory(trail: Trail, labels: Array) -> bool:
 
     A log that is too short to tell passes.
     """
-    rows = np.flatnonzero((labels >= 0) & trail.can_start() & ~trail.hidden)
+    rows = np.flatnonzero((labels >= 0) & trail.shows_step())
     rows = spread(rows, SAMPLE_ROWS)
     symbols, labels = np.unique(labels[rows], return_inverse=True)
     members = indicators(labels, len(symbols)).T

@@ -22,8 +22,9 @@ from .regression import SAMPLE_ROWS, explains_more
 
 def has_merged_symbols(model: Filter, trail: Trail, labels: Array, states: Array | None) -> bool:
     """Say whether the updates of some symbol look like those of two."""
+    shown = trail.shows_step()
     for symbol, column in enumerate(model.columns):
-        rows = np.flatnonzero((labels == symbol) & trail.can_start() & ~trail.hidden)
+        rows = np.flatnonzero((labels == symbol) & shown)
         if len(rows := spread(rows, SAMPLE_ROWS)) < MIN_SPARE_FOR_NOISE:
             continue
         before = trail.beliefs[rows - 1]

@@ -42,7 +42,7 @@ class Reading(NamedTuple):
     @property
     def n_pairs(self) -> int:
         """The number of updates with a known belief on both sides."""
-        return int(np.count_nonzero(self.trail.can_start() & ~self.trail.hidden))
+        return int(np.count_nonzero(self.trail.shows_step()))
 
     @property
     def is_too_sparse(self) -> bool:
@@ -109,7 +109,7 @@ def check_enough(reading: Reading) -> None:
 
 def complete(model: Filter, trail: Trail, labels: Array) -> Record:
     """Add to ``labels`` the symbols, or the choices of symbols, that bridging finds."""
-    labels = np.where(trail.can_start() & ~trail.hidden, labels, -1)
+    labels = np.where(trail.shows_step(), labels, -1)
     possible = possible_symbols(model, trail, np.flatnonzero((labels < 0) & trail.can_start()))
     n_possible = possible.sum(axis=1)
     symbols = np.where(n_possible == 1, possible.argmax(axis=1), labels)
