@@ -22,16 +22,16 @@ def standardise(view: View, columns: Array) -> tuple[Array, Array]:
     """Return each entry's error in standard deviations, and those, for every symbol."""
     after = view.steps.after
     with np.errstate(all="ignore"):
-        expected = view.expected(columns)
+        expected, deviations = view.expected(columns), view.deviations(columns)
         scale = after.sum(axis=0) / expected.sum(axis=1, keepdims=True)
-        sd = view.deviations(columns, None, scale)
+        sd = deviations(scale)
         if not view.steps.noise.zeros_are_exact:
             # The normalising constant is best told by the entries that are known best.
             weighted = expected / sd**2
             fitted = np.einsum("yjk,jk->yk", weighted, after)
             fitted /= np.einsum("yjk,yjk->yk", weighted, expected)
             scale = np.maximum(fitted[:, None], scale / 100)
-            sd = view.deviations(columns, None, scale)
+            sd = deviations(scale)
         expected *= -scale
         expected += after
         expected /= sd

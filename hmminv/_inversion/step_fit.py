@@ -99,16 +99,21 @@ class StepFit(Fit):
             self.weights = np.full(after.shape[1], 1 / max(self.slack, noise.relative))
             # A step that takes its prior from two rows is less certain than they are.
             if not self.slack and self.view.kind.lookahead:
-                sd = self.view.deviations(self.model.columns, self.labels, np.ones(1))
+                sd = self.view.deviations(self.model.columns, self.labels)(np.ones(1))
                 self.weights *= np.sqrt(2) / (sd / noise.sd(after)).max(axis=0)
         else:
             self.floor = noise.absolute / max(self.slack + noise.relative, noise.absolute)
             after = np.maximum(after, -self.floor / 2)
             totals = self.view.expected(self.model.columns, self.labels).sum(axis=0)
-            sd = self.view.deviations(self.model.columns, self.labels, 1 / (totals + TINY))
+            sd = self.view.deviations(self.model.columns, self.labels)(1 / (totals + TINY))
             self.weights = (after + self.floor) / np.hypot(sd, self.slack * after)
         self.logs = np.log(after if self.floor is None else after + self.floor)
         self.mean_square_weight = float(np.vdot(self.weights, self.weights) / self.weights.size)
+        if self.floor is not None:
+            # Each entry has a share in setting its step's normalising constant.
+            after = np.maximum(self.view.steps.after, UNDERFLOW)
+            self.shares = normalize(((self.weights * after / (after + self.floor)) ** 2).T).T
+            self.bare_logs = np.log(after)
 
     def _errors(self, labels: Array | None, symbols: slice = slice(None)) -> Array:
         """Return weighted errors, without the part that the normalising constant absorbs."""
@@ -122,9 +127,8 @@ class StepFit(Fit):
             if labels is not None:
                 self.expected, self.levels = expected, expected
             return errors
-        after = np.maximum(self.view.steps.after, UNDERFLOW)
-        shares = normalize(((self.weights * after / (after + self.floor)) ** 2).T).T
-        scale = np.exp((shares * (np.log(after) - np.log(expected))).sum(axis=-2, keepdims=True))
+        ratios = self.bare_logs - np.log(expected)
+        scale = np.exp((self.shares * ratios).sum(axis=-2, keepdims=True))
         levels = expected + self.floor / scale
         errors = (self.logs - np.log(levels * scale)) * self.weights
         normal = _unit(self.weights * expected / levels)

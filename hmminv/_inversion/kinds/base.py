@@ -17,6 +17,9 @@ from .replay import Replay
 # A step of a fit whose Jacobian must be formed takes seconds beyond this many states.
 MAX_DENSE_STATES = 30
 
+# Standard deviations as a function of each step's normalising constant, its ``scale``.
+Deviations = Callable[[Array], Array]
+
 
 class View(ABC):
     """Some steps of a log, seen through one P. Beliefs have the shape (n_states, n_steps).
@@ -46,7 +49,7 @@ class View(ABC):
         """Return the row that should follow, up to its normalising constant."""
 
     @abstractmethod
-    def deviations(self, columns: Array, labels: Array | None, scale: Array) -> Array:
+    def deviations(self, columns: Array, labels: Array | None = None) -> Deviations:
         """Return the standard deviation of ``after - scale * expected``, from all rows' noise."""
 
     @abstractmethod

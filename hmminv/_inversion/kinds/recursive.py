@@ -9,7 +9,7 @@ from ..._typing import Array
 from ..model import Filter
 from ..rows.log import Steps
 from ..rows.noise import variance_bound
-from .base import Kind, View, pick
+from .base import Deviations, Kind, View, pick
 from .replay import RecursiveReplay, Replay
 
 
@@ -30,15 +30,15 @@ class RecursiveView(View):
         exact = steps.noise.zeros_are_exact
         self._start(steps.before if exact else steps.noise.lifted(steps.before))
 
-    def deviations(self, columns: Array, labels: Array | None, scale: Array) -> Array:
+    def deviations(self, columns: Array, labels: Array | None = None) -> Deviations:
         noise = self.steps.noise
         # The relative error of the row before is carried over as it is.
         own = noise._replace(relative=np.sqrt(2) * noise.relative).sd(self.steps.after)
         if noise.zeros_are_exact:
-            return own
+            return lambda scale: own
         matrices = self.kind.matrices(Filter(self.transmat, columns))
         carried = pick(variance_bound(noise.absolute * matrices.swapaxes(1, 2)), labels)
-        return np.sqrt(own**2 + scale**2 * carried)
+        return lambda scale: np.sqrt(own**2 + scale**2 * carried)
 
     def derivative(self, columns: Array, labels: Array) -> Array:
         return self.kind.derivative(self.source.T, Filter(self.transmat, columns), labels)

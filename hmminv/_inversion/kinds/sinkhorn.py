@@ -44,7 +44,8 @@ class Bridge:
         left = first.copy() if left is None else left.copy()
         pending, work = np.arange(left.shape[1]), 0.0
         for attempt in range(MAX_SWEEPS // CHECK_EVERY + MAX_NEWTON_STEPS):
-            part = cls(transmat, first[:, pending], second[:, pending], left[:, pending])
+            # Unlike an index, ``take`` keeps each state's entries together in memory.
+            part = cls(transmat, *(each.take(pending, axis=1) for each in (first, second, left)))
             misses = np.abs(part.miss).max(axis=0)
             unsettled = misses > SETTLED * noise.level
             if not unsettled.any():

@@ -8,7 +8,7 @@ from ..._typing import Array
 from ..model import TINY, indicators
 from ..rows.log import Steps
 from ..rows.noise import variance_bound
-from .base import Kind, View
+from .base import Deviations, Kind, View
 from .filtered import ConditionedView
 from .sinkhorn import Bridge
 
@@ -35,7 +35,7 @@ class SmoothedView(ConditionedView):
         second = np.hstack([after, following[:, extra]])
         guess = near.bridge.left if isinstance(near, SmoothedView) else None
         self.bridge: Bridge = Bridge.solve(transmat, first, second, steps.noise, guess)
-        future = np.where(self.has_future, self.bridge.leaving[:, self.onward], 1.0)
+        future = np.where(self.has_future, self.bridge.leaving.take(self.onward, axis=1), 1.0)
         self.future = future / future.max(axis=0)
         self._start(self.bridge.left[:, :n_steps])
         self.work = self.bridge.work
@@ -68,13 +68,13 @@ class SmoothedView(ConditionedView):
         effects -= rows[1].T[:, None] @ effects
         return np.maximum(np.sqrt(variance_bound(effects)).T, errors[1])
 
-    def deviations(self, columns: Array, labels: Array | None, scale: Array) -> Array:
+    def deviations(self, columns: Array, labels: Array | None = None) -> Deviations:
         after, noise = self.steps.after, self.steps.noise
         if noise.zeros_are_exact:
-            return noise.sd(after) * self.relative_errors / noise.relative
+            return lambda scale: noise.sd(after) * self.relative_errors / noise.relative
         # Next to an entry that noise has swamped, the prior is off by a factor, not by an amount.
-        sizes = np.maximum(noise.lifted(after), scale * self.expected(columns, labels))
-        return sizes * self.relative_errors
+        lifted, expected = noise.lifted(after), self.expected(columns, labels)
+        return lambda scale: np.maximum(lifted, scale * expected) * self.relative_errors
 
     def derivative(self, columns: Array, labels: Array) -> Array:
         # A change of P acts on a pair like the opposite change of its margins.

@@ -38,7 +38,7 @@ class Steps(NamedTuple):
     def take(self, which: Array | slice) -> "Steps":
         """Return some of the steps."""
         before, after, following, known, weights = (
-            None if part is None else part[..., which] for part in self[:-1]
+            None if part is None else np.ascontiguousarray(part[..., which]) for part in self[:-1]
         )
         return Steps(before, after, following, known, weights, self.noise)  # type: ignore[arg-type]
 
