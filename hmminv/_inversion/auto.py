@@ -9,7 +9,7 @@ from ..metrics import match_symbols
 from .kinds import FILTERED, PREDICTED, Kind
 from .pipeline import Inversion, invert
 from .rows.log import Log
-from .rows.noise import ARITHMETIC, EXACT_NOISE, MAX_EXCESS
+from .rows.noise import ARITHMETIC, COARSE, EXACT_NOISE, MAX_EXCESS
 from .rows.sample import draw_sample
 from .search.clustering import name_groups
 from .search.collapse import can_explain
@@ -17,7 +17,6 @@ from .statistics import EVIDENCE, MAX_DEVIATIONS
 from .task import Task
 from .verdict.causes import no_filter_facts, wording
 from .verdict.count import SHORT_LOG
-from .verdict.failure import COARSE
 from .verdict.report import Report, distrusted
 
 # These verdicts name a reason why the search fails on a sound log.

@@ -29,6 +29,8 @@ MAX_ADDED, MAX_EXTENSIONS = 100, 5
 MIN_EXPLAINED = 0.6
 # Up to this share of the steps may lack a label without a reason.
 MAX_STRAY = 0.05
+# A log in which more than this share of the steps fail is damaged.
+STRAY_FAULTS = 0.01
 # Lone steps that are tried as symbols, and the most that are adopted out of a larger set.
 MAX_CANDIDATES, MAX_SUBSET = 30, 3
 # In a noisy log, a symbol closes the model if it leaves no more than this share of the miss.
@@ -52,6 +54,11 @@ class Labelled(NamedTuple):
     length: float
     is_plausible: bool
     doubted: Array
+
+    @property
+    def is_damaged(self) -> bool:
+        """Whether the log has plain faults, and so is likely to have slight ones too."""
+        return bool(np.mean(self.labels[self.sample] == UNEXPLAINED) > STRAY_FAULTS)
 
 
 def label_log(log: Log, task: Task) -> Labelled:

@@ -30,16 +30,18 @@ def standard_errors(
     shared: Array | None = None,
     *,
     rough: bool = False,
+    by_run: bool = False,
 ) -> Array:
     """Return the standard error of each entry, for residuals of the size ``scale``.
 
     The way that the fit still has ``to_go`` counts towards them. For a noisy log, pass as
-    ``shared`` the residuals that may all err one way. A ``rough`` answer may be off by half.
+    ``shared`` the residuals that may all err one way, and ``by_run`` if those along the second axis
+    may err together. A ``rough`` answer may be off by half.
     """
     if not fit.unknowns.moving.size:
         return np.zeros(fit.model.entries.shape)
     if isinstance(equations, DenseEquations):
-        variance = _variance(fit, equations, scale, shared)
+        variance = _variance(fit, equations, scale, shared, by_run=by_run)
     else:
         probes = Probes(fit, equations, scale, rough=rough)
         variance = probes.standard_errors(lambda model: model.entries).ravel() ** 2
@@ -48,7 +50,9 @@ def standard_errors(
     return np.fmin(np.sqrt(variance + to_go**2), MAX_STDERR).reshape(fit.model.entries.shape)
 
 
-def _variance(fit: Fit, equations: DenseEquations, scale: float, shared: Array | None) -> Array:
+def _variance(
+    fit: Fit, equations: DenseEquations, scale: float, shared: Array | None, *, by_run: bool
+) -> Array:
     root, jacobian = fit.unknowns.expand(_covariance_root(equations, scale)), equations.jacobian
     variance = (root**2).sum(axis=1)
 
@@ -57,7 +61,11 @@ def _variance(fit: Fit, equations: DenseEquations, scale: float, shared: Array |
 
     if shared is not None:
         # The sandwich estimate takes over where the noise is uneven across entries or rows.
-        variance = np.maximum(variance, (shift(jacobian.scores(fit.residuals)) ** 2).sum(axis=0))
+        shifts = shift(jacobian.scores(fit.residuals))
+        variance = np.maximum(variance, (shifts**2).sum(axis=0))
+        if by_run:
+            shifts = shifts.reshape(-1, fit.residuals.shape[1], len(variance)).sum(axis=1)
+            variance = np.maximum(variance, (shifts**2).sum(axis=0))
         if shared.any():
             variance += shift(jacobian.adjoint(shared)) ** 2
     return variance

@@ -49,7 +49,7 @@ class Fits:
     def __init__(self, found: Labelled, windows: Windows | None, task: Task) -> None:
         self.log, self.windows, self.task = found.log, windows, task
         self.rows = found.sample[found.labels[found.sample] >= 0]
-        self.labels = found.labels[self.rows]
+        self.labels, self.is_damaged = found.labels[self.rows], found.is_damaged
         # How far residuals that happen to be small may shrink the standard errors.
         self.min_scale = (
             1.0 if task.noise_is_given else self.log.written.level / self.log.noise.level
@@ -77,6 +77,9 @@ class Fits:
         self.task.effort.spend(fit.work_of_equations + fit.work_of_step)
         step, gain = newton_step(fit, equations, self.task.effort)
         while step.any() and (moved := fit.moved(step, equations.jacobian)).cost < fit.cost:
+            if moved.cost < FAST * fit.cost and not self.task.effort.is_spent():
+                # Slopes from so far off can make a faint direction look steep, and so settled.
+                return self.solve(moved, compared=compared)
             fit, previous = moved, gain
             step, gain = newton_step(fit, equations, self.task.effort)
             self.task.effort.spend(fit.work_of_step)
@@ -124,7 +127,10 @@ class Fits:
             has_arrived = fit.cost <= SMALL_GAIN * self.min_scale**2
             to_go = np.zeros(1) if has_arrived else newton_step(fit, equations, Effort())[0]
         is_hurried = isinstance(equations, BlockEquations) and self.task.effort.left < 0
-        stderr = standard_errors(fit, equations, scale, to_go, shared, rough=rough or is_hurried)
+        # A fault that passed for an update throws off the rest of its window.
+        stderr = standard_errors(
+            fit, equations, scale, to_go, shared, rough=rough or is_hurried, by_run=self.is_damaged
+        )
         if is_hurried:
             # Rough errors tell the size of the largest, but not that of any one entry.
             parts = Filter.from_entries(stderr)

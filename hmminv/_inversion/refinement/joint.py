@@ -17,6 +17,7 @@ from ..labelling import Labelled
 from ..least_squares.levenberg_marquardt import Fit
 from ..model import TINY, Filter
 from ..scales import Scales
+from ..statistics import SIGNIFICANT
 from ..task import Task
 from .estimate import Estimate, unknown_errors
 from .fits import Fits, Solved, without_ending
@@ -69,7 +70,7 @@ class Refinement:
             if n_endings > 1:
                 return estimate._replace(stderr=unknown_errors(estimate.model), n_endings=n_endings)
             return estimate
-        if len(endings) == 1 and len(endings[0].rows) != 1:
+        if len(endings) == 1 and self._pins_scales(endings[0]):
             opened = self.final.start(self._open(endings[0]))
             estimate = self.final.assess(self.final.solve(opened, compared=False))
             return estimate._replace(is_open=True, open_stderr=estimate.stderr.transmat.max())
@@ -132,6 +133,15 @@ class Refinement:
             opened = fits.assess(Solved(fits.start(self._open(ending))), rough=True)
             estimate = estimate._replace(open_stderr=opened.stderr.transmat.max())
         return estimate
+
+    def _pins_scales(self, ending: Ending) -> bool:
+        """Say whether the ending fixes P without help from the row sums of B.
+
+        A lone row fits under any symbol, and no row tells the scale of a state that it hides.
+        """
+        if len(rows := self.found.log.beliefs(ending.rows)) < 2:
+            return not len(rows)
+        return bool((rows.max(axis=0) > SIGNIFICANT * self.found.log.noise.absolute).all())
 
     def _scales(self, model: Filter) -> Scales:
         return Scales.of(self.task.kind, model, self.task.transmat_is_known)

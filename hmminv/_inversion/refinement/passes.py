@@ -52,9 +52,8 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
 def _departures(found: Labelled, estimate: Estimate) -> Array:
     """Return the rows at which the replay leaves the log: faults too small for one step to show."""
     assert estimate.trajectory is not None
-    # Where there are plain faults there are small ones too, so each row is tested on its own.
-    damaged = np.mean(found.labels[found.sample] == UNEXPLAINED) > 0.01
-    limit = misfit_limit(found.log.n_states - 1, 1 if damaged else ROWS_TESTED)
+    # In a damaged log such rows are to be expected, so each is tested on its own.
+    limit = misfit_limit(found.log.n_states - 1, 1 if found.is_damaged else ROWS_TESTED)
     off = (estimate.trajectory.residuals**2).sum(axis=2) > limit * max(estimate.scale, 1) ** 2
     off[:, 0] = False
     rows = estimate.trajectory.windows.rows[:, 1:][off[:, 1:] & ~off[:, :-1]]

@@ -11,7 +11,7 @@ import numpy as np
 from ..._typing import Array
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..labelling import MAX_STRAY
-from ..rows.noise import ARITHMETIC, CANCELLATION, MAX_EXCESS
+from ..rows.noise import ARITHMETIC, CANCELLATION, COARSE, MAX_EXCESS
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .causes import no_filter_facts
@@ -23,8 +23,6 @@ MAX_HIDDEN = 0.1
 MAX_CLIPPED = 0.005
 # Rows that nearly all lie this near to one point may differ by little but unmarked noise.
 MIN_SPREAD = 0.01
-# Noise above this leaves the other entries under three digits.
-COARSE = 5e-4
 # A smoothed log stands still if this share of its steps makes less than this share of its moves.
 STILL_STEPS, STILL_MOVES = 0.8, 0.1
 OBSTACLES = {

@@ -8,6 +8,7 @@ evidence of their own.
 import numpy as np
 
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
+from ..rows.noise import COARSE
 from ..statistics import SIGNIFICANT
 from .case import Case, Finding
 from .count import ambiguity_could_hide_symbol
@@ -23,7 +24,8 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
         return finding
     if finding.transmat and finding.emissionprob and finding.symbols:
         return _doubt_of_the_whole(case) or finding
-    n_needed = case.n_seen + case.estimate.is_open
+    could_have_more = finding.cause == "rare_or_outlier" and not case.adopted.size
+    n_needed = case.n_seen + (case.estimate.is_open or could_have_more)
     is_crowded = n_needed > case.n_states and not case.sums_check_count and case.is_coarse
     is_fragile = _labels_are_fragile(case)
     if (
@@ -59,7 +61,18 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     if case.rests_on_one_end and case.unexplained.size and case.n_seen >= case.n_states:
         # Nothing checks the last row, and the log has lost or spoiled others.
         return Finding("cut_short", symbols=True)
+    if _shows_only_by_curvature(case) and case.log.noise.level > COARSE:
+        return Finding("singular_transmat")
     return None
+
+
+def _shows_only_by_curvature(case: Case) -> bool:
+    """Say whether P is singular, in a kind of log that shows the likelihoods through its inverse.
+
+    A distant model can then fit rows of few digits as well, which no standard error tells.
+    """
+    is_inverted = case.task.kind.inverts_transmat and not case.task.transmat_is_known
+    return is_inverted and case.rank(case.estimate.model.transmat) < case.n_states
 
 
 def _has_spare_symbol(case: Case) -> bool:

@@ -190,7 +190,8 @@ def _alike_failures(case: Case) -> Array:
     saved = np.where(fits, np.maximum(digits - misfits / 2, 0), 0)[:, is_break]
     sizes = np.count_nonzero(saved, axis=1)
     price = code_length(np.column_stack([sizes, is_break.sum() - sizes]).astype(float))
-    could_be_symbol = fits.all(axis=1) | (saved.sum(axis=1) - saved.max(axis=1, initial=0) > price)
+    could_be_symbol = saved.sum(axis=1) - saved.max(axis=1, initial=0) > price
+    could_be_symbol |= (fits if is_break.all() else fits[:, ~is_break]).all(axis=1)
     return rows[fits[could_be_symbol].any(axis=0)]
 
 
