@@ -110,7 +110,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("absolute_noise_1", "spoiled_ending_2", "rare_symbol_4", "split_symbol_1"),
         *("hidden_entries_4", "first_step_1", "first_step_2", "split_symbol_2"),
         *("corrupted_start_1", "corrupted_start_2", "sound_but_hard_3", "rare_symbol_5"),
-        *("hidden_ending_1", "second_minimum_1", "close_symbols_3"),
+        *("second_minimum_1", "close_symbols_3"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -167,6 +167,12 @@ def test_errors_allow_for_a_rare_symbol_that_passes_the_row_sums(number):
 def test_errors_cover_the_truth_where_a_few_rows_or_a_faint_direction_decide(name):
     log, fitted = fit_regression(name)
     assert fitted.status_ == "approximate" and not sweep.wrong_flags(log, fitted)
+
+
+def test_ends_that_all_hide_a_state_do_not_fix_its_scale():
+    with pytest.warns(UnidentifiableWarning):
+        report = fit_regression("hidden_ending_1")[1].report_
+    assert (report.cause, report.transmat_trusted) == ("cut_short", False)
 
 
 @pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3"])
