@@ -15,6 +15,7 @@ from ..faults import are_standstills
 from ..kinds import Ending
 from ..labelling import Labelled
 from ..least_squares.levenberg_marquardt import Fit
+from ..least_squares.standard_errors import MAX_STDERR
 from ..model import TINY, Filter
 from ..scales import Scales
 from ..statistics import SIGNIFICANT
@@ -70,7 +71,7 @@ class Refinement:
             if n_endings > 1:
                 return estimate._replace(stderr=unknown_errors(estimate.model), n_endings=n_endings)
             return estimate
-        if len(endings) == 1 and self._pins_scales(endings[0]):
+        if len(endings) == 1 and len(endings[0].rows) != 1 and not self._n_hidden(endings[0]):
             opened = self.final.start(self._open(endings[0]))
             estimate = self.final.assess(self.final.solve(opened, compared=False))
             return estimate._replace(is_open=True, open_stderr=estimate.stderr.transmat.max())
@@ -129,19 +130,19 @@ class Refinement:
         if fits.windows is not None and n_seen > n_states:
             # The fit drifts along the scales that the log leaves open; return to the likeliest.
             estimate = estimate._replace(model=self._scales(estimate.model).closed(self.counts))
+        if self._n_hidden(ending) >= max(n_states - n_seen, 1):
+            # The row sums are spent on those scales, and would close without a further symbol too.
+            return estimate._replace(open_stderr=MAX_STDERR)
         if (fits.windows is not None and n_seen < n_states) or n_seen < (self.task.n_symbols or 2):
             opened = fits.assess(Solved(fits.start(self._open(ending))), rough=True)
             estimate = estimate._replace(open_stderr=opened.stderr.transmat.max())
         return estimate
 
-    def _pins_scales(self, ending: Ending) -> bool:
-        """Say whether the ending fixes P without help from the row sums of B.
-
-        A lone row fits under any symbol, and no row tells the scale of a state that it hides.
-        """
-        if len(rows := self.found.log.beliefs(ending.rows)) < 2:
-            return not len(rows)
-        return bool((rows.max(axis=0) > SIGNIFICANT * self.found.log.noise.absolute).all())
+    def _n_hidden(self, ending: Ending) -> int:
+        """Count the states that the ending's rows give no mass, and so leave without a scale."""
+        log = self.found.log
+        is_hidden = log.beliefs(ending.rows) <= SIGNIFICANT * log.noise.absolute
+        return int(np.count_nonzero(is_hidden.all(axis=0))) if ending.rows.size else 0
 
     def _scales(self, model: Filter) -> Scales:
         return Scales.of(self.task.kind, model, self.task.transmat_is_known)

@@ -8,7 +8,6 @@ evidence of their own.
 import numpy as np
 
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
-from ..rows.noise import COARSE
 from ..statistics import SIGNIFICANT
 from .case import Case, Finding
 from .count import ambiguity_could_hide_symbol
@@ -61,18 +60,7 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     if case.rests_on_one_end and case.unexplained.size and case.n_seen >= case.n_states:
         # Nothing checks the last row, and the log has lost or spoiled others.
         return Finding("cut_short", symbols=True)
-    if _shows_only_by_curvature(case) and case.log.noise.level > COARSE:
-        return Finding("singular_transmat")
     return None
-
-
-def _shows_only_by_curvature(case: Case) -> bool:
-    """Say whether P is singular, in a kind of log that shows the likelihoods through its inverse.
-
-    A distant model can then fit rows of few digits as well, which no standard error tells.
-    """
-    is_inverted = case.task.kind.inverts_transmat and not case.task.transmat_is_known
-    return is_inverted and case.rank(case.estimate.model.transmat) < case.n_states
 
 
 def _has_spare_symbol(case: Case) -> bool:

@@ -5,6 +5,7 @@ from scipy.spatial.distance import pdist
 
 from ..._filtering import normalize
 from ..._typing import Array
+from ..decode import UNEXPLAINED, label
 from ..description.changes import blurred, has_tiny_entries
 from ..description.length import account
 from ..description.symbols import seed_columns
@@ -64,7 +65,28 @@ def find_degeneracy(case: Case) -> Finding | None:
             rigid = case.task.n_symbols == case.n_seen or case.rank(after) == case.n_states
             symbols = (supported and rigid) or _only_repeats(case)
             return Finding("singular_transmat", symbols=symbols)
-    return None if supported else Finding("too_few_updates")
+    if not supported:
+        return Finding("too_few_updates")
+    if _lies_in_untested_flat(case):
+        return Finding("singular_transmat", symbols=case.is_exact and not case.unexplained.size)
+    return None
+
+
+def _lies_in_untested_flat(case: Case) -> bool:
+    """Say whether a singular P keeps predicted rows in a flat that has no equation to spare.
+
+    A distant model then fits as well, which no standard error tells. Only steps from outside the
+    flat, such as that from a prior, can choose, and under noise they may fit a wrong symbol.
+    """
+    if not case.task.kind.lag or case.task.transmat_is_known:
+        return False
+    model, rank = case.estimate.seen, case.rank(case.estimate.model.transmat)
+    # Within the flat, each symbol is a projective map. The unknowns are the rows of P and of B.
+    if case.n_seen * (rank**2 - 1) > case.n_states * (rank - 1 + case.n_seen - 1):
+        return False
+    view = case.task.kind.view_of(case.log, case.found.sample, model.transmat)
+    is_tested = case.is_exact and case.rank(view.source.T) > rank
+    return not is_tested or UNEXPLAINED in label(view, model.columns)
 
 
 def _has_perfect_sensor(case: Case) -> bool:
@@ -132,6 +154,8 @@ def _beyond_the_states(case: Case, chain: bool) -> Finding:
     symbols = (
         chain or (case.unrounded and case.log.noise.is_arithmetic) or n_seen == case.task.n_symbols
     )
+    # Noise may have merged a symbol that the caller counts with one that was seen.
+    symbols &= case.is_exact or n_seen == case.n_seen
     return Finding("more_symbols_than_states", chain, False, symbols, {"n_seen": n_seen})
 
 

@@ -110,7 +110,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("absolute_noise_1", "spoiled_ending_2", "rare_symbol_4", "split_symbol_1"),
         *("hidden_entries_4", "first_step_1", "first_step_2", "split_symbol_2"),
         *("corrupted_start_1", "corrupted_start_2", "sound_but_hard_3", "rare_symbol_5"),
-        *("second_minimum_1", "close_symbols_3"),
+        *("second_minimum_1", "second_minimum_2", "close_symbols_3"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -169,10 +169,31 @@ def test_errors_cover_the_truth_where_a_few_rows_or_a_faint_direction_decide(nam
     assert fitted.status_ == "approximate" and not sweep.wrong_flags(log, fitted)
 
 
-def test_ends_that_all_hide_a_state_do_not_fix_its_scale():
-    with pytest.warns(UnidentifiableWarning):
-        report = fit_regression("hidden_ending_1")[1].report_
-    assert (report.cause, report.transmat_trusted) == ("cut_short", False)
+@pytest.mark.parametrize("decimals", [6, 17])
+@pytest.mark.parametrize("seed", range(3))
+def test_ends_that_all_hide_a_state_do_not_fix_its_scale(seed, decimals):
+    # The last symbol never occurs, so the row sums of B cannot stand in for the ends.
+    model = HMM(make_dense_model().transmat, [[0.5, 0.3, 0.2], [0, 0.7, 0.3], [0.9, 0, 0.1]])
+    runs = np.random.default_rng(seed).integers(0, 2, (3, 60))
+    runs[:, -1] = 1
+    beliefs = [model.filter(symbols, kind="smoothed").round(decimals) for symbols in runs]
+    assert not fit_quietly(beliefs, kind="smoothed").report_.transmat_trusted
+
+
+def test_only_a_step_from_outside_their_line_proves_the_filter_of_predicted_rows():
+    dense = make_dense_model()
+    transmat = [[1, 0], [0, 1], [0.3, 0.7]] @ dense.transmat[:2]
+    model = HMM(transmat, dense.emissionprob, [0.2, 0.1, 0.7])
+    beliefs = make_beliefs(model, 200, kind="predicted", random_state=0).beliefs
+    assert fit_quietly(beliefs, kind="predicted").status_ == "exact"
+    report = fit_quietly(beliefs[1:], kind="predicted").report_
+    assert (report.cause, report.transmat_trusted) == ("singular_transmat", False)
+
+
+def test_a_counted_symbol_that_noise_may_have_merged_leaves_the_labels_in_doubt():
+    case = load_regression("merged_symbol_1")
+    report = fit_quietly(case["beliefs"], 3, kind="predicted").report_
+    assert report.transmat_trusted and not report.symbols_trusted
 
 
 @pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3"])
