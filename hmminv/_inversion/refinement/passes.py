@@ -43,6 +43,9 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
         found = found._replace(model=estimate.seen, labels=labels)
         if holds[estimate.trajectory.windows.rows[:, 1:]].all() or task.effort.is_spent():
             break
+        if np.count_nonzero(labels >= 0) <= sum(found.model.columns.shape):
+            # So few steps would fit without residuals, and the next labels would trust that.
+            break
     if kind.lookahead and estimate.n_endings == 1:
         labels = label_ends(kind, estimate.seen, found.log, found.labels)
         found = found._replace(model=estimate.seen, labels=labels)
