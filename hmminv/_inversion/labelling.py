@@ -93,7 +93,7 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
     found = _decoded(log, description, sample, task)
     if task.intersect or not found.is_plausible:
         return found
-    retested, steps = retest_influential(description, log.noise, task)
+    retested, steps = retest_influential(description, ~log.linked[sample.rows - 1], log.noise, task)
     found = found if retested is description else _decoded(log, retested, sample, task)
     found.labels[sample.rows[steps]] = AMBIGUOUS
     return found._replace(doubted=sample.rows[steps])

@@ -5,13 +5,14 @@ The model then fits it under whichever symbol it was given, and the decoder sees
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..._typing import Array
 from ..decode import UNEXPLAINED
 from ..least_squares.jacobians import MAX_DENSE
 from ..least_squares.standard_errors import leverages
 from ..rows.noise import ARITHMETIC, Noise
-from ..statistics import EVIDENCE
+from ..statistics import EVIDENCE, MAX_DEVIATIONS
 from ..step_fit import free_fit
 from ..task import Task
 from .changes import refitted, shorten
@@ -21,43 +22,59 @@ from .length import Description
 MAX_STEPS, MAX_RIVALS = 2, 2
 
 
-def retest_influential(best: Description, least: Noise, task: Task) -> tuple[Description, Array]:
-    """Refit with other symbols for such steps. Also return those that another one suits as well."""
-    doubted, influential = [], _influential_steps(best, task)
+def retest_influential(
+    best: Description, opens: Array, least: Noise, task: Task
+) -> tuple[Description, Array]:
+    """Refit with other symbols for such steps. Also return those that another one suits as well.
+
+    ``opens`` marks the steps that start from the first row of a sequence.
+    """
+    doubted, influential = np.zeros(len(opens), dtype=bool), _influential(best, opens, task)
     if least.is_arithmetic and _is_singular(best):
         # A singular P can be bent to fit such a step exactly, under any symbol.
-        return best, influential
-    for step in influential:
-        if (labels := best.labels.copy())[step] < 0:
+        return best, influential.any(axis=0)
+    for steps in influential:
+        labels = best.labels.copy()
+        if (own := labels[steps].max()) < 0:
             continue
-        own, labels[step] = labels[step], UNEXPLAINED
+        labels[steps] = UNEXPLAINED
         without = refitted(best.view, best.columns, labels, least, task)
-        rivals = []
-        for symbol in [y for y in without.misfits[:, step].argsort() if y != own][:MAX_RIVALS]:
-            labels[step] = symbol
+        nearest, rivals = without.misfits[:, steps].sum(axis=1).argsort(), []
+        for symbol in nearest[nearest != own][:MAX_RIVALS]:
+            labels[steps] = symbol
             rival = refitted(without.view, without.columns, labels, least, task)
-            rivals += [rival] * int(rival.labels[step] == symbol)
+            rivals += [rival] * int((rival.labels[steps] == symbol).all())
         rival = min(rivals, key=lambda each: each.length, default=best)
         if rival.length < best.length - EVIDENCE:
             best = shorten(rival, least, task)
         elif task.effort.is_spent() or (
             rival is not best and rival.length < best.length + EVIDENCE
         ):
-            doubted.append(step)
-    return best, np.array(doubted, dtype=int)
+            doubted |= steps
+    return best, doubted
 
 
-def _influential_steps(description: Description, task: Task) -> Array:
-    """Return the steps that have more say in their own prediction than all others together."""
+def _influential(description: Description, opens: Array, task: Task) -> Array:
+    """Mark, a row for each, the steps that have more say in their prediction than all others.
+
+    Sequences that open with the same step, but for noise, share that say, and so share a row.
+    """
     view, columns, labels = description.view, description.columns, description.labels
+    none = np.empty((0, len(labels)), dtype=bool)
     if len(columns) < 2 or labels.max() < 0 or description.model.entries.size > MAX_DENSE:
-        return labels[:0]
+        return none
     # In double precision no second model fits by chance, unless a singular P is free to.
     if description.noise.is_unrounded and not _is_singular(description):
-        return labels[:0]
-    shares = leverages(free_fit(view, columns, labels, task, slack=0.0)) * (view.steps.known < 0)
-    steps = np.argsort(-shares)[:MAX_STEPS]
-    return steps[shares[steps] > 1 / 2]
+        return none
+    is_free, groups = view.steps.known < 0, np.arange(len(labels))
+    if (firsts := np.flatnonzero(opens & is_free)).size:
+        ends = np.vstack([view.steps.before, view.steps.after]).T[firsts]
+        alike = cdist(ends, ends, "chebyshev") <= MAX_DEVIATIONS * description.noise.level
+        groups[firsts] = firsts[(alike & (labels[firsts, None] == labels[firsts])).argmax(axis=1)]
+    shares = leverages(free_fit(view, columns, labels, task, slack=0.0))
+    shares = np.bincount(groups, shares * is_free)
+    largest = np.argsort(-shares)[:MAX_STEPS]
+    return groups == largest[shares[largest] > 1 / 2, None]
 
 
 def _is_singular(description: Description) -> bool:

@@ -60,8 +60,10 @@ def _find(case: Case) -> Finding:
 def _notes(case: Case) -> list[str]:
     notes = []
     if case.task.n_symbols is None and not case.estimate.is_open:
+        # Under noise, the row sums of B also have a say in P.
+        who = "B assumes" if case.is_exact or case.task.transmat_is_known else "P and B assume"
         notes.append(
-            f"The count of {case.n_seen} symbols was inferred, and B assumes that there are "
+            f"The count of {case.n_seen} symbols was inferred, and {who} that there are "
             "no others. State the number of symbols if you know it."
         )
         if case.faults.breaks.size and case.n_seen >= case.n_states:

@@ -196,7 +196,7 @@ def test_a_counted_symbol_that_noise_may_have_merged_leaves_the_labels_in_doubt(
     assert report.transmat_trusted and not report.symbols_trusted
 
 
-@pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3"])
+@pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3", "first_step_4"])
 def test_a_label_that_the_fit_would_confirm_either_way_is_not_wrong(name):
     log, fitted = fit_regression(name)
     assert fitted.report_.symbols_trusted and not sweep.wrong_flags(log, fitted)
