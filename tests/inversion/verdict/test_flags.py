@@ -111,6 +111,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("hidden_entries_4", "first_step_1", "first_step_2", "split_symbol_2"),
         *("corrupted_start_1", "corrupted_start_2", "sound_but_hard_3", "rare_symbol_5"),
         *("second_minimum_1", "second_minimum_2", "close_symbols_3", "dwindling_labels_1"),
+        "first_step_4",
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -196,7 +197,7 @@ def test_a_counted_symbol_that_noise_may_have_merged_leaves_the_labels_in_doubt(
     assert report.transmat_trusted and not report.symbols_trusted
 
 
-@pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3", "first_step_4"])
+@pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3"])
 def test_a_label_that_the_fit_would_confirm_either_way_is_not_wrong(name):
     log, fitted = fit_regression(name)
     assert fitted.report_.symbols_trusted and not sweep.wrong_flags(log, fitted)
