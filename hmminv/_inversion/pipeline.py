@@ -57,7 +57,7 @@ def invert(log: Log, task: Task) -> Inversion:
             found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
     if could_lack_symbol(found, estimate, faults, task):
-        estimate = estimate.allowing_for_unseen(1 / np.count_nonzero(log.linked))
+        estimate = estimate.allowing_for_unseen(log.rows.sum(axis=0, where=log.linked[:, None]))
     case = Case(log, found, estimate, faults, n_established, intersected, task)
     report = judge(case)
     if report.cause in NO_FIT and task.n_symbols is None and not names.size:

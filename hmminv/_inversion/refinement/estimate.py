@@ -46,10 +46,17 @@ class Estimate(NamedTuple):
         """Return the noise that was assumed, raised to what the trajectory shows."""
         return noise if self.trajectory is None else noise.scaled(max(self.scale, 1))
 
-    def allowing_for_unseen(self, share: float) -> "Estimate":
-        """Widen the errors by as much of a symbol's ``share`` as the row sums could not show."""
-        stderr = np.minimum(np.hypot(self.stderr.entries, min(share, self.open_stderr)), MAX_STDERR)
-        return self._replace(stderr=Filter.from_entries(stderr))
+    def allowing_for_unseen(self, visits: Array) -> "Estimate":
+        """Widen the errors by as much of a missed symbol as the row sums could not show.
+
+        In each state, it may have the chance of once in all the state's ``visits``.
+        """
+        shares = np.minimum(1 / np.maximum(visits, 1), self.open_stderr)
+        wider = (
+            np.hypot(self.stderr.transmat, shares[:, None]),
+            np.hypot(self.stderr.columns, shares),
+        )
+        return self._replace(stderr=Filter(*(np.minimum(each, MAX_STDERR) for each in wider)))
 
     @property
     def seen(self) -> Filter:

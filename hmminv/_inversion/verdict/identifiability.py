@@ -61,15 +61,18 @@ def find_degeneracy(case: Case) -> Finding | None:
         # Either P collapses the beliefs that were seen, or they fill only a subspace.
         spanned = case.rank(before @ case.estimate.model.transmat)
         if spanned < case.rank(before) or (case.rank(after) < case.n_states and supported):
-            # Within a subspace, P is free to split a symbol by the one before it.
-            rigid = case.task.n_symbols == case.n_seen or case.rank(after) == case.n_states
-            symbols = (supported and rigid) or _only_repeats(case)
+            symbols = (supported and _symbols_are_whole(case)) or _only_repeats(case)
             return Finding("singular_transmat", symbols=symbols)
     if not supported:
         return Finding("too_few_updates")
     if _lies_in_untested_flat(case):
-        return Finding("singular_transmat", symbols=case.is_exact and not case.unexplained.size)
+        return Finding("singular_transmat", symbols=case.is_exact and _symbols_are_whole(case))
     return None
+
+
+def _symbols_are_whole(case: Case) -> bool:
+    """Where the rows fill only a subspace, P is free to split a symbol by the one before it."""
+    return case.task.n_symbols == case.n_seen or case.rank(case.after) == case.n_states
 
 
 def _lies_in_untested_flat(case: Case) -> bool:
@@ -229,9 +232,7 @@ def find_looseness(case: Case) -> Finding:
         # Columns that are all proportional are one symbol, which noise has split.
         return Finding("dependent_columns", chain, sensor, rank > 1)
     if case.rank(case.estimate.model.transmat) < case.n_states:
-        cause = "singular_transmat"
-    else:
-        cause = "too_few_updates" if case.unrounded else "too_noisy"
-        # P's errors are linearised at this B, and mean little if B could be anywhere.
-        chain &= case.task.transmat_is_known or case.emissionprob_stderr < OPEN_STDERR
-    return Finding(cause, chain, sensor, True)
+        return Finding("singular_transmat", chain, sensor, _symbols_are_whole(case))
+    # P's errors are linearised at this B, and mean little if B could be anywhere.
+    chain &= case.task.transmat_is_known or case.emissionprob_stderr < OPEN_STDERR
+    return Finding("too_few_updates" if case.unrounded else "too_noisy", chain, sensor, True)

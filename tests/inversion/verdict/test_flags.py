@@ -111,7 +111,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("hidden_entries_4", "first_step_1", "first_step_2", "split_symbol_2"),
         *("corrupted_start_1", "corrupted_start_2", "sound_but_hard_3", "rare_symbol_5"),
         *("second_minimum_1", "second_minimum_2", "close_symbols_3", "dwindling_labels_1"),
-        "first_step_4",
+        *("first_step_4", "rare_symbol_6", "split_symbol_3"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
