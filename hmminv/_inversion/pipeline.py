@@ -18,7 +18,7 @@ from .refinement.passes import refine
 from .rows.log import Log
 from .task import Task
 from .verdict.case import Case
-from .verdict.count import could_lack_symbol
+from .verdict.count import could_lack_symbol, unseen_shares
 from .verdict.judge import judge
 from .verdict.report import NO_FIT, Report
 
@@ -57,7 +57,7 @@ def invert(log: Log, task: Task) -> Inversion:
             found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
     if could_lack_symbol(found, estimate, faults, task):
-        estimate = estimate.allowing_for_unseen(log.rows.sum(axis=0, where=log.linked[:, None]))
+        estimate = estimate.allowing_for_unseen(unseen_shares(log, faults))
     case = Case(log, found, estimate, faults, n_established, intersected, task)
     report = judge(case)
     if report.cause in NO_FIT and task.n_symbols is None and not names.size:

@@ -46,16 +46,10 @@ class Estimate(NamedTuple):
         """Return the noise that was assumed, raised to what the trajectory shows."""
         return noise if self.trajectory is None else noise.scaled(max(self.scale, 1))
 
-    def allowing_for_unseen(self, visits: Array) -> "Estimate":
-        """Widen the errors by as much of a missed symbol as the row sums could not show.
-
-        In each state, it may have the chance of once in all the state's ``visits``.
-        """
-        shares = np.minimum(1 / np.maximum(visits, 1), self.open_stderr)
-        wider = (
-            np.hypot(self.stderr.transmat, shares[:, None]),
-            np.hypot(self.stderr.columns, shares),
-        )
+    def allowing_for_unseen(self, shares: Array) -> "Estimate":
+        """Widen the errors by as much of a symbol's ``shares`` as the row sums could not show."""
+        shares, (transmat, columns) = np.minimum(shares, self.open_stderr), self.stderr
+        wider = np.hypot(transmat, shares[:, None]), np.hypot(columns, shares)
         return self._replace(stderr=Filter(*(np.minimum(each, MAX_STDERR) for each in wider)))
 
     @property

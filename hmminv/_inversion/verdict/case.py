@@ -153,5 +153,5 @@ class Case:
     def rank(self, matrix: Array) -> int:
         """Return the rank of a matrix of probabilities, to within the log's noise."""
         values = np.linalg.svd(matrix, compute_uv=False)
-        error = min(self.floor + MAX_DEVIATIONS * self.log.noise.relative, MAX_SINGULAR)
+        error = min(self.floor + MAX_DEVIATIONS * self.stated.noise.relative, MAX_SINGULAR)
         return int((values > error * np.sqrt(len(matrix)) / 2).sum())

@@ -6,11 +6,13 @@ missing. A rare one can pass that test by chance, and then moves P by many of it
 
 import numpy as np
 
+from ..._typing import Array
 from ..decode import AMBIGUOUS
 from ..faults import Faults
 from ..kinds import Kind
 from ..labelling import Labelled
 from ..refinement.estimate import Estimate
+from ..rows.log import Log
 from ..rows.sample import SAMPLE_STEPS
 from ..task import Task
 
@@ -30,6 +32,16 @@ def could_lack_symbol(found: Labelled, estimate: Estimate, faults: Faults, task:
         or faults.breaks.size
         or ambiguity_could_hide_symbol(found, task.kind)
     )
+
+
+def unseen_shares(log: Log, faults: Faults) -> Array:
+    """Return the chance that such a symbol may have in each state: once in the whole log.
+
+    If a break could be that symbol, it did occur, and perhaps in the few visits to one state.
+    """
+    if not faults.breaks.size:
+        return np.full(log.n_states, 1 / np.count_nonzero(log.linked))
+    return 1 / np.maximum(log.rows.sum(axis=0, where=log.linked[:, None]), 1)
 
 
 def ambiguity_could_hide_symbol(found: Labelled, kind: Kind) -> bool:
