@@ -32,7 +32,7 @@ def retest_influential(
     doubted, influential = np.zeros(len(opens), dtype=bool), _influential(best, opens, task)
     if least.is_arithmetic and _is_singular(best):
         # A singular P can be bent to fit such a step exactly, under any symbol.
-        return best, influential.any(axis=0)
+        return best, np.logical_or.reduce(influential)
     for steps in influential:
         labels = best.labels.copy()
         if (own := labels[steps].max()) < 0:
