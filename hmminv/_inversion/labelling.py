@@ -96,7 +96,8 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
     retested, steps = retest_influential(description, ~log.linked[sample.rows - 1], log.noise, task)
     found = found if retested is description else _decoded(log, retested, sample, task)
     found.labels[sample.rows[steps]] = AMBIGUOUS
-    return found._replace(doubted=sample.rows[steps])
+    is_plausible = found.is_plausible and bool(found.labels[sample.rows].max() >= 0)
+    return found._replace(doubted=sample.rows[steps], is_plausible=is_plausible)
 
 
 def _decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:

@@ -218,6 +218,11 @@ def test_a_damaged_log_of_the_other_kind_earns_no_flag():
     assert "Not trusted: P, B, symbols" in str(report)
 
 
+def test_a_kind_whose_only_labels_are_doubted_leaves_the_others_to_be_tried():
+    log, fitted = fit_regression("doubted_labels_1")
+    assert fitted.kind_ == "predicted" and not sweep.wrong_flags(log, fitted)
+
+
 def test_a_log_of_few_distinct_values_is_not_refused_for_its_rounding():
     rows = np.array([[1.0, 0.0, 0.0]] * 50 + [[0.99, 0.0, 0.0]] * 3)
     assert fit_quietly(rows).status_ == "unidentifiable"
