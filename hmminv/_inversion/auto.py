@@ -30,14 +30,25 @@ FEW_STATES = 3
 def invert_as_given(log: Log, task: Task) -> Inversion:
     """Return the fit of the task's kind, with a warning if it could be another in disguise."""
     fit = invert(log, task)
-    if task.kind_is == "certain" or not _could_be_disguised(fit, log):
+    has_flags = fit.report.transmat_trusted or fit.report.symbols_trusted
+    if (
+        task.kind_is == "certain"
+        or task.kind.lookahead
+        or log.n_states > FEW_STATES
+        or not has_flags
+    ):
         return fit
     other = PREDICTED if task.kind is FILTERED else FILTERED
     # The right kind seldom needs a second start, unless only a few steps tell it apart.
     max_starts = task.max_starts if _absorbs(fit) else 1
     plain = replace(task, kind=other, max_starts=max_starts, solver=None, intersect=False)
-    rival = invert(log, _following(fit, plain))
-    if not _best([rival]) or rival.length > fit.length + EVIDENCE:
+    plain = _following(fit, plain)
+    if not _could_be_disguised(fit, log, plain):
+        return fit
+    rival = invert(log, plain)
+    # The lengths rest on single steps, so the residuals of the whole trajectory have a say too.
+    is_as_close = rival.noise < fit.noise and any(each is rival for each in _best([fit, rival]))
+    if not _best([rival]) or (rival.length > fit.length + EVIDENCE and not is_as_close):
         return fit
     if rival.length < fit.length - EVIDENCE:
         facts = {"kind": task.kind.name, "rival": other.name}
@@ -46,19 +57,17 @@ def invert_as_given(log: Log, task: Task) -> Inversion:
     return fit._replace(report=replace(fit.report, notes=(*fit.report.notes, note)))
 
 
-def _could_be_disguised(fit: Inversion, log: Log) -> bool:
+def _could_be_disguised(fit: Inversion, log: Log, other: Task) -> bool:
     """Say whether a filtered log could have passed for a predicted one, or the reverse.
 
     With few states a step has few equations, and near a fixed point both updates give the same. The
     wrong kind then passes with a little noise or a few breaks. Rounding may hide the difference
-    altogether if the log is short, a state is never left, or a row is one number of few digits.
+    altogether if the log is short, a state is never left, or the rows have few digits.
     """
-    has_flags = fit.report.transmat_trusted or fit.report.symbols_trusted
-    if log.n_states > FEW_STATES or fit.decoder.kind.lookahead or not has_flags:
-        return False
     is_short = fit.report.n_updates < SHORT_LOG and fit.noise > EXACT_NOISE
-    is_coarse = log.n_states == 2 and fit.noise > COARSE
-    return bool(is_short or is_coarse or _absorbs(fit) or _n_faults(fit) or not _is_close(fit, log))
+    if is_short or _absorbs(fit) or _n_faults(fit) or not _is_close(fit, log):
+        return True
+    return fit.noise > COARSE and _could_match(fit, log, other)
 
 
 def _absorbs(fit: Inversion) -> bool:

@@ -112,7 +112,7 @@ def _only_the_replay_fails(case: Case) -> bool:
 
     Scaling P to rounded rows magnifies their errors, so such steps fit at a higher noise.
     """
-    is_blurred = case.n_seen == 1 or len(case.ambiguous) > FRAGILE * case.n_steps
+    is_blurred = case.n_seen == 1 or len(case.ambiguous) > MAX_STRAY * case.n_steps
     is_magnified = case.task.kind.lookahead and not case.stated.noise.is_arithmetic
     is_slight = case.log.noise.level < MIN_SPREAD
     is_slight &= len(case.faults.breaks) <= MAX_STRAY * case.n_steps

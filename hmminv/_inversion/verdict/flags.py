@@ -7,6 +7,8 @@ evidence of their own.
 
 import numpy as np
 
+from ..decode import label, symbol_counts
+from ..description.changes import blurred, has_tiny_entries
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..statistics import SIGNIFICANT
 from .case import Case, Finding
@@ -42,6 +44,7 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
     # Where a step shows few digits, a loose P can pass another kind off with its symbols a row off.
     is_loose = case.is_coarse and not finding.transmat and case.task.kind_is != "certain"
     is_fragile &= not (finding.transmat and finding.cause == "too_noisy")
+    is_fragile |= finding.symbols and _could_be_split(case)
     return finding._replace(symbols=False) if is_circular or is_loose or is_fragile else finding
 
 
@@ -67,6 +70,23 @@ def _has_spare_symbol(case: Case) -> bool:
     """Say whether the rows of B would sum to 1 without one of its columns, within the errors."""
     model, stderr = case.estimate[:2]
     return bool((model.columns < SIGNIFICANT * stderr.columns).all(axis=1).any())
+
+
+def _could_be_split(case: Case) -> bool:
+    """Say whether a symbol differs from the others only in tiny entries, and those are in doubt.
+
+    A tiny entry of P that is off by orders of magnitude splits a symbol, and leaves other steps
+    unexplained.
+    """
+    if case.sums_check_count or not case.unexplained.size:
+        return False
+    model, noise = case.found.model, case.log.noise
+    view = case.task.kind.view_of(case.log, case.found.sample, model.transmat)
+    if not has_tiny_entries(view.steps, noise):
+        return False
+    return not symbol_counts(
+        label(view.with_noise(blurred(noise)), model.columns), case.n_seen
+    ).all()
 
 
 def _is_strained(case: Case) -> bool:

@@ -111,7 +111,8 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("hidden_entries_4", "first_step_1", "first_step_2", "split_symbol_2"),
         *("corrupted_start_1", "corrupted_start_2", "sound_but_hard_3", "rare_symbol_5"),
         *("second_minimum_1", "second_minimum_2", "close_symbols_3", "dwindling_labels_1"),
-        *("first_step_4", "rare_symbol_6", "split_symbol_3"),
+        *("first_step_4", "rare_symbol_6", "split_symbol_3", "split_symbol_4"),
+        "sound_but_hard_4",
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -216,6 +217,10 @@ def test_a_damaged_log_of_the_other_kind_earns_no_flag():
     with pytest.warns(InverseFilterWarning):
         report = fit_regression("other_kind_5")[1].report_
     assert "Not trusted: P, B, symbols" in str(report)
+
+
+def test_a_kind_that_leaves_smaller_residuals_is_named_although_its_description_is_longer():
+    assert "Make sure of its kind" in str(fit_regression("other_kind_6")[1].report_)
 
 
 def test_a_kind_whose_only_labels_are_doubted_leaves_the_others_to_be_tried():
