@@ -31,12 +31,8 @@ def invert_as_given(log: Log, task: Task) -> Inversion:
     """Return the fit of the task's kind, with a warning if it could be another in disguise."""
     fit = invert(log, task)
     has_flags = fit.report.transmat_trusted or fit.report.symbols_trusted
-    if (
-        task.kind_is == "certain"
-        or task.kind.lookahead
-        or log.n_states > FEW_STATES
-        or not has_flags
-    ):
+    has_rival = task.kind_is != "certain" and not task.kind.lookahead and log.n_states <= FEW_STATES
+    if not (has_flags and has_rival):
         return fit
     other = PREDICTED if task.kind is FILTERED else FILTERED
     # The right kind seldom needs a second start, unless only a few steps tell it apart.

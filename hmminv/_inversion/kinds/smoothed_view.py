@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
+from ..effort import PER_ENTRY
 from ..model import TINY, indicators
 from ..rows.log import Steps
 from ..rows.noise import variance_bound
@@ -38,7 +39,8 @@ class SmoothedView(ConditionedView):
         future = np.where(self.has_future, self.bridge.leaving.take(self.onward, axis=1), 1.0)
         self.future = future / future.max(axis=0)
         self._start(self.bridge.left[:, :n_steps])
-        self.work = self.bridge.work
+        # The errors of a step take an inverse and several products of matrices the size of P.
+        self.work = self.bridge.work + PER_ENTRY * n_steps * len(transmat) ** 3 / 4
 
     def _start(self, source: Array) -> None:
         self.source, self.prediction = source, np.maximum(self.transmat, TINY).T @ source

@@ -79,7 +79,7 @@ class TrajectoryFit(Fit):
     @property
     def work_of_equations(self) -> float:
         n_slopes = min(self.residuals.size * self.unknowns.n_entries, 3 * JACOBIAN_ENTRIES)
-        return PER_SLOPE * n_slopes + self.work_of_step
+        return PER_SLOPE * n_slopes * (1 + self.kind.lookahead) + self.work_of_step
 
     @property
     def work_of_step(self) -> float:

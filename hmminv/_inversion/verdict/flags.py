@@ -84,9 +84,8 @@ def _could_be_split(case: Case) -> bool:
     view = case.task.kind.view_of(case.log, case.found.sample, model.transmat)
     if not has_tiny_entries(view.steps, noise):
         return False
-    return not symbol_counts(
-        label(view.with_noise(blurred(noise)), model.columns), case.n_seen
-    ).all()
+    labels = label(view.with_noise(blurred(noise)), model.columns)
+    return not symbol_counts(labels, case.n_seen).all()
 
 
 def _is_strained(case: Case) -> bool:
