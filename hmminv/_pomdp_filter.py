@@ -63,6 +63,11 @@ class InversePOMDPFilter(BaseEstimator):
     --------
     InverseHMMFilter : For a filter that does not depend on actions.
 
+    References
+    ----------
+    The belief update of a POMDP is described by Kaelbling, Littman and Cassandra (1998), Artificial
+    Intelligence 101, :doi:`10.1016/S0004-3702(98)00023-X`.
+
     Examples
     --------
     >>> import numpy as np

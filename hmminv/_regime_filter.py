@@ -49,7 +49,7 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     Attributes
     ----------
     transmat_ : ndarray of shape (n_states, n_states)
-        P. Entry (i, j) is the probability of moving from regime i to regime j.
+        The matrix P. Entry (i, j) is the probability of moving from regime i to regime j.
     transmat_stderr_ : ndarray of shape (n_states, n_states)
         Its standard errors. For the status "estimated", they are those of a model that matches the
         series but was not trained on it. They reach 0.5 where the log says nothing.
@@ -73,6 +73,11 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     See Also
     --------
     InverseHMMFilter : Also recovers the sensor and the observations, if those are a few symbols.
+
+    References
+    ----------
+    Regime-switching models and their filter are from Hamilton (1989), Econometrica 57(2),
+    :doi:`10.2307/1912559`.
 
     Examples
     --------
