@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import entr
+from scipy.special import entr, ndtri, stdtrit
 from scipy.stats import chi2, norm
 
 from .._typing import Array
@@ -29,6 +29,11 @@ def misfit_limit(dof: int, n_tests: int = ROWS_TESTED) -> float:
 
 # The standard deviations that no entry of a whole log is off by.
 MAX_DEVIATIONS = float(np.ceil(np.sqrt(misfit_limit(1))))
+
+
+def student_factor(dof: float) -> float:
+    """Return by how much a 95% interval widens if the noise was measured on ``dof`` residuals."""
+    return float(stdtrit(dof, 0.975) / ndtri(0.975))
 
 
 def median(values: Array) -> float:

@@ -17,7 +17,7 @@ from ..least_squares.normal_equations import (
 from ..least_squares.standard_errors import standard_errors
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter
-from ..statistics import MAX_DEVIATIONS, misfit_limit
+from ..statistics import MAX_DEVIATIONS, misfit_limit, student_factor
 from ..step_fit import StepFit
 from ..task import Task
 from .estimate import Estimate
@@ -122,6 +122,9 @@ class Fits:
         fit, equations = solved.fit, solved.equations or solved.fit.equations()
         shared = fit.one_sided if isinstance(fit, TrajectoryFit) else None
         scale, to_go = max(fit.scale, self.min_scale), solved.to_go
+        if self.windows is not None and self.min_scale < 1:
+            # Only the residuals tell the noise, and a few of them may well be small by chance.
+            scale *= student_factor(fit.dof)
         if to_go is None:
             # No step can gain more than the whole cost.
             has_arrived = fit.cost <= SMALL_GAIN * self.min_scale**2

@@ -223,6 +223,11 @@ def test_a_kind_that_leaves_smaller_residuals_is_named_although_its_description_
     assert "Make sure of its kind" in str(fit_regression("other_kind_6")[1].report_)
 
 
+def test_standard_errors_allow_for_noise_that_few_residuals_understate():
+    log, fitted = fit_regression("few_residuals_1")
+    assert fitted.report_.trusted and not sweep.wrong_flags(log, fitted)
+
+
 def test_a_kind_whose_only_labels_are_doubted_leaves_the_others_to_be_tried():
     log, fitted = fit_regression("doubted_labels_1")
     assert fitted.kind_ == "predicted" and not sweep.wrong_flags(log, fitted)
