@@ -1,4 +1,11 @@
+import gc
 import os
 
 # The tests run in several processes, whose pools of threads would only wait for each other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from going through every imported library again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
