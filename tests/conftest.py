@@ -6,6 +6,5 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def pytest_collection_finish():
-    """Spare the garbage collector from going through every imported library again and again."""
-    gc.freeze()
+    """Collect garbage less often, since each time goes through every imported library."""
     gc.set_threshold(50_000)
