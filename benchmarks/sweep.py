@@ -139,6 +139,8 @@ def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
     seconds, report = time.perf_counter() - start, fitted.report_
     all_occur = len(set(log.symbols[1:-1]) - {-1}) == log.model.n_symbols
     is_exempt = fitted.kind_ != factors["kind"] and _hides_its_kind(log.model, fitted)
+    # Where each row depends on one symbol alone, the rows are a sound log in any order.
+    is_exempt |= factors["damage"] == "shuffled" and _forgets(log.model)
     wrong = () if is_exempt else wrong_flags(log, fitted)
     return Outcome(seed, factors, report.status, report.cause, wrong, all_occur, seconds)
 
@@ -151,7 +153,11 @@ def _hides_its_kind(model: HMM, fitted: InverseHMMFilter) -> bool:
     tolerance = MAX_DEVIATIONS * max(fitted.transmat_stderr_.max(), fitted.noise_)
     only_permutes = model.transmat.max(axis=0).min() > 1 - tolerance and fitted.kind != "auto"
     says_so = any("Make sure of its kind" in note for note in fitted.report_.notes)
-    return only_permutes or says_so or np.linalg.matrix_rank(model.transmat) == 1
+    return only_permutes or says_so or _forgets(model)
+
+
+def _forgets(model: HMM) -> bool:
+    return np.linalg.matrix_rank(model.transmat) == 1
 
 
 def summary(outcomes: list[Outcome]) -> str:
