@@ -122,8 +122,9 @@ class Fits:
         fit, equations = solved.fit, solved.equations or solved.fit.equations()
         shared = fit.one_sided if isinstance(fit, TrajectoryFit) else None
         scale, to_go = max(fit.scale, self.min_scale), solved.to_go
-        if self.windows is not None and self.min_scale < 1:
-            # Only the residuals tell the noise, and a few of them may well be small by chance.
+        noise_is_measured = self.windows is not None and self.min_scale < 1
+        if noise_is_measured:
+            # A few residuals may well be small by chance.
             scale *= student_factor(fit.dof)
         if to_go is None:
             # No step can gain more than the whole cost.
