@@ -7,14 +7,13 @@ from ._inverse_filter import InverseHMMFilter
 from ._inversion.decode import AMBIGUOUS, UNEXPLAINED, decode
 from ._inversion.faults import find_faults
 from ._inversion.kinds import FILTERED, Kind
-from ._inversion.labelling import MAX_STRAY
+from ._inversion.labelling import MAX_BREAKS, MAX_STRAY
 from ._inversion.model import Filter
 from ._inversion.numbering import Decoder
 from ._inversion.pipeline import Inversion
 from ._inversion.refinement.estimate import Estimate
 from ._inversion.rows.checks import make_log
 from ._inversion.rows.log import Log
-from ._inversion.verdict.mismatch import MAX_BREAKS
 from ._inversion.verdict.report import Report
 from ._threads import numerics
 

@@ -27,6 +27,8 @@ from .task import Task
 MAX_ADDED, MAX_EXTENSIONS = 100, 5
 # A filter that explains less of the log than this is not the log's.
 MIN_EXPLAINED = 0.6
+# Share of the updates that may be breaks in a log that a filter explains.
+MAX_BREAKS = 0.25
 # Up to this share of the steps may lack a label without a reason.
 MAX_STRAY = 0.05
 # A log in which more than this share of the steps fail is damaged.

@@ -89,12 +89,15 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     )
 
 
-def account(view: View, columns: Array) -> tuple[Array, Array]:
-    """Return each step's chi-square under each symbol, and the nats that a hit would save."""
+def account(view: View, columns: Array, variation: Array | None = None) -> tuple[Array, Array]:
+    """Return each step's chi-square under each symbol, and the nats that a hit would save.
+
+    Steps that are not typical of their log need its ``variation``, per state.
+    """
     misfits, digits = np.empty((2, len(columns), view.prior.shape[1]))
     for some in batches(view, columns):
         errors, sd = standardise(view, columns[some])
-        misfits[some], digits[some] = chi_square(errors), _digits(view, sd)
+        misfits[some], digits[some] = chi_square(errors), _digits(view, sd, variation)
     return without_unknown(misfits, view.steps.known), digits
 
 
@@ -121,11 +124,15 @@ def symbol_prices(saved: Array, labels: Array, n_symbols: int) -> Array:
     return prices + EVIDENCE
 
 
-def _digits(view: View, sd: Array, *, with_zeros: bool = True) -> Array:
+def _digits(
+    view: View, sd: Array, variation: Array | None = None, *, with_zeros: bool = True
+) -> Array:
     """Return the nats between a row's usual variation and its errors ``sd``."""
     after = view.steps.after
-    centred = after - after.sum(axis=1, keepdims=True) / after.shape[1]
-    variation = np.sqrt(np.einsum("jk,jk->j", centred, centred) / after.shape[1])[:, None]
+    if variation is None:
+        centred = after - after.sum(axis=1, keepdims=True) / after.shape[1]
+        variation = np.sqrt(np.einsum("jk,jk->j", centred, centred) / after.shape[1])
+    variation = variation[:, None]
     unknown = np.where(after == 0, variation * with_zeros, np.minimum(np.abs(after), variation))
     # The largest entry follows from the others.
     unknown[after.argmax(axis=0), np.arange(after.shape[1])] = 0

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
-from ..labelling import MAX_STRAY
+from ..labelling import MAX_BREAKS, MAX_STRAY
 from ..rows.noise import ARITHMETIC, CANCELLATION, COARSE, MAX_EXCESS
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
@@ -58,7 +58,10 @@ def _obstacle(case: Case) -> str | None:
     n_spare = case.n_spare + case.is_exact * (case.n_steps - len(rows))
     if n_spare < MIN_SPARE_FOR_NOISE:
         return "short"
-    if np.quantile(np.abs(rows - np.median(rows, axis=0)).max(axis=1), 1 - MAX_STRAY) < MIN_SPREAD:
+    distances = np.abs(rows - np.median(rows, axis=0)).max(axis=1)
+    # Until some filter fits, the rows that stand apart may all be breaks.
+    apart = MAX_STRAY if case.found.is_plausible else MAX_BREAKS
+    if np.quantile(distances, 1 - apart) < MIN_SPREAD:
         return "flat"
     if noise.level > COARSE and case.is_coarse:
         return "blurred"

@@ -10,7 +10,8 @@ import numpy as np
 from ..decode import label, symbol_counts
 from ..description.changes import blurred, has_tiny_entries
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
-from ..statistics import SIGNIFICANT
+from ..rows.noise import ARITHMETIC, COARSE
+from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .count import ambiguity_could_hide_symbol
 
@@ -27,7 +28,9 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
         return _doubt_of_the_whole(case) or finding
     could_have_more = finding.cause == "rare_or_outlier" and not case.adopted.size
     n_needed = case.n_seen + (case.estimate.is_open or could_have_more)
-    is_crowded = n_needed > case.n_states and not case.sums_check_count and case.is_coarse
+    # Scaling P to its rows magnifies the noise of a smoothed step, which so shows fewer digits.
+    is_coarse = case.is_coarse or (case.task.kind.lookahead and case.log.noise.level > COARSE)
+    is_crowded = n_needed > case.n_states and not case.sums_check_count and is_coarse
     is_fragile = _labels_are_fragile(case)
     if (
         _is_strained(case)
@@ -89,7 +92,9 @@ def _could_be_split(case: Case) -> bool:
 
 
 def _is_strained(case: Case) -> bool:
-    return not case.is_exact and case.exceeds(case.stated.noise, strictly=True)
+    """Say whether the fit needs noise that nothing announced, in large entries or in small ones."""
+    blurs_digits = case.stated.noise.zeros_are_exact and case.log.noise.absolute > ARITHMETIC
+    return not case.is_exact and (blurs_digits or case.exceeds(case.stated.noise, strictly=True))
 
 
 def _symbols_are_tested(case: Case) -> bool:
@@ -111,7 +116,7 @@ def _transmat_is_tested(case: Case) -> bool:
     if case.is_exact or case.task.transmat_is_known:
         return True
     if not case.task.kind.inverts_transmat:
-        return case.n_spare >= case.n_states + case.n_seen and case.found.length < 0
+        return case.n_spare >= case.n_states + case.n_seen and case.found.length < -EVIDENCE
     if case.n_spare < MIN_SPARE_FOR_NOISE:
         return False
     least = np.linalg.svd(case.estimate.model.transmat, compute_uv=False)[-1]

@@ -13,7 +13,7 @@ from ..faults import are_standstills, could_restart
 from ..model import indicators
 from ..rows.noise import EXACT_NOISE
 from ..rows.sample import distinct
-from ..statistics import code_length, misfit_limit
+from ..statistics import SIGNIFICANT, code_length, misfit_limit
 from .case import Case, Finding
 from .count import SHORT_LOG
 from .report import list_rows
@@ -93,10 +93,13 @@ def _lies_in_untested_flat(case: Case) -> bool:
 
 
 def _has_perfect_sensor(case: Case) -> bool:
-    """Say whether each symbol names one state, and so leads a predicted log to one row of P."""
+    """Say whether each symbol could name one state, and so lead a predicted log to a row of P."""
     if not case.task.kind.lag or case.task.transmat_is_known or case.n_seen < 2:
         return False
-    return bool((normalize(case.estimate.seen.columns).max(axis=1) > 1 - case.floor).all())
+    # The errors of a loose fit allow for any sensor, which is no sign of a perfect one.
+    stderr = case.emissionprob_stderr if case.emissionprob_stderr <= case.limit else 0
+    least = 1 - max(case.floor, SIGNIFICANT * stderr)
+    return bool((normalize(case.estimate.seen.columns).max(axis=1) > least).all())
 
 
 def _chain_is_pinned(case: Case) -> bool:
@@ -211,7 +214,7 @@ def _alike_failures(case: Case) -> Array:
     is_break = np.isin(rows, faults.breaks)
     if not len(columns := seed_columns(view, np.arange(len(rows)), min_steps=2)):
         return rows[:0]
-    misfits, digits = account(view, columns)
+    misfits, digits = account(view, columns, case.after.std(axis=0))
     fits = misfits <= misfit_limit(case.n_states - 1)
     # Among many breaks, some are alike by chance. Those save less than it costs to pick them out.
     saved = np.where(fits, np.maximum(digits - misfits / 2, 0), 0)[:, is_break]

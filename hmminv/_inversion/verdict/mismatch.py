@@ -3,15 +3,13 @@
 import numpy as np
 
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
-from ..labelling import MAX_STRAY, MIN_EXPLAINED
+from ..labelling import MAX_BREAKS, MAX_STRAY, MIN_EXPLAINED
 from ..rows.noise import MAX_EXCESS, MAX_NOISE
 from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
 from .failure import excuse, failure
 from .predictability import are_correlated, is_predictable
 
-# Share of the updates that may be breaks in a log that a filter explains.
-MAX_BREAKS = 0.25
 # Up to this many breaks need no explanation.
 FEW_BREAKS = 10
 # Where no second symbol checks P, breaks count against the filter at this lax significance level.

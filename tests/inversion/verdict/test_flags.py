@@ -112,7 +112,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("corrupted_start_1", "corrupted_start_2", "sound_but_hard_3", "rare_symbol_5"),
         *("second_minimum_1", "second_minimum_2", "close_symbols_3", "dwindling_labels_1"),
         *("first_step_4", "rare_symbol_6", "split_symbol_3", "split_symbol_4"),
-        "sound_but_hard_4",
+        *("sound_but_hard_4", "rare_symbol_7", "rare_symbol_8", "sound_but_hard_5"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -196,6 +196,22 @@ def test_a_counted_symbol_that_noise_may_have_merged_leaves_the_labels_in_doubt(
     case = load_regression("merged_symbol_1")
     report = fit_quietly(case["beliefs"], 3, kind="predicted").report_
     assert report.transmat_trusted and not report.symbols_trusted
+
+
+def test_noise_in_the_small_entries_of_a_printed_log_may_be_a_merged_symbol():
+    case = load_regression("merged_symbol_2")
+    report = fit_quietly(case["beliefs"], 4, time=case["time"], kind="predicted").report_
+    assert (report.cause, report.symbols_trusted) == ("unseen_symbol", False)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("other_kind_7", "more_symbols_than_states"), ("perfect_sensor_1", "deterministic_sensor")],
+)
+def test_a_noisy_log_that_a_wrong_model_imitates_gets_no_flag(name, cause):
+    with pytest.warns(UnidentifiableWarning):
+        report = fit_regression(name)[1].report_
+    assert report.cause == cause and "Not trusted: P, B, symbols" in str(report)
 
 
 @pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3"])
