@@ -139,9 +139,10 @@ def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
     seconds, report = time.perf_counter() - start, fitted.report_
     all_occur = len(set(log.symbols[1:-1]) - {-1}) == log.model.n_symbols
     is_exempt = fitted.kind_ != factors["kind"] and _hides_its_kind(log.model, fitted)
-    # Where each row depends on one symbol alone, the rows are a sound log in any order.
-    is_exempt |= factors["damage"] == "shuffled" and _forgets(log.model)
     wrong = () if is_exempt else wrong_flags(log, fitted)
+    if factors["damage"] == "shuffled" and _forgets(log.model):
+        # Each row depends on one symbol alone, so the rows still share symbols in any order.
+        wrong = tuple(name for name in wrong if name != "symbols")
     return Outcome(seed, factors, report.status, report.cause, wrong, all_occur, seconds)
 
 
