@@ -43,8 +43,9 @@ def invert_as_given(log: Log, task: Task) -> Inversion:
         return fit
     rival = invert(log, plain)
     # The lengths rest on single steps, so the residuals of the whole trajectory have a say too.
-    is_as_close = rival.noise < fit.noise and any(each is rival for each in _best([fit, rival]))
-    if not _best([rival]) or (rival.length > fit.length + EVIDENCE and not is_as_close):
+    is_among_best = any(each is rival for each in _best([fit, rival], log))
+    is_as_close = is_among_best and rival.noise < fit.noise
+    if not _best([rival], log) or (rival.length > fit.length + EVIDENCE and not is_as_close):
         return fit
     if rival.length < fit.length - EVIDENCE:
         facts = {"kind": task.kind.name, "rival": other.name}
@@ -80,7 +81,7 @@ def _is_close(fit: Inversion, log: Log) -> bool:
 def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
     """Return the fit of the kind that explains ``log``; of the first kind, if none does."""
     fits = _fit_each(log, replace(task, kind_is="guessed"), kinds)
-    if not (explaining := _best(fits)):
+    if not (explaining := _best(fits, log)):
         return _nearest_miss(fits, log, task)
     best, *rivals = explaining
     report, name = best.report, best.decoder.kind.name
@@ -160,13 +161,14 @@ def _could_match(fit: Inversion, log: Log, task: Task) -> bool:
     )
 
 
-def _best(fits: list[Inversion]) -> list[Inversion]:
+def _best(fits: list[Inversion], log: Log) -> list[Inversion]:
     """Keep the fits that explain the log, and that no other beats in noise, faults or symbols."""
     fits = [fit for fit in fits if fit.report.status != "mismatch"]
     if not (fits := [fit for fit in fits if fit.report.cause not in UNPROVEN]):
         return []
-    least = max(MAX_EXCESS * min(fit.noise for fit in fits), EXACT_NOISE)
-    fits = [fit for fit in fits if fit.noise <= least]
+    # Residuals below the log's own noise make no fit better than one that just reaches it.
+    least = min(fit.noise for fit in fits)
+    fits = [fit for fit in fits if _is_close(fit, log) or fit.noise <= MAX_EXCESS * least]
     fewest = min(_n_faults(fit) for fit in fits)
     fits = [fit for fit in fits if _n_faults(fit) <= 2 * fewest + 1]
     fewest = min(len(fit.decoder.names) for fit in fits)

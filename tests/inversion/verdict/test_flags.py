@@ -228,6 +228,12 @@ def test_the_other_kind_is_found_from_the_labels_of_the_first(number):
     assert report.cause == cause and "Not trusted: P, B, symbols" in str(report)
 
 
+def test_residuals_below_the_precision_of_a_log_do_not_choose_its_kind():
+    with pytest.warns(UnidentifiableWarning):
+        fitted = fit_regression("other_kind_8")[1]
+    assert (fitted.kind_, fitted.report_.cause) == ("filtered", "ambiguous_kind")
+
+
 def test_a_damaged_log_of_the_other_kind_earns_no_flag():
     # Round-off decides whether the search finds a filter of the wrong kind at all.
     with pytest.warns(InverseFilterWarning):
