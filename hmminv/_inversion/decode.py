@@ -140,6 +140,13 @@ def label_ends(kind: Kind, model: Filter, log: Log, labels: Array) -> Array:
     return labels
 
 
+def cut_ends(kind: Kind, model: Filter, log: Log) -> Array:
+    """Return the ``open_ends`` that no symbol explains."""
+    if not (rows := open_ends(kind, log)).size:
+        return rows
+    return rows[label(kind.view_of(log, rows, model.transmat), model.columns) == UNEXPLAINED]
+
+
 def symbol_counts(labels: Array, n_symbols: int) -> Array:
     """Return how often each symbol labels a row."""
     return np.bincount(labels - AMBIGUOUS, minlength=n_symbols - AMBIGUOUS)[-AMBIGUOUS:]

@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 
 from ..._filtering import normalize
 from ..._typing import Array
-from ..decode import UNEXPLAINED, label
+from ..decode import UNEXPLAINED, cut_ends, label, open_ends
 from ..description.changes import blurred, has_tiny_entries
 from ..description.length import account
 from ..description.symbols import seed_columns
@@ -144,13 +144,11 @@ def find_miscount(case: Case) -> Finding | None:
     if doubtful.size:
         # With fewer symbols than states, the row sums that they would upset have also moved P.
         chain &= case.estimate.open_stderr <= 2 * case.transmat_stderr
-        return Finding(
-            "rare_or_outlier",
-            chain,
-            False,
-            True,
-            {"rows": list_rows(doubtful - case.task.kind.lag)},
-        )
+        # Last rows that agree with each other could set the scales of P as well as those that did.
+        are_ends = np.isin(doubtful, open_ends(case.task.kind, case.log))
+        chain &= case.task.transmat_is_known or bool(are_ends.sum() < 2)
+        details = {"rows": list_rows(doubtful - case.task.kind.lag)}
+        return Finding("rare_or_outlier", chain, False, True, details)
     return None
 
 
@@ -201,17 +199,19 @@ def _alike_failures(case: Case) -> Array:
     """Find failing steps that share their likelihoods: too few to prove a symbol, enough to doubt.
 
     Two updates can mimic one of another symbol, so dropped rows count too if all of them are alike.
+    The last row of a smoothed sequence passes for a cut if it fails, and so counts as a break.
     """
-    faults, kind = case.faults, case.task.kind
-    rows = np.union1d(faults.breaks, faults.dropped)
+    kind, model = case.task.kind, case.found.model
+    breaks = np.union1d(case.faults.breaks, cut_ends(kind, model, case.log))
+    rows = np.union1d(breaks, case.faults.dropped)
     if case.task.n_symbols is not None or len(rows) < 2:
         return rows[:0]
     rows = distinct(case.log, rows[~are_standstills(case.log, rows)]).rows
-    view = kind.view_of(case.log, rows, case.found.model.transmat)
+    view = kind.view_of(case.log, rows, model.transmat)
     if rows.size and has_tiny_entries(view.steps, case.log.noise):
         # The tiny entries of P that only such a symbol tests are still unknown.
         view = view.with_noise(blurred(case.log.noise))
-    is_break = np.isin(rows, faults.breaks)
+    is_break = np.isin(rows, breaks)
     if not len(columns := seed_columns(view, np.arange(len(rows)), min_steps=2)):
         return rows[:0]
     misfits, digits = account(view, columns, case.after.std(axis=0))

@@ -182,6 +182,18 @@ def test_ends_that_all_hide_a_state_do_not_fix_its_scale(seed, decimals):
     assert not fit_quietly(beliefs, kind="smoothed").report_.transmat_trusted
 
 
+@pytest.mark.parametrize("decimals", [5, 17])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_symbol_that_only_ends_sequences_is_not_taken_for_cuts(seed, decimals):
+    model = HMM([[0.8, 0.2], [0.3, 0.7]], [[0.7, 0.28, 0.02], [0.2, 0.79, 0.01]])
+    runs = np.random.default_rng(seed).integers(0, 2, (5, 20))
+    runs[:, -1] = [2, 2, 0, 1, 1]
+    beliefs = [model.filter(symbols, kind="smoothed").round(decimals) for symbols in runs]
+    report = fit_quietly(beliefs, kind="smoothed").report_
+    assert report.cause == "rare_or_outlier" and "rows 19, 39" in report.reason
+    assert "Not trusted: P, B" in str(report)
+
+
 def test_only_a_step_from_outside_their_line_proves_the_filter_of_predicted_rows():
     dense = make_dense_model()
     transmat = [[1, 0], [0, 1], [0.3, 0.7]] @ dense.transmat[:2]
