@@ -96,7 +96,8 @@ def _saturated(view: View, columns: Array, labels: Array, best: Array) -> Array:
         return labels[:0]
     hidden = (before <= lost) & (before > 0 if noise.zeros_are_exact else True)
     which = np.flatnonzero(hidden.any(axis=0) & (labels >= 0))
-    faint = normalize(view.transmat) < MAX_FAINT
+    # What the rounding took from a belief can have been fitted as part of a transition.
+    faint = normalize(view.transmat) < MAX_FAINT + lost
     if not (which.size and view.transmat[faint].any()):
         return labels[:0]
     part = view.kind.view(view.steps.take(which), view.transmat)

@@ -226,7 +226,7 @@ def test_a_noisy_log_that_a_wrong_model_imitates_gets_no_flag(name, cause):
     assert report.cause == cause and "Not trusted: P, B, symbols" in str(report)
 
 
-@pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3"])
+@pytest.mark.parametrize("name", ["lost_entries_1", "first_step_3", "saturated_1"])
 def test_a_label_that_the_fit_would_confirm_either_way_is_not_wrong(name):
     log, fitted = fit_regression(name)
     assert fitted.report_.symbols_trusted and not sweep.wrong_flags(log, fitted)
