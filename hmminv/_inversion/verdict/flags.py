@@ -79,9 +79,9 @@ def _could_be_split(case: Case) -> bool:
     """Say whether a symbol differs from the others only in tiny entries, and those are in doubt.
 
     A tiny entry of P that is off by orders of magnitude splits a symbol, and leaves other steps
-    unexplained.
+    unexplained. The row sums of B cannot tell, because the pieces add up to the whole column.
     """
-    if case.sums_check_count or not case.unexplained.size:
+    if case.n_seen == case.task.n_symbols or not case.unexplained.size:
         return False
     model, noise = case.found.model, case.log.noise
     view = case.task.kind.view_of(case.log, case.found.sample, model.transmat)
