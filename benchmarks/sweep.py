@@ -22,6 +22,7 @@ from benchmarks.logs import (
 )
 from hmminv import HMM, InverseHMMFilter
 from hmminv._inversion.rows.noise import ROUND_OFF
+from hmminv._validation import LogError
 from hmminv.datasets import make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.metrics import match_symbols, symbol_accuracy
@@ -132,12 +133,15 @@ def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
     others = [kind for kind in KINDS if kind != factors["kind"]]
     kind = {"auto": "auto", "wrongly": others[seed % 2]}.get(factors["declared"], factors["kind"])
     n_symbols = log.model.n_symbols if factors["declared"] == "with the count" else None
-    start = time.perf_counter()
-    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
-        fitted = InverseHMMFilter(n_symbols, kind=kind, random_state=seed)
-        fitted.fit(log.beliefs, time=log.time)
-    seconds, report = time.perf_counter() - start, fitted.report_
     all_occur = len(set(log.symbols[1:-1]) - {-1}) == log.model.n_symbols
+    fitted, start = InverseHMMFilter(n_symbols, kind=kind, random_state=seed), time.perf_counter()
+    try:
+        with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
+            fitted.fit(log.beliefs, time=log.time)
+    except LogError as error:
+        seconds = time.perf_counter() - start
+        return Outcome(seed, factors, "refused", error.cause, (), all_occur, seconds)
+    seconds, report = time.perf_counter() - start, fitted.report_
     is_exempt = fitted.kind_ != factors["kind"] and _hides_its_kind(log.model, fitted)
     wrong = () if is_exempt else wrong_flags(log, fitted)
     if factors["damage"] == "shuffled" and _forgets(log.model):
@@ -162,11 +166,12 @@ def _forgets(model: HMM) -> bool:
 
 
 def summary(outcomes: list[Outcome]) -> str:
-    """Count the trusted fits, the mismatches and the wrong flags."""
+    """Count the trusted fits, the mismatches, the refusals and the wrong flags."""
     statuses = Counter(each.status for each in outcomes)
     return (
         f"{len(outcomes):6} logs {statuses['exact'] + statuses['approximate']:6} trusted "
-        f"{statuses['mismatch']:5} mismatch {sum(bool(each.wrong) for each in outcomes):4} wrong "
+        f"{statuses['mismatch']:5} mismatch {statuses['refused']:3} refused "
+        f"{sum(bool(each.wrong) for each in outcomes):4} wrong "
         f"{np.mean([each.seconds for each in outcomes]):6.2f} s a fit"
     )
 

@@ -27,14 +27,14 @@ def test_no_flag_is_wrong_on_exact_filtered_logs(family):
     outcomes = [
         sweep.trial(seed, 6, family=[family], declared=declared, **chosen) for seed in range(8)
     ]
-    assert not any(each.wrong or each.status == "mismatch" for each in outcomes)
+    assert not any(each.wrong or each.status in ("mismatch", "refused") for each in outcomes)
     if family == "plain":
         assert all(each.status == "exact" for each in outcomes if each.all_symbols_occur)
 
 
 def test_no_flag_is_wrong_in_the_start_of_the_sweep():
     outcomes = [sweep.trial(seed, max_states=3) for seed in range(12)]
-    assert not any(each.wrong for each in outcomes)
+    assert not any(each.wrong or each.status == "refused" for each in outcomes)
     assert any(each.status in ("exact", "approximate") for each in outcomes)
 
 
