@@ -31,7 +31,7 @@ def test_more_rows_of_an_absorbing_chain_do_not_lose_the_fit(seed, form):
 def test_a_trained_model_is_no_mismatch(seed, form):
     chosen = {"kind": ["filtered"], "damage": ["none"], "declared": ["rightly"]}
     outcome = sweep.trial(seed, 5, family=["trained"], form=[form], **chosen)
-    assert outcome.status != "mismatch" and not outcome.wrong
+    assert outcome.status not in ("mismatch", "refused") and not outcome.wrong
 
 
 def test_a_failed_search_says_nothing_against_a_saturated_log():
