@@ -35,7 +35,7 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
     if (
         _is_strained(case)
         or is_crowded
-        or (is_fragile and case.unexplained.size)
+        or (is_fragile and (case.unexplained.size or _rests_on_the_count(case)))
         or not (_symbols_are_tested(case) and _transmat_is_tested(case))
     ):
         return Finding(finding.cause, details=finding.details)
@@ -59,7 +59,8 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     could_miscount = is_unchecked and (
         case.task.kind.lookahead or case.unexplained.size or _has_spare_symbol(case)
     )
-    if (_is_strained(case) or could_miscount) and _labels_are_fragile(case):
+    is_doubtful = _is_strained(case) or could_miscount or _rests_on_the_count(case)
+    if is_doubtful and _labels_are_fragile(case):
         return Finding("hidden_entries")
     if is_unchecked and ambiguity_could_hide_symbol(case.found, case.task.kind):
         return Finding("hidden_entries")
@@ -67,6 +68,14 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
         # Nothing checks the last row, and the log has lost or spoiled others.
         return Finding("cut_short", symbols=True)
     return None
+
+
+def _rests_on_the_count(case: Case) -> bool:
+    """Say whether P is pinned only by the row sums of B, and so by a count that was inferred.
+
+    Such a P is free to absorb the difference between two symbols that were merged.
+    """
+    return case.task.n_symbols is None and case.estimate.open_stderr > case.limit
 
 
 def _has_spare_symbol(case: Case) -> bool:

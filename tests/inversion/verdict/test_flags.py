@@ -113,7 +113,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("second_minimum_1", "second_minimum_2", "close_symbols_3", "dwindling_labels_1"),
         *("first_step_4", "rare_symbol_6", "split_symbol_3", "split_symbol_4"),
         *("sound_but_hard_4", "rare_symbol_7", "rare_symbol_8", "sound_but_hard_5"),
-        "split_symbol_5",
+        *("split_symbol_5", "hidden_entries_5", "hidden_entries_6", "hidden_entries_7"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
