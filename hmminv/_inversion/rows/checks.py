@@ -58,7 +58,7 @@ def make_log(
     if not picks.size:
         return Log(rows, linked, ends, Noise(), noise or Noise())
     sample = rows[picks].astype(float)
-    written = format_noise(sample, is_inexact=np.abs(sums[picks] - 1).max() > ARITHMETIC)
+    written = format_noise(sample, miss=np.abs(sums[picks] - 1).max())
     shown = sum_noise(sample, written).at_least(noise or written)
     _check_table(rows, sample, picks, max(written.level, (noise or written).level))
     slack = MAX_DEVIATIONS * (shown.absolute * np.sqrt(rows.shape[1]) + shown.relative)

@@ -23,15 +23,15 @@ UNIFORM_SD = 12**-0.5
 NORMAL_MAD = 0.6745
 
 
-def format_noise(rows: Array, *, is_inexact: bool = False) -> Noise:
+def format_noise(rows: Array, *, miss: float = 0.0) -> Noise:
     """Infer the number format from a sample of rows: decimals, digits or a short float.
 
-    ``is_inexact`` says that the rows are known to have errors, so that even one value counts.
+    ``miss`` is the largest error of a row sum. Where there is one, even a single value counts.
     """
     values = np.unique(np.abs(rows))
     near_underflow = ((values > 0) & (values < NEAR_SINGLE_UNDERFLOW)).any()
     values = values[(values > np.finfo(np.float32).tiny) & (values != 1)]
-    if values.size < (1 if is_inexact else MIN_VALUES):
+    if values.size < (1 if miss > ARITHMETIC else MIN_VALUES):
         return Noise()
     stored = Noise()
     for dtype in (np.float32, np.float16):
@@ -39,7 +39,7 @@ def format_noise(rows: Array, *, is_inexact: bool = False) -> Noise:
             if np.mean(values.astype(dtype) == values) < FORMAT_SHARE:
                 break
         stored = _float_noise(dtype)
-    found = stored.at_least(_printed_noise(values, stored))
+    found = stored.at_least(_printed_noise(values, stored, miss / rows.shape[-1]))
     if TINY < found.absolute < NEAR_SINGLE_UNDERFLOW and not near_underflow:
         found = found._replace(absolute=UNDERFLOW)
     small = values[values < SMALL_VALUE]
@@ -55,7 +55,8 @@ def _float_noise(dtype: type) -> Noise:
     return Noise(float(smallest), float(info.eps))
 
 
-def _printed_noise(values: Array, stored: Noise) -> Noise:
+def _printed_noise(values: Array, stored: Noise, error: float = 0.0) -> Noise:
+    """Choose decimals or significant digits. Some entry is known to be off by ``error``."""
     exponents = np.floor(np.log10(values))
     slack = max(stored.relative / 2 if stored != Noise() else 0, 4 * np.finfo(float).eps)
     # Longer digit strings would match by chance, within the slack of the float that holds them.
@@ -74,7 +75,10 @@ def _printed_noise(values: Array, stored: Noise) -> Noise:
     decimals = digits - 1 - exponents
     n_digits, n_decimals = np.quantile([digits, decimals], FORMAT_SHARE, axis=1, method="lower")
     # Nine values in ten use the last place of the true format.
-    if np.mean(decimals == n_decimals) >= np.mean(digits == n_digits):
+    lead = np.mean(decimals == n_decimals) - np.mean(digits == n_digits)
+    # Values of one size fit both formats, but only digits round the entry beside them up to 1.
+    needs_digits = 10.0**-n_decimals < error <= 10.0**-n_digits
+    if lead > 0 or (lead == 0 and not needs_digits):
         return Noise(absolute=UNIFORM_SD * 10.0**-n_decimals)
     # Such a log is refined by replaying it, which does not follow the very smallest entries.
     printed = Noise(TINY, UNIFORM_SD * 10.0 ** (1 - n_digits))

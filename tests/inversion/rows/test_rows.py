@@ -38,6 +38,12 @@ def test_formats_are_read_off_the_digits():
     assert digits.zeros_are_exact and digits.relative == pytest.approx(1e-3 / 12**0.5)
 
 
+@pytest.mark.parametrize("small", [[1.88e-5], [1.234e-5, 2.5e-5, 4.321e-5], [3.1e-4, 4.2e-4]])
+def test_small_values_of_one_size_beside_a_rounded_one_are_significant_digits(small):
+    rows = np.tile(np.column_stack([small, np.ones(len(small))]), (20, 1))
+    assert make_log(rows).written.relative > max(small) / 2
+
+
 def test_only_entries_at_or_below_zero_are_lifted():
     values = np.array([-1e-4, 0, 1e-9])
     assert Noise(1e-3).lifted(values).tolist() == [5e-4, 5e-4, 1e-9]
