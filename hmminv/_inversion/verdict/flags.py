@@ -14,6 +14,7 @@ from ..rows.noise import ARITHMETIC, COARSE
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .count import ambiguity_could_hide_symbol
+from .identifiability import OPEN_STDERR
 
 # Share of the rows that may have an entry that reads zero, or an ambiguous update, before the
 # labels are in doubt.
@@ -35,7 +36,8 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
     if (
         _is_strained(case)
         or is_crowded
-        or (is_fragile and (case.unexplained.size or _rests_on_the_count(case)))
+        or (is_fragile and case.unexplained.size)
+        or _could_be_merged(case)
         or not (_symbols_are_tested(case) and _transmat_is_tested(case))
     ):
         return Finding(finding.cause, details=finding.details)
@@ -59,10 +61,10 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     could_miscount = is_unchecked and (
         case.task.kind.lookahead or case.unexplained.size or _has_spare_symbol(case)
     )
-    is_doubtful = _is_strained(case) or could_miscount or _rests_on_the_count(case)
-    if is_doubtful and _labels_are_fragile(case):
+    if (_is_strained(case) or could_miscount) and _labels_are_fragile(case):
         return Finding("hidden_entries")
-    if is_unchecked and ambiguity_could_hide_symbol(case.found, case.task.kind):
+    could_hide = is_unchecked and ambiguity_could_hide_symbol(case.found, case.task.kind)
+    if could_hide or _could_be_merged(case):
         return Finding("hidden_entries")
     if case.rests_on_one_end and case.unexplained.size and case.n_seen >= case.n_states:
         # Nothing checks the last row, and the log has lost or spoiled others.
@@ -70,12 +72,13 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     return None
 
 
-def _rests_on_the_count(case: Case) -> bool:
-    """Say whether P is pinned only by the row sums of B, and so by a count that was inferred.
+def _could_be_merged(case: Case) -> bool:
+    """Say whether coarse noise hides much of the log, and only the inferred count pins P.
 
-    Such a P is free to absorb the difference between two symbols that were merged.
+    Such a P is free to absorb the difference between two symbols.
     """
-    return case.task.n_symbols is None and case.estimate.open_stderr > case.limit
+    is_free = case.task.n_symbols is None and case.estimate.open_stderr > OPEN_STDERR
+    return is_free and case.log.noise.level > COARSE and _labels_are_fragile(case)
 
 
 def _has_spare_symbol(case: Case) -> bool:
