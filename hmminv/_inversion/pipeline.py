@@ -18,7 +18,7 @@ from .refinement.passes import refine
 from .rows.log import Log
 from .task import Task
 from .verdict.case import Case
-from .verdict.count import could_lack_symbol, unseen_shares
+from .verdict.count import allowing_for_unseen
 from .verdict.judge import judge
 from .verdict.report import NO_FIT, Report
 
@@ -56,8 +56,7 @@ def invert(log: Log, task: Task) -> Inversion:
         if not closed.is_open and closed.n_endings:
             found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
-    if could_lack_symbol(found, estimate, faults, task):
-        estimate = estimate.allowing_for_unseen(unseen_shares(log, faults))
+    estimate = allowing_for_unseen(log, found, estimate, faults, task)
     case = Case(log, found, estimate, faults, n_established, intersected, task)
     report = judge(case)
     if report.cause in NO_FIT and task.n_symbols is None and not names.size:

@@ -46,10 +46,9 @@ class Estimate(NamedTuple):
         """Return the noise that was assumed, raised to what the trajectory shows."""
         return noise if self.trajectory is None else noise.scaled(max(self.scale, 1))
 
-    def allowing_for_unseen(self, shares: Array) -> "Estimate":
-        """Widen the errors by as much of a symbol's ``shares`` as the row sums could not show."""
-        shares, (transmat, columns) = np.minimum(shares, self.open_stderr), self.stderr
-        wider = np.hypot(transmat, shares[:, None]), np.hypot(columns, shares)
+    def with_further(self, errors: Filter) -> "Estimate":
+        """Widen the standard errors by independent ``errors``."""
+        wider = map(np.hypot, self.stderr, errors)
         return self._replace(stderr=Filter(*(np.minimum(each, MAX_STDERR) for each in wider)))
 
     @property

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..statistics import EVIDENCE
 from .noise import Noise
 
 # A large fit holds n_states blocks of (n_states + n_symbols)**2 entries, several times over.
@@ -71,6 +72,10 @@ class Log:
     def beliefs(self, which: Any) -> Array:
         """Return some rows, in double precision."""
         return self.rows[which].astype(float, copy=False)
+
+    def is_coarse(self, rows: Array) -> bool:
+        """Say whether such ``rows`` show so few digits that two steps could agree by chance."""
+        return self.noise.digits(self.beliefs(rows)) < EVIDENCE
 
     def steps(self, rows: Array | slice, lookahead: int = 0) -> Steps:
         """Return the steps that produced ``rows``; with a ``lookahead``, the next rows too."""

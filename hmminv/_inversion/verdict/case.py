@@ -109,7 +109,7 @@ class Case:
     @property
     def is_coarse(self) -> bool:
         """Whether a step has so few digits that two symbols could look alike by chance."""
-        return self.stated.noise.digits(self.stated.beliefs(self.found.sample)) < EVIDENCE
+        return self.stated.is_coarse(self.found.sample)
 
     @property
     def shows_dynamics(self) -> bool:

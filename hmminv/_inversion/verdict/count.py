@@ -6,11 +6,11 @@ missing. A rare one can pass that test by chance, and then moves P by many of it
 
 import numpy as np
 
-from ..._typing import Array
 from ..decode import AMBIGUOUS
 from ..faults import Faults
 from ..kinds import Kind
 from ..labelling import Labelled
+from ..model import Filter
 from ..refinement.estimate import Estimate
 from ..rows.log import Log
 from ..rows.sample import SAMPLE_STEPS
@@ -22,26 +22,30 @@ BLURRED = 0.01
 SHORT_LOG = 30
 
 
-def could_lack_symbol(found: Labelled, estimate: Estimate, faults: Faults, task: Task) -> bool:
-    """Say whether a closed fit has a reason to allow for one more symbol than it counted."""
+def allowing_for_unseen(
+    stated: Log, found: Labelled, estimate: Estimate, faults: Faults, task: Task
+) -> Estimate:
+    """Widen the errors of a closed fit that has a reason to allow for one more symbol."""
     if task.n_symbols is not None or task.transmat_is_known or estimate.is_open:
-        return False
-    return bool(
+        return estimate
+    # Where a step shows few digits, a symbol can pass for faults of any sort, even if it recurs.
+    is_disguised = (faults.breaks.size or faults.n_accounted) and stated.is_coarse(found.sample)
+    n_steps = np.count_nonzero(stated.linked)
+    if is_disguised or faults.breaks.size:
+        # It may have occurred, and perhaps in the few visits to one state.
+        shares = 1 / np.maximum(stated.rows.sum(axis=0, where=stated.linked[:, None]), 1)
+    elif (
         estimate.open_stderr > BLURRED
-        or np.count_nonzero(found.log.linked) < SHORT_LOG
-        or faults.breaks.size
+        or n_steps < SHORT_LOG
         or ambiguity_could_hide_symbol(found, task.kind)
-    )
-
-
-def unseen_shares(log: Log, faults: Faults) -> Array:
-    """Return the chance that such a symbol may have in each state: once in the whole log.
-
-    If a break could be that symbol, it did occur, and perhaps in the few visits to one state.
-    """
-    if not faults.breaks.size:
-        return np.full(log.n_states, 1 / np.count_nonzero(log.linked))
-    return 1 / np.maximum(log.rows.sum(axis=0, where=log.linked[:, None]), 1)
+    ):
+        shares = np.full(stated.n_states, 1 / n_steps)
+    else:
+        return estimate
+    # Spare equations in the row sums would show more. Without them, B alone takes the whole share.
+    unshown = np.minimum(shares, estimate.open_stderr)
+    is_unchecked = is_disguised and found.model.n_symbols >= stated.n_states
+    return estimate.with_further(Filter(unshown[:, None], shares if is_unchecked else unshown))
 
 
 def ambiguity_could_hide_symbol(found: Labelled, kind: Kind) -> bool:

@@ -166,6 +166,15 @@ def test_errors_allow_for_a_rare_symbol_that_passes_the_row_sums(number):
     assert not sweep.wrong_flags(log, fitted)
 
 
+@pytest.mark.parametrize("number", [4, 5])
+def test_errors_of_b_allow_for_a_rare_symbol_that_passes_for_faults(number):
+    log, fitted = fit_regression(f"missed_symbol_{number}")
+    assert fitted.n_symbols_ < log.model.n_symbols and fitted.report_.emissionprob_trusted
+    seen = [np.bincount(log.symbols[fitted.labels_ == k]).argmax() for k in range(2)]
+    errors = np.abs(fitted.emissionprob_ - log.model.emissionprob[:, seen])
+    assert (errors < 3 * fitted.emissionprob_stderr_).all()
+
+
 @pytest.mark.parametrize("name", ["slight_fault_1", "faint_direction_1"])
 def test_errors_cover_the_truth_where_a_few_rows_or_a_faint_direction_decide(name):
     log, fitted = fit_regression(name)
