@@ -30,7 +30,8 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
     could_have_more = finding.cause == "rare_or_outlier" and not case.adopted.size
     n_needed = case.n_seen + (case.estimate.is_open or could_have_more)
     # Scaling P to its rows magnifies the noise of a smoothed step, which so shows fewer digits.
-    is_coarse = case.is_coarse or (case.task.kind.lookahead and case.log.noise.level > COARSE)
+    is_magnified = case.task.kind.lookahead and case.log.noise.level > COARSE
+    is_coarse = case.is_coarse or is_magnified
     is_crowded = n_needed > case.n_states and not case.sums_check_count and is_coarse
     is_fragile = _labels_are_fragile(case)
     if (
@@ -42,7 +43,9 @@ def with_earned_flags(finding: Finding, case: Case) -> Finding:
     ):
         return Finding(finding.cause, details=finding.details)
     # The symbol of a lone end is the one that closes B, so P is no surer than B is.
-    if case.rests_on_one_end and not finding.emissionprob:
+    # And where coarse ends set the scales of P, those may be why the row sums do not close.
+    could_be_scaled = is_magnified and case.estimate.is_open and not case.task.transmat_is_known
+    if could_be_scaled or (case.rests_on_one_end and not finding.emissionprob):
         finding = finding._replace(transmat=False)
     # A lone step was taken for a symbol only because the model then closed.
     is_circular = case.adopted.size and finding.cause != "rare_or_outlier"

@@ -114,6 +114,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("first_step_4", "rare_symbol_6", "split_symbol_3", "split_symbol_4"),
         *("sound_but_hard_4", "rare_symbol_7", "rare_symbol_8", "sound_but_hard_5"),
         *("split_symbol_5", "hidden_entries_5", "hidden_entries_6", "hidden_entries_7"),
+        "spoiled_ending_3",
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
