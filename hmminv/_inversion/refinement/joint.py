@@ -17,6 +17,7 @@ from ..labelling import Labelled
 from ..least_squares.levenberg_marquardt import Fit
 from ..least_squares.standard_errors import MAX_STDERR
 from ..model import TINY, Filter
+from ..rows.noise import EXACT_NOISE
 from ..scales import Scales
 from ..statistics import SIGNIFICANT
 from ..task import Task
@@ -176,5 +177,5 @@ def _holds(fits: Fits, closed: Fit, free: Fit) -> bool:
     n_symbols, n_states = free.model.columns.shape
     n_constraints = max(n_states - n_symbols, 1) + closed.n_equations - free.n_equations
     # The steps ignore the scale of a column, so a fit can shed a symbol by shrinking it to zero.
-    has_all = closed.model.columns.max(axis=1).min() > fits.log.noise.level
+    has_all = closed.model.columns.max(axis=1).min() > max(fits.log.noise.level, EXACT_NOISE)
     return bool(has_all and fits.is_within_noise(closed.cost - free.cost, n_constraints, free))
