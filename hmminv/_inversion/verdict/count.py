@@ -42,10 +42,13 @@ def allowing_for_unseen(
         shares = np.full(stated.n_states, 1 / n_steps)
     else:
         return estimate
-    # Spare equations in the row sums would show more. Without them, B alone takes the whole share.
-    unshown = np.minimum(shares, estimate.open_stderr)
-    is_unchecked = is_disguised and found.model.n_symbols >= stated.n_states
-    return estimate.with_further(Filter(unshown[:, None], shares if is_unchecked else unshown))
+    # Spare equations in the row sums would show more than the errors of P and B can absorb.
+    in_transmat = np.minimum(shares, estimate.open_stderr)
+    in_columns = np.minimum(shares, max(estimate.open_stderr, estimate.stderr.columns.max()))
+    if is_disguised and found.model.n_symbols >= stated.n_states:
+        # There is no equation to spare, and B alone takes the whole share.
+        in_columns = shares
+    return estimate.with_further(Filter(in_transmat[:, None], in_columns))
 
 
 def ambiguity_could_hide_symbol(found: Labelled, kind: Kind) -> bool:

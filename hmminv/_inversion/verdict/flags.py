@@ -10,6 +10,7 @@ import numpy as np
 from ..decode import label, symbol_counts
 from ..description.changes import blurred, has_tiny_entries
 from ..description.noise_level import MIN_SPARE_FOR_NOISE
+from ..faults import are_standstills
 from ..rows.noise import ARITHMETIC, COARSE
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
@@ -64,6 +65,8 @@ def _doubt_of_the_whole(case: Case) -> Finding | None:
     could_miscount = is_unchecked and (
         case.task.kind.lookahead or case.unexplained.size or _has_spare_symbol(case)
     )
+    # The sums cannot speak against a break, as entries that no step shows are free to close them.
+    could_miscount = could_miscount or _has_odd_break(case)
     if (_is_strained(case) or could_miscount) and _labels_are_fragile(case):
         return Finding("hidden_entries")
     could_hide = is_unchecked and ambiguity_could_hide_symbol(case.found, case.task.kind)
@@ -82,6 +85,12 @@ def _could_be_merged(case: Case) -> bool:
     """
     is_free = case.task.n_symbols is None and case.estimate.open_stderr > OPEN_STDERR
     return is_free and case.log.noise.level > COARSE and _labels_are_fragile(case)
+
+
+def _has_odd_break(case: Case) -> bool:
+    """Say whether a break is no plain restart, in a log whose symbols nobody has counted."""
+    is_odd = ~are_standstills(case.log, case.faults.breaks)
+    return case.task.n_symbols is None and bool(is_odd.any())
 
 
 def _has_spare_symbol(case: Case) -> bool:

@@ -114,7 +114,7 @@ def test_rounded_smoothed_logs_that_a_wrong_model_fits(number):
         *("first_step_4", "rare_symbol_6", "split_symbol_3", "split_symbol_4"),
         *("sound_but_hard_4", "rare_symbol_7", "rare_symbol_8", "sound_but_hard_5"),
         *("split_symbol_5", "hidden_entries_5", "hidden_entries_6", "hidden_entries_7"),
-        "spoiled_ending_3",
+        *("spoiled_ending_3", "hidden_entries_8", "hidden_entries_9", "shed_symbol_1"),
     ],
 )
 def test_sound_logs_that_cannot_be_pinned_down_get_no_wrong_flag_and_no_blame(name):
@@ -167,13 +167,15 @@ def test_errors_allow_for_a_rare_symbol_that_passes_the_row_sums(number):
     assert not sweep.wrong_flags(log, fitted)
 
 
-@pytest.mark.parametrize("number", [4, 5])
-def test_errors_of_b_allow_for_a_rare_symbol_that_passes_for_faults(number):
+# In the last log, a loose row of B lets the missing column pass, and magnifies its effect.
+@pytest.mark.parametrize(("number", "deviations"), [(4, 3), (5, 3), (6, sweep.MAX_DEVIATIONS)])
+def test_errors_of_b_allow_for_a_rare_symbol_that_passes_for_faults(number, deviations):
     log, fitted = fit_regression(f"missed_symbol_{number}")
     assert fitted.n_symbols_ < log.model.n_symbols and fitted.report_.emissionprob_trusted
-    seen = [np.bincount(log.symbols[fitted.labels_ == k]).argmax() for k in range(2)]
+    labels = range(fitted.n_symbols_)
+    seen = [np.bincount(log.symbols[fitted.labels_ == k]).argmax() for k in labels]
     errors = np.abs(fitted.emissionprob_ - log.model.emissionprob[:, seen])
-    assert (errors < 3 * fitted.emissionprob_stderr_).all()
+    assert (errors < deviations * fitted.emissionprob_stderr_).all()
 
 
 @pytest.mark.parametrize("name", ["slight_fault_1", "faint_direction_1"])
