@@ -18,7 +18,7 @@ from .refinement.passes import refine
 from .rows.log import Log
 from .task import Task
 from .verdict.case import Case
-from .verdict.count import allowing_for_unseen
+from .verdict.count import allowing_for_missing, allowing_for_unseen
 from .verdict.judge import judge
 from .verdict.report import NO_FIT, Report
 
@@ -58,7 +58,7 @@ def invert(log: Log, task: Task) -> Inversion:
     task.progress("judging the fit")
     estimate = allowing_for_unseen(log, found, estimate, faults, task)
     case = Case(log, found, estimate, faults, n_established, intersected, task)
-    report = judge(case)
+    report, estimate = judge(case), allowing_for_missing(estimate, task)
     if report.cause in NO_FIT and task.n_symbols is None and not names.size:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))

@@ -51,6 +51,17 @@ def allowing_for_unseen(
     return estimate.with_further(Filter(in_transmat[:, None], in_columns))
 
 
+def allowing_for_missing(estimate: Estimate, task: Task) -> Estimate:
+    """Give P the errors of an open model, if the fit closes with fewer symbols than the filter has.
+
+    The row sums that pinned P may then hold by chance. A filter is taken to have at least two.
+    """
+    if estimate.is_open or estimate.model.n_symbols >= (task.n_symbols or 2):
+        return estimate
+    errors = np.maximum(estimate.stderr.transmat, estimate.open_stderr)
+    return estimate._replace(stderr=estimate.stderr._replace(transmat=errors))
+
+
 def ambiguity_could_hide_symbol(found: Labelled, kind: Kind) -> bool:
     """Single steps of a smoothed log say little, so those that fit several symbols may be another.
 

@@ -15,7 +15,7 @@ from ..rows.noise import EXACT_NOISE
 from ..rows.sample import distinct
 from ..statistics import SIGNIFICANT, code_length, misfit_limit
 from .case import Case, Finding
-from .count import SHORT_LOG
+from .count import SHORT_LOG, allowing_for_missing
 from .report import list_rows
 
 # With this standard error, five of them either way span the whole range of a probability.
@@ -106,9 +106,7 @@ def _chain_is_pinned(case: Case) -> bool:
     """Say whether P is determined, also if a symbol that did not show were unseen."""
     # A state that no update reached may have been ruled out by P or by B.
     reached = case.task.transmat_is_known or case.after.any(axis=0).all()
-    stderr = case.transmat_stderr
-    if case.n_seen < (case.task.n_symbols or 2):
-        stderr = max(stderr, case.estimate.open_stderr)
+    stderr = allowing_for_missing(case.estimate, case.task).stderr.transmat.max()
     return bool(reached and stderr <= case.limit)
 
 

@@ -178,6 +178,17 @@ def test_errors_of_b_allow_for_a_rare_symbol_that_passes_for_faults(number, devi
     assert (errors < deviations * fitted.emissionprob_stderr_).all()
 
 
+@pytest.mark.parametrize("n_symbols", [None, 2])
+@pytest.mark.parametrize("gap", [0.01, 0.02])
+def test_errors_of_p_do_not_rest_on_the_row_sums_of_a_lone_symbol(gap, n_symbols):
+    model = HMM(
+        [[0.77, 0.23], [0.68, 0.32]], [[0.05, 0.95], [0.05 - gap, 0.95 + gap]], [0.65, 0.35]
+    )
+    fitted = fit_quietly(np.float32(model.filter([1] * 9)), n_symbols)
+    assert fitted.report_.transmat_trusted
+    assert (np.abs(fitted.transmat_ - model.transmat) < 3 * fitted.transmat_stderr_).all()
+
+
 @pytest.mark.parametrize("name", ["slight_fault_1", "faint_direction_1"])
 def test_errors_cover_the_truth_where_a_few_rows_or_a_faint_direction_decide(name):
     log, fitted = fit_regression(name)
