@@ -42,7 +42,7 @@ def allowing_for_unseen(
         shares = np.full(stated.n_states, 1 / n_steps)
     else:
         return estimate
-    # Spare equations in the row sums would show more than the errors of P and B can absorb.
+    # Spare equations in the row sums show any share that the errors of P and B cannot absorb.
     in_transmat = np.minimum(shares, estimate.open_stderr)
     in_columns = np.minimum(shares, max(estimate.open_stderr, estimate.stderr.columns.max()))
     if is_disguised and found.model.n_symbols >= stated.n_states:

@@ -89,8 +89,9 @@ def _could_be_merged(case: Case) -> bool:
 
 def _has_odd_break(case: Case) -> bool:
     """Say whether a break is no plain restart, in a log whose symbols nobody has counted."""
-    is_odd = ~are_standstills(case.log, case.faults.breaks)
-    return case.task.n_symbols is None and bool(is_odd.any())
+    if case.task.n_symbols is not None or not case.faults.breaks.size:
+        return False
+    return not are_standstills(case.log, case.faults.breaks).all()
 
 
 def _has_spare_symbol(case: Case) -> bool:
