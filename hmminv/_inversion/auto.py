@@ -172,7 +172,9 @@ def _best(fits: list[Inversion], log: Log) -> list[Inversion]:
     fewest = min(_n_faults(fit) for fit in fits)
     fits = [fit for fit in fits if _n_faults(fit) <= 2 * fewest + 1]
     fewest = min(len(fit.decoder.names) for fit in fits)
-    return [fit for fit in fits if len(fit.decoder.names) == fewest]
+    # A symbol can be saved by calling its steps faults, so a clearly shorter description stays in.
+    target = min(fit.length for fit in fits if len(fit.decoder.names) == fewest) - EVIDENCE
+    return [fit for fit in fits if len(fit.decoder.names) == fewest or fit.length < target]
 
 
 def _n_faults(fit: Inversion) -> float:

@@ -95,7 +95,8 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
     found = _decoded(log, description, sample, task)
     if task.intersect or not found.is_plausible:
         return found
-    retested, steps = retest_influential(description, ~log.linked[sample.rows - 1], log.noise, task)
+    opens = ~log.linked[sample.rows - 1] | (found.labels[sample.rows - 1] == UNEXPLAINED)
+    retested, steps = retest_influential(description, opens, log.noise, task)
     found = found if retested is description else _decoded(log, retested, sample, task)
     found.labels[sample.rows[steps]] = AMBIGUOUS
     is_plausible = found.is_plausible and bool(found.labels[sample.rows].max() >= 0)

@@ -27,7 +27,7 @@ def retest_influential(
 ) -> tuple[Description, Array]:
     """Refit with other symbols for such steps. Also return those that another one suits as well.
 
-    ``opens`` marks the steps that start from the first row of a sequence.
+    ``opens`` marks the steps that start from the first row of a sequence, marked or not.
     """
     doubted, influential = np.zeros(len(opens), dtype=bool), _influential(best, opens, task)
     if least.is_arithmetic and _is_singular(best):

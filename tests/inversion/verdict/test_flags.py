@@ -256,6 +256,13 @@ def test_a_label_that_the_fit_would_confirm_either_way_is_not_wrong(name):
     assert fitted.report_.symbols_trusted and not sweep.wrong_flags(log, fitted)
 
 
+def test_unmarked_restarts_cannot_confirm_each_other_in_a_wrong_label():
+    with pytest.warns(UnidentifiableWarning):
+        log, fitted = fit_regression("first_step_5")
+    assert fitted.report_.transmat_trusted and fitted.report_.symbols_trusted
+    assert not sweep.wrong_flags(log, fitted)
+
+
 @pytest.mark.parametrize("number", range(1, 5))
 def test_the_other_kind_is_found_from_the_labels_of_the_first(number):
     with pytest.warns(InverseFilterWarning):
@@ -264,9 +271,10 @@ def test_the_other_kind_is_found_from_the_labels_of_the_first(number):
     assert report.cause == cause and "Not trusted: P, B, symbols" in str(report)
 
 
-def test_residuals_below_the_precision_of_a_log_do_not_choose_its_kind():
+@pytest.mark.parametrize("name", ["other_kind_8", "other_kind_9"])
+def test_no_kind_wins_by_residuals_below_the_noise_or_by_calling_a_symbol_faults(name):
     with pytest.warns(UnidentifiableWarning):
-        fitted = fit_regression("other_kind_8")[1]
+        fitted = fit_regression(name)[1]
     assert (fitted.kind_, fitted.report_.cause) == ("filtered", "ambiguous_kind")
 
 
