@@ -44,7 +44,11 @@ class PredictedView(RecursiveView):
         design = self.transmat.T * (self.source * flat).T[:, None] / sd
         gram = design.swapaxes(1, 2) @ design
         ridge = 1 + MIN_DAMPING * np.einsum("kjj->kj", gram)
-        inverse = np.linalg.inv(gram + ridge[:, None] * np.eye(len(after)))
+        gram += ridge[:, None] * np.eye(len(after))
+        # The equations of tiny entries dwarf the others, and unscaled would swamp their pivots.
+        sizes = np.sqrt(np.einsum("kjj->kj", gram))
+        sizes = sizes[:, None] * sizes[:, :, None]
+        inverse = np.linalg.inv(gram / sizes) / sizes
         solution, target = blurred.T[:, :, None], after.T[:, :, None] / sd
         # The normal matrix loses digits, which a second pass wins back.
         for _ in range(1 if slack else 2):

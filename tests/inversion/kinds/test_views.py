@@ -8,6 +8,8 @@ from hmminv._filtering import normalize
 from hmminv._inversion.decode import misfits
 from hmminv._inversion.kinds import FILTERED, PREDICTED, SMOOTHED, View
 from hmminv._inversion.model import Filter
+from hmminv._inversion.rows.log import Steps
+from hmminv._inversion.rows.noise import Noise
 from hmminv._inversion.scales import Scales
 from tests.inversion.helpers import (
     TRUTH,
@@ -69,6 +71,21 @@ def test_the_propagated_noise_is_a_bound_and_a_close_one(kind):
 def test_update_matrices_factorize_whatever_their_scales(kind):
     found = kind.factorize(kind.matrices(TRUTH) * np.array([2, 0.1, 7])[:, None, None])
     assert_allclose(Scales.of(kind, found, False).closed(np.ones(3)).entries, TRUTH.entries)
+
+
+def test_predicted_steps_have_likelihoods_whatever_the_sizes_of_their_entries():
+    # Under this guess at P, the equations of a step span over fifty orders of magnitude.
+    # Unscaled, they leave a pivot of exactly zero, for which every digit below matters.
+    transmat = [
+        [322.4744700690251, 6.23699615778997e-08, 1.8002522867043346e-57],
+        [2.2554149368449945e-11, 1.2176480645717049e-08, 1.4322614492428941e-08],
+        [2.33874260241438e-08, 1.4006837431247129e-21, 2.6288947352121965e-24],
+    ]
+    before = np.c_[[0.9986914918001432, 8.272630458211156e-10, 0.0013085073725937835]]
+    after = np.c_[[0.9999999999473907, 5.260916963687717e-11, 6.563740874056461e-37]]
+    steps = Steps(before, after, None, np.array([-1]), np.ones(1), Noise())
+    likelihoods = PREDICTED.view(steps, np.array(transmat)).likelihoods(0.7568284091044155)
+    assert np.isfinite(likelihoods).all()
 
 
 def test_labels_give_a_predicted_log_a_start_near_its_transmat():
