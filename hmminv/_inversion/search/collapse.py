@@ -74,6 +74,8 @@ def search(
 
 def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
     """Say whether a short descent with these labels comes down to the steps' own noise."""
+    if not task.transmat_is_known:
+        start = task.kind.start_from_labels(steps, labels, start)
     view = task.kind.view(steps, start)
     fit = free_fit(view, centres(view, labels, 1.0), labels, task, robust=True)
     fit = minimise(fit, STEPS_PER_ROUND, MIN_GAIN, task.effort)[0]

@@ -263,7 +263,7 @@ def test_unmarked_restarts_cannot_confirm_each_other_in_a_wrong_label():
     assert not sweep.wrong_flags(log, fitted)
 
 
-@pytest.mark.parametrize("number", range(1, 5))
+@pytest.mark.parametrize("number", [1, 2, 3, 4, 10])
 def test_the_other_kind_is_found_from_the_labels_of_the_first(number):
     with pytest.warns(InverseFilterWarning):
         fitted = fit_regression(f"other_kind_{number}")[1]
