@@ -1,0 +1,27 @@
+"""What the names of columns say of the kind of belief that they hold."""
+
+import re
+from collections.abc import Sequence
+
+# The words for each kind, best kind first. A short form counts only before a state's number, as in
+# Stata's "sm1". "predict" names no kind, because hmmlearn's predict_proba is a smoother.
+KIND_WORDS = {
+    "smoothed": r"smooth|smth|sm(?=\d)",
+    "filtered": r"filt",
+    "predicted": r"predicted|predictive",
+}
+
+
+def words_in(name: str) -> str:
+    """Return a name in lower case, with spaces between its words: "pHigh_2" gives "p high 2"."""
+    return " ".join(re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
+
+
+def kind_in_names(names: Sequence[str]) -> str | None:
+    """Return the one kind that the name of every state's column mentions, if there is one."""
+    mentions = {
+        tuple(kind for kind, word in KIND_WORDS.items() if re.search(rf"(?<![a-z])({word})", name))
+        for name in map(words_in, map(str, names))
+    }
+    kinds = mentions.pop() if len(mentions) == 1 else ()
+    return kinds[0] if len(kinds) == 1 else None
