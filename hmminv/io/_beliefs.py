@@ -1,23 +1,28 @@
 """From a file to beliefs: load its grid, find the layout, then the states and the sequences."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
 from .._table import BeliefTable
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
-from ._columns import MAX_MISS, choose_states
+from ._clocks import direction
+from ._columns import choose_states
 from ._containers import load
 from ._files import File, name_of, read_all
 from ._grid import Columns, Grid, Options
+from ._groups import group_columns, read_groups, read_keys
+from ._kinds import KINDS
+from ._names import EVENT_NAME
 from ._reshape import one_belief_per_row
 from ._scales import SCALES, as_beliefs
-from ._sequences import arrange
+from ._sequences import Arrangement, arrange
 
 # Starts the note that names the container. It reports no assumption, so it is no warning.
 READ_AS = "Read the file as "
+# Columns that the note on unused ones spells out.
+MAX_LEFT_OUT = 6
 
 
 def read_beliefs(
@@ -29,6 +34,8 @@ def read_beliefs(
     sequence: Columns | None = None,
     scale: str | None = None,
     actions: str | int | None = None,
+    kind: str | None = None,
+    by: Columns | None = None,
 ) -> BeliefTable:
     """Read a log of beliefs from a text table, JSON, or a NumPy, MATLAB, Excel or Parquet file.
 
@@ -54,6 +61,12 @@ def read_beliefs(
         How the probabilities are written. None takes the scale on which they sum to 1.
     actions : str or int, default=None
         The column of actions, which become the table's ``actions``.
+    kind : {"auto", "smoothed", "filtered", "predicted"}, default=None
+        Which beliefs to take if the columns' names show several kinds. "auto" takes the first of
+        these three that the file has, and None asks. A file of one kind is read as it is.
+    by : str, int or a sequence of them, default=None
+        The columns that tell several models apart. They act as ids too, and become the table's
+        only ``groups``. None lists every column that could do so, and "none" lists none.
 
     Returns
     -------
@@ -78,7 +91,8 @@ def read_beliefs(
     array([[0.125, 0.875],
            [0.4  , 0.6  ]])
     """
-    table = read_table(file, Options(columns, encoding, step, sequence, scale, actions))
+    options = Options(columns, encoding, step, sequence, scale, actions, kind=kind, by=by)
+    table = read_table(file, options)
     for note in table.notes:
         if not note.startswith(READ_AS):
             warnings.warn(f"{name_of(file)}: {note}", InverseFilterWarning, stacklevel=2)
@@ -89,6 +103,8 @@ def read_table(file: File, options: Options) -> BeliefTable:
     """Read a log without warnings, for a caller that passes the notes on."""
     if options.scale not in (None, *SCALES):
         raise ValueError(f"scale is {options.scale!r}. Choose one of {tuple(SCALES)}.")
+    if options.kind not in (None, "auto", *KINDS):
+        raise ValueError(f"kind is {options.kind!r}. Choose one of {('auto', *KINDS)}.")
     try:
         # Side columns may hold anything, and each is tried on every scale.
         with np.errstate(all="ignore"):
@@ -117,30 +133,48 @@ def _choose(grid: Grid) -> BeliefTable:
     if len(columns) == 1:
         names, label = names and [f"not {names[0]}", names[0]], grid.labels(*columns)
         notes.append(f"Read column {label} as the probability of the second of two states.")
-    if states.miss > MAX_MISS:
-        notes.append(states.doubt)
-    if states.slight:
-        notes.append(
-            f"Took column {grid.labels(*states.slight)} for a state, although the others sum to 1 "
-            f"as well without it. If it is none, choose the states with {grid.spell('columns')}."
-        )
-    order, time, used = arrange(grid, columns)
-    acted = grid.action_column()
-    if unused := [
-        k for k in sorted(set(every) - {*columns, *used, *acted}) if _holds_anything(grid, k)
-    ]:
-        notes.append(
-            f"Left out column{'s' * (len(unused) > 1)} {grid.labels(*unused)}. If one holds ids or "
-            f"the time, name it with {grid.spell('sequence')} or {grid.spell('step')}."
-        )
+    found, acted = arrange(grid, columns), grid.action_column()
+    order, time, used = found.order, found.time, [*found.ids, *found.steps]
+    others = sorted(set(every) - {*columns, *used, *acted})
+    groups = group_columns(grid, others, found)
+    grouping = [k for group in groups for k in group]
+    _note_unused(grid, [k for k in others if k not in grouping and _holds_anything(grid, k)], found)
     if order is not None:
         notes.append("The rows are not in time order. Results per row keep the file's order.")
     elif grid.parts is not None and not np.ptp(np.bincount(grid.parts)):
         # Sequences of one length get back the three axes that they came with.
         values = values.reshape(grid.parts[-1] + 1, -1, values.shape[1])
         time = time.reshape(values.shape[:2]) if used and time is not None else None
-    table = BeliefTable(values, tuple(names), time, grid.lines, tuple(notes), order, states.doubt)
-    return replace(table, actions=_labels(grid, *acted)) if acted else table
+    return BeliefTable(
+        values,
+        tuple(names),
+        time,
+        grid.lines,
+        tuple(notes),
+        order,
+        states.doubt,
+        actions=_labels(grid, *acted) if acted else None,
+        kind=grid.kind or states.kind,
+        groups=read_groups(grid, groups),
+        keys=read_keys(grid, columns, used + grouping, found) if grid.options.with_keys else {},
+    )
+
+
+def _note_unused(grid: Grid, columns: list[int], found: Arrangement) -> None:
+    """Name the columns that were left out, and the options if one might arrange the rows."""
+    if not columns:
+        return
+    note = f"Left out column{'s' * (len(columns) > 1)} {grid.labels(*columns, limit=MAX_LEFT_OUT)}."
+    rising = [
+        k
+        for k, clock in found.clocks.items()
+        if direction(np.diff(clock.ticks)) > 0 and clock.is_date
+    ]
+    labels = [k for k in columns if k in (*grid.text, *found.clocks) and k not in rising]
+    if not found.ids and any(not EVENT_NAME(grid.names[k]) for k in labels):
+        options = f"{grid.spell('sequence')} or {grid.spell('step')}"
+        note += f" If one holds ids or the time, name it with {options}."
+    grid.notes.append(note)
 
 
 def _labels(grid: Grid, column: int) -> Array:

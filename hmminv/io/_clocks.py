@@ -2,15 +2,16 @@
 
 from contextlib import suppress
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from .._inversion.rows.log import spread
 from .._typing import Array
 from ._cells import NO_VALUE
-from ._columns import SAMPLE_ROWS, are_whole, sample_rows
 from ._grid import EXACT_DIGITS, Grid, last_known
-from ._names import TIME_NAME
+from ._names import GROUP_NAME, ID_NAME, TIME_NAME, calendar_unit
+from ._sample import SAMPLE_ROWS, are_whole, sample_rows, spans
 
 # Dates other than those of ISO 8601. The last ones are months, and Stata's and pandas' quarters.
 DAYS = "%d/%m/%Y|%m/%d/%Y|%d/%m/%y|%m/%d/%y|%Y/%m/%d|%d.%m.%Y|%d.%m.%y|%d-%m-%Y|%d-%b-%Y|%d-%b-%y"
@@ -22,10 +23,29 @@ DATE_FORMATS += ["%Y-%m", "%Ym%m", "%b %Y", "%Yq%m"]
 MOSTLY = 0.5
 # Share that must be 1 or a restart where nothing does. Rows may have been dropped.
 NEARLY_ALL = 0.9
+# A clock runs on if a stride is at most this many times the longest of the last few.
+MAX_PAUSE, LOOK_BACK = 3, 10
+MIN_YEAR, MAX_YEAR = 1600, 2200
+# The units of a calendar, largest first, and the fewest of each that fill a larger one.
+CYCLES = {"year": 0, "quarter": 4, "month": 12, "week": 52, "day": 28, "hour": 24, "minute": 60}
 
 
-def find_clocks(grid: Grid, others: list[int], named: list[int]) -> dict[int, Array]:
-    """Return the columns that might tell the time, as numbers. A ``named`` one must."""
+class Clock(NamedTuple):
+    """A number for each row, from one column or from several such as a year and a month."""
+
+    ticks: Array
+    columns: list[int]
+    is_date: bool
+    # Whether a stride other than 1 could show a missing row.
+    may_count: bool
+
+
+# Each clock stands under its first column.
+Clocks = dict[int, Clock]
+
+
+def find_clocks(grid: Grid, others: list[int], named: list[int]) -> Clocks:
+    """Return the columns that might tell the time. A ``named`` one must."""
     grid.check_intact(*named)
     clocks, whole, rows = {}, are_whole(sample_rows(grid.values)), np.arange(len(grid.values))
     sample = np.append(rows[:SAMPLE_ROWS], spread(rows[SAMPLE_ROWS:], SAMPLE_ROWS))
@@ -38,8 +58,60 @@ def find_clocks(grid: Grid, others: list[int], named: list[int]) -> dict[int, Ar
             if k in named:
                 raise ValueError(f"Column {grid.labels(k)} has no order. Use numbers or ISO dates.")
         elif k in named or whole[k] or TIME_NAME(grid.names[k]):
-            clocks[k] = clock
+            clocks[k] = Clock(clock, [k], is_date=k in grid.text, may_count=k not in grid.text)
+    if calendar := _calendar(grid, {k: clocks[k] for k in clocks if k not in named}):
+        clocks = {k: clock for k, clock in clocks.items() if k not in calendar.columns}
+        clocks[calendar.columns[0]] = calendar
     return clocks
+
+
+def _calendar(grid: Grid, clocks: Clocks) -> Clock | None:
+    """Join a year or a date with the columns of smaller units, which go round within it."""
+    units = {calendar_unit(grid.names[k]): k for k, clock in clocks.items() if not clock.is_date}
+    units = _year_by_values(grid, clocks) | units
+    parts = [(units[unit], unit) for unit in CYCLES if unit in units]
+    parts[:0] = [(k, "date") for k, clock in clocks.items() if clock.is_date][:1]
+    # Without a year, a "day" or an "hour" that stops short of a full round may count the steps.
+    parts[1:] = [
+        (k, unit)
+        for k, unit in parts[1:]
+        if "year" in units or spans(clocks[k].ticks) + 1 >= CYCLES[unit]
+    ]
+    if len(parts) < 2:
+        return None
+    # A sheet may give the year only where it changes.
+    first, *rest = (clocks[k].ticks[last_known(np.isfinite(clocks[k].ticks))] for k, _ in parts)
+    columns, names = [k for k, _ in parts], [unit for _, unit in parts]
+    if names in (["year", "quarter"], ["year", "month"]) and spans(rest[0]) < CYCLES[names[1]]:
+        return Clock(first * CYCLES[names[1]] + rest[0], columns, is_date=True, may_count=True)
+    for ticks in rest:
+        first = np.unique(first, return_inverse=True)[1] * (spans(ticks) + 1) + ticks
+    return Clock(first, columns, is_date=True, may_count=False)
+
+
+def _year_by_values(grid: Grid, clocks: Clocks) -> dict[str | None, int]:
+    """Find a column of years right before one of months or quarters, under any names or none."""
+    for k, clock in clocks.items():
+        name = grid.names[k]
+        if k + 1 not in clocks or ID_NAME(name) or GROUP_NAME(name):
+            continue
+        years, parts = clock.ticks, clocks[k + 1].ticks
+        if np.nanmin(years) >= MIN_YEAR and np.nanmax(years) <= MAX_YEAR and np.nanmin(parts) == 1:
+            for unit in ("quarter", "month"):
+                strides = np.abs(np.diff(years * CYCLES[unit] + parts))
+                if np.nanmax(parts) == CYCLES[unit] and (strides <= 1).mean() >= NEARLY_ALL:
+                    return {"year": k, unit: k + 1}
+    return {}
+
+
+def runs_on(grid: Grid, clock: Clock, rows: Array) -> bool:
+    """Say whether a clock reaches each of some rows by a stride like those just before it."""
+    column, before = clock.columns[0], (rows[:, None] + np.arange(-LOOK_BACK, 1)).clip(0).ravel()
+    # The ticks of dates that rise only number the rows.
+    ticks = _dates(grid, column, before) if column in grid.text else clock.ticks[before]
+    strides = np.diff((clock.ticks[before] if ticks is None else ticks).reshape(len(rows), -1))
+    last, usual = strides[:, -1] * np.sign(strides[:, :-1].sum(axis=1)), np.abs(strides[:, :-1])
+    return bool(((last >= 0) & (last <= MAX_PAUSE * usual.max(axis=1))).all())
 
 
 def _dates(grid: Grid, column: int, rows: Array) -> Array | None:

@@ -1,79 +1,44 @@
 """Tell which columns of a grid are the states, and on which scale."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.rows.formats import UNIFORM_SD, format_noise
-from .._inversion.rows.log import spread
 from .._inversion.rows.noise import MAX_NOISE
+from .._kind_names import kind_in_names
 from .._typing import Array
 from ._grid import Grid
-from ._names import ID_NAME, PERCENT_NAME, PROBABILITY_NAME, STEP_NAME, TIME_NAME
+from ._kinds import KINDS, find_kinds, shared_kind
+from ._names import BELIEF_WORDS, PERCENT_NAME, STATE_WORDS, SUMMARY_WORDS, TIME_NAME, words
+from ._rivals import NARROW_SPAN, Rivals, are_decisive, are_probabilities, holds_fractions
+from ._sample import are_binary, are_whole, sample_rows, spans
 from ._scales import LINEAR, SCALES
+from ._sums import MAX_MISS, ROUNDING_MISS, Sum, best_sum, could_be_states, nearest_scale
 
-# Rows that suffice to tell which columns add up to a belief.
-SAMPLE_ROWS = 200
-# Parts of a table are searched for a belief only up to this width.
-MAX_SEARCHED = 400
-# Leaving a column out must bring the sums this many times closer to 1, which noise does not do.
-CLEARLY_BETTER = 4
-# Sums this close to 1 may be explained by rounding. The digits say whether they are.
-ROUNDING_MISS = 5e-3
-# Fewer distinct rows than this show neither their digits nor their noise.
-MIN_DISTINCT = 10
-# Sums that miss by more on average are not beliefs, even with many states and much noise.
-MAX_MISS = 6 * MAX_NOISE
-# Share of a probability's entries that may lie outside its range. The fit names those rows.
-MAX_BAD_ROWS = 0.05
+# Whole numbers that span no more than this are labels, however their column is named.
+MAX_LABEL = 12
 
 
 class States(NamedTuple):
-    """Columns that hold a belief, and by how much their sums miss 1 on average.
+    """The columns that hold the beliefs, and the kind that their names give them.
 
-    ``rivals`` are other columns that do so too, and ``slight`` the states that the sums do not
-    need. ``doubt`` lists the columns to choose from, if the states are only a guess.
+    ``doubt`` lists the columns to choose from, if the states are only a guess.
     """
 
     columns: list[int]
     scale: str
-    miss: float = 0.0
-    rivals: tuple[list[int], ...] = ()
-    slight: tuple[int, ...] = ()
+    kind: str | None = None
     doubt: str = ""
 
 
-def sample_rows(values: Array) -> Array:
-    """Return some of the rows that are not gaps, in double precision."""
-    sample = values[spread(np.arange(len(values)), 10 * SAMPLE_ROWS)].astype(float)
-    counts = np.count_nonzero(~np.isnan(sample), axis=1)
-    # A gap may keep its step and its time, but it has at least two numbers fewer than a belief.
-    sample = sample[spread(np.flatnonzero(counts >= max(counts.max() - 1, 1)), SAMPLE_ROWS)]
-    # Bounded, so that no sum overflows.
-    return sample.clip(-1e30, 1e30) if len(sample) else np.full((1, values.shape[1]), np.nan)
-
-
-def are_whole(sample: Array) -> Array:
-    """Say, per column, whether it holds nothing but whole numbers."""
-    return (np.isnan(sample) | (sample == sample.round())).all(axis=0)
-
-
 def choose_states(grid: Grid) -> States:
-    """Return the columns that the caller named, or else those that the numbers show."""
+    """Return the columns that the caller named, or else those that the numbers and names show."""
     sample = sample_rows(grid.values)
     if grid.options.columns is not None:
-        return _on_their_scale(grid, sample, grid.find(grid.options.columns))
-    states = best_sum(grid, MAX_MISS)
-    if states and states.rivals:
-        raise ValueError(
-            f"From {grid.place(0)} on, the columns {grid.labels(*states.columns)} make a belief, "
-            f"but so do {'; and '.join(grid.labels(*rival) for rival in states.rivals)}. Choose "
-            f"the states with {grid.spell('columns')}."
-        )
-    if states and states.miss <= ROUNDING_MISS:
-        return states
-    filled, whole = _filled(grid, sample), are_whole(sample)
-    if grid.delimiter == "," and not states and filled.sum() > 1 and whole[filled].all():
+        return _named(grid, sample, grid.find(grid.options.columns))
+    found, filled = best_sum(grid, MAX_MISS), could_be_states(grid, sample)
+    whole = are_whole(sample)
+    if grid.delimiter == "," and not found and filled.sum() > 1 and whole[filled].all():
         raise ValueError(
             f"The fields on {grid.place(0)} are whole numbers that make no belief. If commas mark "
             "the decimals too, save the file with semicolons or tabs between the fields. "
@@ -81,136 +46,138 @@ def choose_states(grid: Grid) -> States:
         )
     counting = whole & (np.diff(sample, axis=0) > 0).all(axis=0) & (len(sample) > 2)
     numbers = np.flatnonzero(filled & ~counting).tolist()
+    singles = _probabilities(grid, sample, numbers)
+    if found and (found.rivals or found.miss <= ROUNDING_MISS):
+        sets = [found.columns, *found.rivals]
+        singles = [k for k in singles if not any(k in each for each in sets)]
+        # Constants and one-hot labels sum to 1 too. They give way to a probability.
+        is_idle = not any(holds_fractions(SCALES[found.scale](sample[:, each])) for each in sets)
+        if not (is_idle and (spans(one_by_one(grid, sample)[:, singles]) > NARROW_SPAN).any()):
+            return _best_set(grid, sample, found, singles)
+        found = None
     # Noise may explain sums that come close, or a state may be missing. The fit tells which.
-    states = states or States(numbers, grid.options.scale or "probability", np.inf)
-    candidates = (
-        states.columns if states.miss <= MAX_NOISE else _probabilities(grid, sample, numbers)
-    )
-    if len(candidates) == 1:
-        return _on_their_scale(grid, sample, candidates)
+    found = found or Sum(numbers, grid.options.scale or "probability", np.inf)
+    rivals = Rivals(grid, one_by_one(grid, sample), [[k] for k in singles])
+    if found.miss <= MAX_NOISE and not _are_named_apart(rivals, found.columns):
+        return _guess(grid, found, found.columns)
+    if len(rivals.left) == 1:
+        _check_not_summary(grid, sample, *rivals.left[0])
+        grid.notes += rivals.note()
+        return States(rivals.left[0], _scale_alone(grid, rivals.left[0][0]), rivals.kind)
     if len(numbers) == 1:
         raise ValueError(
             f"Column {grid.labels(*numbers)} holds no probabilities. If it holds their logarithms, "
             f"say so with {grid.spell('scale')}."
         )
-    listing = grid.labels(*candidates or numbers)
-    return states._replace(
-        doubt=f"No set of columns sums to 1. The candidates are {listing}. Choose "
-        f"with {grid.spell('columns')}: one column per state, or a single one for two states."
+    return _guess(grid, found, [k for (k,) in rivals.left] or numbers, rivals.advice())
+
+
+def one_by_one(grid: Grid, sample: Array) -> Array:
+    """Return the sample with each column read as a single probability."""
+    scales = [_scale_alone(grid, k, sample) for k in range(sample.shape[1])]
+    return np.column_stack([SCALES[s](column) for s, column in zip(scales, sample.T, strict=True)])
+
+
+def _scale_alone(grid: Grid, column: int, sample: Array | None = None) -> str:
+    """Return the scale of a single probability, from a sample or else from every row."""
+    entries = (grid.values if sample is None else sample)[:, column]
+    # One entry above 1 is a bad row, which the fit names.
+    is_above = np.count_nonzero(entries > 1 + MAX_MISS) > (len(entries) > 1)
+    is_percent = is_above or PERCENT_NAME(grid.names[column])
+    return grid.options.scale or ("percent" if is_percent else "probability")
+
+
+def _named(grid: Grid, sample: Array, columns: list[int]) -> States:
+    """Return the columns that the caller chose. Others like them may explain their names."""
+    alike = np.flatnonzero(are_probabilities(sample)).tolist()
+    kind = shared_kind(find_kinds({k: grid.names[k] for k in [*alike, *columns]}), columns)
+    is_set = len(columns) > 1
+    scale = nearest_scale(grid, sample[:, columns])[1] if is_set else _scale_alone(grid, columns[0])
+    return States(columns, scale, kind if kind in KINDS else None)
+
+
+def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> States:
+    """Choose among the sets that sum to 1, and single columns that hold another kind of one."""
+    sets, shares = [found.columns, *found.rivals], SCALES[found.scale](sample)
+    kinds = find_kinds({k: grid.names[k] for each in [*sets, singles] for k in each})
+    taken = {shared_kind(kinds, each) for each in sets}
+    if grid.options.kind and None not in taken and max(map(len, sets)) == 2:
+        shares[:, singles] = one_by_one(grid, sample)[:, singles]
+        sets += [
+            [k] for k in singles if kinds[k] not in {None, *taken} and _follows(shares, k, sets)
+        ]
+    rivals = Rivals(grid, shares, sets)
+    columns, *others = rivals.left
+    if others:
+        raise ValueError(
+            f"From {grid.place(0)} on, the columns {grid.labels(*columns)} make a belief, "
+            f"but so do {'; and '.join(grid.labels(*rival) for rival in others)}. Choose "
+            f"the states with {grid.spell('columns')}.{rivals.advice()}"
+        )
+    grid.notes += rivals.note()
+    if slight := [k for k in found.slight if k in columns]:
+        grid.notes.append(
+            f"Took column {grid.labels(*slight)} for a state, although the others sum to 1 "
+            f"as well without it. If it is none, choose the states with {grid.spell('columns')}."
+        )
+    return States(
+        columns, found.scale if columns[1:] else _scale_alone(grid, columns[0]), rivals.kind
     )
 
 
-def _filled(grid: Grid, sample: Array) -> Array:
-    named = [bool(name and (STEP_NAME(name) or ID_NAME(name))) for name in grid.names]
-    # A column of zeros adds nothing to a sum, so only its name can show that it is no state.
-    idle = np.array(named) & ~np.nan_to_num(sample).any(axis=0)
-    idle |= np.array(grid.names) == grid.options.actions
-    return (np.isnan(sample).mean(axis=0) <= 0.5) & ~idle
+def _follows(shares: Array, column: int, sets: list[list[int]]) -> bool:
+    """Say whether a column is nearer to one of the first set's states than a constant can be."""
+    states = shares[:, sets[0]]
+    gap = np.nanmean(np.abs(states - shares[:, [column]]), axis=0).min()
+    return bool(gap < np.nanmean(np.abs(states - np.nanmedian(states, axis=0))))
+
+
+def _are_named_apart(rivals: Rivals, columns: list[int]) -> bool:
+    """Say whether the names show that columns which nearly sum to 1 are not one belief."""
+    named = [k in rivals.columns and rivals.is_named_as_belief(k) for k in columns]
+    return sum(named) == 1 or len({rivals.kinds.get(k) for k in columns} - {None}) > 1
+
+
+def _guess(grid: Grid, found: Sum, candidates: list[int], advice: str = "") -> States:
+    """Return columns that do not quite sum to 1, with a message for when they prove wrong."""
+    doubt = (
+        f"No set of columns sums to 1. The candidates are {grid.labels(*candidates)}. Choose with "
+        f"{grid.spell('columns')}: one column per state, or a single one for two states.{advice}"
+    )
+    if found.miss > MAX_MISS or advice:
+        grid.notes.append(doubt)
+    kind = kind_in_names([grid.names[k] for k in found.columns])
+    return States(found.columns, found.scale, kind, doubt)
+
+
+def _check_not_summary(grid: Grid, sample: Array, column: int) -> None:
+    """Refuse a file that has only the likeliest state and how sure the model was of it."""
+    labels = [grid.names[k] for k in np.flatnonzero(are_whole(sample))]
+    has_state = any(STATE_WORDS.intersection(words(name)) for name in labels)
+    if has_state and SUMMARY_WORDS.intersection(words(grid.names[column])):
+        raise ValueError(
+            f"Column {grid.labels(column)} seems to say how sure the model was, and no column "
+            "holds a state's probability. Save one column per state. If it is one of two states, "
+            f"name it with {grid.spell('columns')}."
+        )
 
 
 def _probabilities(grid: Grid, sample: Array, columns: list[int]) -> list[int]:
     """Return the columns that could each be the probability of a state."""
-    names, whole = grid.names, are_whole(sample)
+    names, whole, binary = grid.names, are_whole(sample), are_binary(sample)
     columns = [k for k in columns if not (names[k] and TIME_NAME(names[k]))]
-    named = [k for k in columns if PROBABILITY_NAME(names[k])]
-    # Whole numbers are labels, unless there is nothing else.
-    columns = [k for k in columns if not whole[k]] or columns
+    named = [k for k in columns if PERCENT_NAME(names[k]) or BELIEF_WORDS & {*words(names[k])}]
+    # Whole numbers are labels, unless they are named as percentages or there is nothing else.
+    named = [
+        k for k in named if not binary[k] and (not whole[k] or spans(sample[:, k]) > MAX_LABEL)
+    ]
+    columns = [k for k in columns if not whole[k] or k in named] or columns
+    # Percentages count beside fractions only by their name, or by the way they lie.
+    decisive = np.compress(are_decisive(sample[:, columns] / 100), columns).tolist()
     for scale in [grid.options.scale] if grid.options.scale else LINEAR:
-        shares = SCALES[scale](sample[:, columns])
-        outside = (np.abs(shares - 0.5) > 0.5 + MAX_NOISE).mean(axis=0) > MAX_BAD_ROWS
-        if inside := np.array(columns)[~outside & ((shares < 0).mean(axis=0) < 0.5)].tolist():
-            return sorted({*inside, *named})
+        if inside := np.compress(
+            are_probabilities(SCALES[scale](sample[:, columns])), columns
+        ).tolist():
+            are_narrow = (spans(sample[:, inside]) < NARROW_SPAN).all()
+            return sorted({*inside, *named, *(decisive if are_narrow else [])})
     return []
-
-
-def _on_their_scale(grid: Grid, sample: Array, columns: list[int]) -> States:
-    if len(columns) > 1:
-        return States(columns, nearest_scale(grid, sample[:, columns])[1])
-    # One entry above 1 is a bad row, which the fit names.
-    above = np.count_nonzero(grid.values[:, columns] > 1 + MAX_MISS)
-    percent = above > (len(sample) > 1) or PERCENT_NAME(grid.names[columns[0]])
-    return States(columns, grid.options.scale or ("percent" if percent else "probability"))
-
-
-def nearest_scale(grid: Grid, entries: Array) -> tuple[float, str]:
-    """Return the least miss of the entries' sums on any scale, and that scale."""
-    given, sample = grid.options.scale, sample_rows(entries)
-    least, scale = min((_miss(SCALES[s](sample)), s) for s in ([given] if given else SCALES))
-    plausible = given or least <= (MAX_MISS if scale in LINEAR else MAX_NOISE)
-    return least, scale if plausible else "probability"
-
-
-def best_sum(grid: Grid, limit: float) -> States | None:
-    """Return the columns that sum to 1, on the first scale on which any do within ``limit``."""
-    sample, loose = sample_rows(grid.values), None
-    for scale in [grid.options.scale] if grid.options.scale else SCALES:
-        states = _summing_to_one(sample, _filled(grid, sample), scale)
-        if states and states.miss <= MAX_NOISE:
-            # Logarithms of nearly certain beliefs come close to 1 in any base.
-            return states._replace(scale=nearest_scale(grid, sample[:, states.columns])[1])
-        if states and states.miss <= limit and scale in LINEAR:
-            loose = loose or states
-    return loose
-
-
-def _summing_to_one(sample: Array, filled: Array, scale: str) -> States | None:
-    """Return the most columns that sum to 1 about as well as any do."""
-    shares, whole = np.nan_to_num(SCALES[scale](sample)), are_whole(sample)
-    pool = np.flatnonzero(filled & (np.abs(np.median(shares, axis=0) - 0.5) < 1))
-    # Symbols, flags and true states are whole numbers, which a state's beliefs seldom are.
-    labels = (whole & shares.any(axis=0))[pool]
-    kept = [-1, *pool[labels][:MAX_SEARCHED]]
-    pools = [pool, *(pool[~labels | (pool == column)] for column in kept)]
-    pool = pools[np.argmin([_miss(shares[:, some]) for some in pools])]
-    # One fraction cannot make a whole number up to 1: it is a probability near 0 or 1.
-    if len(pool) < 2 or np.count_nonzero(~whole[pool]) == 1:
-        return None
-    choices, misses = _parts(shares, pool)
-    if min(misses) > MAX_NOISE:
-        # Sums this noisy cannot single out a column.
-        return States(pool.tolist(), scale, misses[0])
-    tightest = sample[:, choices[int(np.argmin(misses))]]
-    limit = max(CLEARLY_BETTER * min(misses), _rounding_miss(np.nan_to_num(tightest), scale))
-    scored = [(set(choice.tolist()), each) for choice, each in zip(choices, misses, strict=True)]
-    best, missed = max((pair for pair in scored if pair[1] <= limit), key=lambda pair: len(pair[0]))
-    rivals: list[set[int]] = []
-    for choice, each in sorted(scored, key=lambda pair: pair[1]):
-        # Another belief may have been logged with fewer digits.
-        sums = each <= limit or (each <= ROUNDING_MISS and choice.isdisjoint(best))
-        if sums and not any(choice <= other for other in [best, *rivals]):
-            rivals.append(choice)
-    spare = {k for part, each in scored if part < best and each <= 2 * missed for k in best - part}
-    slight = tuple(sorted(k for k in spare if shares[:, k].any()))
-    return States(sorted(best), scale, missed, tuple(sorted(map(sorted, rivals))), slight)
-
-
-def _parts(shares: Array, pool: Array) -> tuple[list[Array], list[float]]:
-    """Return the pool and its likely parts, and the miss of each."""
-    choices = [pool]
-    if 2 < len(pool) <= MAX_SEARCHED:
-        # All but one column, and all but the smallest few.
-        by_size = pool[np.argsort(-np.abs(shares[:, pool]).mean(axis=0))]
-        choices += [np.delete(pool, k) for k in range(len(pool))]
-        choices += [by_size[:count] for count in range(2, len(pool) - 1)]
-    misses = [_miss(shares[:, choice]) for choice in choices]
-    if misses[0] > ROUNDING_MISS and len(pool) <= MAX_SEARCHED:
-        # Every run of neighbouring columns.
-        for first in range(len(pool) - 1):
-            runs = _miss(shares[:, None, pool[first:]].cumsum(axis=2)[..., 1:])
-            near = np.flatnonzero(runs <= CLEARLY_BETTER * MAX_NOISE)
-            choices += [pool[first : first + last + 2] for last in near]
-            misses += runs[near].tolist()
-    return choices, misses
-
-
-def _rounding_miss(entries: Array, scale: str) -> float:
-    """Return the miss that the digits of the entries can hide."""
-    if len(np.unique(entries, axis=0)) < MIN_DISTINCT:
-        return ROUNDING_MISS
-    restore, unit = SCALES[scale], format_noise(entries).sd(entries) / UNIFORM_SD
-    return min(np.abs(restore(entries + unit) - restore(entries)).sum(axis=1).mean(), ROUNDING_MISS)
-
-
-def _miss(shares: Array) -> Any:
-    """Return the mean distance of the rows' sums from 1."""
-    return np.minimum(np.abs(np.nansum(shares, axis=1) - 1), 1).mean(axis=0)

@@ -26,6 +26,10 @@ class Options:
     scale: str | None = None
     actions: str | int | None = None
     spelling: str = "{}="
+    kind: str | None = None
+    by: Columns | None = None
+    # Whether to fill the table's ``keys``, which is slow.
+    with_keys: bool = False
 
 
 @dataclass
@@ -48,6 +52,8 @@ class Grid:
     parts: Array | None = None
     notes: list[str] = field(default_factory=list)
     options: Options = field(default_factory=Options)
+    # The kind that the column of probabilities was named for, if the file is in long format.
+    kind: str | None = None
     _codes: dict[int, Array] = field(default_factory=dict, init=False)
 
     def spell(self, option: str) -> str:
@@ -58,11 +64,11 @@ class Grid:
         """Say where a row is in the file."""
         return f"row {row}" if self.lines is None else f"line {self.lines[row]}"
 
-    def labels(self, *columns: int) -> str:
+    def labels(self, *columns: int, limit: int = MAX_NAMED) -> str:
         """Say which columns these are."""
         labels = [repr(self.names[k][:MAX_QUOTED]) if self.names[k] else str(k) for k in columns]
-        more = f" and {len(labels) - MAX_NAMED} more" * (len(labels) > MAX_NAMED)
-        return ", ".join(labels[:MAX_NAMED]) + more
+        more = f" and {len(labels) - limit} more" * (len(labels) > limit)
+        return ", ".join(labels[:limit]) + more
 
     def check_intact(self, *columns: int) -> None:
         """Refuse columns of numbers that are damaged."""
@@ -92,6 +98,12 @@ class Grid:
         if not found or len(set(found)) < len(found):
             raise ValueError(f"The columns {listed(columns)} must name each column once.")
         return found
+
+    def named(self, columns: Columns | None) -> list[int] | None:
+        """Return the columns of an option that may also be None, for a search, or "none"."""
+        if str(columns) == "none" and "none" not in self.names:
+            return []
+        return None if columns is None else self.find(columns)
 
     def action_column(self) -> list[int]:
         """Return the column that the caller named for the actions, if any."""

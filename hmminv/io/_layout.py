@@ -61,6 +61,8 @@ def find_layout(lines: list[str]) -> Layout:
                 f"and was read as {'names' if is_header else 'a belief'}. A header of words "
                 "settles it."
             )
+    if header is not None and _repeat(names):
+        names, start = _with_second_line(lines, header, start, delimiter, names)
     width = max(width, len(names))
     names = names + [""] * (width - len(names))
     # A column with neither a name nor text is read, so that a late entry in it is noticed.
@@ -156,6 +158,29 @@ def _find_header(
         if fits and count >= needed and count > len(set(best[1]) - {""}):
             best = index, names
     return best
+
+
+def _repeat(names: list[str]) -> bool:
+    filled = list(filter(None, names))
+    return len(set(filled)) < len(filled)
+
+
+def _with_second_line(
+    lines: list[str], header: int, start: int, delimiter: str | None, names: list[str]
+) -> tuple[list[str], int]:
+    """Join repeated names with a line that tells them apart, as pandas' two levels of names do.
+
+    Return the names and the first row. A line of the states' numbers has been taken for that row.
+    """
+    for other in (header - 1, header + 1):
+        cells = split(lines[other], delimiter) if 0 <= other <= start else []
+        if len(cells) != len(names) or (other == start and not "".join(cells).isdigit()):
+            continue
+        levels = (cells, names) if other < header else (names, cells)
+        joined = [" ".join(filter(None, pair)) for pair in zip(*levels, strict=True)]
+        if not _repeat(joined):
+            return joined, start + (other == start)
+    return names, start
 
 
 def _numbers_columns(

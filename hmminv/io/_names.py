@@ -2,11 +2,17 @@
 
 import re
 
+from .._kind_names import words_in
+
 _STEPS = "(time)?step|time|index|idx|iter(ation)?|tick|frame|row|unnamed:"
 _PERIODS = "date(time)?|year|quarter|month|week|day|hour|minute|period|attempt"
+_SHORT_UNITS = {"yr": "year", "yyyy": "year", "qtr": "quarter", "mo": "month", "mon": "month"}
+_SHORT_UNITS |= {"mth": "month", "wk": "week", "doy": "day", "hr": "hour"}
 _SUFFIX = "[ _.]?(id|idx|index|no|nr|num|number|name)?"
 _SEQUENCES = "run|seq|sequence|series|episode|trial|session|chain|track|trajectory"
 _SEQUENCES += "|subject|participant|patient|user|student"
+_GROUPS = "ticker|asset|company|firm|fund|instrument|country|region|city|site|station|store|plant"
+_GROUPS += "|school|hospital|device|machine|animal|skill|cohort|group"
 # Finds one of some words within a name.
 _WORD = r"(?i)(?<![^ _.(\[])({})(?![^ _.)\]])"
 
@@ -14,11 +20,38 @@ STEP_NAME = re.compile(rf"(?i)|[iknt#]|(.*[ _])?({_STEPS})([ _].*)?").fullmatch
 TIME_NAME = re.compile(rf"(?i)t|ts|(time)?step|time(stamp)?([ _].*)?|{_PERIODS}").fullmatch
 COUNTDOWN_NAME = re.compile(_WORD.format("left|remaining|to|until")).search
 ID_NAME = re.compile(f"(?i)id|({_SEQUENCES}){_SUFFIX}").fullmatch
+# Things that may each have a model of their own. A few could also be what a filter tracks.
+GROUP_NAME = re.compile(f"(?i)({_GROUPS})({_SUFFIX}|[ _.]?code)").fullmatch
+# Counts that restart when something happens, while the sequence goes on.
+DURATION_NAME = re.compile(_WORD.format("duration|streak|since|in[ _](state|regime)")).search
+# What pandas calls an index without a name.
+INDEX_STAND_IN = re.compile("Unnamed: 0|__index_level_0__").fullmatch
 # A trial may be a step as well as a sequence.
 TRIAL_NAME = re.compile(f"(?i)trial{_SUFFIX}").fullmatch
 # Labels of what happened at a step. They can cycle as a counter does, or come in runs as ids do.
 EVENT_NAME = re.compile(
     _WORD.format("state|regime|symbol|obs(ervation)?|label|class|action")
 ).search
-PROBABILITY_NAME = re.compile(_WORD.format("%|pct|percent(age)?|p|prob(ability)?")).search
 PERCENT_NAME = re.compile(_WORD.format("%|pct|percent(age)?")).search
+
+# Words for a probability, for what it is the probability of, and for how sure a whole belief is.
+BELIEF_WORDS = {"p", "q", "pr", "prob", "probs", "proba", "probability", "probabilities"}
+BELIEF_WORDS |= {"belief", "posterior", "gamma", "predictions"}
+STATE_WORDS = {"state", "regime", "hidden", "latent", "mastery", "viterbi"}
+SUMMARY_WORDS = {"confidence", "conf", "certainty", "uncertainty", "entropy", "margin", "max"}
+SUMMARY_WORDS |= {"maximum", "top"}
+# Words for probabilities of something other than the present state, and for their errors.
+OTHER_WORDS = {"correct", "obs", "observation", "emission", "likelihood", "transition", "switch"}
+OTHER_WORDS |= {"lag", "lagged", "prev", "previous", "next", "rolling", "std", "se", "stderr"}
+
+
+def words(name: str) -> list[str]:
+    """Return the words and numbers of a name, in lower case: "pHigh2" gives p, high and 2."""
+    return re.findall(r"\d+|[^\d ]+", words_in(name))
+
+
+def calendar_unit(name: str) -> str | None:
+    """Return the unit of time that a name such as "Month", "fiscal_yr" or "day_of_year" gives."""
+    parts = [_SHORT_UNITS.get(word, word) for word in words(name)]
+    units = [word for word in parts if re.fullmatch(_PERIODS, word)]
+    return units[0] if units and (len(parts) < 3 or parts[1] == "of") else None

@@ -10,9 +10,12 @@ from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._cells import parse
 from ._clocks import rises
-from ._columns import CLEARLY_BETTER, are_whole, best_sum, nearest_scale, sample_rows
+from ._columns import one_by_one
 from ._grid import Grid, combine, listed
+from ._rivals import Rivals
+from ._sample import are_whole, sample_rows
 from ._scales import SCALES
+from ._sums import CLEARLY_BETTER, best_sum, nearest_scale
 from ._variables import stack_columns
 
 # Where no column names the states: the most of them, and of columns, that are tried.
@@ -67,16 +70,19 @@ def _from_long(grid: Grid) -> Grid:
         # The n-th row of each state belongs to the n-th step.
         rows = keys[key].argsort(kind="stable").reshape(len(counts), -1).T
         found = [k for k in shares if k != key and _are_beliefs(grid, grid.values[rows, k])]
+        if not found:
+            continue
         note = f"The table is in long format, with the states in column {grid.labels(key)}"
+        rivals = Rivals(grid, one_by_one(grid, sample_rows(grid.values)), [[k] for k in found])
+        found = [k for (k,) in rivals.left]
         if len(found) > 1:
             raise ValueError(
                 f"{note}. The columns {grid.labels(*found)} each make a belief. Choose one with "
-                f"{grid.spell('columns')}."
+                f"{grid.spell('columns')}.{rivals.advice()}"
             )
-        if found:
-            grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
-            grid.options = replace(grid.options, columns=None) if named else grid.options
-            return _widened(grid, keys, key, found[0], rows)
+        grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
+        grid.options = replace(grid.options, columns=None) if named else grid.options
+        return replace(_widened(grid, keys, key, found[0], rows), kind=rivals.kind)
     if not named and not whole.all():
         _check_not_long(grid, shares, [codes for codes in keys.values() if not rises(codes)])
     return grid

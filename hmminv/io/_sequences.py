@@ -1,32 +1,48 @@
 """Tell the sequences of a grid apart, and put the rows of each in time order."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._typing import Array
-from ._clocks import count_on, direction, find_clocks, is_counter, rises
-from ._grid import EXACT_DIGITS, Columns, Grid, combine, last_known
-from ._names import COUNTDOWN_NAME, EVENT_NAME, ID_NAME, STEP_NAME, TIME_NAME, TRIAL_NAME
+from ._clocks import MOSTLY, Clock, Clocks, count_on, direction, find_clocks, is_counter, rises
+from ._grid import EXACT_DIGITS, Grid, combine, last_known
+from ._ids import MIN_LINKED, find_ids
+from ._names import COUNTDOWN_NAME, DURATION_NAME, EVENT_NAME, STEP_NAME, TIME_NAME
 
-# Rows per value that ids and steps must both have before they can vouch for each other.
-MIN_REPEATS = 1.5
 # States and symbols can cycle as a counter does, but seldom through this many values.
 MIN_COUNT = 12
+# Counts of something else go up by 1 this often by chance.
+HANDFUL = 10
 
-# Per column that might tell the time, a number for each row.
-Clocks = dict[int, Array]
+
+class Arrangement(NamedTuple):
+    """The order of a grid's rows, and the columns that show it."""
+
+    # The rows in time order, or None if they are in it.
+    order: Array | None
+    # Per row, in the file's order. None for one sequence that nothing counts.
+    time: Array | None
+    ids: list[int]
+    # The columns that went into ``time``.
+    steps: list[int]
+    # Every column that might tell the time, used or not.
+    clocks: Clocks
 
 
-def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, list[int]]:
-    """Return the rows in time order (None if they are), each one's time, and the columns used."""
-    step, ids = (_named(grid, each) for each in (grid.options.step, grid.options.sequence))
-    taken = [*states, *(step or []), *(ids or []), *grid.action_column()]
+def arrange(grid: Grid, states: list[int]) -> Arrangement:
+    """Find the sequences, and the time within each."""
+    options = grid.options
+    step, ids, by = map(grid.named, (options.step, options.sequence, options.by))
+    given = list(dict.fromkeys([*(by or []), *(ids or [])]))
+    taken = [*states, *(step or []), *given, *grid.action_column()]
     if len(step or []) > 1 or len(set(taken)) < len(taken):
         raise ValueError(f"Name one column with {grid.spell('step')}, and none in two roles.")
     others = sorted(set(range(len(grid.names))) - set(taken))
-    clocks = find_clocks(grid, others, step or [])
-    ids = _find_ids(grid, others, clocks, states) if ids is None else ids
-    if not (clocks or ids) and grid.parts is None:
-        return None, None, []
+    found = find_clocks(grid, others, step or [])
+    ids = find_ids(grid, others, found, states, given) if ids is None else given
+    if not (found or ids) and grid.parts is None:
+        return Arrangement(None, None, [], [], found)
     rows, parts = np.arange(len(grid.values)), [] if grid.parts is None else [grid.parts]
     codes = combine([*parts, *map(grid.codes, ids)], len(rows))
     order = codes.argsort(kind="stable")
@@ -34,75 +50,39 @@ def arrange(grid: Grid, states: list[int]) -> tuple[Array | None, Array | None, 
     if ids:
         note = f"Took {starts.sum():,} sequence(s) from the ids in column {grid.labels(*ids)}."
         doubt = f" If it counts steps instead, name it with {grid.spell('step')}."
-        grid.notes.append(note + doubt * (mixed and ids[0] not in grid.text))
+        grid.notes.append(note + doubt * (mixed and ids[0] not in {*grid.text, *(by or [])}))
     # A count that runs through interleaved sequences numbers the file's rows, not steps.
-    usable = [k for k in clocks if k not in ids and not (mixed and rises(clocks[k]))]
-    clocks = {k: clocks[k] for k in (usable if step is None else step)}
-    timed = step or [k for k in clocks if _tells_time(grid, k, states)]
+    usable = [k for k in found if k not in ids and not (mixed and rises(found[k].ticks))]
+    clocks = {k: found[k] for k in (usable if step is None else step)}
+    timed = step or [k for k in clocks if clocks[k].is_date or _tells_time(grid, k, states)]
     # A named step sorts each sequence, unless it repeats itself there or is missing somewhere.
-    by_step = np.lexsort((clocks[step[0]], codes)) if step else order
-    if step and (np.diff(clocks[step[0]][by_step])[~starts[1:]] > 0).all():
+    by_step = np.lexsort((clocks[step[0]].ticks, codes)) if step else order
+    if step and (np.diff(clocks[step[0]].ticks[by_step])[~starts[1:]] > 0).all():
         order = by_step
-    elif _newest_first(grid, {k: clock[order] for k, clock in clocks.items()}, timed, starts):
+    elif _newest_first(grid, _sorted(clocks, order), timed, starts):
         order = np.lexsort((-rows, codes))
-    clocks = {k: clock[order] for k, clock in clocks.items()}
-    step = step or _find_counter(grid, clocks, timed)
-    time = _time(grid, step[0], clocks[step[0]], order, starts) if step else count_on(1 - starts)
-    in_file = time[order.argsort()] if step or starts[1:].any() else None
-    return None if rises(order) else order, in_file, ids + step
+    time, steps = _time(grid, _sorted(clocks, order), step or [], timed, order, starts)
+    in_file = None if time is None else time[order.argsort()]
+    return Arrangement(None if rises(order) else order, in_file, ids, steps, found)
 
 
-def _named(grid: Grid, columns: Columns | None) -> list[int] | None:
-    if str(columns) == "none" and "none" not in grid.names:
-        return []
-    return None if columns is None else grid.find(columns)
-
-
-def _find_ids(grid: Grid, columns: list[int], clocks: Clocks, states: list[int]) -> list[int]:
-    """Return the columns that the file shows to be ids. A true state repeats itself too."""
-    names, n_rows, labels = grid.names, len(grid.values), {}
-    for k in columns:
-        timed = names[k] and (STEP_NAME(names[k]) or TIME_NAME(names[k])) and not ID_NAME(names[k])
-        is_label = k not in clocks if k in grid.text else k in clocks and not rises(clocks[k])
-        if is_label and not (timed or EVENT_NAME(names[k])):
-            labels[k] = grid.codes(k)
-    labels = {k: codes for k, codes in labels.items() if 0 < codes.max() < n_rows - 1}
-    if not labels:
-        return []
-    # Sequences of one filter often start from one prior, which then occurs nowhere else.
-    priors = np.flatnonzero((grid.values[:, states] == grid.values[0, states]).all(axis=1))
-    counters, ids = {k for k in labels if k in clocks and is_counter(clocks[k])}, []
-    for k, codes in labels.items():
-        restarts = TRIAL_NAME(names[k]) or np.array_equal(priors, np.flatnonzero(codes == 0))
-        by_name = ID_NAME(names[k]) and not (k in counters and restarts)
-        if by_name or np.array_equal(priors, np.unique(codes, return_index=True)[1]):
-            ids.append(k)
-    if ids:
-        return ids
-    repeated = [k for k, clock in clocks.items() if len(np.unique(clock)) * MIN_REPEATS <= n_rows]
-    for k, codes in labels.items():
-        order = codes.argsort(kind="stable")
-        # Ids that take turns look like a counter, and the steps beside them like ids.
-        for step in (step for step in repeated if k not in counters or TIME_NAME(names[step])):
-            strides = np.diff(clocks[step][order])[np.diff(codes[order]) == 0]
-            if strides.all() and direction(strides) and codes.max() * MIN_REPEATS < n_rows:
-                return [k]
-    return []
+def _sorted(clocks: Clocks, order: Array) -> Clocks:
+    return {k: clock._replace(ticks=clock.ticks[order]) for k, clock in clocks.items()}
 
 
 def _tells_time(grid: Grid, column: int, states: list[int]) -> bool:
-    """Say whether a column holds dates, or has the name of a step or the place of an index."""
+    """Say whether a column has the name of a step, or the place of an index."""
     name = grid.names[column]
     fits = (STEP_NAME(name) or TIME_NAME(name)) if name else column < min(states)
-    return column in grid.text or bool(fits and not COUNTDOWN_NAME(name))
+    return bool(fits and not COUNTDOWN_NAME(name))
 
 
 def _newest_first(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -> bool:
     """Say whether time runs up the file. Dates outrank a named step, and that an index."""
-    ways = {k: direction(np.diff(clock)[~starts[1:]]) for k, clock in clocks.items()}
+    ways = {k: direction(np.diff(clock.ticks)[~starts[1:]]) for k, clock in clocks.items()}
     # A counter that restarts goes both ways.
-    ways |= {k: -1 for k, c in clocks.items() if is_counter(c[::-1]) and not is_counter(c)}
-    ranks = {k: (k in grid.text, bool(grid.names[k])) for k in timed if ways[k]}
+    ways |= {k: -1 for k, (c, *_) in clocks.items() if is_counter(c[::-1]) and not is_counter(c)}
+    ranks = {k: (clocks[k].is_date, bool(grid.names[k])) for k in timed if ways[k]}
     witnesses = [k for k, rank in ranks.items() if rank == max(ranks.values())]
     if witnesses and all(ways[k] < 0 for k in witnesses):
         grid.notes.append(f"Column {grid.labels(*witnesses)} shows that the newest row is first.")
@@ -112,29 +92,73 @@ def _newest_first(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -
     return False
 
 
-def _find_counter(grid: Grid, clocks: Clocks, timed: list[int]) -> list[int]:
+def _time(
+    grid: Grid, clocks: Clocks, step: list[int], timed: list[int], order: Array, starts: Array
+) -> tuple[Array | None, list[int]]:
+    """Return a time that shows the breaks and the ``starts``, and the columns that give it."""
+    used = []
+    for calendar in (clock for clock in clocks.values() if len(clock.columns) > 1):
+        back = (np.diff(calendar.ticks, prepend=-np.inf) < 0) & ~starts
+        if back.mean() <= MIN_LINKED:
+            note = f"Columns {grid.labels(*calendar.columns)} give the date."
+            grid.notes.append(note + f" It starts again {back.sum()} time(s)." * bool(back.any()))
+            starts, used = starts | back, calendar.columns
+    if not (step := step or _find_counter(grid, clocks, timed, starts)):
+        return count_on(1 - starts) if starts[1:].any() else None, used
+    clock = clocks[step[0]]
+    time = _counts(clock)
+    strides = np.diff(time, prepend=time[0])
+    jumps, possible = np.flatnonzero((strides != 1) & ~starts), np.count_nonzero(~starts)
+    label = grid.labels(*clock.columns)
+    if possible > HANDFUL and possible - jumps.size < MIN_LINKED * possible:
+        raise ValueError(
+            f"Column {label} is not the time: only {possible - jumps.size:,} of {len(time):,} rows "
+            f"would follow the row before. Leave {grid.spell('step')} out, or name the ids of "
+            f"interleaved rows with {grid.spell('sequence')}."
+        )
+    note = f"Column {label} counts the steps, and is left out of the states." * (
+        clock.columns != used
+    )
+    if jumps.size:
+        note += f" It marks {jumps.size} break(s), the first at {grid.place(order[jumps[0]])}."
+        note += f" If the rows are interleaved, name their ids with {grid.spell('sequence')}."
+    if clock.columns == used:
+        grid.notes[-1] += note
+    else:
+        grid.notes.append(note)
+    time = count_on(strides * ~starts) if (strides[starts] > 0).any() else time
+    return time, sorted({*used, *clock.columns})
+
+
+def _find_counter(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -> list[int]:
     """Return the column that counts the rows; of several, that with the most breaks."""
     breaks = {}
-    for k in sorted(set(clocks) - grid.text):
-        cycles = EVENT_NAME(grid.names[k]) and np.nanmax(clocks[k]) < MIN_COUNT and k not in timed
-        if (not cycles or rises(clocks[k])) and is_counter(clocks[k], named=k in timed):
-            breaks[k] = np.count_nonzero(np.abs(np.diff(clocks[k]) - 1) > 0)
+    for k, (ticks, _, _, may_count) in sorted(clocks.items()):
+        name = grid.names[k]
+        cycles = EVENT_NAME(name) and np.nanmax(ticks) < MIN_COUNT and k not in timed
+        fits = may_count and (not (cycles or DURATION_NAME(name)) or rises(ticks))
+        if fits and is_counter(ticks, named=k in timed) and _leaves_enough(clocks[k], starts):
+            breaks[k] = np.count_nonzero(np.abs(np.diff(ticks) - 1) > 0)
     return [max(breaks, key=breaks.__getitem__)] if breaks else []
 
 
-def _time(grid: Grid, step: int, clock: Array, order: Array, starts: Array) -> Array:
-    """Return a time that shows the step's breaks, and where the sequences start."""
-    if step not in grid.text and is_counter(clock, named=True):
+def _leaves_enough(clock: Clock, starts: Array) -> bool:
+    """Say whether a counter leaves most steps usable, or else many, and breaks only to restart."""
+    time = _counts(clock)
+    follows, restarts = (np.diff(time) == 1)[~starts[1:]], (time[1:] == time.min())[~starts[1:]]
+    if len(follows) <= HANDFUL or follows.mean() >= MOSTLY:
+        return True
+    return bool(
+        follows.sum() > max(HANDFUL, MIN_LINKED * len(follows)) and (follows | restarts).all()
+    )
+
+
+def _counts(clock: Clock) -> Array:
+    """Return whole numbers that go up by 1, except where the clock shows a break."""
+    ticks = clock.ticks
+    if clock.may_count and is_counter(ticks, named=True):
         # A row without a count continues from the row above.
-        rows, known = np.arange(len(clock)), last_known(np.abs(clock) < 10**EXACT_DIGITS)
-        time = (clock - rows)[known].astype(np.int64) + rows
-    else:
-        # Dates and other times cannot show that a row is missing, so they mark only the restarts.
-        time = count_on(1 - (np.diff(clock, prepend=np.inf) <= 0))
-    strides = np.diff(time, prepend=time[0])
-    note = f"Column {grid.labels(step)} counts the steps, and is left out of the states."
-    if (jumps := np.flatnonzero((strides != 1) & ~starts)).size:
-        note += f" It marks {jumps.size} break(s), the first at {grid.place(order[jumps[0]])}."
-        note += f" If the rows are interleaved, name their ids with {grid.spell('sequence')}."
-    grid.notes.append(note)
-    return count_on(strides * ~starts) if (strides[starts] > 0).any() else time
+        rows, known = np.arange(len(ticks)), last_known(np.abs(ticks) < 10**EXACT_DIGITS)
+        return (ticks - rows)[known].astype(np.int64) + rows
+    # Dates and other times cannot show that a row is missing, so they mark only the restarts.
+    return count_on(1 - (np.diff(ticks, prepend=np.inf) <= 0))

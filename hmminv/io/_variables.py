@@ -81,7 +81,10 @@ def stack_columns(names: list[str], columns: Sequence[Array]) -> Grid:
     """Return the grid of some columns, whose numbers may be written as text."""
 
     def cells(column: int, rows: Array) -> list[str]:
-        entries = columns[column][rows].tolist()
+        picked = columns[column][rows]
+        # As Python objects, times in nanoseconds would be plain integers.
+        is_time = picked.dtype.kind == "M"
+        entries = (np.datetime_as_string(picked, "auto") if is_time else picked).tolist()
         entries = [e.decode(errors="replace") if isinstance(e, bytes) else e for e in entries]
         return ["" if entry is None else str(entry).strip() for entry in entries]
 

@@ -109,7 +109,7 @@ def test_a_state_may_have_the_name_of_a_missing_value():
 
 
 def test_a_small_side_column_does_not_outrank_a_column_named_as_a_probability():
-    assert "'spread', 'prob'" in read("spread,prob\n.01,75\n.03,40\n.02,90").doubt
+    assert read("spread,prob\n.01,75\n.03,40\n.02,90").columns[1] == "prob"
 
 
 def test_many_sequences_of_one_column_are_not_long_format():

@@ -99,3 +99,65 @@ def test_bad_options(options, message):
     either_way = [f"0{day}/0{month}/2024" for day in (2, 1) for month in (3, 1, 4, 2)]
     with pytest.raises(ValueError, match=message):
         read_with({"who": BLOCKS, "date": either_way}, **options)
+
+
+def calendar(frequency, **units):
+    """Return columns of a calendar, such as ``yr="year"``, for 200 steps."""
+    times = pd.date_range("2019-11-01", periods=200, freq=frequency)
+    return pd.DataFrame({name: getattr(times, unit) for name, unit in units.items()})
+
+
+MANY = np.random.default_rng(0).random(200)
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        calendar("MS", year="year", month="month"),
+        calendar("MS", Mo="month", Yr="year"),
+        calendar("MS", anno="year", mese="month"),
+        calendar("QS", fiscal_year="year", qtr="quarter"),
+        calendar("QS", year="year", month="month"),
+        calendar("MS", year="year", quarter="quarter", month="month"),
+        calendar("MS", date="date", month="month"),
+        calendar("B", year="year", month="month", day="day"),
+        calendar("D", year="year", day_of_year="day_of_year"),
+        calendar("h", year="year", month="month", day="day", hour="hour"),
+        calendar("h", date="date", hour="hour"),
+    ],
+    ids=lambda columns: ",".join(columns),
+)
+def test_the_columns_of_a_calendar_are_one_clock(columns, newest_first):
+    way = slice(None, None, -1 if newest_first else 1)
+    table = read_with(columns[way], MANY[way])
+    assert starts(table) == [0] and not table.groups
+    assert_array_equal(table.in_time_order()[:, 0], MANY)
+
+
+def test_a_calendar_shows_missing_months_new_series_and_ids():
+    months = calendar("MS", year="year", month="month")
+    assert starts(read_with(months.drop(50), MANY[1:])) == [0, 50]
+    days = calendar("D", year="year", month="month", day="day")[:100]
+    assert starts(read_with(pd.concat([days, days]), MANY)) == [0, 100]
+    mixed = months[:100].loc[np.arange(100).repeat(2)].assign(reactor=[7, 3] * 100)
+    assert starts(read_with(mixed, MANY)) == [0, 100]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"time": [5] * 40},
+        {"claims": [0, 1, 0, 0, 1, 2, 0, 0, 1, 0, 1, 0, 2, 0, 1, 0, 0, 1, 0, 0] * 2},
+        {"run": [*range(0, 78, 2), 76]},
+        {"days_in_regime": [*range(25), *range(15)]},
+    ],
+    ids=lambda columns: ",".join(columns),
+)
+def test_a_column_that_would_cut_the_log_to_pieces_is_not_used(columns):
+    assert len(starts(read_with(columns, MANY[:40]))) == 1
+
+
+def test_a_named_step_that_leaves_no_steps_is_refused():
+    with pytest.raises(ValueError, match="'x' is not the time: only 0 of 200"):
+        read_with({"x": [5] * 200}, MANY, step="x")

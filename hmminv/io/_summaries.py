@@ -1,0 +1,43 @@
+"""Columns that only say how sure another column is: a maximum, a margin or an entropy."""
+
+import numpy as np
+from scipy.special import entr
+
+from .._typing import Array
+from ._sample import are_whole, spans
+
+# Columns are compared with each other only if there are no more than this.
+MAX_COMPARED = 60
+# The most that rounding a probability to two decimals changes a summary of it.
+MAX_ERROR = 0.05
+# A summary is this many times nearer to its formula than to a constant or to the probability.
+CLEARLY_NEARER = 4
+
+
+def find_summaries(values: Array, sample: Array) -> list[int]:
+    """Return the columns that summarise a belief over two states, which another column holds.
+
+    Such a column can pass for a probability, or nearly make one up to 1. Summaries of more states
+    do no harm, as those states have a sum that shows them.
+    """
+    in_range = ~((sample < 0) | (sample > 100)).any(axis=0)
+    columns = np.flatnonzero(in_range & ~are_whole(sample))
+    if not 1 < len(columns) <= MAX_COMPARED:
+        return []
+    # The maximum differs from the usual state only where the rare one leads, so add such rows.
+    rows = [find(values[:, k]) for k in columns for find in (np.nanargmin, np.nanargmax)]
+    shares = np.vstack([sample, values[rows]])[:, columns]
+    shares /= np.where(np.nanmax(shares, axis=0) > 2, 100, 1)
+    found = np.zeros(len(columns), dtype=bool)
+    for p in shares.T[(np.nanmin(shares, axis=0) < 0.5) & (np.nanmax(shares, axis=0) > 0.5)]:
+        top, entropy = np.maximum(p, 1 - p), entr(p) + entr(1 - p)
+        plain = np.minimum(distances(shares, p), distances(shares, 1 - p))
+        for summary in (top, 1 - top, 2 * top - 1, entropy, entropy / np.log(2)):
+            limit = np.minimum(plain, spans(summary)) / CLEARLY_NEARER
+            found |= distances(shares, summary) < np.minimum(limit, MAX_ERROR)
+    return columns[found].tolist()
+
+
+def distances(table: Array, column: Array) -> Array:
+    """Return the most that each column of a table differs from ``column``, gaps aside."""
+    return np.fmax.reduce(np.abs(table - column[:, None]))
