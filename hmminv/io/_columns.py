@@ -9,7 +9,7 @@ from .._kind_names import kind_in_names
 from .._typing import Array
 from ._grid import Grid
 from ._kinds import KINDS, find_kinds, shared_kind
-from ._names import BELIEF_WORDS, PERCENT_NAME, STATE_WORDS, SUMMARY_WORDS, TIME_NAME, words
+from ._names import BELIEF_WORDS, PERCENT_NAME, STATE_WORDS, SUMMARY_WORDS, TIME_NAME, stem, words
 from ._rivals import NARROW_SPAN, Rivals, are_decisive, are_probabilities, holds_fractions
 from ._sample import are_binary, are_whole, sample_rows, spans
 from ._scales import LINEAR, SCALES
@@ -60,6 +60,8 @@ def choose_states(grid: Grid) -> States:
     rivals = Rivals(grid, one_by_one(grid, sample), [[k] for k in singles])
     if found.miss <= MAX_NOISE and not _are_named_apart(rivals, found.columns):
         return _guess(grid, found, found.columns)
+    if len(rivals.left) == 1 and len(family := _family(grid, rivals.left[0][0], numbers)) > 1:
+        return _guess(grid, found, family)
     if len(rivals.left) == 1:
         _check_not_summary(grid, sample, *rivals.left[0])
         grid.notes += rivals.note()
@@ -136,6 +138,13 @@ def _are_named_apart(rivals: Rivals, columns: list[int]) -> bool:
     """Say whether the names show that columns which nearly sum to 1 are not one belief."""
     named = [k in rivals.columns and rivals.is_named_as_belief(k) for k in columns]
     return sum(named) == 1 or len({rivals.kinds.get(k) for k in columns} - {None}) > 1
+
+
+def _family(grid: Grid, column: int, columns: list[int]) -> list[int]:
+    """Return the columns whose names differ from one's only in a number. They belong together."""
+    own = stem(grid.names[column])
+    is_numbered = own and {*own} & (BELIEF_WORDS | STATE_WORDS)
+    return [k for k in columns if is_numbered and stem(grid.names[k]) == own]
 
 
 def _guess(grid: Grid, found: Sum, candidates: list[int], advice: str = "") -> States:

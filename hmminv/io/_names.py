@@ -50,6 +50,21 @@ def words(name: str) -> list[str]:
     return re.findall(r"\d+|[^\d ]+", words_in(name))
 
 
+def stem(name: str) -> tuple[str, ...] | None:
+    """Return what a numbered name shares with its fellows, as p0 does with p1; else None."""
+    parts = words(name)
+    shared = tuple("" if word.isdigit() else word for word in parts)
+    return shared if "" in shared else None
+
+
+def is_only_a_summary(name: str) -> bool:
+    """Say whether a name such as "state", "entropy" or "max_prob" cannot be that of one state."""
+    parts = set(words(name))
+    is_maximum = "max" in parts and bool(parts & BELIEF_WORDS)
+    is_bare = bool(parts) and parts <= {"confidence", "entropy", "state", "regime", "viterbi"}
+    return is_bare or (is_maximum and len(parts) == 2)
+
+
 def calendar_unit(name: str) -> str | None:
     """Return the unit of time that a name such as "Month", "fiscal_yr" or "day_of_year" gives."""
     parts = [_SHORT_UNITS.get(word, word) for word in words(name)]

@@ -32,8 +32,11 @@ def find_summaries(values: Array, sample: Array) -> list[int]:
     for p in shares.T[(np.nanmin(shares, axis=0) < 0.5) & (np.nanmax(shares, axis=0) > 0.5)]:
         top, entropy = np.maximum(p, 1 - p), entr(p) + entr(1 - p)
         plain = np.minimum(distances(shares, p), distances(shares, 1 - p))
-        for summary in (top, 1 - top, 2 * top - 1, entropy, entropy / np.log(2)):
-            limit = np.minimum(plain, spans(summary)) / CLEARLY_NEARER
+        summaries = [(s, spans(s)) for s in (top, 2 * top - 1, entropy, entropy / np.log(2))]
+        # A rare third state takes up what a leading p leaves, but it does not follow a small p.
+        summaries.append((1 - top, p[p < 0.5].max()))
+        for summary, size in summaries:
+            limit = np.minimum(plain, size) / CLEARLY_NEARER
             found |= distances(shares, summary) < np.minimum(limit, MAX_ERROR)
     return columns[found].tolist()
 

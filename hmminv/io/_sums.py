@@ -10,7 +10,7 @@ from .._inversion.rows.formats import UNIFORM_SD, format_noise
 from .._inversion.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._grid import Grid
-from ._names import ID_NAME, STEP_NAME
+from ._names import ID_NAME, STEP_NAME, is_only_a_summary, stem
 from ._sample import are_binary, are_whole, sample_rows
 from ._scales import LINEAR, SCALES
 from ._summaries import MAX_COMPARED, find_summaries
@@ -62,15 +62,27 @@ def nearest_scale(grid: Grid, entries: Array) -> tuple[float, str]:
 def best_sum(grid: Grid, limit: float) -> Sum | None:
     """Return the columns that sum to 1, on the first scale on which any do within ``limit``."""
     sample, loose = sample_rows(grid.values), None
-    filled = could_be_states(grid, sample)
+    filled = could_be_states(grid, sample) & ~np.array(list(map(is_only_a_summary, grid.names)))
     for scale in [grid.options.scale] if grid.options.scale else SCALES:
         states = _summing_to_one(sample, filled, scale)
+        states = states and _without_strays(grid, sample, states)
         if states and states.miss <= MAX_NOISE:
             # Logarithms of nearly certain beliefs come close to 1 in any base.
             return states._replace(scale=nearest_scale(grid, sample[:, states.columns])[1])
         if states and states.miss <= limit and scale in LINEAR:
             loose = loose or states
     return loose
+
+
+def _without_strays(grid: Grid, sample: Array, found: Sum) -> Sum:
+    """Of numbered columns such as p0 and p1, drop the company that their sums do not need."""
+    stems = [stem(grid.names[k]) for k in found.columns]
+    usual = max(stems, key=lambda each: stems.count(each) if each else 0)
+    family = [k for k, each in zip(found.columns, stems, strict=True) if each == usual]
+    miss = _miss(SCALES[found.scale](sample[:, family]))
+    if len(family) < 2 or miss > min(2 * found.miss, max(found.miss, MAX_NOISE)):
+        return found
+    return found._replace(columns=family, miss=miss)
 
 
 def _summing_to_one(sample: Array, filled: Array, scale: str) -> Sum | None:

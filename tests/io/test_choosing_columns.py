@@ -100,6 +100,19 @@ def test_one_of_several_single_columns(columns, taken):
     assert not table.doubt and repr(taken) in notes(table)
 
 
+@pytest.mark.parametrize("side", [{"state": 0}, {"crisis": 0}, {"confidence": 1 - P / 999}])
+def test_a_log_that_stays_in_one_state_keeps_its_columns(side):
+    columns = {"p0": 1 - P / 999, "p1": P / 1998, "p2": P / 1998}
+    assert read_columns(columns | side).columns == tuple(columns)
+    noisy = {name: p + np.cos(np.arange(N_ROWS)) / 100 - 0.002 for name, p in columns.items()}
+    assert read_columns(noisy).columns == tuple(columns)
+
+
+def test_a_rare_state_is_no_summary():
+    beliefs = [[1, 0, 0], [0, 1, 0], [0, 0.97, 0.03], [0.001, 0.999, 0], [1, 0, 0]] * 4
+    assert_allclose(read_columns(dict(zip("abc", np.transpose(beliefs), strict=True))), beliefs)
+
+
 REGIMES = dict(zip(["growth", "recession", "boom"], THREE.T, strict=True))
 
 
