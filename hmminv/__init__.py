@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ._auto.estimator import AutoInverseFilter
     from ._belief_reconstructor import BeliefReconstructor
     from ._calibration.forecast import Forecast
     from ._calibration.report import CalibrationReport
@@ -19,6 +20,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "HMM",
+    "AutoInverseFilter",
     "BeliefReconstructor",
     "CalibrationReport",
     "Forecast",
@@ -32,6 +34,7 @@ __all__ = [
 # Each is imported on first use, so that `hmminv --help` need not wait for scikit-learn.
 _HOMES = {
     "HMM": "._hmm",
+    "AutoInverseFilter": "._auto.estimator",
     "BeliefReconstructor": "._belief_reconstructor",
     "CalibrationReport": "._calibration.report",
     "Forecast": "._calibration.forecast",

@@ -25,12 +25,12 @@ from ._inversion.scoring import log_likelihoods, residuals
 from ._inversion.statistics import median
 from ._inversion.verdict.report import NO_FIT, found_no_filter
 from ._joining import time_from_lengths
-from ._log_input import read_log
+from ._log_input import read_with_symbols
 from ._progress import stages
 from ._symbol_order import in_canonical_order
 from ._threads import numerics
 from ._typing import Array, Seed
-from ._validation import check_number, check_symbols, check_weights
+from ._validation import check_choice, check_number, check_weights
 from .exceptions import MismatchWarning, UnidentifiableWarning
 from .solvers import BaseSolver
 
@@ -312,8 +312,10 @@ class InverseHMMFilter(BaseEstimator):
         score : float
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
+        return self._score(log, in_time_order(X, sample_weight, "sample_weight"))
+
+    def _score(self, log: Log, sample_weight: Any) -> float:
         rows = self._decoder.rows(log)
-        sample_weight = in_time_order(X, sample_weight, "sample_weight")
         weights = check_weights(sample_weight, rows, len(log.rows))
         return float(np.average(self._log_likelihoods(log, rows), weights=weights))
 
@@ -330,14 +332,9 @@ class InverseHMMFilter(BaseEstimator):
     def _check_parameters(self) -> None:
         if self.n_symbols is not None:
             check_number(self.n_symbols, "n_symbols", Integral, 1, MAX_SYMBOLS)
-        if not (isinstance(self.kind, str) and self.kind in (*KINDS, "auto")):
-            raise ValueError(f"kind is {self.kind!r}. Choose one of {(*KINDS, 'auto')}.")
-        if not (isinstance(self.symbol_order, str) and self.symbol_order in SYMBOL_ORDERS):
-            raise ValueError(
-                f"symbol_order is {self.symbol_order!r}. Choose one of {SYMBOL_ORDERS}."
-            )
-        if self.refinement not in REFINEMENTS:
-            raise ValueError(f"refinement is {self.refinement!r}. Choose one of {REFINEMENTS}.")
+        check_choice(self.kind, "kind", (*KINDS, "auto"))
+        check_choice(self.symbol_order, "symbol_order", SYMBOL_ORDERS)
+        check_choice(self.refinement, "refinement", REFINEMENTS)
         named = isinstance(self.solver, str) and self.solver in SOLVERS
         if not (named or isinstance(self.solver, BaseSolver)):
             raise ValueError(
@@ -353,11 +350,7 @@ class InverseHMMFilter(BaseEstimator):
         """Validate the input of any method."""
         if not reset:
             check_is_fitted(self, "model_")
-        log, per_row = read_log(self, X, self.noise, reset=reset, time=time, symbols=symbols)
-        if symbols is None:
-            return log
-        known = check_symbols(per_row["symbols"], self.n_symbols or MAX_SYMBOLS, len(log.rows))
-        return replace(log, known=known)
+        return read_with_symbols(self, X, time, symbols, reset=reset)
 
     def _log_likelihoods(self, log: Log, rows: Array) -> Array:
         kind, typical = self._decoder.kind, self._typical_residual

@@ -1,5 +1,6 @@
 """From the ``X`` of an inverse filter to a validated log."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -7,11 +8,14 @@ import numpy as np
 from sklearn.utils.validation import validate_data
 
 from ._file_order import errors_in_terms_of
+from ._inversion.kinds import KINDS, Kind
 from ._inversion.rows.checks import make_log
-from ._inversion.rows.log import Log
+from ._inversion.rows.log import MAX_SYMBOLS, Log
 from ._inversion.rows.noise import MAX_NOISE, Noise
 from ._joining import join_sequences
-from ._validation import check_number
+from ._kind_names import kind_in_names
+from ._table import BeliefTable
+from ._validation import check_number, check_symbols
 
 
 def read_log(
@@ -32,3 +36,18 @@ def read_log(
     stated = None if noise is None else Noise(noise).at_least(Noise())
     with errors_in_terms_of(X):
         return make_log(rows, joined.per_row["time"], joined.starts, stated), joined.per_row
+
+
+def read_with_symbols(estimator: Any, X: Any, time: Any, symbols: Any, *, reset: bool) -> Log:
+    """Return the log with its known symbols. The estimator has ``noise`` and ``n_symbols``."""
+    log, per_row = read_log(estimator, X, estimator.noise, reset=reset, time=time, symbols=symbols)
+    if symbols is None:
+        return log
+    known = check_symbols(per_row["symbols"], estimator.n_symbols or MAX_SYMBOLS, len(log.rows))
+    return replace(log, known=known)
+
+
+def named_kind(estimator: Any, X: Any) -> Kind | None:
+    """Return the kind that a table gives its columns, or that the fitted states' names do."""
+    name = X.kind if isinstance(X, BeliefTable) else None
+    return KINDS.get(name or kind_in_names(getattr(estimator, "feature_names_in_", ())) or "")

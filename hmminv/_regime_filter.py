@@ -1,9 +1,9 @@
 """The estimator that recovers the transitions behind the beliefs of any sensor."""
 
 import warnings
+from functools import partial
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
@@ -14,18 +14,21 @@ from ._file_order import in_file_order, report_in_file_order
 from ._inverse_filter import WARNINGS
 from ._inversion.kinds import KINDS
 from ._inversion.kinds.base import MAX_DENSE_STATES
+from ._inversion.regimes.durations import durations
 from ._inversion.regimes.evidence import deficit, log_likelihoods
 from ._inversion.regimes.innovations import shortfall
-from ._inversion.regimes.pipeline import invert_regimes
+from ._inversion.regimes.pipeline import Regimes, invert_any_kind, invert_regimes
 from ._inversion.regimes.posteriors import Posteriors, Runs
+from ._inversion.regimes.readings import Readings
 from ._inversion.regimes.stationary import stationary
 from ._inversion.rows.checks import size_error
 from ._inversion.rows.log import Log
 from ._joining import time_from_lengths
-from ._log_input import read_log
+from ._log_input import named_kind, read_log
 from ._progress import stages
 from ._threads import numerics
 from ._typing import Array
+from ._validation import check_choice
 
 STARTS = ("free", "stationary")
 
@@ -35,9 +38,10 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
 
     Parameters
     ----------
-    kind : {"filtered", "predicted", "smoothed"}, default="filtered"
+    kind : {"filtered", "predicted", "smoothed", "auto"}, default="filtered"
         Which observations row k was given: those up to k, those before k, or all of its sequence.
-        hmmlearn's ``predict_proba`` is smoothed.
+        hmmlearn's ``predict_proba`` is smoothed. "auto" takes the kind that a proof shows, or that
+        the columns' names give, or else the one under which the rows are likeliest.
     start : {"free", "stationary"}, default="free"
         How the model chose the first state of a sequence: by a distribution of its own, as in
         hmmlearn, or by the stationary one of P, as in statsmodels and Stata.
@@ -55,6 +59,8 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         series but was not trained on it. They reach 0.5 where the log says nothing.
     expected_durations_ : ndarray of shape (n_states,)
         The mean number of steps that a stay in each regime lasts.
+    duration_intervals_ : ndarray of shape (n_states, 2)
+        Their 95% intervals. The upper end is infinite for a regime that may never be left.
     stationary_distribution_ : ndarray of shape (n_states,)
         The share of the time that the chain spends in each regime, in the long run.
     status_ : {"exact", "approximate", "estimated", "unidentifiable", "mismatch"}
@@ -141,16 +147,24 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         log = self._read(X, time, reset=True)
         if error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes"):
             raise error
-        kind = KINDS[self.kind]
         with stages(self.verbose) as progress, numerics():
-            transmat, stderr, report = invert_regimes(log, kind, self._is_stationary, progress)
+            readings = Readings(Runs.of(log, stationary=self._is_stationary), partial(progress, ""))
+            if self.kind == "auto":
+                result = invert_any_kind(log, readings, named_kind(self, X), progress)
+            else:
+                result = invert_regimes(log, readings, KINDS[self.kind], progress)
+        self._store(result, log, X)
+
+    def _store(self, result: Regimes, log: Log, X: Any) -> Self:
+        transmat, stderr, report, kind = result
+        with numerics():
             self._slack = deficit(kind, transmat, log)
-            leaving = np.where(np.eye(len(transmat)), 0, transmat).sum(axis=1)
-            self.expected_durations_ = 1 / leaving
         self.transmat_, self.transmat_stderr_ = transmat, stderr
+        self.expected_durations_, self.duration_intervals_ = durations(transmat, stderr)
         self.stationary_distribution_ = stationary(transmat)
         self.kind_, self.noise_ = kind.name, float(log.noise.level)
         self.status_, self.report_ = report.status, report_in_file_order(X, report)
+        return self
 
     def transform(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
@@ -219,13 +233,8 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         return self.start == "stationary"
 
     def _check_parameters(self) -> None:
-        if not (isinstance(self.kind, str) and self.kind in KINDS):
-            raise ValueError(
-                f"kind is {self.kind!r}. Choose one of {tuple(KINDS)}: without a discrete sensor, "
-                "a log cannot prove its kind."
-            )
-        if not (isinstance(self.start, str) and self.start in STARTS):
-            raise ValueError(f"start is {self.start!r}. Choose one of {STARTS}.")
+        check_choice(self.kind, "kind", (*KINDS, "auto"))
+        check_choice(self.start, "start", STARTS)
 
     def _read(self, X: Any, time: Any, *, reset: bool = False) -> Log:
         if not reset:

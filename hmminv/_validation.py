@@ -174,6 +174,12 @@ def check_rng(random_state: Seed) -> np.random.Generator:
         ) from error
 
 
+def check_choice(value: object, name: str, choices: tuple[str, ...]) -> None:
+    """Refuse a value that is none of the ``choices``."""
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"{name} is {value!r}. Choose one of {choices}.")
+
+
 def check_number(value: object, name: str, kind: type, low: float, high: float) -> None:
     """Refuse a parameter that is not a number of ``kind`` from ``low`` to ``high``."""
     is_number = isinstance(value, kind) and isinstance(value, Real) and not isinstance(value, bool)

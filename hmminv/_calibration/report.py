@@ -102,6 +102,16 @@ class CalibrationReport:
         """The inverse filter's status."""
         return self.filter_report.status
 
+    @property
+    def basis(self) -> dict[str, str]:
+        """What the believed model and the symbols rest on, as in :class:`Report`."""
+        return self.filter_report.basis
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the estimated parts of the believed model rest on."""
+        return self.filter_report.assumptions
+
     def __repr__(self) -> str:
         way = "by counting" if self.method == "count" else "by EM"
         lines = [

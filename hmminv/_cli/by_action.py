@@ -47,7 +47,7 @@ def results(inverse: InversePOMDPFilter, log: Sequences) -> list[str]:
     for title, fitted in zip(_titles(inverse), inverse.filters_, strict=True):
         if not found_no_filter(fitted.report_):
             parts += [f"{title}: {matrix}" for matrix in discrete_sensor.format_model(fitted, log)]
-    labels = discrete_sensor.format_labels(inverse.labels_, inverse.report_.symbols_trusted)
+    labels = discrete_sensor.format_symbols(inverse.labels_, inverse.report_)
     return [*parts, f"{labels}\nEach action numbers its own symbols."]
 
 

@@ -53,6 +53,6 @@ def run(_: Namespace) -> bool:
         "The first day has no belief before it.\n"
         f"Error of P and B against the filter's own: "
         f"{reconstruction_error(weather.model, inverse):.1e}\n"
-        "Now try a log of your own: hmminv fit FILE"
+        "Now try a log of your own: hmminv invert FILE"
     )
     return inverse.report_.trusted

@@ -1,29 +1,20 @@
 """What ``hmminv fit`` fits, prints and draws for a filter that saw a few symbols."""
 
 from argparse import Namespace
-from numbers import Integral
 from typing import Any
 
 from .._inverse_filter import InverseHMMFilter
-from .._inversion.rows.log import MAX_SYMBOLS
-from .._inversion.verdict.report import NO_FIT, found_no_filter
+from .._inversion.verdict.report import NO_FIT, Report, found_no_filter
 from .._typing import Array
-from .._validation import check_number
-from .any_sensor import kind_in_names
-from .display import B_TITLE, P_TITLE, format_matrix, marked, numbered
+from .display import B_TITLE, P_TITLE, format_labels, format_matrix, marked, numbered
 from .sequences import Sequences
-from .wording import advise_on_no_filter, format_verdict, suggest_any_sensor
-
-# Labels that are printed; the JSON has all of them.
-SYMBOLS_SHOWN = 30
+from .wording import advise_on_no_filter, format_verdict, suggest_invert
 
 
 def check_options(arguments: Namespace) -> None:
     """Refuse bad options before the files are read."""
     if arguments.start is not None:
         raise ValueError("--start is for --sensor any. Give both, or neither.")
-    if arguments.symbols is not None:
-        check_number(arguments.symbols, "--symbols", Integral, 1, MAX_SYMBOLS)
 
 
 def estimator(arguments: Namespace, log: Sequences) -> InverseHMMFilter:
@@ -34,10 +25,10 @@ def estimator(arguments: Namespace, log: Sequences) -> InverseHMMFilter:
 
 def verdict(inverse: InverseHMMFilter, log: Sequences, arguments: Namespace) -> str:
     """Return the report, and what to try next or where the rows that it numbers are."""
-    advice = advise_on_no_filter(arguments.kind, arguments.noise, log.n_sequences > 1)
+    advice = advise_on_no_filter(arguments.noise, log.n_sequences > 1)
     text = format_verdict(inverse.report_, advice)
     if inverse.report_.cause in NO_FIT:
-        return f"{text}\n{suggest_any_sensor(arguments, kind_in_names(log))}"
+        return f"{text}\n{suggest_invert(arguments)}"
     return "\n".join([text, *log.locate(inverse.report_)])
 
 
@@ -51,7 +42,7 @@ def results(inverse: InverseHMMFilter, log: Sequences) -> list[str]:
         f"{' (inferred; --symbols states the number)' * (inverse.n_symbols is None)}\n"
         f"Kind: {inverse.kind_} beliefs{' (inferred; --kind states it)' * (inverse.kind == 'auto')}"
     )
-    labels = format_labels(inverse.labels_, inverse.report_.symbols_trusted)
+    labels = format_symbols(inverse.labels_, inverse.report_)
     return [summary, *format_model(inverse, log), labels]
 
 
@@ -61,16 +52,14 @@ def format_model(inverse: InverseHMMFilter, log: Sequences) -> list[str]:
     states = log.state_names or numbered("state", log.beliefs.shape[1])
     chain, sensor = inverse.transmat_.tolist(), inverse.emissionprob_.tolist()
     return [
-        format_matrix(marked(P_TITLE, report.transmat_trusted), chain, states, states),
-        format_matrix(marked(B_TITLE, report.emissionprob_trusted), sensor, states, symbols),
+        format_matrix(marked(P_TITLE, report.basis["transmat"]), chain, states, states),
+        format_matrix(marked(B_TITLE, report.basis["emissionprob"]), sensor, states, symbols),
     ]
 
 
-def format_labels(labels: Array, trusted: bool) -> str:
-    """List the first symbols."""
-    shown = " ".join("?" if label < 0 else str(label) for label in labels[:SYMBOLS_SHOWN])
-    more = " ... (--json has all)" * (len(labels) > SYMBOLS_SHOWN)
-    return f"{marked('Symbols', trusted)}: {shown}{more}"
+def format_symbols(labels: Array, report: Report) -> str:
+    """List the first symbols under their title."""
+    return f"{marked('Symbols', report.basis['symbols'])}: {format_labels(labels.tolist())}"
 
 
 def draw(inverse: InverseHMMFilter, log: Sequences, figure: Any) -> None:

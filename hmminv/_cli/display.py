@@ -7,6 +7,10 @@ from .._printable import printable
 
 P_TITLE = "P, the probability of moving from the row's state to the column's"
 B_TITLE = "B, the probability of each symbol in the row's state"
+# Labels that are printed; the JSON has all of them.
+LABELS_SHOWN = 30
+# A stay of more steps than this is told apart from an endless one only by round-off.
+FOR_EVER = 1e8
 
 
 def tell(message: str) -> None:
@@ -33,9 +37,24 @@ def format_matrix(
     return f"{title}:\n{format_table([['', *columns], *body])}"
 
 
-def marked(title: str, trusted: bool) -> str:
-    """Return the title of a result, with a warning unless it is trusted."""
-    return title if trusted else f"{title} (NOT TRUSTED)"
+def marked(title: str, basis: str) -> str:
+    """Return the title of a result, with a word of caution unless it is proven."""
+    return title + {"proven": "", "estimated": " (estimated)", "unknown": " (NOT TRUSTED)"}[basis]
+
+
+def format_labels(labels: Sequence[int]) -> str:
+    """List the first symbols."""
+    shown = " ".join("?" if label < 0 else str(label) for label in labels[:LABELS_SHOWN])
+    return shown + " ... (--json has all)" * (len(labels) > LABELS_SHOWN)
+
+
+def format_duration(steps: float, limits: Sequence[float] = ()) -> str:
+    """Write the mean steps of a stay, and their interval unless that would repeat them."""
+    mean, *ends = (
+        "for ever" if each > FOR_EVER else f"{each:,.{2 * int(each < 100)}f}"
+        for each in (steps, *limits)
+    )
+    return mean if set(ends) <= {mean} else f"{mean} ({ends[0]} to {ends[1]})"
 
 
 def numbered(kind: str, count: int) -> list[str]:

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._file_order import time_order
 from .._inversion.verdict.report import MAX_LISTED, Report
 from .._joining import join_sequences
 from .._printable import printable
 from .._table import BeliefTable
+from .._typing import Array
 from .._validation import LogError
 from ..io._beliefs import read_table
 from ..io._grid import Options
@@ -36,6 +38,33 @@ class Sequences:
         restarts = np.flatnonzero(np.diff([] if time is None else time) <= 0) + 1
         self.n_sequences = len(np.union1d(np.asarray(joined.starts), restarts))
         self.starts = np.cumsum([0, *(table.values[..., 0].size for table in self.tables)])
+
+    def as_one_table(self, *, files_are_groups: bool = False) -> BeliefTable:
+        """Stack the files. Each starts a sequence, and may be a group that has its own model."""
+        if len(self.tables) == 1:
+            return self.tables[0]
+        times: list[Array] = []
+        for table in self.tables:
+            time = (np.indices(table.shape[:-1])[-1] if table.time is None else table.time).ravel()
+            # A time that does not rise starts a sequence.
+            times.append(time - time.max() + (times[-1].min() if times else 0))
+        files = {"file": np.repeat(np.array(self.names, dtype=object), np.diff(self.starts))}
+        groups, keys = (
+            _shared([getattr(t, name) for t in self.tables]) for name in ("groups", "keys")
+        )
+        kinds = {table.kind for table in self.tables}
+        return BeliefTable(
+            np.concatenate([table.values.reshape(-1, table.shape[-1]) for table in self.tables]),
+            self.state_names,
+            np.concatenate(times),
+            lines=None,
+            notes=(),
+            order=time_order(self.tables),
+            doubt=next((table.doubt for table in self.tables if table.doubt), ""),
+            kind=kinds.pop() if len(kinds) == 1 else None,
+            groups=groups | files if files_are_groups else groups,
+            keys=files | keys,
+        )
 
     def size(self, n_updates: int) -> str:
         """Count the rows, the gaps, the sequences and the states, in words."""
@@ -68,6 +97,12 @@ class Sequences:
         if error.row is None:
             return f"{', '.join(self.names)}: The log {error.finding}. {remedy}"
         return f"{self.place(error.row)}: The row {error.finding}. {remedy}"
+
+
+def _shared(columns: list[dict[str, Array]]) -> dict[str, Array]:
+    """Stack the columns that every file has."""
+    names = [name for name in columns[0] if all(name in each for each in columns)]
+    return {name: np.concatenate([each[name] for each in columns]) for name in names}
 
 
 def _read(path: str, name: str, options: Options) -> BeliefTable:

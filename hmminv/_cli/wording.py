@@ -8,6 +8,7 @@ from .._inversion.verdict.report import Report
 from .._printable import printable
 
 KNOWN_P = "If P is known, pass it to InverseHMMFilter in Python."
+INVERT = "To find the likeliest kind, run hmminv invert without --kind."
 CALIBRATE = (
     "In Python, calibrate the sensor with RemoteSensorCalibrator, or split a log whose filter "
     "changed with FilterChangeDetector."
@@ -32,17 +33,26 @@ REMEDIES = {
     "unvisited_state": "Record a log that visits every state, or name the others with --columns.",
     "cut_short": f"Give whole sequences, up to their last rows. {KNOWN_P}",
     "rival_endings": f"Give a further sequence that ends otherwise. {KNOWN_P}",
-    "ambiguous_kind": "Give --kind if you know how the log was written, or log more digits.",
-    "other_kind": "Give the other kind with --kind. If yours is right, leave the bad rows empty, "
-    "or give --noise.",
+    "ambiguous_kind": f"Give --kind if you know how the log was written. {INVERT}",
+    "other_kind": f"{INVERT} If your kind is right, leave the bad rows empty, or give --noise.",
     "inconclusive": "Log more digits or more varied rows, or give what is known with --kind, "
     f"--symbols or --noise. {KNOWN_P}",
     "noise_understated": "Raise --noise, or leave it out.",
     "too_many_symbols": "Raise --symbols, or leave it out. If the filter changed during the log, "
     "fit each part by itself.",
-    "wrong_kind": "Give the other kind with --kind.",
+    "wrong_kind": INVERT,
+    "no_fixed_point": f"Check that the rows are in time order. {INVERT}",
     "rare_regime": "Record a longer log.",
     "unexplained_stretch": "Fit the parts of the log one by one, or leave those rows empty.",
+}
+# Where ``hmminv invert`` has a remedy of its own.
+INVERT_REMEDIES = {
+    "ambiguous_kind": "Give --kind if you know how the log was written.",
+    "wrong_kind": "Leave --kind out.",
+    "no_fixed_point": "If the rows are out of order, name their time with --step.",
+    "no_filter": "Merge states, or choose fewer with --columns, to get P for any sensor.",
+    "no_dynamics": "If the rows are out of order, name their time with --step. If a model wrote "
+    "them in this order, give --kind to get P as an estimate.",
 }
 # For the causes of a LogError.
 MEND_ROW = "Mend the row, or leave it empty to mark a gap."
@@ -68,10 +78,9 @@ def format_verdict(report: Report, no_filter_remedy: str = "") -> str:
     return str(replace(report, reason=reason, remedy=remedy))
 
 
-def advise_on_no_filter(kind: str, noise: float | None, has_sequences: bool) -> str:
+def advise_on_no_filter(noise: float | None, has_sequences: bool) -> str:
     """Name the options that have not been tried on a log that no filter explains."""
     advice = {
-        "If the kind of log is in doubt, try --kind auto.": kind != "auto",
         "If the file holds several sequences, name their ids with --sequence.": not has_sequences,
         "If the rows are out of order, name their time with --step.": True,
         "If the filter depends on actions, name their column with --actions.": True,
@@ -80,16 +89,13 @@ def advise_on_no_filter(kind: str, noise: float | None, has_sequences: bool) -> 
     return " ".join(sentence for sentence, applies in advice.items() if applies)
 
 
-def suggest_any_sensor(arguments: Namespace, kind_in_names: str | None) -> str:
-    """Spell out the command that fits the same rows without a discrete sensor."""
-    kind = kind_in_names if arguments.kind == "auto" else arguments.kind
-    words = ["hmminv", "fit", *arguments.files]
+def suggest_invert(arguments: Namespace) -> str:
+    """Spell out the command that works out the sensor and the kind of the same rows."""
+    words = ["hmminv", "invert", *arguments.files]
     for option in ("columns", "step", "sequence", "scale", "noise", "encoding"):
         if (value := getattr(arguments, option)) is not None:
             words += [f"--{option}", str(value)]
-    command = shlex.join([*words, "--sensor", "any", "--kind", kind or "filtered"])
-    others = "" if kind else " (or with --kind smoothed or predicted, whichever the log holds)"
     return (
-        "If the model saw continuous observations, as regime-switching models do, P can still be "
-        f"estimated. Try{others}:\n  {printable(command)}"
+        "If the log is of another kind, or the model saw numbers as regime-switching models do, "
+        f"this finds out and estimates P:\n  {printable(shlex.join(words))}"
     )

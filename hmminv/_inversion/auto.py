@@ -62,7 +62,7 @@ def _could_be_disguised(fit: Inversion, log: Log, other: Task) -> bool:
     altogether if the log is short, a state is never left, or the rows have few digits.
     """
     is_short = fit.report.n_updates < SHORT_LOG and fit.noise > EXACT_NOISE
-    if is_short or _absorbs(fit) or _n_faults(fit) or not _is_close(fit, log):
+    if is_short or _absorbs(fit) or _n_faults(fit) or not is_close(fit, log):
         return True
     return fit.noise > COARSE and _could_match(fit, log, other)
 
@@ -74,13 +74,18 @@ def _absorbs(fit: Inversion) -> bool:
     return bool(fit.noise > EXACT_NOISE and (leaving < MAX_DEVIATIONS * error).any())
 
 
-def _is_close(fit: Inversion, log: Log) -> bool:
+def is_close(fit: Inversion, log: Log) -> bool:
+    """Say whether the residuals are no larger than the noise that the log itself shows."""
     return fit.noise <= max(MAX_EXCESS * log.noise.level, EXACT_NOISE)
 
 
 def invert_any(log: Log, task: Task, kinds: list[Kind]) -> Inversion:
     """Return the fit of the kind that explains ``log``; of the first kind, if none does."""
-    fits = _fit_each(log, replace(task, kind_is="guessed"), kinds)
+    return choose_kind(_fit_each(log, replace(task, kind_is="guessed"), kinds), log, task)
+
+
+def choose_kind(fits: list[Inversion], log: Log, task: Task) -> Inversion:
+    """Return the fit that explains the log best, with a doubt if another does so differently."""
     if not (explaining := _best(fits, log)):
         return _nearest_miss(fits, log, task)
     best, *rivals = explaining
@@ -126,18 +131,22 @@ def _fit_each(log: Log, task: Task, kinds: list[Kind]) -> list[Inversion]:
             task.progress(f"trying {kind.name} beliefs")
             fits[kind] = fit = invert(log, replace(task, kind=kind, max_starts=max_starts))
             if _is_conclusive(fit, log):
-                tasks = [_following(fit, replace(task, kind=other)) for other in kinds]
-                matching = [
-                    each for each in tasks if each.kind is kind or _could_match(fit, log, each)
-                ]
-                return [fit if each.kind is kind else invert(log, each) for each in matching]
+                return with_rivals(fit, log, task, kinds)
     return list(fits.values())
+
+
+def with_rivals(fit: Inversion, log: Log, task: Task, kinds: list[Kind]) -> list[Inversion]:
+    """Return the fit, among those of the other ``kinds`` that could match it."""
+    kind = fit.decoder.kind
+    tasks = [_following(fit, replace(task, kind=other)) for other in kinds]
+    matching = [each for each in tasks if each.kind is kind or _could_match(fit, log, each)]
+    return [fit if each.kind is kind else invert(log, each) for each in matching]
 
 
 def _is_conclusive(fit: Inversion, log: Log) -> bool:
     """Say whether a fit is so close that another kind could only match it, not beat it."""
     few = len(fit.decoder.names) <= log.n_states or fit.noise <= ARITHMETIC
-    return _is_close(fit, log) and few and fit.report.symbols_trusted and len(fit.decoder.names) > 1
+    return is_close(fit, log) and few and fit.report.symbols_trusted and len(fit.decoder.names) > 1
 
 
 def _following(fit: Inversion, task: Task) -> Task:
@@ -168,7 +177,7 @@ def _best(fits: list[Inversion], log: Log) -> list[Inversion]:
         return []
     # Residuals below the log's own noise make no fit better than one that just reaches it.
     least = min(fit.noise for fit in fits)
-    fits = [fit for fit in fits if _is_close(fit, log) or fit.noise <= MAX_EXCESS * least]
+    fits = [fit for fit in fits if is_close(fit, log) or fit.noise <= MAX_EXCESS * least]
     fewest = min(_n_faults(fit) for fit in fits)
     fits = [fit for fit in fits if _n_faults(fit) <= 2 * fewest + 1]
     fewest = min(len(fit.decoder.names) for fit in fits)

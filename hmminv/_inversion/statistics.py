@@ -19,6 +19,8 @@ VARIANCE_ALLOWANCE = 1.5
 EVIDENCE = float(-np.log(FALSE_ALARM))
 # The standard deviations that make one value significant.
 SIGNIFICANT = float(norm.isf(FALSE_ALARM))
+# The standard deviations on either side of a 95% interval.
+INTERVAL = float(ndtri(0.975))
 
 
 @cache
@@ -33,7 +35,7 @@ MAX_DEVIATIONS = float(np.ceil(np.sqrt(misfit_limit(1))))
 
 def student_factor(dof: float) -> float:
     """Return by how much a 95% interval widens if the noise was measured on ``dof`` residuals."""
-    return float(stdtrit(dof, 0.975) / ndtri(0.975))
+    return float(stdtrit(dof, 0.975) / INTERVAL)
 
 
 def median(values: Array) -> float:

@@ -20,6 +20,7 @@ class Task:
     """What the caller knows and has chosen. Without a ``solver``, the search finds the labels.
 
     It tries the ``groups`` first, in which a fit of another kind put the step behind each row.
+    A ``lead`` is an estimate of P from all rows. The search then sets out from it.
     """
 
     kind: Kind
@@ -30,6 +31,7 @@ class Task:
     cluster: Callable[[Array, int], Array] | None = None
     solver: Solver | None = None
     groups: Array | None = None
+    lead: Array | None = None
     intersect: bool = False
     noise_is_given: bool = False
     # A kind is guessed under "auto", and certain for the beliefs that an agent acted on.

@@ -104,6 +104,7 @@ def _decoded(result: Inversion, log: Log) -> Inversion:
     flags = lent.transmat_trusted, lent.emissionprob_trusted, lent.symbols_trusted
     report = Report(*words, *flags, int(log.linked.sum()), unexplained, notes=(BORROWED,))
     report = replace(report, break_rows=unexplained, ambiguous_rows=ambiguous)
+    report = replace(report, basis=lent.basis, assumptions=lent.assumptions)
     return result._replace(labels=result.decoder.rename(labels), report=report)
 
 

@@ -10,7 +10,7 @@ from .._inversion.pipeline import Inversion
 from .._inversion.rows.log import Log
 from .._inversion.statistics import MAX_DEVIATIONS
 from .._inversion.verdict.causes import Cause
-from .._inversion.verdict.report import Report, distrusted
+from .._inversion.verdict.report import LEVELS, PARTS, Report, distrusted
 from .._printable import printable
 
 CAUSES = {
@@ -94,5 +94,9 @@ def overall(actions: list[object], reports: list[Report]) -> Report:
         symbols_trusted=all(report.symbols_trusted for report in reports),
         n_updates=sum(report.n_updates for report in reports),
         notes=tuple(dict.fromkeys(note for report in reports for note in report.notes)),
+        basis={
+            part: max((each.basis[part] for each in reports), key=LEVELS.index) for part in PARTS
+        },
+        assumptions=tuple(dict.fromkeys(line for each in reports for line in each.assumptions)),
         **rows,
     )

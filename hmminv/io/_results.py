@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from io import TextIOBase
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._auto.estimator import AutoInverseFilter
 from .._hmm import HMM
 from .._inverse_filter import WARNINGS, InverseHMMFilter
 from .._pomdp_filter import InversePOMDPFilter
@@ -21,35 +22,32 @@ from ._files import File, decode, name_of, read_all, replacing
 FORMAT_VERSION = 1
 WRITE_AGAIN = "Write it with `hmminv fit --json` or hmminv.io.save_result."
 
-Inverse = InverseHMMFilter | InverseRegimeFilter | InversePOMDPFilter
+Inverse = AutoInverseFilter | InverseHMMFilter | InverseRegimeFilter | InversePOMDPFilter
 
 
 def save_result(
-    estimator: Inverse, file: File, *, state_names: Sequence[str] | None = None
+    estimator: Inverse | Mapping[str, Inverse],
+    file: File,
+    *,
+    state_names: Sequence[str] | None = None,
 ) -> None:
     """Write a fit as JSON: the model, the symbols and the verdict.
 
     Parameters
     ----------
-    estimator : InverseHMMFilter, InverseRegimeFilter or InversePOMDPFilter
-        A fitted one. Only the result of the first is a single whole model.
+    estimator : a fitted inverse filter, or a dict of them
+        An AutoInverseFilter, InverseHMMFilter, InverseRegimeFilter or InversePOMDPFilter. A dict
+        has one for each label of a table's groups.
     file : path or open file
         An existing path is replaced only once the new content is complete.
     state_names : sequence of str, default=None
         None takes the estimator's ``feature_names_in_``, if it has any.
     """
-    if not isinstance(estimator, Inverse):
-        raise ValueError(
-            "Pass a fitted InverseHMMFilter, InverseRegimeFilter or InversePOMDPFilter, "
-            f"not {type(estimator).__name__}."
-        )
-    check_is_fitted(estimator)
-    if state_names is None:
-        state_names = getattr(estimator, "feature_names_in_", ())
-    names, n_states = list(map(str, state_names)) or None, estimator.n_features_in_
-    if names and len(names) != n_states:
-        raise ValueError(f"state_names has {len(names)} entries. Pass one per state, {n_states}.")
-    result = {"format_version": FORMAT_VERSION, "state_names": names, **_fields(estimator)}
+    if isinstance(estimator, Mapping):
+        groups = [{"group": str(k), **_result(each, state_names)} for k, each in estimator.items()]
+        result = {"format_version": FORMAT_VERSION, "groups": groups}
+    else:
+        result = _result(estimator, state_names)
     entries = (
         f'  "{key}": {json.dumps(_plain(value), allow_nan=False)}' for key, value in result.items()
     )
@@ -62,6 +60,21 @@ def save_result(
         file.write(text if is_text else text.encode())
 
 
+def _result(estimator: Inverse, state_names: Sequence[str] | None) -> dict[str, Any]:
+    if not isinstance(estimator, Inverse):
+        raise ValueError(
+            "Pass a fitted InverseHMMFilter, InverseRegimeFilter, InversePOMDPFilter or "
+            f"AutoInverseFilter, not {type(estimator).__name__}."
+        )
+    check_is_fitted(estimator)
+    if state_names is None:
+        state_names = getattr(estimator, "feature_names_in_", ())
+    names, n_states = list(map(str, state_names)) or None, estimator.n_features_in_
+    if names and len(names) != n_states:
+        raise ValueError(f"state_names has {len(names)} entries. Pass one per state, {n_states}.")
+    return {"format_version": FORMAT_VERSION, "state_names": names, **_fields(estimator)}
+
+
 def _fields(estimator: Inverse) -> dict[str, Any]:
     verdict = {"status": estimator.status_, "report": asdict(estimator.report_)}
     if isinstance(estimator, InversePOMDPFilter):
@@ -72,10 +85,11 @@ def _fields(estimator: Inverse) -> dict[str, Any]:
             "filters": [{key: each[key] for key in each if key != "symbols"} for each in filters],
             "symbols": estimator.labels_,
         }
+    reading = estimator.estimator_ if isinstance(estimator, AutoInverseFilter) else estimator
     shared = {
         **verdict,
         "kind": estimator.kind_,
-        "noise": estimator.noise_,
+        "noise": reading.noise_,
         "transmat": estimator.transmat_,
         "transmat_stderr": estimator.transmat_stderr_,
     }
@@ -87,11 +101,20 @@ def _fields(estimator: Inverse) -> dict[str, Any]:
             "expected_durations": estimator.expected_durations_,
             "stationary_distribution": estimator.stationary_distribution_,
         }
-    return {
-        **shared,
+    shared |= {
         "emissionprob": estimator.emissionprob_,
         "emissionprob_stderr": estimator.emissionprob_stderr_,
         "symbols": estimator.labels_,
+    }
+    if isinstance(estimator, InverseHMMFilter):
+        return shared
+    return {
+        **shared,
+        "symbol_probabilities": estimator.label_probabilities_,
+        "sensor": estimator.sensor_,
+        "basis": estimator.report_.basis,
+        "expected_durations": estimator.expected_durations_,
+        "duration_intervals": estimator.duration_intervals_,
     }
 
 
@@ -108,7 +131,7 @@ def _plain(value: Any) -> Any:
 
 
 def load_model(file: File) -> HMM:
-    """Load the model from the JSON of :func:`save_result` or ``hmminv fit --json``.
+    """Load the model from the JSON of :func:`save_result`, or of either command.
 
     A fit that was not trusted loads with the warning that it gave then.
 
@@ -149,6 +172,11 @@ def _parse(content: bytes | str) -> dict[str, Any]:
         raise ValueError(
             "The file holds a fit for any sensor, which has P but no B, and so is no whole model. "
             'Read it with json.load, and take its "transmat".'
+        )
+    if "groups" in result:
+        raise ValueError(
+            "The file holds a model for each group, and so is no single one. Read it with "
+            'json.load, and take the entries of its "groups".'
         )
     if "filters" in result:
         raise ValueError(

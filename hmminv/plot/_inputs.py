@@ -14,6 +14,9 @@ from .._sensor_calibrator import RemoteSensorCalibrator
 from .._table import BeliefTable
 from .._typing import Array
 
+# What a title says of a part with each basis.
+CAUTIONS = {"proven": "", "estimated": " (estimated)", "unknown": " (not trusted)"}
+
 
 def final_step(estimator: Any, X: Any, *methods: str) -> tuple[Any, Any]:
     """Return the fitted inverse filter inside ``estimator``, and ``X`` as it arrives there."""

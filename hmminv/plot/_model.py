@@ -9,7 +9,7 @@ from .._hmm import HMM
 from .._sensor_calibrator import RemoteSensorCalibrator
 from .._typing import Array
 from ..metrics import _as_model, _pad, match_symbols
-from ._inputs import check_names, literal
+from ._inputs import CAUTIONS, check_names, literal
 from ._style import get_axes
 
 # The least range of the differences' colours, so that round-off looks like no difference.
@@ -44,7 +44,7 @@ class ModelDisplay:
     reference_name : str, default="Reference"
         The word for the reference in the titles, such as "True" or "Nominal".
     report : Report, default=None
-        The verdict on ``model``. A matrix that it does not trust is titled so.
+        The verdict on ``model``. A matrix that it does not prove is titled so.
 
     Attributes
     ----------
@@ -140,8 +140,8 @@ class ModelDisplay:
 
     def _panels(self, model: HMM, states: list[str]) -> list[Panel]:
         doubts = [
-            "" if self.report is None or getattr(self.report, name) else " (not trusted)"
-            for name in ("transmat_trusted", "emissionprob_trusted")
+            "" if self.report is None else CAUTIONS[self.report.basis[part]]
+            for part in ("transmat", "emissionprob")
         ]
         titles = f"Recovered P{doubts[0]}", f"Recovered B{doubts[1]}"
         if self.reference is None:

@@ -19,7 +19,8 @@ class Estimate(NamedTuple):
     freedom. In an open model, the last
     column stands for symbols that never occurred. ``open_stderr`` is the largest standard error
     that P would have, were a symbol unseen. ``n_endings`` counts the readings of the ends of the
-    sequences that hold; only a smoothed log can have other than one.
+    sequences that hold; only a smoothed log can have other than one. Where there are several,
+    ``ending_stderr`` is the largest standard error of P, were the likeliest one right.
     """
 
     model: Filter
@@ -30,6 +31,7 @@ class Estimate(NamedTuple):
     open_stderr: float = 0.0
     n_endings: int = 1
     trajectory: TrajectoryFit | None = None
+    ending_stderr: float = MAX_STDERR
 
     @classmethod
     def of(cls, fit: Fit, model: Filter, stderr: Filter) -> "Estimate":

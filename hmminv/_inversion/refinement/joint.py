@@ -64,12 +64,13 @@ class Refinement:
             endings = task.kind.endings(free.model, self.found.log, label)
         if closed := self._close(endings, free):
             if len(closed) > 1:
-                closed.sort(key=lambda pair: -self._likelihood(pair[1].fit.model))
+                closed.sort(key=lambda pair: -self._plausibility(pair[1].fit.model))
             ending, solved = closed[0]
             estimate = self._closed_estimate(ending._replace(model=solved.fit.model), solved)
             # Where the caller knows of unseen symbols, the row sums cannot choose an ending.
             n_endings = len(endings if n_seen < (task.n_symbols or 0) else closed)
             if n_endings > 1:
+                estimate = estimate._replace(ending_stderr=estimate.stderr.transmat.max())
                 return estimate._replace(stderr=unknown_errors(estimate.model), n_endings=n_endings)
             return estimate
         if len(endings) == 1 and len(endings[0].rows) != 1 and not self._n_hidden(endings[0]):
@@ -151,8 +152,10 @@ class Refinement:
     def _open(self, ending: Ending) -> Ending:
         return ending._replace(model=self._scales(ending.model).open(self.counts))
 
-    def _likelihood(self, model: Filter) -> float:
-        """Return the log-likelihood of the sample's symbols, were the model true."""
+    def _plausibility(self, model: Filter) -> float:
+        """Rank a model by its nearness to the lead, or else by the sample's log-likelihood."""
+        if self.task.lead is not None:
+            return -float(np.linalg.norm(model.transmat - self.task.lead))
         fits = self.trial
         predictions = self.task.kind.view_of(fits.log, fits.rows, model.transmat).prediction
         chances = (normalize(predictions.T) * model.columns[fits.labels]).sum(axis=1)

@@ -1,8 +1,13 @@
 """The verdicts on a log of any sensor, in words."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..._typing import Array
+from ..statistics import EVIDENCE
 from ..verdict.causes import Cause
 from ..verdict.report import Report
 
@@ -19,17 +24,22 @@ CAUSES = {
     ),
     "estimated": Cause(
         "estimated",
-        "P rests on assumptions that the log cannot prove: the rows are {kind} beliefs, and the "
-        "model was trained on this series, or matches it. If it was trained on it, this is its P. "
-        "If it only matches, P is right to within its standard errors, which reach {stderr:.2g}.",
+        "P is the one that a further round of training on these rows would leave unchanged. The "
+        "log cannot prove it.",
         "",
     ),
     "only_if_trained": Cause(
         "estimated",
-        "P holds only for a model that was trained on this series, and only if the rows are "
-        "{kind} beliefs. They do not move as those of a model that matches its series would, "
-        "under any kind, so the standard errors are no guide.",
+        "The rows do not move as those of a model that matches its series would. So P holds only "
+        "if the model was trained on this series, and its standard errors are no guide otherwise.",
         "",
+    ),
+    "no_dynamics": Cause(
+        "unidentifiable",
+        "The rows show no dynamics: each is unrelated to the one before, as shuffled or random "
+        "rows are, or those of a model that forgets its state at every step.",
+        "Put the rows in time order. If a model wrote them in this order, state their kind to get "
+        "P as an estimate.",
     ),
     "wrong_kind": Cause(
         "mismatch",
@@ -55,21 +65,68 @@ CAUSES = {
     ),
 }
 
+TRAINED = (
+    "The model was trained to convergence on this very series{or_matches}. hmmlearn's default of "
+    "10 rounds often stops short, and can leave P off by over 0.05."
+)
+CONSTANT = "The model has one constant P, and no lagged regimes as a switching autoregression has."
+TWIN = (
+    "One other P, with two regimes exchanged on one side, fits as well. This is the one that "
+    "predicts the rows better."
+)
+AS_FILTERED = (
+    "P is too near singular for the predictions to be undone. The rows were read as filtered "
+    "ones, which gives the same P, but only to within the standard errors."
+)
+
 
 class RegimeReport(Report):
     """A report on P alone."""
 
     _LEFT_OUT = "Kept out of the fit"
 
-    def _flags(self) -> dict[str, bool]:
-        return {"P": self.transmat_trusted}
+    def _printed_parts(self) -> list[str]:
+        return ["transmat"]
 
 
 def report(
-    cause: str, facts: dict[str, Any], n_updates: int, strays: Array, notes: list[str]
+    cause: str,
+    facts: dict[str, Any],
+    n_updates: int,
+    notes: Sequence[str] = (),
+    assumed_kind: str = "",
+    strays: Array | None = None,
 ) -> Report:
     """Word a verdict. The ``strays`` are the rows whose steps were left out."""
     status, reason, remedy = CAUSES[cause]
     flags = status not in ("unidentifiable", "mismatch"), False, False
     words = status, cause, reason.format(**facts), remedy.format(**facts)
-    return RegimeReport(*words, *flags, n_updates, strays, break_rows=strays, notes=tuple(notes))
+    verdict = RegimeReport(*words, *flags, n_updates, notes=tuple(notes))
+    if strays is not None:
+        verdict = replace(verdict, unexplained_rows=strays, break_rows=strays)
+    if status != "estimated":
+        return verdict
+    trained = TRAINED.format(or_matches=", or matches it" if cause == "estimated" else "")
+    assumptions = trained, CONSTANT, assumed_kind
+    return replace(verdict, basis={"transmat": "estimated"}, assumptions=assumptions)
+
+
+def assumed_kind(kind: str, grounds: str) -> str:
+    """Word the assumption on the kind."""
+    return f"The rows are {kind} beliefs, {grounds}."
+
+
+def odds_against(rival: str, log_odds: float) -> str:
+    """Word the odds of the likeliest kind."""
+    odds = f"{np.exp(min(log_odds, EVIDENCE)):,.{int(log_odds < np.log(10))}f}"
+    return f"at odds of {'over ' if log_odds > EVIDENCE else ''}{odds} to 1 against {rival} ones"
+
+
+def with_rival(verdict: Report, rival: str, transmat: Array) -> Report:
+    """Add a note on what a kind that is about as likely would give."""
+    diagonal = ", ".join(f"{entry:.3f}" for entry in transmat.diagonal())
+    note = (
+        f"Read as {rival} beliefs, the rows give P the diagonal {diagonal}. The standard errors "
+        "span both readings."
+    )
+    return replace(verdict, notes=(*verdict.notes, note))

@@ -5,19 +5,32 @@ taken for smoothed is corrected for a foresight that it never had.
 """
 
 import numpy as np
-from scipy.stats import norm
+from scipy.stats import chi2, norm
 
 from ..._typing import Array
 from ..kinds import Kind
 from ..model import TINY
 from ..statistics import FALSE_ALARM
 from .fixed_point import FixedPoint
-from .posteriors import Posteriors
+from .posteriors import Posteriors, Runs
 
 # The departures up to which a kind clearly passes, and beyond which it fails.
 PASSES, FAILS = norm.isf(0.01 / 2), norm.isf(FALSE_ALARM / 2)
 # This share of the rows may lie outside the hull of P's rows for other reasons, such as faults.
 MAX_OUTSIDE = 0.02
+# The share of the logs without any dynamics that seem to have some.
+CHANCE_DYNAMICS = 1e-3
+
+
+def shows_dynamics(runs: Runs) -> bool:
+    """Say whether a row depends on the one before, by their canonical correlations."""
+    bases = []
+    for rows in runs.steps[:2]:
+        left, values, _ = np.linalg.svd(rows.T - rows.mean(axis=1), full_matrices=False)
+        bases.append(left[:, values > runs.steps.noise.level * np.sqrt(rows.size)])
+    correlations = bases[0].T @ bases[1]
+    statistic = len(runs.follows) * (correlations**2).sum()
+    return bool(statistic > chi2.isf(CHANCE_DYNAMICS, max(correlations.size, 1)))
 
 
 def departure(kind: Kind, estimate: FixedPoint) -> float:

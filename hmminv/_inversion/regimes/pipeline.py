@@ -1,90 +1,131 @@
 """The whole way from the log of any sensor to P and a verdict."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..._typing import Array
 from ..effort import USUAL_STARTS, Effort
-from ..kinds import FILTERED, KINDS, Kind
+from ..kinds import KINDS, Kind
 from ..kinds.recursive import RecursiveKind
+from ..least_squares.standard_errors import MAX_STDERR
 from ..rows.log import Log
+from ..statistics import EVIDENCE, INTERVAL
 from ..verdict.report import Report
-from .causes import report
-from .fixed_point import FixedPoint, find_fixed_point
+from . import causes
+from .fixed_point import MAX_STDERR_ESTIMATED, FixedPoint
 from .flat import find_flat
-from .innovations import FAILS, PASSES, departure
-from .posteriors import Runs
+from .innovations import FAILS, PASSES, departure, shows_dynamics
+from .readings import Readings, log_odds
 
-# With a larger standard error, an interval spans nearly all that a probability can be.
-MAX_STDERR_ESTIMATED = 0.2
-# Where the errors are that large, a regime with fewer steps than this is taken for their cause.
+# Where the errors are too large, a regime with fewer steps than this is taken for their cause.
 FEW_VISITS = 25
-
-TWIN = (
-    "One other P, with two regimes exchanged on one side, fits as well. This is the one that "
-    "predicts the rows better."
-)
-AS_FILTERED = (
-    "P is too near singular for the predictions to be undone. The rows were read as filtered "
-    "ones, which gives the same P, but only to within the standard errors."
-)
 
 
 class Regimes(NamedTuple):
-    """P, its standard errors, and the verdict."""
+    """P, its standard errors, the verdict, and the kind that the rows were taken for."""
 
     transmat: Array
     stderr: Array
     report: Report
+    kind: Kind
 
 
 def invert_regimes(
-    log: Log, kind: Kind, stationary: bool, progress: Callable[[str], object]
+    log: Log, readings: Readings, kind: Kind, progress: Callable[[str], object]
 ) -> Regimes:
     """Prove P by a flat if the log has one, and otherwise estimate it by the fixed point."""
-    runs, tick = Runs.of(log, stationary=stationary), partial(progress, "")
-    progress("finding the fixed point")
-    estimate, n_updates = _estimate(kind, runs, tick), len(runs.follows)
-    if isinstance(kind, RecursiveKind):
-        progress("looking for a proof")
-        effort = Effort(tick)
-        effort.begin("search", 0, log.n_states, USUAL_STARTS)
-        if flat := find_flat(kind, log, estimate.posteriors.transmat, effort):
-            cause = "exact" if log.noise.is_unrounded else "approximate"
-            facts = {"rank": flat.rank, "n_dimensions": log.n_states - 1}
-            facts["stderr"] = flat.stderr.max()
-            verdict = report(cause, facts, n_updates, flat.stray_rows, [TWIN] * flat.has_twin)
-            return Regimes(flat.transmat, flat.stderr, verdict)
+    if proven := _prove(log, readings, kind, progress):
+        return proven
     progress("testing the kind")
-    cause, facts = _judge(estimate, kind, runs, tick)
-    notes = [AS_FILTERED] * (estimate.posteriors.kind is not kind and cause == "estimated")
-    verdict = report(cause, {"kind": kind.name, **facts}, n_updates, log.ends[:0], notes)
-    return Regimes(estimate.posteriors.transmat, estimate.stderr, verdict)
+    if rival := _better_kind(readings, kind):
+        facts = {"kind": kind.name, "rival": rival.name}
+        report = causes.report("wrong_kind", facts, len(readings.runs.follows))
+        estimate = readings.estimate(kind)
+        return Regimes(estimate.posteriors.transmat, estimate.stderr, report, kind)
+    return estimate_regimes(readings, kind, causes.assumed_kind(kind.name, "as was stated"))
 
 
-def _estimate(kind: Kind, runs: Runs, tick: Callable[[], object]) -> FixedPoint:
-    """Predicted rows are also the filtered ones of the same chain, under a later sensor."""
-    estimate = find_fixed_point(kind, runs, tick)
-    if kind.lag and estimate.stderr.max() > MAX_STDERR_ESTIMATED:
-        as_filtered = find_fixed_point(FILTERED, runs, tick)
-        return min(estimate, as_filtered, key=lambda each: each.stderr.max())
-    return estimate
+def invert_any_kind(
+    log: Log, readings: Readings, named: Kind | None, progress: Callable[[str], object]
+) -> Regimes:
+    """Take the kind that a proof shows, or else the one that is ``named``, or the likeliest."""
+    progress("comparing the kinds")
+    odds = log_odds([readings])
+    provable = next(kind for kind in (named, *odds) if isinstance(kind, RecursiveKind))
+    if proven := _prove(log, readings, provable, progress):
+        return proven
+    best, rival = list(odds)[:2]
+    if named:
+        doubt = f", although they look more like {best.name} ones" * (odds[named] < -EVIDENCE)
+        assumption = causes.assumed_kind(
+            named.name, f"as the table's names or its groups say{doubt}"
+        )
+        return estimate_regimes(readings, named, assumption)
+    grounds = causes.odds_against(rival.name, -odds[rival])
+    found = estimate_regimes(readings, best, causes.assumed_kind(best.name, grounds))
+    if not shows_dynamics(readings.runs):
+        return found._replace(report=causes.report("no_dynamics", {}, found.report.n_updates))
+    return found if odds[rival] < -EVIDENCE else _spanning(found, readings, rival)
 
 
-def _judge(
-    estimate: FixedPoint, kind: Kind, runs: Runs, tick: Callable[[], object]
-) -> tuple[str, dict[str, Any]]:
-    """Return the cause of the verdict on an estimate, and facts for its wording."""
-    stderr, visits = estimate.stderr.max(axis=1), estimate.posteriors.visits
-    own = departure(kind, estimate)
+def estimate_regimes(readings: Readings, kind: Kind, assumed_kind: str) -> Regimes:
+    """Return the fixed point. ``assumed_kind`` is the sentence on why it is that of ``kind``."""
+    estimate = readings.estimate(kind)
+    cause, facts = _judge(estimate, kind)
+    notes = []
+    if estimate.posteriors.kind is not kind and cause == "estimated":
+        notes.append(causes.AS_FILTERED)
+    if not shows_dynamics(readings.runs):
+        notes.append(causes.CAUSES["no_dynamics"].reason)
+    n_updates = len(readings.runs.follows)
+    report = causes.report(cause, {"kind": kind.name, **facts}, n_updates, notes, assumed_kind)
+    return Regimes(estimate.posteriors.transmat, estimate.stderr, report, kind)
+
+
+def _prove(
+    log: Log, readings: Readings, kind: Kind, progress: Callable[[str], object]
+) -> Regimes | None:
+    if not isinstance(kind, RecursiveKind):
+        return None
+    progress("finding the fixed point")
+    guess = readings.sample.estimate(kind).posteriors.transmat
+    progress("looking for a proof")
+    effort = Effort(readings.tick)
+    effort.begin("search", 0, log.n_states, USUAL_STARTS)
+    if not (flat := find_flat(kind, log, guess, effort)):
+        return None
+    cause = "exact" if log.noise.is_unrounded else "approximate"
+    facts = {"rank": flat.rank, "n_dimensions": log.n_states - 1, "stderr": flat.stderr.max()}
+    notes = [causes.TWIN] if flat.has_twin else []
+    report = causes.report(cause, facts, len(readings.runs.follows), notes, strays=flat.stray_rows)
+    return Regimes(flat.transmat, flat.stderr, report, kind)
+
+
+def _spanning(found: Regimes, readings: Readings, rival: Kind) -> Regimes:
+    """Widen the errors until their intervals hold the P of a kind that is about as likely."""
+    other = readings.estimate(rival).posteriors.transmat
+    stderr = np.minimum(np.hypot(found.stderr, (other - found.transmat) / INTERVAL), MAX_STDERR)
+    return found._replace(stderr=stderr, report=causes.with_rival(found.report, rival.name, other))
+
+
+def _better_kind(readings: Readings, kind: Kind) -> Kind | None:
+    """Return a kind whose test the rows pass, and clearly better than that of ``kind``."""
+    own = departure(kind, readings.estimate(kind))
     for rival in KINDS.values():
         if own > PASSES and rival is not kind:
-            other = find_fixed_point(rival, runs, tick)
+            other = readings.fixed_point(rival)
             # Half the difference of the squares is the log-odds between the two kinds.
             limit = min(own**2 - PASSES**2, PASSES**2)
             if other.stderr.max() <= MAX_STDERR_ESTIMATED and departure(rival, other) ** 2 < limit:
-                return "wrong_kind", {"rival": rival.name}
+                return rival
+    return None
+
+
+def _judge(estimate: FixedPoint, kind: Kind) -> tuple[str, dict[str, Any]]:
+    """Return the cause of the verdict on an estimate, and facts for its wording."""
+    stderr, visits = estimate.stderr.max(axis=1), estimate.posteriors.visits
     rare = visits.argmin()
     if stderr[rare] > MAX_STDERR_ESTIMATED and visits[rare] < min(FEW_VISITS, visits.mean() / 2):
         return "rare_regime", {"regime": rare, "visits": max(visits[rare], 0)}
@@ -92,4 +133,4 @@ def _judge(
         return "no_fixed_point", {}
     if stderr.max() > MAX_STDERR_ESTIMATED:
         return "weak_evidence", {"stderr": stderr.max()}
-    return "only_if_trained" if own > FAILS else "estimated", {"stderr": stderr.max()}
+    return "only_if_trained" if departure(kind, estimate) > FAILS else "estimated", {}

@@ -46,12 +46,14 @@ class Runs(NamedTuple):
         is_first = np.diff(np.searchsorted(log.ends, rows), prepend=-1) > 0
         return cls(steps._replace(before=before, after=after), follows, is_first & stationary)
 
+    def take(self, is_kept: Array) -> "Runs":
+        """Return some of the steps. One whose predecessor is left out starts a run."""
+        kept, follows = np.flatnonzero(is_kept), self.follows & np.roll(is_kept, 1)
+        return Runs(self.steps.take(kept), follows[kept], self.from_stationary[kept])
+
     def thinned(self, factor: int) -> "Runs":
         """Return one in ``factor`` of the stretches of STRETCH steps."""
-        places = np.arange(len(self.follows)) % (factor * STRETCH)
-        kept = np.flatnonzero(places < STRETCH)
-        follows = (self.follows & (places > 0))[kept]
-        return Runs(self.steps.take(kept), follows, self.from_stationary[kept])
+        return self.take(np.arange(len(self.follows)) % (factor * STRETCH) < STRETCH)
 
 
 class Posteriors:

@@ -35,6 +35,10 @@ MAX_ROUNDS, STEPS_PER_ROUND, MIN_GAIN = 8, 12, 0.2
 RESTART_ENTRIES = 8_000
 # The least number of starts, and the number for many states, whose clusters stand far apart.
 MIN_STARTS, LARGE_STARTS = 8, 3
+# The most clusters with which a lead is followed, and the steps that each of them needs.
+LEAD_GROUPS, STEPS_PER_GROUP = 32, 6
+# Clusters cut from a continuum keep a larger error than this, in nats.
+TIGHT = 0.012
 
 
 def search(
@@ -82,6 +86,31 @@ def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
     return bool(np.mean(describe(fit.view, fit.model.columns, task).labels >= 0) > 1 / 2)
 
 
+def could_be_points(steps: Steps, lead: Array, task: Task) -> bool:
+    """Say whether a P near the ``lead`` gathers the steps' likelihoods in a few points."""
+    if len(steps.known) < STEPS_PER_GROUP * LEAD_GROUPS / 2:
+        return True
+    fit = _follow(steps, lead, task)
+    labels = describe(fit.view, fit.model.columns, task).labels
+    return bool(fit.typical_error < TIGHT or np.mean(labels >= 0) > 1 / 2)
+
+
+def _follow(steps: Steps, lead: Array, task: Task) -> StepFit:
+    """Collapse many clusters, as a P that is nearly right tells even close symbols apart."""
+    n_groups = max(min(LEAD_GROUPS, len(steps.known) // STEPS_PER_GROUP), task.n_symbols or 2)
+    return _collapse(steps, lead, None, n_groups, 2, task)
+
+
+def _settled(fit: StepFit, steps: Steps, task: Task, *, with_zeros: bool) -> Description:
+    """Turn a collapse into the shortest description near it."""
+    found = fit.view, fit.model.columns
+    if with_zeros and fit.cost <= fit.least_cost:
+        found = with_exact_zeros(*found, fit.labels, task) or found
+    near = describe_with_noise(*found, steps.noise, task)
+    hopeless = near.noise.level > 2 * MAX_NOISE or near.labels.max() < 0
+    return near if hopeless else shorten(near, steps.noise, task)
+
+
 def _candidates(
     steps: Steps, task: Task, labels: Array | None, guess: Array | None
 ) -> Iterator[Description]:
@@ -116,17 +145,17 @@ def _candidates(
     readings = [steps]
     if has_tiny_entries(steps, steps.noise):
         readings.append(steps._replace(noise=blurred(steps.noise)))
+    # Without tiny entries in the rows, nothing can speak against the zeros of an exact fit.
+    with_zeros = len(readings) == 1
+    if task.lead is not None and labels is None:
+        yield _settled(_follow(steps, task.lead, task), steps, task, with_zeros=with_zeros)
+        fit = _collapse(steps, task.lead, None, _n_groups(0, room, task), 0, task)
+        yield _settled(fit, steps, task, with_zeros=with_zeros)
     for attempt, start in enumerate(islice(guesses, min(n_starts, task.max_starts))):
         start = start if task.transmat is None else task.transmat
         for reading in readings:
             fit = _collapse(reading, start, labels, _n_groups(attempt, room, task), attempt, task)
-            found = fit.view, fit.model.columns
-            # Without tiny entries in the rows, nothing can speak against the zeros of an exact fit.
-            if len(readings) == 1 and fit.cost <= fit.least_cost:
-                found = with_exact_zeros(*found, fit.labels, task) or found
-            near = describe_with_noise(*found, steps.noise, task)
-            hopeless = near.noise.level > 2 * MAX_NOISE or near.labels.max() < 0
-            yield near if hopeless else shorten(near, steps.noise, task)
+            yield _settled(fit, steps, task, with_zeros=with_zeros)
 
 
 def _n_groups(attempt: int, room: int, task: Task) -> int:

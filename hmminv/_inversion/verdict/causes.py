@@ -75,14 +75,14 @@ CAUSES = {
     "more_symbols_than_states": Cause(
         "unidentifiable",
         "More symbols than states ({n_seen} against {n_states}): B's columns are known only up to "
-        "scale. B is the likeliest one, assuming that the filter matches its input.",
+        "scale. B is the likeliest one.",
         "Calibrate the sensor from the symbols with RemoteSensorCalibrator. If the filter "
         "changed during the log, split it with FilterChangeDetector.",
     ),
     "dependent_columns": Cause(
         "unidentifiable",
         "The columns of B are linearly dependent, or nearly, so they are known only up to scale. "
-        "B is the likeliest one, assuming that the filter matches its input.",
+        "B is the likeliest one.",
         "Calibrate the sensor from the symbols with RemoteSensorCalibrator. If the filter "
         "changed during the log, split it with FilterChangeDetector.",
     ),
@@ -114,14 +114,13 @@ CAUSES = {
         "unidentifiable",
         "The smoothed log does not end as a sequence does: it was cut from a longer run, a "
         "symbol never occurs inside it, or its last row is too near zero in some state. Only the "
-        "end of a sequence fixes the scales of P and B, so these are the likeliest ones, assuming "
-        "that the model matches its input.",
+        "end of a sequence fixes the scales of P and B, so these are the likeliest ones.",
         "Pass whole sequences, up to their last rows, or transmat= if P is known.",
     ),
     "rival_endings": Cause(
         "unidentifiable",
         "The last row of the smoothed log has {n_endings} readings, each with another last symbol, "
-        "P and B. These are the likeliest ones, assuming that the model matches its input.",
+        "P and B. These are the likeliest ones.",
         "Pass symbols= with the last row's symbol and another row of it, a further sequence that "
         "ends otherwise, or transmat= if P is known.",
     ),
@@ -176,6 +175,19 @@ CAUSES = {
         "One filter explains most of the log, but not rows {first} to {last}.",
         "Split the log with FilterChangeDetector, or set those rows to NaN.",
     ),
+}
+
+
+MATCHED_SCALES = (
+    "The model was trained on this series, or matches it, so that it expects each symbol as often "
+    "as it occurred."
+)
+# The parts for which, under these causes, the fit gives the likeliest of the possible scales.
+LIKELIEST = {
+    "more_symbols_than_states": ("emissionprob",),
+    "dependent_columns": ("emissionprob",),
+    "cut_short": ("transmat", "emissionprob"),
+    "rival_endings": ("transmat", "emissionprob"),
 }
 
 

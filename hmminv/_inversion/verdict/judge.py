@@ -3,7 +3,7 @@
 import numpy as np
 
 from .case import Case, Finding
-from .causes import wording
+from .causes import LIKELIEST, MATCHED_SCALES, wording
 from .failure import failure
 from .flags import with_earned_flags
 from .identifiability import find_degeneracy, find_looseness, find_miscount
@@ -27,6 +27,9 @@ def judge(case: Case) -> Report:
         **(finding.details or {}),
     }
     faults, lag = case.faults, case.task.kind.lag
+    # The likeliest scales are no estimate unless the symbols that they were fitted to hold.
+    estimated = LIKELIEST.get(finding.cause, ()) if finding.symbols else ()
+    basis = {part: "estimated" for part in estimated if not getattr(finding, part)}
     return Report(
         *wording(finding.cause, facts),
         bool(finding.transmat),
@@ -40,6 +43,8 @@ def judge(case: Case) -> Report:
         faults.breaks,
         case.ambiguous - lag,
         tuple(_notes(case)) if finding.symbols else (),
+        basis,
+        (MATCHED_SCALES,) if basis else (),
     )
 
 

@@ -9,6 +9,9 @@ from ..._typing import Array
 TRUSTED = ("exact", "approximate", "estimated")
 # Under these causes, the matrices and labels are those of a failed search.
 NO_FIT = ("no_filter", "inconclusive")
+# The parts of a result, with their names in print, and the levels of a basis from best to worst.
+PARTS = {"transmat": "P", "emissionprob": "B", "symbols": "symbols"}
+LEVELS = ("proven", "estimated", "unknown")
 # Row numbers that are spelled out in print.
 MAX_LISTED = 8
 
@@ -24,13 +27,14 @@ class Report:
     Attributes
     ----------
     status : {"exact", "approximate", "estimated", "unidentifiable", "mismatch"}
-        Only :class:`InverseRegimeFilter` gives ``"estimated"``. It recovers neither B nor symbols.
+        Only :class:`InverseRegimeFilter` and :class:`AutoInverseFilter` give ``"estimated"``.
     cause : str
         A fixed name for the reason, such as ``"unseen_symbol"``; the manual lists them.
     reason, remedy : str
         What was found, and what to do about it.
     transmat_trusted, emissionprob_trusted, symbols_trusted : bool
-        Which results hold. Trust in the symbols covers the rows not labelled -1.
+        Which results hold. Trust in the symbols covers the rows not labelled -1. Under the status
+        ``"estimated"``, P may hold only under the ``assumptions``.
     n_updates : int
         The number of rows that have a predecessor.
     unexplained_rows : ndarray
@@ -46,7 +50,12 @@ class Report:
     ambiguous_rows : ndarray
         Rows that more than one symbol explains.
     notes : tuple of str
-        Assumptions, and what the log cannot tell.
+        What else the log cannot tell.
+    basis : dict of str to {"proven", "estimated", "unknown"}
+        What each of ``"transmat"``, ``"emissionprob"`` and ``"symbols"`` rests on. The log leaves
+        no other answer for a proven part, and an estimated one is the likeliest answer.
+    assumptions : tuple of str
+        One sentence for each thing that an estimated part rests on.
     """
 
     status: str
@@ -64,30 +73,33 @@ class Report:
     break_rows: Array = field(default_factory=_no_rows)
     ambiguous_rows: Array = field(default_factory=_no_rows)
     notes: tuple[str, ...] = ()
+    basis: dict[str, str] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
 
     _LEFT_OUT = "Labelled -1 and kept out of the fit"
+
+    def __post_init__(self) -> None:
+        """Keep the parts that ``basis`` calls estimated. The others follow from their flags."""
+        basis = {
+            part: "proven" if getattr(self, f"{part}_trusted") else "unknown" for part in PARTS
+        }
+        basis |= {part: level for part, level in self.basis.items() if level == "estimated"}
+        object.__setattr__(self, "basis", basis)
 
     @property
     def trusted(self) -> bool:
         """Whether the status is ``"exact"``, ``"approximate"`` or ``"estimated"``."""
         return self.status in TRUSTED
 
-    def _flags(self) -> dict[str, bool]:
-        return {
-            "P": self.transmat_trusted,
-            "B": self.emissionprob_trusted,
-            "symbols": self.symbols_trusted,
-        }
+    def _printed_parts(self) -> list[str]:
+        return list(PARTS)
 
     def __repr__(self) -> str:
         lines = [f"{self.status}: {self.reason}"]
         if self.remedy:
             lines.append(f"Remedy: {self.remedy}")
-        lists = (
-            (title, [name for name, trusted in self._flags().items() if trusted == wanted])
-            for title, wanted in (("Trusted", True), ("Not trusted", False))
-        )
-        lines.append(" ".join(f"{title}: {', '.join(names)}." for title, names in lists if names))
+        lines.append(list_basis(self.basis, self._printed_parts()))
+        lines += [f"Assumed: {assumption}" for assumption in self.assumptions]
         left_out = {
             "a break or an outlier at": self.break_rows,
             "a dropped row before": self.dropped_rows,
@@ -101,11 +113,18 @@ class Report:
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
 
+def list_basis(basis: dict[str, str], parts: list[str]) -> str:
+    """Say which of the ``parts`` are proven, which estimated, and which unknown."""
+    names = {level: [PARTS[part] for part in parts if basis[part] == level] for level in LEVELS}
+    return " ".join(f"{level.title()}: {', '.join(each)}." for level, each in names.items() if each)
+
+
 def distrusted(report: Report) -> Report:
-    """Return the report with no flag set."""
-    return replace(
-        report, transmat_trusted=False, emissionprob_trusted=False, symbols_trusted=False, notes=()
+    """Return the report with every part unknown."""
+    unflagged = replace(
+        report, transmat_trusted=False, emissionprob_trusted=False, symbols_trusted=False
     )
+    return replace(unflagged, notes=(), basis={}, assumptions=())
 
 
 def found_no_filter(report: Report) -> bool:

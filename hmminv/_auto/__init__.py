@@ -1,0 +1,1 @@
+"""The best answer for a log whose sensor and kind are not known."""

@@ -1,0 +1,112 @@
+"""A best guess at every step's symbol, with its probability."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._filtering import normalize
+from .._inversion.decode import UNEXPLAINED, label, open_ends
+from .._inversion.description.symbols import seed_columns
+from .._inversion.faults import are_standstills
+from .._inversion.numbering import Decoder
+from .._inversion.pipeline import Inversion
+from .._inversion.rows.log import MAX_SYMBOLS, Log, spread
+from .._inversion.rows.sample import SAMPLE_STEPS
+from .._typing import Array
+from .beam import weigh_symbols
+
+
+class Guesses(NamedTuple):
+    """A label for each row, which is sure but for the ``doubtful`` rows.
+
+    Those have ``chances`` for every symbol. Rows without a step are labelled -1.
+    """
+
+    labels: Array
+    doubtful: Array
+    chances: Array
+
+    @property
+    def probabilities(self) -> Array:
+        """The probability of each row's label; 0 where it has none."""
+        probabilities = (self.labels >= 0).astype(float)
+        probabilities[self.doubtful] = self.chances.max(axis=1)
+        return probabilities
+
+    def table(self, shares: Array) -> Array:
+        """Return each symbol's probability at each row, or its share where nothing is known."""
+        table = np.vstack([np.eye(len(shares)), shares])[self.labels]
+        table[self.doubtful] = self.chances
+        return table
+
+
+class Guesser(NamedTuple):
+    """A decoder, and the share of the steps that each symbol had in its fit.
+
+    Its last ``n_adopted`` symbols stand for steps that the fit itself left unexplained.
+    With ``doubts_ends``, the last step of a smoothed sequence has several readings.
+    """
+
+    decoder: Decoder
+    shares: Array
+    n_adopted: int
+    doubts_ends: bool
+
+    @classmethod
+    def of(cls, fit: Inversion, log: Log, *, count_is_known: bool) -> "Guesser":
+        """Extend the decoder of a fit to the steps that it leaves out."""
+        decoder, estimate = fit.decoder, fit.estimate
+        counts = np.bincount(fit.labels[fit.labels >= 0], minlength=estimate.model.n_symbols)
+        # Of a cut log, the estimate may have given up some of what the steps show.
+        if estimate.n_endings:
+            decoder = decoder._replace(model=estimate.model.only(decoder.names), knows_ends=True)
+        columns = np.empty((0, log.n_states))
+        if not (count_is_known or fit.report.emissionprob_trusted):
+            columns = _rare_symbols(fit, decoder, log)[: MAX_SYMBOLS - len(counts)]
+        # The column that an open model has for unseen symbols goes to the first of them.
+        first = len(counts) - (estimate.is_open and len(columns) > 0)
+        names = np.append(decoder.names, first + np.arange(len(columns)))
+        decoder = decoder._replace(model=decoder.model.extended(columns), names=names)
+        shares = normalize(np.append(counts[:first], np.ones(len(columns))))
+        return cls(decoder, shares, len(columns), estimate.n_endings > 1)
+
+    def guess(self, log: Log) -> Guesses:
+        """Label the log. Where one step does not single out a symbol, weigh them by replay."""
+        decoder, kind = self.decoder, self.decoder.kind
+        labels, rows = decoder.predict(log), decoder.rows(log)
+        ends = open_ends(kind, log) if self.doubts_ends else rows[:0]
+        if log.known is not None:
+            labels = np.where(log.known >= 0, log.known, labels)
+        is_doubtful = (labels[rows - kind.lag] < 0) | np.isin(rows, ends)
+        noisy = log.with_noise(log.noise.at_least(decoder.noise))
+        weights, fits = weigh_symbols(kind, decoder.model, noisy, rows, is_doubtful)
+        chances = np.zeros((len(weights), len(self.shares)))
+        chances[:, decoder.names] = weights
+        # Where no symbol fits, or the ending is open, the nearest one gets even odds.
+        is_open = ~fits | np.isin(rows[is_doubtful], ends)
+        chances[is_open] = (chances[is_open] + self.shares) / 2
+        doubtful = rows[is_doubtful] - kind.lag
+        labels[doubtful] = chances.argmax(axis=1)
+        return Guesses(labels, doubtful, chances)
+
+
+def _rare_symbols(fit: Inversion, decoder: Decoder, log: Log) -> Array:
+    """Return columns of B for the unexplained steps that are likelier rare symbols than faults.
+
+    Faults do not recur alike. And a sensor with more symbols than states is likely to have some
+    that occur just once, whereas a bad row would spoil the steps on both sides of it.
+    """
+    kind, log = decoder.kind, log.with_noise(decoder.noise)
+    rows = spread(fit.report.unexplained_rows + kind.lag, SAMPLE_STEPS)
+    rows = rows[~are_standstills(log, rows)]
+    if not rows.size:
+        return np.empty((0, log.n_states))
+    view = kind.view_of(log, rows, decoder.model.transmat)
+    columns = seed_columns(view, np.arange(len(rows)), min_steps=2)
+    if decoder.model.n_symbols > log.n_states:
+        is_left = label(view, columns) == UNEXPLAINED if len(columns) else True
+        is_lone = np.isin(rows, fit.report.break_rows) & ~np.isin(rows, [rows - 1, rows + 1])
+        lone = seed_columns(view, np.flatnonzero(is_left & is_lone), min_steps=1)
+        columns = np.vstack([columns, lone])
+    # Each is given about the weight of the rarest symbol so far.
+    return normalize(columns) * decoder.model.columns.sum(axis=1).min()

@@ -1,0 +1,174 @@
+"""Take P, B and the symbols each from the reading that supports it best."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inversion.auto import is_close
+from .._inversion.least_squares.standard_errors import MAX_STDERR
+from .._inversion.numbering import Decoder
+from .._inversion.pipeline import Inversion
+from .._inversion.regimes.fixed_point import MAX_STDERR_ESTIMATED
+from .._inversion.regimes.pipeline import Regimes
+from .._inversion.regimes.posteriors import Posteriors, Runs
+from .._inversion.rows.log import Log
+from .._inversion.scales import likeliest_scales, stochastic
+from .._inversion.statistics import INTERVAL
+from .._inversion.verdict.causes import MATCHED_SCALES
+from .._typing import Array
+from .guesses import Guesser, Guesses
+from .symbols import explains
+
+# Labels count as proven while the expected number of wrong guesses among them is below this.
+MAX_WRONG_GUESSES = 0.05
+# The columns of B that a fit found go with any P that is this near to the fit's own.
+SAME_TRANSMAT = 0.005
+
+REAL_SYMBOLS = (
+    "The {n_symbols} symbols are the sensor's own: none was split, made up, or merged with another "
+    "that the log's digits cannot tell from it."
+)
+RANDOM_NOISE = (
+    "The rows are {kind} beliefs, and their residuals of {noise:.2g}, which their digits do not "
+    "explain, are random noise. A filter that clips or adjusts its beliefs would look the same."
+)
+RARE_SYMBOLS = (
+    "The steps that fit none of the commoner symbols show {n_adopted} rare one(s), not faults."
+)
+BEST_GUESSES = (
+    "The likeliest symbol was seen at the {n_doubtful:,} row(s) that do not single one out."
+)
+
+
+class Part(NamedTuple):
+    """A matrix, its standard errors, its basis, and what it rests on if it is estimated."""
+
+    value: Array
+    stderr: Array
+    basis: str
+    assumptions: tuple[str, ...] = ()
+
+    @classmethod
+    def estimated(cls, value: Array, stderr: Array, assumptions: tuple[str, ...]) -> "Part":
+        """Return an estimate, unless its errors leave it unknown."""
+        if stderr.max() > MAX_STDERR_ESTIMATED:
+            return cls(value, stderr, "unknown")
+        return cls(value, stderr, "estimated", assumptions)
+
+
+def is_proven(fit: Inversion, log: Log, part: str) -> bool:
+    """Say whether the fit proves a part. Noise that nothing announced is an assumption."""
+    return fit.report.basis[part] == "proven" and is_close(fit, log)
+
+
+def doubts(fit: Inversion, log: Log) -> tuple[str, ...]:
+    """Return what has to be assumed of the symbols that a fit has found."""
+    if not is_close(fit, log):
+        return (RANDOM_NOISE.format(kind=fit.decoder.kind.name, noise=fit.noise),)
+    if fit.report.symbols_trusted:
+        return ()
+    return (REAL_SYMBOLS.format(n_symbols=len(fit.decoder.names)),)
+
+
+def _assumed_symbols(fit: Inversion, log: Log) -> tuple[str, ...]:
+    return doubts(fit, log) or (REAL_SYMBOLS.format(n_symbols=len(fit.decoder.names)),)
+
+
+def own_transmat(fit: Inversion, log: Log) -> Part:
+    """Return the P of the symbols alone."""
+    transmat, stderr = fit.estimate.model.transmat, fit.estimate.stderr.transmat
+    if is_proven(fit, log, "transmat"):
+        return Part(transmat, stderr, "proven")
+    return Part.estimated(transmat, stderr, _assumed_symbols(fit, log))
+
+
+def joint_transmat(fit: Inversion, regimes: Regimes, log: Log) -> Part:
+    """Combine the P of the symbols with the fixed point.
+
+    Readings that agree are weighed by their precision. Of two that do not, the symbols win where
+    their P rests on nothing else, since the model then need not have been trained.
+    """
+    own, estimate, assumed = own_transmat(fit, log), fit.estimate, regimes.report.assumptions
+    has_one_ending = estimate.n_endings == 1
+    error = own.stderr.max() if has_one_ending else estimate.ending_stderr
+    gaps = (own.value - regimes.transmat) / np.hypot(regimes.stderr, error)
+    agree = np.sqrt(np.mean(gaps**2)) <= INTERVAL
+    # The last row of a smoothed log may be a cut, which only proven symbols would have shown.
+    is_firm = fit.report.symbols_trusted or (explains(fit, log) and not fit.decoder.kind.lookahead)
+    if own.basis != "unknown" and (not regimes.report.trusted or (is_firm and not agree)):
+        return own
+    weight = agree / (1 + (error / regimes.stderr.max()) ** 2)
+    transmat, stderr = weight * own.value + (1 - weight) * regimes.transmat, regimes.stderr
+    if is_firm and is_close(fit, log) and not fit.decoder.kind.lookahead:
+        stderr = np.minimum(stderr, own.stderr)
+    if not regimes.report.trusted:
+        return Part(transmat, stderr, "unknown")
+    return Part.estimated(transmat, stderr, assumed)
+
+
+def emissionprob_of(
+    fit: Inversion, guesser: Guesser, guesses: Guesses, log: Log, runs: Runs, transmat: Part
+) -> Part:
+    """Return B from the symbols' likelihoods where P is theirs, and otherwise by counting."""
+    estimate, decoder = fit.estimate, guesser.decoder
+    own, own_stderr = estimate.emissionprob, estimate.stderr.columns.T
+    if is_proven(fit, log, "emissionprob"):
+        return Part(own, own_stderr, "proven")
+    # Symbols that the caller counts, but the log does not tell apart, have no column of their own.
+    has_spare = estimate.model.n_symbols > len(fit.decoder.names) + estimate.is_open
+    is_whole = not (estimate.is_open or guesser.n_adopted) and own_stderr.max() < MAX_STDERR
+    has_own = np.abs(transmat.value - estimate.model.transmat).max() <= SAME_TRANSMAT
+    if has_spare or (is_whole and has_own):
+        return Part.estimated(own, own_stderr, _assumed_symbols(fit, log))
+    assumed = (*doubts(fit, log), *([] if transmat.assumptions else [MATCHED_SCALES]))
+    counts = _counts(Posteriors(decoder.kind, runs, transmat.value), guesser, guesses, log)
+    visits, counted = counts.sum(axis=1, keepdims=True) + 1, stochastic(counts)
+    # Counts are as good as if the states were known, as the rows weigh them by the true model.
+    stderr = np.minimum(np.sqrt(counted * (1 - counted) / visits + visits**-2.0), MAX_STDERR)
+    could_close = guesser.n_adopted or not estimate.is_open
+    if not (has_own and estimate.n_endings and could_close):
+        return Part.estimated(counted, stderr, assumed)
+    scaled, of_scales = _scaled(decoder, counts.sum(axis=0))
+    if transmat.basis == "proven":
+        stderr = np.hypot(of_scales, transmat.stderr.max())
+    return Part.estimated(scaled, stderr, assumed)
+
+
+def _counts(posteriors: Posteriors, guesser: Guesser, guesses: Guesses, log: Log) -> Array:
+    """Return how often each state is expected to have given each symbol."""
+    lag, n_symbols = posteriors.kind.lag, len(guesser.shares)
+    states = posteriors.ratios * posteriors.predicted
+    if lag:
+        states = posteriors.filtered * (posteriors.transmat @ posteriors.ratios)
+    weights = np.zeros((len(log.rows), log.n_states))
+    weights[np.flatnonzero(log.linked) - lag] = states.T.clip(0)
+    unsure = weights[guesses.doubtful].T @ guesses.chances
+    weights[guesses.doubtful] = 0
+    return unsure + [np.bincount(guesses.labels + 1, each, n_symbols + 1)[1:] for each in weights.T]
+
+
+def _scaled(decoder: Decoder, counts: Array) -> tuple[Array, Array]:
+    """Return the likeliest B with the decoder's columns, each up to a factor, and its errors."""
+    columns, seen = decoder.model.columns.T, np.maximum(counts[decoder.names], 1)
+    columns = stochastic(columns * likeliest_scales(columns, seen))
+    # A count tells its factor to one part in its root, and the sums of the rows tell the rest.
+    spread = columns / seen
+    told = (spread * (np.linalg.pinv(spread @ columns.T) @ spread)).sum(axis=0)
+    emissionprob, variance = np.zeros((2, len(columns), len(counts)))
+    emissionprob[:, decoder.names] = columns
+    variance[:, decoder.names] = columns**2 * np.maximum(1 / seen - told, 0)
+    return emissionprob, np.sqrt(variance + seen.sum() ** -2.0)
+
+
+def basis_of_symbols(
+    fit: Inversion, guesser: Guesser, guesses: Guesses, log: Log
+) -> tuple[str, tuple[str, ...]]:
+    """Return the basis of the labels, and what they rest on."""
+    assumed = doubts(fit, log)
+    if guesser.n_adopted:
+        assumed += (RARE_SYMBOLS.format(n_adopted=guesser.n_adopted),)
+    # An open ending is part of the doubt about P, and says nothing against the other labels.
+    is_inner = ~np.isin(guesses.doubtful, log.ends) | (not guesser.doubts_ends)
+    if (1 - guesses.chances[is_inner].max(axis=1)).sum() > MAX_WRONG_GUESSES:
+        assumed += (BEST_GUESSES.format(n_doubtful=np.count_nonzero(is_inner)),)
+    return "estimated" if assumed else "proven", assumed

@@ -1,0 +1,149 @@
+"""The whole way from a log of unknown sensor and kind to the best answer."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inversion.kinds import Kind
+from .._inversion.kinds.base import MAX_DENSE_STATES
+from .._inversion.pipeline import Inversion
+from .._inversion.regimes.causes import assumed_kind
+from .._inversion.regimes.innovations import shows_dynamics
+from .._inversion.regimes.pipeline import (
+    Regimes,
+    estimate_regimes,
+    invert_any_kind,
+    invert_regimes,
+)
+from .._inversion.regimes.posteriors import Runs
+from .._inversion.regimes.readings import Readings
+from .._inversion.rows.log import Log
+from .._inversion.task import Task
+from .._inversion.verdict.report import Report
+from .._typing import Array
+from . import verdict
+from .groups import Groups
+from .guesses import Guesser, Guesses
+from .parts import Part, basis_of_symbols, emissionprob_of, joint_transmat, own_transmat
+from .symbols import find_symbols, has_symbols
+
+
+class Question(NamedTuple):
+    """What the caller and the table say of a log.
+
+    The kind is one of ``kinds``, and the columns' names may have ``named`` it. ``groupings`` has,
+    for each column that could tell models apart, the number of every row's group.
+    """
+
+    kinds: list[Kind]
+    named: Kind | None
+    sensor: str
+    is_stationary: bool
+    groupings: dict[str, Array]
+
+
+class Symbols(NamedTuple):
+    """What a discrete sensor adds to an answer."""
+
+    emissionprob: Part
+    guesser: Guesser
+    guesses: Guesses
+
+
+class Answer(NamedTuple):
+    """The best answer. ``reading`` is the fit that it chiefly rests on.
+
+    ``split_by`` names the grouping that shows several models, if there is one.
+    """
+
+    reading: Inversion | Regimes
+    kind: Kind
+    transmat: Array
+    stderr: Array
+    report: Report
+    symbols: Symbols | None = None
+    split_by: str | None = None
+
+
+def best_answer(log: Log, question: Question, task: Task) -> Answer:
+    """Use the symbols if the log has any, and otherwise read it as that of any sensor."""
+    runs = Runs.of(log, stationary=question.is_stationary)
+    readings, fit = Readings(runs, partial(task.progress, "")), None
+    is_large = log.n_states > MAX_DENSE_STATES
+    if question.sensor != "any":
+        sure = question.sensor == "discrete"
+        fit = find_symbols(log, readings, question.kinds, question.named, task, sure=sure)
+    if fit and _is_usable(fit, runs):
+        answer = _with_symbols(fit, log, readings, task, alone=is_large)
+    elif fit and is_large:
+        estimate = fit.estimate
+        parts = estimate.model.transmat, estimate.stderr.transmat, fit.report
+        answer = Answer(fit, fit.decoder.kind, *parts)
+    else:
+        answer = _for_any_sensor(log, readings, question, task)
+        if fit and question.sensor == "discrete":
+            answer = answer._replace(report=verdict.without_symbols(answer.report, fit.report))
+    if is_large or len(log.ends) == 1 or _holds_for_all(answer):
+        return answer
+    task.progress("comparing the sequences")
+    return _checked_for_groups(answer, log, readings, question)
+
+
+def _is_usable(fit: Inversion, runs: Runs) -> bool:
+    """Rows without dynamics have symbols too, if they have few values: one for each."""
+    has_memory = fit.report.symbols_trusted and fit.report.cause != "singular_transmat"
+    return has_symbols(fit) and (has_memory or shows_dynamics(runs))
+
+
+def _holds_for_all(answer: Answer) -> bool:
+    """Say whether the steps of all sequences bear out one P, which no test of groups could."""
+    return answer.report.basis["transmat"] == "proven" or answer.report.basis["symbols"] == "proven"
+
+
+def _for_any_sensor(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
+    if len(question.kinds) > 1:
+        found = invert_any_kind(log, readings, question.named, task.progress)
+    else:
+        found = invert_regimes(log, readings, question.kinds[0], task.progress)
+    return Answer(found, found.kind, found.transmat, found.stderr, found.report)
+
+
+def _with_symbols(
+    fit: Inversion, log: Log, readings: Readings, task: Task, *, alone: bool
+) -> Answer:
+    """Complete a fit of symbols, with the help of the fixed point unless it must do ``alone``."""
+    kind, transmat, regimes = fit.decoder.kind, own_transmat(fit, log), None
+    if transmat.basis != "proven" and not alone:
+        task.progress("finding the fixed point")
+        regimes = estimate_regimes(readings, kind, assumed_kind(kind.name, "as their symbols show"))
+        transmat = joint_transmat(fit, regimes, log)
+    task.progress("guessing the symbols")
+    guesser = Guesser.of(fit, log, count_is_known=task.n_symbols is not None)
+    guesses = guesser.guess(log)
+    emissionprob = emissionprob_of(fit, guesser, guesses, log, readings.runs, transmat)
+    labels = basis_of_symbols(fit, guesser, guesses, log)
+    report = verdict.on_parts(
+        fit.report, regimes and regimes.report, transmat, emissionprob, labels
+    )
+    symbols = Symbols(emissionprob, guesser, guesses)
+    return Answer(fit, kind, transmat.value, transmat.stderr, report, symbols)
+
+
+def _checked_for_groups(answer: Answer, log: Log, readings: Readings, question: Question) -> Answer:
+    """Refuse to pool groups that disagree. Sequences that the caller joined stay pooled."""
+    sequences = np.searchsorted(log.ends, np.arange(len(log.rows)))
+    for name, codes in (question.groupings or {"": sequences}).items():
+        groups = Groups.of(log, readings, codes)
+        kind = answer.kind
+        if len(question.kinds) > 1 and not (question.named or answer.symbols):
+            kind = groups.kind if len(groups.readings) > 1 else kind
+        if not groups.disagree(log, kind, readings.guess(kind)):
+            continue
+        if not question.groupings:
+            return answer._replace(
+                report=verdict.pooling(answer.report, len(log.ends), agree=False)
+            )
+        report = verdict.several_models(answer.report, name, kind.name)
+        return answer._replace(kind=kind, report=report, split_by=name)
+    return answer._replace(report=verdict.pooling(answer.report, len(log.ends), agree=True))

@@ -1,0 +1,124 @@
+"""The arguments of ``hmminv invert`` and ``hmminv fit``."""
+
+from argparse import ArgumentParser
+from typing import Any
+
+KINDS = ("auto", "filtered", "predicted", "smoothed")
+KIND_HELP = (
+    "whether a row was given the observations up to its own time, those before it, or all of them"
+)
+SENSOR_HELP = (
+    "whether the filter saw a few symbols, or anything at all, as a regime-switching model does; "
+    "then only P is recovered"
+)
+STARTS = ("free", "stationary")
+START_HELP = (
+    "how the model chose its first state; statsmodels and Stata take the stationary distribution"
+)
+
+
+def add_invert(commands: Any) -> None:
+    """Add the command that works out what it was given."""
+    invert = commands.add_parser(
+        "invert",
+        help="give the best answer for any table of state probabilities",
+        description="Work out what a table of state probabilities holds, and recover the "
+        "transition matrix P, and if there are any, the observation matrix B and the symbols. No "
+        "option is needed; most only overrule a guess.",
+        epilog="Exit status: 0 for a proven or estimated P, 2 for bad input, 3 if P is unknown.",
+    )
+    invert.set_defaults(module=".invert")
+    invert.add_argument(
+        "--csv",
+        metavar="PATH",
+        help="write each row's symbol or evidence beside the file's own dates and ids",
+    )
+    invert.add_argument(
+        "--by",
+        metavar="COLUMN,...",
+        help="fit a model for each label in these columns, or none to pool all rows (default: "
+        "part the groups that disagree)",
+    )
+    invert.add_argument("--kind", choices=KINDS, default="auto", help=KIND_HELP)
+    sensors = ("auto", "discrete", "any")
+    invert.add_argument("--sensor", choices=sensors, default="auto", help=SENSOR_HELP)
+    invert.add_argument("--start", choices=STARTS, help=START_HELP)
+    _add_shared(invert)
+
+
+def add_fit(commands: Any) -> None:
+    """Add the command that fits the model that it is told."""
+    fit = commands.add_parser(
+        "fit",
+        help="fit exactly the model that the options state",
+        description="Recover the transition matrix P, the observation matrix B and the "
+        "observations from a log of beliefs.",
+        epilog="Exit status: 0 for a trusted or estimated fit, 2 for bad input, 3 for an "
+        "untrusted fit.",
+    )
+    fit.set_defaults(module=".fit")
+    fit.add_argument(
+        "--kind",
+        choices=KINDS,
+        default="auto",
+        help=f"{KIND_HELP} (default: find out; with --sensor any, from the columns' names)",
+    )
+    fit.add_argument(
+        "--sensor",
+        choices=("discrete", "any"),
+        default="discrete",
+        help=f"{SENSOR_HELP} (default: discrete)",
+    )
+    fit.add_argument(
+        "--start", choices=STARTS, help=f"with --sensor any: {START_HELP} (default: free)"
+    )
+    _add_shared(fit)
+
+
+def _add_shared(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a text table, or a .json, .jsonl, .npy, .npz, .mat, .xlsx or .parquet file, which "
+        "may be compressed; - is standard input; each file starts a new sequence",
+    )
+    parser.add_argument(
+        "--symbols", type=int, metavar="N", help="the number of symbols (default: infer it)"
+    )
+    parser.add_argument(
+        "--columns",
+        metavar="A,B,...",
+        help="the states' columns, by name or by position from 0; a single one is the second of "
+        "two states (default: those that sum to 1)",
+    )
+    parser.add_argument(
+        "--step",
+        metavar="COLUMN",
+        help="the column of numbers or dates that orders the rows, or none (default: find out)",
+    )
+    parser.add_argument(
+        "--sequence",
+        metavar="COLUMN",
+        help="the column of ids that tells the sequences apart, or none (default: find out)",
+    )
+    parser.add_argument(
+        "--actions",
+        metavar="COLUMN",
+        help="the column with the action that was taken before each row; each action then gets a "
+        "P and a B of its own",
+    )
+    parser.add_argument(
+        "--scale",
+        choices=("probability", "percent", "log", "log2", "log10"),
+        help="how the probabilities are written (default: find out)",
+    )
+    parser.add_argument(
+        "--noise",
+        type=float,
+        metavar="SD",
+        help="the standard deviation of the logged entries (default: infer it)",
+    )
+    parser.add_argument("--encoding", metavar="NAME", help="the files' code page, such as cp1251")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--plot", metavar="PATH", help="draw the fit in a .png, .svg or .pdf file")
