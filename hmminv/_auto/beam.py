@@ -8,7 +8,7 @@ each latest symbol, and many windows of the log are followed side by side.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp
 
 from .._filtering import normalize
 from .._inversion.decode import RIVAL_MARGIN, misfits
@@ -52,32 +52,43 @@ class Windows(NamedTuple):
         return cls(rows, *parts)
 
 
-def weigh_symbols(
-    kind: Kind, model: Filter, log: Log, rows: Array, wanted: Array
-) -> tuple[Array, Array]:
-    """Return the symbols' probabilities at the ``wanted`` ``rows``, and whether any fits."""
+class Weighed(NamedTuple):
+    """The symbols' ``chances`` at some steps, and whether any symbol ``fits`` there.
+
+    ``log_likelihood`` is that of those steps' rows, up to a constant that all models share.
+    """
+
+    chances: Array
+    fits: Array
+    log_likelihood: float
+
+
+def weigh_symbols(kind: Kind, model: Filter, log: Log, rows: Array, wanted: Array) -> Weighed:
+    """Weigh the symbols at the ``wanted`` ones of ``rows``."""
     firsts = np.unique(np.flatnonzero(wanted) // WINDOW) * WINDOW
     size = max(BATCH_ENTRIES // (model.n_symbols**2 * (WINDOW + 2 * MARGIN) * log.n_states), 1)
-    chances, fits = [np.empty((0, model.n_symbols))], [np.empty(0, dtype=bool)]
+    chances, fits, total = [np.empty((0, model.n_symbols))], [np.empty(0, dtype=bool)], 0.0
     for start in range(0, len(firsts), size):
         places = firsts[start : start + size, None] + np.arange(-MARGIN, WINDOW + MARGIN)
         windows = Windows.of(kind, model, log, rows.take(places, mode="clip"))
         kept = wanted.take(places, mode="clip") & (places < len(rows))
         kept[:, :MARGIN] = kept[:, -MARGIN:] = False
-        chances.append(_follow(kind, model, log, windows)[kept])
+        weights, logs = _follow(kind, model, log, windows)
+        chances.append(weights[kept])
         fits.append(windows.fits[kept])
-    return np.concatenate(chances), np.concatenate(fits)
+        total += logs[kept].sum()
+    return Weighed(np.concatenate(chances), np.concatenate(fits), total)
 
 
-def _follow(kind: Kind, model: Filter, log: Log, windows: Windows) -> Array:
-    """Return the probabilities of the symbols, by a forward and a backward pass over the beam."""
+def _follow(kind: Kind, model: Filter, log: Log, windows: Windows) -> tuple[Array, Array]:
+    """Return the symbols' probabilities, by a pass forward and one back, and the rows' logs."""
     (n_windows, n_places), (transmat, columns) = windows.rows.shape, model
     # A replay starts afresh from the logged row after a break, and after a step that nothing fits.
     restarts = np.diff(windows.rows, axis=1, prepend=-2) != 1
     restarts[:, 1:] |= ~windows.fits[:, :-1]
     each, symbols = np.arange(n_windows)[:, None], np.arange(model.n_symbols)
     weights, beliefs = np.ones((n_windows, len(symbols))), np.zeros((n_windows, *columns.shape))
-    links = []
+    links, totals = [], np.empty((n_windows, n_places))
     for place in range(n_places):
         beliefs = np.where(restarts[:, place, None, None], windows.sources[:, place, None], beliefs)
         # The axes are the window, the symbol before, the present symbol, and the state.
@@ -85,14 +96,16 @@ def _follow(kind: Kind, model: Filter, log: Log, windows: Windows) -> Array:
         logs = np.log(weights[:, :, None] * normalize(moved.sum(axis=3)) + TINY)
         moved = normalize(moved)
         logs -= _costs(kind, transmat, log, windows.rows[:, place], moved)
-        joint = softmax(np.where(windows.allowed[:, place, None], logs, -np.inf), axis=(1, 2))
+        logs = np.where(windows.allowed[:, place, None], logs, -np.inf)
+        totals[:, place] = logsumexp(logs, axis=(1, 2))
+        joint = np.exp(logs - totals[:, place, None, None])
         weights, beliefs = joint.sum(axis=1), moved[each, joint.argmax(axis=1), symbols]
         links.append(joint / (weights[:, None] + TINY**2))
     chances = np.empty((n_windows, n_places, len(symbols)))
     for place in reversed(range(n_places)):
         chances[:, place] = weights
         weights = np.einsum("wxy,wy->wx", links[place], weights)
-    return normalize(chances)
+    return normalize(chances), totals
 
 
 def _costs(kind: Kind, transmat: Array, log: Log, rows: Array, beliefs: Array) -> Array:

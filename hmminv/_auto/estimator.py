@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimator import afresh
 from .._file_order import in_file_order, in_time_order, report_in_file_order
+from .._hmm import HMM
 from .._inverse_filter import WARNINGS, InverseHMMFilter
 from .._inverse_settings import make_task, usable_kinds
 from .._inversion.kinds import KINDS
@@ -69,7 +70,9 @@ class AutoInverseFilter(BaseEstimator):
     transmat_, transmat_stderr_ : ndarray of shape (n_states, n_states)
         P and its standard errors. Those of an estimate hold if the model matches its series.
     emissionprob_, emissionprob_stderr_ : ndarray of shape (n_states, n_symbols), or None
-        B and its standard errors; None where no symbols were found, as are the next two.
+        B and its standard errors; None where no symbols were found, as are the next three.
+    model_ : HMM or None
+        P and B as one model, with a uniform ``startprob``.
     labels_ : ndarray of shape (n_rows,), or None
         The likeliest symbol at each row's time; -1 for a row without a step.
     label_probabilities_ : ndarray of shape (n_rows,), or None
@@ -204,15 +207,18 @@ class AutoInverseFilter(BaseEstimator):
 
     def _store(self, answer: Answer, X: Any) -> None:
         self.transmat_, self.transmat_stderr_ = answer.transmat, answer.stderr
-        self.expected_durations_, self.duration_intervals_ = durations(*answer[2:4])
+        self.expected_durations_, self.duration_intervals_ = durations(
+            answer.transmat, answer.stderr
+        )
         self.kind_, self.sensor_ = answer.kind.name, "discrete" if answer.symbols else "any"
         self.status_, self.report_ = answer.report.status, report_in_file_order(X, answer.report)
         self.split_by_, self._guesser = answer.split_by, None
-        self.emissionprob_ = self.emissionprob_stderr_ = None
+        self.model_ = self.emissionprob_ = self.emissionprob_stderr_ = None
         self.labels_ = self.label_probabilities_ = None
         if answer.symbols:
             emissionprob, self._guesser, guesses = answer.symbols
             self.emissionprob_, self.emissionprob_stderr_ = emissionprob.value, emissionprob.stderr
+            self.model_ = HMM(self.transmat_, self.emissionprob_)
             self.labels_ = in_file_order(X, guesses.labels)
             self.label_probabilities_ = in_file_order(X, guesses.probabilities)
 

@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._filtering import normalize
-from .._inversion.decode import UNEXPLAINED, label, open_ends
-from .._inversion.description.symbols import seed_columns
-from .._inversion.faults import are_standstills
+from .._inversion.decode import open_ends
 from .._inversion.numbering import Decoder
 from .._inversion.pipeline import Inversion
-from .._inversion.rows.log import MAX_SYMBOLS, Log, spread
-from .._inversion.rows.sample import SAMPLE_STEPS
+from .._inversion.rows.log import MAX_SYMBOLS, Log
 from .._typing import Array
 from .beam import weigh_symbols
+from .further import further_columns
 
 
 class Guesses(NamedTuple):
@@ -62,7 +60,7 @@ class Guesser(NamedTuple):
             decoder = decoder._replace(model=estimate.model.only(decoder.names), knows_ends=True)
         columns = np.empty((0, log.n_states))
         if not (count_is_known or fit.report.emissionprob_trusted):
-            columns = _rare_symbols(fit, decoder, log)[: MAX_SYMBOLS - len(counts)]
+            columns = further_columns(fit, decoder, log)[: MAX_SYMBOLS - len(counts)]
         # The column that an open model has for unseen symbols goes to the first of them.
         first = len(counts) - (estimate.is_open and len(columns) > 0)
         names = np.append(decoder.names, first + np.arange(len(columns)))
@@ -79,7 +77,7 @@ class Guesser(NamedTuple):
             labels = np.where(log.known >= 0, log.known, labels)
         is_doubtful = (labels[rows - kind.lag] < 0) | np.isin(rows, ends)
         noisy = log.with_noise(log.noise.at_least(decoder.noise))
-        weights, fits = weigh_symbols(kind, decoder.model, noisy, rows, is_doubtful)
+        weights, fits, _ = weigh_symbols(kind, decoder.model, noisy, rows, is_doubtful)
         chances = np.zeros((len(weights), len(self.shares)))
         chances[:, decoder.names] = weights
         # Where no symbol fits, or the ending is open, the nearest one gets even odds.
@@ -88,25 +86,3 @@ class Guesser(NamedTuple):
         doubtful = rows[is_doubtful] - kind.lag
         labels[doubtful] = chances.argmax(axis=1)
         return Guesses(labels, doubtful, chances)
-
-
-def _rare_symbols(fit: Inversion, decoder: Decoder, log: Log) -> Array:
-    """Return columns of B for the unexplained steps that are likelier rare symbols than faults.
-
-    Faults do not recur alike. And a sensor with more symbols than states is likely to have some
-    that occur just once, whereas a bad row would spoil the steps on both sides of it.
-    """
-    kind, log = decoder.kind, log.with_noise(decoder.noise)
-    rows = spread(fit.report.unexplained_rows + kind.lag, SAMPLE_STEPS)
-    rows = rows[~are_standstills(log, rows)]
-    if not rows.size:
-        return np.empty((0, log.n_states))
-    view = kind.view_of(log, rows, decoder.model.transmat)
-    columns = seed_columns(view, np.arange(len(rows)), min_steps=2)
-    if decoder.model.n_symbols > log.n_states:
-        is_left = label(view, columns) == UNEXPLAINED if len(columns) else True
-        is_lone = np.isin(rows, fit.report.break_rows) & ~np.isin(rows, [rows - 1, rows + 1])
-        lone = seed_columns(view, np.flatnonzero(is_left & is_lone), min_steps=1)
-        columns = np.vstack([columns, lone])
-    # Each is given about the weight of the rarest symbol so far.
-    return normalize(columns) * decoder.model.columns.sum(axis=1).min()

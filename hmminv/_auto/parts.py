@@ -17,10 +17,8 @@ from .._inversion.statistics import INTERVAL
 from .._inversion.verdict.causes import MATCHED_SCALES
 from .._typing import Array
 from .guesses import Guesser, Guesses
-from .symbols import explains
+from .symbols import explains, proves_symbols
 
-# Labels count as proven while the expected number of wrong guesses among them is below this.
-MAX_WRONG_GUESSES = 0.05
 # The columns of B that a fit found go with any P that is this near to the fit's own.
 SAME_TRANSMAT = 0.005
 
@@ -33,7 +31,7 @@ RANDOM_NOISE = (
     "explain, are random noise. A filter that clips or adjusts its beliefs would look the same."
 )
 RARE_SYMBOLS = (
-    "The steps that fit none of the commoner symbols show {n_adopted} rare one(s), not faults."
+    "The steps that fit none of the other symbols show {n_adopted} further one(s), not faults."
 )
 BEST_GUESSES = (
     "The likeliest symbol was seen at the {n_doubtful:,} row(s) that do not single one out."
@@ -65,7 +63,7 @@ def doubts(fit: Inversion, log: Log) -> tuple[str, ...]:
     """Return what has to be assumed of the symbols that a fit has found."""
     if not is_close(fit, log):
         return (RANDOM_NOISE.format(kind=fit.decoder.kind.name, noise=fit.noise),)
-    if fit.report.symbols_trusted:
+    if proves_symbols(fit):
         return ()
     return (REAL_SYMBOLS.format(n_symbols=len(fit.decoder.names)),)
 
@@ -169,6 +167,6 @@ def basis_of_symbols(
         assumed += (RARE_SYMBOLS.format(n_adopted=guesser.n_adopted),)
     # An open ending is part of the doubt about P, and says nothing against the other labels.
     is_inner = ~np.isin(guesses.doubtful, log.ends) | (not guesser.doubts_ends)
-    if (1 - guesses.chances[is_inner].max(axis=1)).sum() > MAX_WRONG_GUESSES:
+    if is_inner.any():
         assumed += (BEST_GUESSES.format(n_doubtful=np.count_nonzero(is_inner)),)
     return "estimated" if assumed else "proven", assumed

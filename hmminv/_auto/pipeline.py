@@ -26,7 +26,7 @@ from . import verdict
 from .groups import Groups
 from .guesses import Guesser, Guesses
 from .parts import Part, basis_of_symbols, emissionprob_of, joint_transmat, own_transmat
-from .symbols import find_symbols, has_symbols
+from .symbols import find_symbols, has_symbols, proves_symbols
 
 
 class Question(NamedTuple):
@@ -74,7 +74,7 @@ def best_answer(log: Log, question: Question, task: Task) -> Answer:
     if question.sensor != "any":
         sure = question.sensor == "discrete"
         fit = find_symbols(log, readings, question.kinds, question.named, task, sure=sure)
-    if fit and _is_usable(fit, runs):
+    if fit and has_symbols(fit) and (proves_symbols(fit) or shows_dynamics(runs)):
         answer = _with_symbols(fit, log, readings, task, alone=is_large)
     elif fit and is_large:
         estimate = fit.estimate
@@ -88,12 +88,6 @@ def best_answer(log: Log, question: Question, task: Task) -> Answer:
         return answer
     task.progress("comparing the sequences")
     return _checked_for_groups(answer, log, readings, question)
-
-
-def _is_usable(fit: Inversion, runs: Runs) -> bool:
-    """Rows without dynamics have symbols too, if they have few values: one for each."""
-    has_memory = fit.report.symbols_trusted and fit.report.cause != "singular_transmat"
-    return has_symbols(fit) and (has_memory or shows_dynamics(runs))
 
 
 def _holds_for_all(answer: Answer) -> bool:

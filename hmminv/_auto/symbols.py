@@ -34,44 +34,53 @@ def find_symbols(
     if len(kinds) > 1:
         task = replace(task, kind_is="guessed")
         kinds = [kind for kind in dict.fromkeys([named, *log_odds([readings])]) if kind in kinds]
-    fits = []
+    fits: dict[Kind, Inversion] = {}
     for fit in _attempts(log, readings, kinds, task, sure=sure):
-        fits.append(fit)
-        if explains(fit, log):
-            # Only a proof has to rule the other kinds out, and a name has settled the kind.
-            has_proof = fit.report.transmat_trusted or fit.report.symbols_trusted
-            if not has_proof or fit.decoder.kind is named:
-                return fit
+        kind = fit.decoder.kind
+        fits[kind] = fit
+        if not explains(fit, log):
+            continue
+        if kind is not named and (fit.report.transmat_trusted or fit.report.symbols_trusted):
             rivals = with_rivals(fit, log, replace(task, max_starts=1), kinds)
             return choose_kind(rivals, log, task)
-    latest = {fit.decoder.kind: fit for fit in fits}
-    return choose_kind(list(latest.values()), log, task) if fits else None
+        # With spare symbols, filtered and predicted logs pass for each other.
+        if kind is named or kind.lookahead:
+            return fit
+    return choose_kind(list(fits.values()), log, task) if fits else None
 
 
 def _attempts(
     log: Log, readings: Readings, kinds: list[Kind], task: Task, *, sure: bool
 ) -> Iterator[Inversion]:
-    """Give each kind one start from its fixed point, and then the most promising all starts."""
-    tried = []
+    """Give one start to each kind that could have symbols, and then more where they show."""
+    tasks = {kind: replace(task, kind=kind, lead=readings.guess(kind)) for kind in kinds}
+    fits: dict[Kind, Inversion] = {}
+
+    def one_start(kind: Kind) -> Inversion:
+        task.progress(f"trying {kind.name} beliefs")
+        fits[kind] = invert(log, replace(tasks[kind], max_starts=1))
+        return fits[kind]
+
     for kind in kinds:
         steps = draw_sample(log, np.flatnonzero(kind.has_step(log))).steps(log, kind.lookahead)
-        led = replace(task, kind=kind, lead=readings.guess(kind))
-        if sure or could_be_points(steps, readings.guess(kind), led):
-            task.progress(f"trying {kind.name} beliefs")
-            fit = invert(log, replace(led, max_starts=1))
-            tried.append((fit.length, led))
-            yield fit
-    if tried:
-        length, led = min(tried, key=lambda pair: pair[0])
-        # A rounded log that no start has made any shorter to describe has no symbols to find.
-        if sure or length < -EVIDENCE or log.noise.is_arithmetic:
-            yield invert(log, led)
+        if sure or could_be_points(steps, tasks[kind]):
+            yield one_start(kind)
+    # A rounded log that no start has made any shorter to describe has no symbols to find.
+    if any(sure or fit.length < -EVIDENCE or log.noise.is_arithmetic for fit in fits.values()):
+        yield from map(one_start, [kind for kind in kinds if kind not in fits])
+        if not explains(best := min(fits.values(), key=lambda fit: fit.length), log):
+            yield invert(log, tasks[best.decoder.kind])
 
 
 def has_symbols(fit: Inversion) -> bool:
     """Say whether several symbols describe the log more briefly than its own digits do."""
     is_brief = fit.length < -EVIDENCE or fit.report.symbols_trusted
     return not found_no_filter(fit.report) and len(fit.decoder.names) > 1 and is_brief
+
+
+def proves_symbols(fit: Inversion) -> bool:
+    """A filter that forgets fits any rows of a few values, with a symbol for each."""
+    return fit.report.symbols_trusted and fit.report.cause != "singular_transmat"
 
 
 def explains(fit: Inversion, log: Log) -> bool:

@@ -31,13 +31,15 @@ MARGIN = 1.1
 class Evidence(NamedTuple):
     """What some steps observed, by one reading. Arrays have the shape (n_steps, n_states).
 
-    ``log_slope`` is the log-determinant of the slope of each row in its ``log_likelihoods``.
+    ``log_slope`` is the log-determinant of the slope of each row in its ``log_likelihoods``, and
+    ``error`` the standard deviation that the rows' rounding gives those.
     """
 
     log_likelihoods: Array
     prior: Array
     posterior: Array
     log_slope: Array
+    error: Array
 
 
 def _clear_steps(runs: Runs) -> list[tuple[Array, Array]]:
@@ -76,7 +78,9 @@ def _evidence(here: Posteriors, steps: Array, states: Array) -> Evidence:
         log_slope = np.log(posterior[:, states]).sum(axis=1) + constant
     prior, posterior = (normalize(np.maximum(each[:, states], TINY)) for each in (prior, posterior))
     logs = np.log(posterior / prior)
-    return Evidence(logs - logs.mean(axis=1, keepdims=True), prior, posterior, log_slope)
+    smallest = np.minimum(before, after)[:, states].min(axis=1)
+    error = here.runs.steps.noise.sd(smallest) / smallest
+    return Evidence(logs - logs.mean(axis=1, keepdims=True), prior, posterior, log_slope, error)
 
 
 def _unpredicted(transmat: Array, rows: Array) -> tuple[Array, float]:
@@ -102,14 +106,16 @@ def _log_conditional_volume(joint: Array, first: Array) -> Array:
 
 def _log_density(found: Evidence) -> Array:
     """Score each step by the others, each weighted by how well its state fits the prediction."""
-    logs, prior, posterior, log_slope = found
+    logs, prior, posterior, log_slope, error = found
     weights = prior / (posterior.sum(axis=0) - posterior + CLEAR_SIZE) @ posterior.T
     np.fill_diagonal(weights, 0)
     squares, n_states = cdist(logs, logs, "sqeuclidean"), logs.shape[1]
+    # No kernel is narrower than the rounding, or ties among small entries would pass for points.
+    variances = WIDTHS[:, None] ** 2 + error**2
     kernels = np.array(
-        [(weights * np.exp(-squares / width**2 / 2)).sum(axis=1) for width in WIDTHS]
+        [(weights * np.exp(-squares / each[:, None] / 2)).sum(axis=1) for each in variances]
     )
-    kernels = kernels / (np.sqrt(2 * np.pi) * WIDTHS[:, None]) ** (n_states - 1) + np.sqrt(TINY)
+    kernels = kernels / np.sqrt(2 * np.pi * variances) ** (n_states - 1) + np.sqrt(TINY)
     mixture = np.ones(len(WIDTHS))
     for _ in range(MIXING_ROUNDS):
         mixture = normalize(normalize(kernels.T * mixture).sum(axis=0) + 1 / len(WIDTHS))

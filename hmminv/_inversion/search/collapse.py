@@ -86,11 +86,17 @@ def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
     return bool(np.mean(describe(fit.view, fit.model.columns, task).labels >= 0) > 1 / 2)
 
 
-def could_be_points(steps: Steps, lead: Array, task: Task) -> bool:
-    """Say whether a P near the ``lead`` gathers the steps' likelihoods in a few points."""
+def could_be_points(steps: Steps, task: Task) -> bool:
+    """Say whether the task's lead, or else the first start, gathers the steps in a few points."""
     if len(steps.known) < STEPS_PER_GROUP * LEAD_GROUPS / 2:
         return True
-    fit = _follow(steps, lead, task)
+    if task.lead is not None and _is_gathered(_follow(steps, task.lead, task), task):
+        return True
+    start, room = next(starts(task.kind, steps, task.rng)), len(steps.known) - len(steps.after)
+    return _is_gathered(_collapse(steps, start, None, _n_groups(0, room, task), 0, task), task)
+
+
+def _is_gathered(fit: StepFit, task: Task) -> bool:
     labels = describe(fit.view, fit.model.columns, task).labels
     return bool(fit.typical_error < TIGHT or np.mean(labels >= 0) > 1 / 2)
 
