@@ -35,7 +35,7 @@ BINS = (0, 0.5, 0.7, 0.9, 0.99, 1.01)
 
 
 class Outcome(NamedTuple):
-    """One log, its fit, the fit of 0.2.0's first call, and the seconds that each took."""
+    """One log, its fits by AutoInverseFilter and InverseHMMFilter, and their seconds."""
 
     log: Ordinary
     fitted: AutoInverseFilter
@@ -93,7 +93,7 @@ def true_models_labels(log: Ordinary) -> np.ndarray:
     """Return the best guesses that the model's own P and B allow."""
     rows, model = np.arange(1, len(log.rows)), Filter(log.transmat, log.emissionprob.T)
     with np.errstate(all="ignore"):
-        chances = weigh_symbols(KINDS[log.kind], model, make_log(log.rows), rows, rows > 0)[0]
+        chances = weigh_symbols(KINDS[log.kind], model, make_log(log.rows), rows, rows > 0).chances
     return np.append(-1, chances.argmax(axis=1))
 
 
@@ -141,7 +141,7 @@ def transitions(outcomes: list[Outcome]) -> Iterator[str]:
         yield (
             f"P within {CLOSE}, {'converged' if converged else 'default training'}: "
             f"{_share(some, lambda o: is_right(o.log, o.fitted))}; "
-            f"0.2.0 {_share(some, lambda o: is_right(o.log, o.before))}; "
+            f"InverseHMMFilter {_share(some, lambda o: is_right(o.log, o.before))}; "
             f"counting {_share(some, lambda o: error(o.log, counted(o.log)) < CLOSE)}"
         )
     yield f"Basis of P: {dict(Counter(o.fitted.report_.basis['transmat'] for o in outcomes))}"
@@ -161,7 +161,7 @@ def symbols(outcomes: list[Outcome]) -> Iterator[str]:
     for name, truth in (("all", lambda log: log.symbols), ("told apart", told_apart)):
         labels = {
             "ours": lambda o: o.fitted.labels_,
-            "0.2.0": lambda o: o.before.labels_,
+            "InverseHMMFilter": lambda o: o.before.labels_,
         }
         shares = [
             f"{who} {_share(some, lambda o, f=f, t=truth: hits(t(o.log), f(o)).mean() >= MOST)}"
@@ -189,7 +189,7 @@ def kinds(outcomes: list[Outcome]) -> Iterator[str]:
         right = _share(some, lambda o: o.fitted.kind_ == o.log.kind)
         yield (
             f"Logs of {name}: kind right in {right}; "
-            f"median time {ours / theirs:.2f} of 0.2.0's ({ours:.2f} s)"
+            f"median time {ours / theirs:.2f} of InverseHMMFilter's ({ours:.2f} s)"
         )
 
 

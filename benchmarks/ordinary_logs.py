@@ -6,7 +6,7 @@ The series are those that statsmodels ships, Seattle's weather, and the English 
 import logging
 import re
 import warnings
-from functools import cache
+from functools import cache, partial
 from pydoc_data.topics import topics
 from typing import NamedTuple
 
@@ -128,7 +128,7 @@ def _hmmlearn(family: str, series: np.ndarray, n_states: int, converge: bool, se
     return peer.transmat_, getattr(peer, "emissionprob_", None), rows
 
 
-def _statsmodels(family: str, series: np.ndarray, n_states: int, converge: bool, seed: int):
+def _statsmodels(series: np.ndarray, n_states: int, converge: bool, seed: int):
     model = sm.tsa.MarkovRegression(series, n_states, switching_variance=bool(seed % 2))
     options = {"em_iter": 50, "maxiter": 1000, "gtol": 1e-8} if converge else {}
     result = model.fit(cov_type="none", **options)
@@ -145,13 +145,13 @@ def draw_ordinary_log(seed: int) -> Ordinary:
     kind, decimals = KINDS[rng.integers(2)], DECIMALS[rng.integers(4)]
     converge = bool(rng.random() < CONVERGED_SHARE)
     source = {"categorical": _symbols, "Poisson": _counts}.get(family, _numbers)
-    train = _statsmodels if family == "statsmodels" else _hmmlearn
+    train = _statsmodels if family == "statsmodels" else partial(_hmmlearn, family)
     while True:
         name, series = source(rng)
         n_states = int(rng.choice([2, 2, 3] if family == "statsmodels" else [2, 2, 3, 3, 4]))
         try:
             with warnings.catch_warnings(action="ignore"):
-                trained = train(family, series, n_states, converge, int(rng.integers(2**31)))
+                trained = train(series, n_states, converge, int(rng.integers(2**31)))
         except (np.linalg.LinAlgError, ValueError):
             # Training broke down, as it does where a regime loses all its observations.
             continue

@@ -13,6 +13,7 @@ from sklearn.decomposition import PCA
 
 from benchmarks._options import sweep_parser
 from benchmarks.logs import KINDS, draw_gaussian_log
+from benchmarks.ordinary_logs import real_series
 from benchmarks.ratios import seconds
 from hmminv import InverseRegimeFilter
 from hmminv._filtering import normalize
@@ -33,18 +34,6 @@ def fit(rows: np.ndarray, kind: str, start: str = "free") -> InverseRegimeFilter
     """Fit without the verdict's warning."""
     with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
         return InverseRegimeFilter(kind, start=start).fit(rows)
-
-
-def real_series() -> dict[str, np.ndarray]:
-    """Return series that statsmodels ships."""
-    macro = sm.datasets.macrodata.load_pandas().data
-    return {
-        "GDP growth": 400 * np.diff(np.log(macro.realgdp)),
-        "investment growth": 100 * np.diff(np.log(macro.realinv)),
-        "inflation": macro.infl.to_numpy()[1:],
-        "treasury bills": macro.tbilrate.to_numpy(),
-        "sunspots": np.sqrt(sm.datasets.sunspots.load_pandas().data.SUNACTIVITY.to_numpy()),
-    }
 
 
 def train_hmmlearn(series: np.ndarray, n_states: int, seed: int) -> Peer | None:
@@ -79,9 +68,10 @@ def train_statsmodels(series: np.ndarray, n_states: int, seed: int) -> Peer | No
 def peers(n_logs: int, seed: int) -> Iterator[str]:
     """Compare with trained peers of 2 to 5 regimes, beside two simpler methods."""
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    first_five = list(real_series().values())[:5]
     for train in (train_hmmlearn, train_statsmodels):
         with warnings.catch_warnings(action="ignore"):
-            tried = [train(each, n, seed) for each in real_series().values() for n in range(2, 6)]
+            tried = [train(each, n, seed) for each in first_five for n in range(2, 6)]
         trained = [peer for peer in tried if peer]
         yield f"{trained[0].name}: {len(trained)} of {len(tried)} models converged"
         for kind, decimals in ((k, d) for k in ("filtered", "smoothed") for d in (None, 3)):

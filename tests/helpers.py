@@ -44,3 +44,9 @@ def fit_quietly(beliefs, n_symbols=None, *, symbols=None, time=None, **parameter
         warnings.simplefilter("ignore", InverseFilterWarning)
         estimator = InverseHMMFilter(n_symbols, random_state=0, **parameters)
         return estimator.fit(beliefs, symbols=symbols, time=time)
+
+
+def flags_of(report):
+    """Spell the parts that a report trusts: P, B, and y for the symbols."""
+    flags = report.transmat_trusted, report.emissionprob_trusted, report.symbols_trusted
+    return "".join(part for part, flag in zip("PBy", flags, strict=True) if flag)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hmminv import (
+    AutoInverseFilter,
     BeliefReconstructor,
     InverseHMMFilter,
     InverseRegimeFilter,
@@ -22,6 +23,12 @@ class ProjectedFilter(InverseHMMFilter):
 
 
 class ProjectedRegimeFilter(InverseRegimeFilter):
+    def _read(self, *args, **kwargs):
+        with projecting(_log_input):
+            return super()._read(*args, **kwargs)
+
+
+class ProjectedAutoFilter(AutoInverseFilter):
     def _read(self, *args, **kwargs):
         with projecting(_log_input):
             return super()._read(*args, **kwargs)
@@ -64,6 +71,11 @@ def test_inverse_filter(estimator, check):
 
 @common_checks(ProjectedRegimeFilter("smoothed"), ROWS_ARE_A_SEQUENCE)
 def test_regime_filter(estimator, check):
+    run_check(estimator, check)
+
+
+@common_checks(ProjectedAutoFilter(kind="filtered", random_state=0), ROWS_ARE_A_SEQUENCE)
+def test_auto_filter(estimator, check):
     run_check(estimator, check)
 
 

@@ -44,7 +44,10 @@ def test_statsmodels_log_gives_its_matrix_with_a_stationary_start():
     fitted = InverseRegimeFilter(start="stationary").fit(read_beliefs(GDP))
     stay = np.array([0.940946, 0.963887])
     assert (fitted.status_, fitted.report_.trusted) == ("estimated", True)
-    assert "trained on this series, or matches it" in fitted.report_.reason
+    assert fitted.report_.basis["transmat"] == "estimated"
+    assert "on this very series, or matches it" in fitted.report_.assumptions[0]
+    low, high = fitted.duration_intervals_.T
+    assert (low < fitted.expected_durations_).all() and (fitted.expected_durations_ < high).all()
     assert_allclose(fitted.transmat_.diagonal(), stay, atol=1e-4)
     assert_allclose(fitted.expected_durations_, 1 / (1 - stay), rtol=1e-3)
     assert_allclose(
@@ -54,6 +57,20 @@ def test_statsmodels_log_gives_its_matrix_with_a_stationary_start():
         np.abs(InverseRegimeFilter().fit(read_beliefs(GDP)).transmat_.diagonal() - stay).max()
         > 1e-3
     )
+
+
+@pytest.mark.parametrize("decimals", [3, 17])
+@pytest.mark.parametrize("kind", ["filtered", "smoothed"])
+def test_the_likeliest_kind_is_found_and_its_odds_are_given(kind, decimals):
+    log = draw(2, 600, kind, one_variance=False)
+    fitted = InverseRegimeFilter("auto").fit(log.beliefs.round(decimals))
+    assert fitted.kind_ == kind and deviations(fitted, log.transmat).max() < 4
+    assert f"{kind} beliefs, at odds of" in str(fitted.report_)
+
+
+def test_the_columns_names_overrule_the_odds():
+    frame = pd.DataFrame(draw(2, 40).beliefs, columns=["smoothed_low", "smoothed_high"])
+    assert InverseRegimeFilter("auto").fit(frame).kind_ == "smoothed"
 
 
 def test_hmmlearn_posteriors_of_several_sequences_give_its_matrix():
@@ -212,7 +229,7 @@ def test_the_stored_result_holds_no_sensor_and_is_refused_as_a_model():
 @pytest.mark.parametrize(
     ("settings", "shape", "message"),
     [
-        ({"kind": "auto"}, (9, 2), "cannot prove its kind"),
+        ({"kind": "blurred"}, (9, 2), "kind is 'blurred'"),
         ({"start": "uniform"}, (9, 2), "start is 'uniform'"),
         ({"noise": -1}, (9, 2), "noise is -1"),
         ({}, (2, 2), "too few rows"),

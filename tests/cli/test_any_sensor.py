@@ -17,7 +17,8 @@ ANY = ["fit", GDP, "--sensor", "any"]
 def test_prints_the_assumption_and_the_matrix_and_exits_0(capsys):
     assert main([*ANY, "--kind", "filtered", "--start", "stationary"]) == 0
     out = capsys.readouterr().out
-    assert out.startswith("estimated: P rests on assumptions")
+    assert out.startswith("estimated:") and "Assumed: The model was trained to convergence" in out
+    assert "Trusted" not in out
     assert "0.9409" in out
     assert "16.93" in out
 
@@ -57,5 +58,5 @@ def test_options_that_do_not_go_together_are_refused(arguments, message, capsys)
 def test_the_discrete_default_prints_a_command_that_works(capsys):
     assert main(["fit", GDP, "--kind", "filtered"]) == 3
     lines = capsys.readouterr().out.splitlines()
-    command = next(line for line in lines if line.startswith("  hmminv fit"))
+    command = next(line for line in lines if line.startswith("  hmminv invert"))
     assert main(shlex.split(command)[1:]) == 0

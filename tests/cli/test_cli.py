@@ -11,23 +11,12 @@ import pandas as pd
 import pytest
 
 from hmminv import HMM, InverseHMMFilter
-from hmminv._cli import main
 from hmminv.io import load_model
 from hmminv.metrics import reconstruction_error, symbol_accuracy
 from tests.helpers import LOGS, load_log
 
 TIGER, GDP = LOGS / "tiger.csv", LOGS / "gdp_gaussian.csv"
 LAYOUTS = LOGS.parent / "layouts"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        return main(list(map(str, arguments))), *capsys.readouterr()
-
-    return call
 
 
 @pytest.fixture
@@ -68,7 +57,7 @@ def test_files_sequences_and_jumps_are_breaks(run, frame):
 
 
 def test_columns(run, frame):
-    frame.assign(p=0.3, q=0.7).to_csv("log.csv", index=False)
+    frame.assign(up=frame.left**2, down=1 - frame.left**2).to_csv("log.csv", index=False)
     status, _, err = run("fit", "log.csv")
     assert status == 2 and "--columns" in err
     out = run("fit", "log.csv", "--json", "--columns", "right,0")[1]
@@ -226,7 +215,7 @@ def test_a_mismatch_prints_no_matrix_and_only_the_causes_that_remain(run):
     np.save("log.npy", np.random.default_rng(0).dirichlet([3, 3, 3], 80))
     one, two = (run("fit", *["log.npy"] * count, "--kind", "filtered")[1] for count in (1, 2))
     assert one.startswith("mismatch:") and "probability of" not in one
-    assert "try --kind auto" in one and "depends on actions" in one
+    assert "hmminv invert log.npy" in one and "depends on actions" in one
     assert "stacked" in one and "--sequence" in one
     assert "stacked" not in two and "--sequence" not in two
 

@@ -9,7 +9,7 @@ from hmminv import HMM
 from hmminv._inversion import effort
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.solvers import SharedTransitionSolver
-from tests.helpers import fit_quietly
+from tests.helpers import fit_quietly, flags_of
 
 ABSORBING = [[0.9, 0.07, 0.03], [0, 0.9, 0.1], [0, 0, 1]]
 
@@ -40,7 +40,7 @@ def test_a_failed_search_says_nothing_against_a_saturated_log():
     beliefs = make_beliefs(model, 300, decimals=2, random_state=0).beliefs
     report = fit_quietly(np.random.default_rng(0).permutation(beliefs)).report_
     assert (report.status, report.cause) == ("unidentifiable", "inconclusive")
-    assert "may be sound" in report.reason and "Not trusted: P, B, symbols" in str(report)
+    assert "may be sound" in report.reason and not flags_of(report)
 
 
 def test_a_failed_search_says_nothing_against_a_smoothed_log_that_stands_still():

@@ -9,7 +9,7 @@ from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
 from hmminv.exceptions import UnidentifiableWarning
 from hmminv.metrics import reconstruction_error, symbol_accuracy
-from tests.helpers import fit_quietly, load_regression
+from tests.helpers import fit_quietly, flags_of, load_regression
 
 DENSE = make_dense_model()
 P, B = DENSE.transmat, DENSE.emissionprob
@@ -57,8 +57,7 @@ def test_causes_are_told_apart(cause, trusted, beliefs, n_symbols):
         fitted = InverseHMMFilter(n_symbols, random_state=0).fit(beliefs)
     report = fitted.report_
     assert report.cause == cause
-    flags = report.transmat_trusted, report.emissionprob_trusted, report.symbols_trusted
-    assert flags == tuple(part in trusted for part in "PBy")
+    assert flags_of(report) == trusted
     assert len(str(report).splitlines()) <= 6
     assert fitted.emissionprob_.shape[1] == (n_symbols or fitted.n_symbols_)
 
@@ -131,4 +130,4 @@ def test_few_distinct_predicted_steps_earn_no_flag_without_a_closed_model(number
         fitted = estimator.fit(case["beliefs"])
     # From these starts the search ends at a wrong model. Should it find the right one, fine.
     is_right = symbol_accuracy(case["symbols"], fitted.labels_) > 0.99 and fitted.report_.trusted
-    assert is_right or "Not trusted: P, B, symbols" in str(fitted.report_)
+    assert is_right or not flags_of(fitted.report_)
