@@ -5,9 +5,8 @@ import numpy as np
 from ._hmm import HMM
 from ._inverse_filter import InverseHMMFilter
 from ._inversion.decode import AMBIGUOUS, UNEXPLAINED, decode
-from ._inversion.faults import find_faults
+from ._inversion.faults import MAX_BREAKS, MAX_STRAY, find_faults
 from ._inversion.kinds import FILTERED, Kind
-from ._inversion.labelling import MAX_BREAKS, MAX_STRAY
 from ._inversion.model import Filter
 from ._inversion.numbering import Decoder
 from ._inversion.pipeline import Inversion

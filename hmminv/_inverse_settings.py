@@ -1,7 +1,7 @@
 """From the parameters of ``InverseHMMFilter`` to the task of the inversion."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from sklearn.base import clone
 
@@ -13,35 +13,43 @@ from ._validation import check_rng, check_transmat
 from .solvers import BaseSolver, Labelling, LPSolver, Problem, SharedTransitionSolver
 from .solvers._base import NEEDS_THREE_ROWS
 
-if TYPE_CHECKING:
-    from ._inverse_filter import InverseHMMFilter
-
 SOLVERS = {"auto": SharedTransitionSolver, "lp": LPSolver}
 
 
-def usable_kinds(estimator: "InverseHMMFilter", log: Log) -> list[Kind]:
+class Settings(Protocol):
+    """The parameters of an ``InverseHMMFilter``."""
+
+    n_symbols: int | None
+    kind: str
+    solver: str | BaseSolver
+    refinement: str
+    noise: float | None
+    transmat: Any
+    clusterer: Any
+    random_state: Any
+
+
+def usable_kinds(settings: Settings, log: Log) -> list[Kind]:
     """Return the kinds to fit: the one asked for, or for "auto" all that could work."""
-    wanted = list(KINDS.values()) if estimator.kind == "auto" else [KINDS[estimator.kind]]
-    obstacles = [_obstacle(estimator, kind, log) for kind in wanted]
+    wanted = list(KINDS.values()) if settings.kind == "auto" else [KINDS[settings.kind]]
+    obstacles = [_obstacle(settings, kind, log) for kind in wanted]
     if obstacles[0]:
         raise obstacles[0]
     return [kind for kind, obstacle in zip(wanted, obstacles, strict=True) if not obstacle]
 
 
-def _obstacle(estimator: "InverseHMMFilter", kind: Kind, log: Log) -> ValueError | None:
-    if kind.lookahead and (estimator.refinement != "joint" or not _is_built_in(_solver(estimator))):
+def _obstacle(settings: Settings, kind: Kind, log: Log) -> ValueError | None:
+    if kind.lookahead and (settings.refinement != "joint" or not _is_built_in(_solver(settings))):
         return ValueError(NEEDS_THREE_ROWS)
     return size_error(log, kind.has_step(log), kind.max_states, f"states for {kind.name} beliefs")
 
 
-def make_task(
-    estimator: "InverseHMMFilter", kind: Kind, log: Log, progress: Callable[[str], object]
-) -> Task:
+def make_task(settings: Settings, kind: Kind, log: Log, progress: Callable[[str], object]) -> Task:
     """Return the task. The built-in search needs no solver, and so works on every kind."""
-    known = estimator.transmat
+    known = settings.transmat
     transmat = None if known is None else check_transmat(known, log.n_states)
-    solver, rng = _solver(estimator), check_rng(estimator.random_state)
-    n_symbols, clusterer = estimator.n_symbols, estimator.clusterer
+    solver, rng = _solver(settings), check_rng(settings.random_state)
+    n_symbols, clusterer = settings.n_symbols, settings.clusterer
 
     def solve(kind: Kind, steps: Steps) -> Labelling:
         symbols = steps.known if steps.n_known else None
@@ -59,14 +67,14 @@ def make_task(
         search.max_starts,
         cluster=None if clusterer is None else clustering.cluster,
         solver=None if _is_built_in(solver) else solve,
-        intersect=estimator.refinement == "intersect",
-        noise_is_given=estimator.noise is not None,
+        intersect=settings.refinement == "intersect",
+        noise_is_given=settings.noise is not None,
         progress=progress,
     )
 
 
-def _solver(estimator: "InverseHMMFilter") -> BaseSolver:
-    solver = estimator.solver
+def _solver(settings: Settings) -> BaseSolver:
+    solver = settings.solver
     return SOLVERS[solver]() if isinstance(solver, str) else clone(solver)
 
 

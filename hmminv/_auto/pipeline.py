@@ -10,12 +10,7 @@ from .._inversion.kinds.base import MAX_DENSE_STATES
 from .._inversion.pipeline import Inversion
 from .._inversion.regimes.causes import assumed_kind
 from .._inversion.regimes.innovations import shows_dynamics
-from .._inversion.regimes.pipeline import (
-    Regimes,
-    estimate_regimes,
-    invert_any_kind,
-    invert_regimes,
-)
+from .._inversion.regimes.pipeline import Regimes, estimate_regimes, invert_any_kind, invert_regimes
 from .._inversion.regimes.posteriors import Runs
 from .._inversion.regimes.readings import Readings
 from .._inversion.rows.log import Log

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._inversion.auto import choose_kind, invert_any, invert_as_given, is_close, with_rivals
+from .._inversion.faults import MAX_STRAY
 from .._inversion.kinds import Kind
-from .._inversion.labelling import MAX_STRAY
 from .._inversion.pipeline import Inversion, invert
 from .._inversion.regimes.readings import Readings, log_odds
 from .._inversion.rows.log import Log

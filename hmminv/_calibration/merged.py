@@ -9,11 +9,11 @@ from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
 from .._filtering import normalize
-from .._inversion.description.length import MAX_FAULT_SHARE
-from .._inversion.description.noise_level import MIN_SPARE_FOR_NOISE
+from .._inversion.faults import MAX_FAULT_SHARE
 from .._inversion.kinds import FILTERED
 from .._inversion.model import Filter, indicators
 from .._inversion.rows.log import spread
+from .._inversion.rows.noise import MIN_SPARE_FOR_NOISE
 from .._inversion.statistics import SIGNIFICANT
 from .._typing import Array
 from .bridging import Trail

@@ -14,6 +14,13 @@ from .rows.log import Log, Steps
 from .rows.noise import ARITHMETIC
 from .statistics import MAX_DEVIATIONS, misfit_limit
 
+# Share of the updates that may be breaks in a log that a filter explains.
+MAX_BREAKS = 0.25
+# Up to this share of the steps may lack a label without a reason.
+MAX_STRAY = 0.05
+# Faults make up no more than this share of a log, so one costs at least minus its logarithm.
+MAX_FAULT_SHARE = 0.12
+
 
 class Faults(NamedTuple):
     """Row numbers. ``dropped`` holds the row after each missing one.

@@ -13,7 +13,7 @@ from .description.length import Description, describe
 from .description.leverage import retest_influential
 from .description.noise_level import describe_with_noise
 from .description.symbols import seed_columns
-from .faults import find_faults
+from .faults import MAX_STRAY, find_faults
 from .model import Filter
 from .rows.log import Log, fingerprints, spread
 from .rows.noise import MAX_EXCESS, MAX_NOISE
@@ -27,10 +27,6 @@ from .task import Task
 MAX_ADDED, MAX_EXTENSIONS = 100, 5
 # A filter that explains less of the log than this is not the log's.
 MIN_EXPLAINED = 0.6
-# Share of the updates that may be breaks in a log that a filter explains.
-MAX_BREAKS = 0.25
-# Up to this share of the steps may lack a label without a reason.
-MAX_STRAY = 0.05
 # A log in which more than this share of the steps fail is damaged.
 STRAY_FAULTS = 0.01
 # Lone steps that are tried as symbols, and the most that are adopted out of a larger set.

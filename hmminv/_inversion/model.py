@@ -1,16 +1,23 @@
 """The unknown of an inversion."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._typing import Array
 
-if TYPE_CHECKING:
-    from .._hmm import HMM
-
 # Exceeds no entry that matters, and its square is still a double.
 TINY = 1e-100
+
+
+class Matrices(Protocol):
+    """What a filter needs of a whole model, such as an ``HMM``."""
+
+    @property
+    def transmat(self) -> Array: ...
+
+    @property
+    def emissionprob(self) -> Array: ...
 
 
 class Filter(NamedTuple):
@@ -20,7 +27,7 @@ class Filter(NamedTuple):
     columns: Array
 
     @classmethod
-    def of(cls, model: "HMM") -> "Filter":
+    def of(cls, model: Matrices) -> "Filter":
         """Return the filter of a whole model."""
         return cls(model.transmat, model.emissionprob.T)
 

@@ -22,7 +22,6 @@ from .least_squares.unknowns import Unknowns
 from .model import TINY, Filter, indicators
 from .rows.noise import SMALLEST, UNDERFLOW, ZERO_SIZE
 from .scales import stochastic
-from .task import Task
 
 # The error of a logarithm at which double precision has nothing left to give.
 CONVERGED = 1e-14
@@ -230,13 +229,6 @@ class StepFit(Fit):
                 errors = fit._errors(fit.labels)
         fit._weigh_steps(errors)
         return fit, changed
-
-
-def free_fit(view: View, columns: Array, labels: Array, task: Task, **options: Any) -> StepFit:
-    """Return the fit of a model whose scales are free."""
-    model, known = Filter(view.transmat, columns), task.transmat_is_known
-    unknowns = Unknowns.of(model, transmat_is_known=known, stochastic=False)
-    return StepFit(view, columns, labels, unknowns, **options)
 
 
 def _unit(vectors: Array) -> Array:

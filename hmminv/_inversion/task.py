@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from .._typing import Array
 from .effort import Effort
-from .kinds import Kind
+from .kinds import Kind, View
+from .least_squares.unknowns import Unknowns
+from .model import Filter
 from .rows.log import Log, Steps
+from .step_fit import StepFit
 
 # Given steps, a solver returns their labels, an order among them, and a guess at P.
 Solver = Callable[[Kind, Steps], tuple[Array, Array | None, Array | None]]
@@ -48,3 +51,10 @@ class Task:
     def transmat_is_known(self) -> bool:
         """Whether the caller gave P."""
         return self.transmat is not None
+
+
+def free_fit(view: View, columns: Array, labels: Array, task: Task, **options: Any) -> StepFit:
+    """Return the fit of a model whose scales are free."""
+    model, known = Filter(view.transmat, columns), task.transmat_is_known
+    unknowns = Unknowns.of(model, transmat_is_known=known, stochastic=False)
+    return StepFit(view, columns, labels, unknowns, **options)

@@ -15,7 +15,11 @@ from .._inversion.decode import AMBIGUOUS, UNEXPLAINED, decode, misfits
 from .._inversion.effort import Effort
 from .._inversion.kinds import FILTERED
 from .._inversion.least_squares.levenberg_marquardt import minimise
-from .._inversion.least_squares.standard_errors import MAX_STDERR
+from .._inversion.least_squares.standard_errors import (
+    MAX_STDERR,
+    MAX_STDERR_EXACT,
+    MAX_STDERR_NOISY,
+)
 from .._inversion.least_squares.unknowns import Unknowns
 from .._inversion.model import TINY, Filter
 from .._inversion.numbering import Decoder
@@ -25,7 +29,6 @@ from .._inversion.rows.noise import Noise
 from .._inversion.rows.sample import draw_sample
 from .._inversion.statistics import EVIDENCE, misfit_limit
 from .._inversion.step_fit import StepFit
-from .._inversion.verdict.case import MAX_STDERR_EXACT, MAX_STDERR_NOISY
 from .._inversion.verdict.causes import wording
 from .._inversion.verdict.report import Report, distrusted
 from .._typing import Array

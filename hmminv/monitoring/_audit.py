@@ -7,12 +7,11 @@ import numpy as np
 from .._hmm import HMM
 from .._inverse_filter import InverseHMMFilter
 from .._inversion.decode import UNEXPLAINED, decode, misfits
-from .._inversion.description.noise_level import MIN_SPARE_FOR_NOISE
 from .._inversion.faults import are_standstills, find_faults
 from .._inversion.kinds import FILTERED
 from .._inversion.model import Filter
 from .._inversion.rows.log import Log
-from .._inversion.rows.noise import ARITHMETIC, Noise
+from .._inversion.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
 from .._inversion.statistics import misfit_limit
 from .._inversion.verdict.report import found_no_filter
 from .._typing import Array

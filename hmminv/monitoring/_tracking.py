@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from .._inverse_filter import InverseHMMFilter
-from .._inversion.labelling import MAX_STRAY
+from .._inversion.faults import MAX_STRAY
 from .._inversion.model import Filter
 from .._inversion.rows.log import Log
 from .._typing import Array

@@ -14,8 +14,7 @@ from ..rows.log import Steps
 from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
 from ..search.clustering import centres
 from ..statistics import EVIDENCE
-from ..step_fit import free_fit
-from ..task import Task
+from ..task import Task, free_fit
 from .length import Description, describe
 from .noise_level import can_measure_noise, describe_with_noise, measure_noise
 from .symbols import merged_labels, needed, seed_columns, without_a_rare_symbol

@@ -13,7 +13,7 @@ import numpy as np
 from ..._typing import Array
 from ..decode import UNEXPLAINED, batches, chi_square, standardise, without_unknown
 from ..effort import OVERHEAD, PER_ENTRY
-from ..faults import fault_misfits
+from ..faults import MAX_FAULT_SHARE, fault_misfits
 from ..kinds import View
 from ..model import Filter
 from ..rows.noise import Noise
@@ -22,8 +22,6 @@ from ..task import Task
 
 # Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.
 LABEL_PRICE = 1.3
-# Faults make up no more than this share of a log, so one costs at least minus its logarithm.
-MAX_FAULT_SHARE = 0.12
 
 
 class Description(NamedTuple):

@@ -13,8 +13,7 @@ from ..least_squares.jacobians import MAX_DENSE
 from ..least_squares.standard_errors import leverages
 from ..rows.noise import ARITHMETIC, Noise
 from ..statistics import EVIDENCE, MAX_DEVIATIONS
-from ..step_fit import free_fit
-from ..task import Task
+from ..task import Task, free_fit
 from .changes import refitted, shorten
 from .length import Description
 

@@ -4,13 +4,10 @@ import numpy as np
 
 from ..._typing import Array
 from ..kinds import View
-from ..rows.noise import ARITHMETIC, Noise
+from ..rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
 from ..statistics import EVIDENCE, code_length
 from ..task import Task
 from .length import Description, account, describe
-
-# Noise can be measured only with this many steps to spare.
-MIN_SPARE_FOR_NOISE = 25
 
 
 def describe_with_noise(view: View, columns: Array, least: Noise, task: Task) -> Description:

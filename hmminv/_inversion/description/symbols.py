@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from ..._filtering import normalize
 from ..._typing import Array
 from ..decode import misfits, symbol_counts, two_best
-from ..faults import fault_misfits
+from ..faults import MAX_FAULT_SHARE, fault_misfits
 from ..kinds import View
 from ..model import TINY
 from ..rows.log import spread
@@ -17,7 +17,7 @@ from ..rows.noise import EXACT_NOISE
 from ..rows.sample import SAMPLE_STEPS
 from ..statistics import EVIDENCE, code_length, misfit_limit
 from ..task import Task
-from .length import LABEL_PRICE, MAX_FAULT_SHARE, Description, symbol_prices
+from .length import LABEL_PRICE, Description, symbol_prices
 
 # Steps that are tried as the seed of a symbol.
 MAX_SEEDS = 150

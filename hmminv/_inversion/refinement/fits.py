@@ -9,11 +9,7 @@ from ..effort import Effort
 from ..kinds import Ending
 from ..labelling import Labelled
 from ..least_squares.levenberg_marquardt import STEP_RTOL, Fit, minimise, newton_step
-from ..least_squares.normal_equations import (
-    BlockEquations,
-    Equations,
-    normal_equations,
-)
+from ..least_squares.normal_equations import BlockEquations, Equations, normal_equations
 from ..least_squares.standard_errors import standard_errors
 from ..least_squares.unknowns import Unknowns
 from ..model import Filter

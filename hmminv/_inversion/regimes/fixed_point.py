@@ -13,7 +13,7 @@ from ..._filtering import normalize
 from ..._typing import Array
 from ..kinds import Kind
 from ..least_squares.standard_errors import MAX_STDERR
-from ..search.starts import regression
+from ..regression import regression
 from .posteriors import Posteriors, Runs
 
 MAX_ROUNDS, LONG_LOG = 60, 20_000

@@ -12,17 +12,21 @@ import numpy as np
 
 from ..._filtering import normalize
 from ..._typing import Array
-from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..effort import Effort
+from ..faults import MAX_STRAY
 from ..kinds.recursive import RecursiveKind
-from ..labelling import MAX_STRAY
 from ..least_squares.levenberg_marquardt import minimise, newton_step
-from ..least_squares.standard_errors import leverages, standard_errors
+from ..least_squares.standard_errors import (
+    MAX_STDERR_EXACT,
+    MAX_STDERR_NOISY,
+    leverages,
+    standard_errors,
+)
 from ..model import Filter
 from ..rows.log import CHUNK_ENTRIES, Log, spread
+from ..rows.noise import MIN_SPARE_FOR_NOISE
 from ..rows.sample import draw_sample
 from ..statistics import MAX_DEVIATIONS, misfit_limit
-from ..verdict.case import MAX_STDERR_EXACT, MAX_STDERR_NOISY
 from .flat_fit import FlatFit
 
 # Steps of a descent, and the share of the cost that one must gain.

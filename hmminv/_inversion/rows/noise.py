@@ -25,6 +25,8 @@ COARSE = 5e-4
 MAX_NOISE = 0.05
 # Residuals may exceed the stated noise by this factor. Rounding two states gives 1.4.
 MAX_EXCESS = 1.75
+# Noise can be measured only with this many steps to spare.
+MIN_SPARE_FOR_NOISE = 25
 # An exact zero has no relative error, so it is checked like an entry of this size.
 ZERO_SIZE = 0.01
 

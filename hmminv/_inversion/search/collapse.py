@@ -23,8 +23,8 @@ from ..model import Filter
 from ..rows.log import Steps
 from ..rows.noise import MAX_NOISE, ROUND_OFF, Noise
 from ..statistics import EVIDENCE
-from ..step_fit import StepFit, free_fit
-from ..task import Task
+from ..step_fit import StepFit
+from ..task import Task, free_fit
 from .clustering import centres, group_steps, name_groups
 from .degenerate import without_memory, without_sensor
 from .starts import starts

@@ -8,13 +8,10 @@ import numpy as np
 from ..._filtering import normalize
 from ..._typing import Array
 from ..kinds import Kind
+from ..regression import regression
 from ..rows.log import Steps
-from ..rows.noise import ARITHMETIC, ROUND_OFF, UNDERFLOW
+from ..rows.noise import ARITHMETIC, UNDERFLOW
 
-# The ridge of the regression, in units of one step's variance.
-RIDGE = 0.1
-# The regression is floored at this share of a uniform row, since steps are slow to leave zero.
-FLOOR = 0.05
 # An observation is taken to cut a state's probability by no more than this.
 LIKELIHOOD_RATIO = 30.0
 
@@ -39,17 +36,6 @@ def starts(kind: Kind, steps: Steps, rng: np.random.Generator) -> Iterator[Array
             (linear, uniform / 50, identity, ceiling)[attempt % 4] + random * rng.random()
         )
         yield np.minimum(guess, LIKELIHOOD_RATIO * ceiling) if attempt % 4 == 3 else guess
-
-
-def regression(before: Array, after: Array) -> Array:
-    """If the filter matches its input, the next row is on average this one times P."""
-    n_steps, n_states = before.shape
-    mean_before, mean_after = before.mean(axis=0), after.mean(axis=0)
-    centred = before - mean_before
-    gram = centred.T @ centred
-    ridge = RIDGE * np.trace(gram) / n_steps + ROUND_OFF**2
-    slopes = np.linalg.solve(gram + ridge * np.eye(n_states), centred.T @ (after - mean_after))
-    return normalize(np.maximum(mean_after + slopes - mean_before @ slopes, FLOOR / n_states))
 
 
 def _ceiling(before: Array, after: Array) -> Array:

@@ -10,6 +10,7 @@ from ..._typing import Array
 from ..decode import AMBIGUOUS, UNEXPLAINED
 from ..faults import Faults
 from ..labelling import Labelled
+from ..least_squares.standard_errors import MAX_STDERR_EXACT, MAX_STDERR_NOISY
 from ..model import indicators
 from ..refinement.estimate import Estimate
 from ..rows.log import Log
@@ -18,9 +19,6 @@ from ..statistics import EVIDENCE, MAX_DEVIATIONS, code_length, misfit_limit
 from ..task import Task
 from .count import BLURRED
 
-# The largest trusted standard error. Without known rounding or noise, a trusted fit must meet
-# the paper's 1e-3 with room to spare; with it, the errors must stay in the linear range.
-MAX_STDERR_EXACT, MAX_STDERR_NOISY = 2e-5, 0.03
 # However coarse the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
 # A symbol whose beliefs spread less than this share of all beliefs was seen from just one.

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ..description.noise_level import MIN_SPARE_FOR_NOISE
-from ..labelling import MAX_BREAKS, MAX_STRAY
-from ..rows.noise import ARITHMETIC, CANCELLATION, COARSE, MAX_EXCESS
+from ..faults import MAX_BREAKS, MAX_STRAY
+from ..rows.noise import ARITHMETIC, CANCELLATION, COARSE, MAX_EXCESS, MIN_SPARE_FOR_NOISE
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .causes import no_filter_facts

@@ -9,9 +9,8 @@ import numpy as np
 
 from ..decode import label, symbol_counts
 from ..description.changes import blurred, has_tiny_entries
-from ..description.noise_level import MIN_SPARE_FOR_NOISE
 from ..faults import are_standstills
-from ..rows.noise import ARITHMETIC, COARSE
+from ..rows.noise import ARITHMETIC, COARSE, MIN_SPARE_FOR_NOISE
 from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .count import ambiguity_could_hide_symbol

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..description.noise_level import MIN_SPARE_FOR_NOISE
-from ..labelling import MAX_BREAKS, MAX_STRAY, MIN_EXPLAINED
-from ..rows.noise import MAX_EXCESS, MAX_NOISE
+from ..faults import MAX_BREAKS, MAX_STRAY
+from ..labelling import MIN_EXPLAINED
+from ..rows.noise import MAX_EXCESS, MAX_NOISE, MIN_SPARE_FOR_NOISE
 from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
 from .failure import excuse, failure

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hmminv._inversion.least_squares.standard_errors import leverages
-from hmminv._inversion.step_fit import free_fit
+from hmminv._inversion.task import free_fit
 from hmminv.metrics import symbol_accuracy
 from tests.helpers import fit_quietly, load_regression
 from tests.inversion.helpers import TRUTH, each_kind, task_for, true_view
