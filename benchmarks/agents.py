@@ -13,7 +13,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from benchmarks._options import sweep_parser
 from hmminv import HMM, RemoteSensorCalibrator
 from hmminv._calibration.chain import count_pairs
-from hmminv._filtering import normalize
+from hmminv._core.filtering import normalize
 from hmminv.costs import BaseCost, MeanVarianceCost, QuadraticCost
 from hmminv.datasets import BeliefLog, make_beliefs, make_random_model
 from hmminv.exceptions import InverseFilterWarning

@@ -15,7 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from hmminv import HMM, BeliefReconstructor, RemoteSensorCalibrator
 from hmminv._calibration.chain import Record, count_pairs
 from hmminv._calibration.em import run_em
-from hmminv._filtering import normalize
+from hmminv._core.filtering import normalize
 from hmminv.costs import MeanVarianceCost, QuadraticCost
 from hmminv.datasets import GameLog, make_dense_model, make_game
 from hmminv.exceptions import InverseFilterWarning

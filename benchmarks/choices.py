@@ -10,7 +10,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from benchmarks._options import sweep_parser
 from hmminv import HMM, RemoteSensorCalibrator
-from hmminv._filtering import normalize
+from hmminv._core.filtering import normalize
 from hmminv.costs import TableCost
 from hmminv.datasets import make_dense_model, make_game, make_random_model
 from hmminv.exceptions import InverseFilterWarning

@@ -7,8 +7,8 @@ import numpy as np
 from hmmlearn.hmm import CategoricalHMM
 
 from hmminv import HMM
-from hmminv._filtering import normalize
-from hmminv._inversion import kinds
+from hmminv._core import kinds
+from hmminv._core.filtering import normalize
 from hmminv.datasets import load_weather, make_beliefs, make_random_model
 
 KINDS = ("filtered", "predicted", "smoothed")

@@ -9,8 +9,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from benchmarks._options import sweep_parser
 from benchmarks.ratios import seconds
 from hmminv import HMM
-from hmminv._filtering import normalize
-from hmminv._inversion.kinds import FILTERED
+from hmminv._core.filtering import normalize
+from hmminv._core.kinds import FILTERED
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.monitoring import FilterChangeDetector, compare_to_nominal, sensor_drift_test

@@ -20,11 +20,11 @@ from benchmarks.ordinary_logs import Ordinary, draw_ordinary_log
 from benchmarks.sweep import MAX_DEVIATIONS, NEGLIGIBLE
 from hmminv import AutoInverseFilter, InverseHMMFilter
 from hmminv._auto.beam import weigh_symbols
-from hmminv._filtering import normalize
-from hmminv._inversion.kinds import KINDS
-from hmminv._inversion.model import Filter
-from hmminv._inversion.rows.checks import make_log
-from hmminv._inversion.statistics import INTERVAL
+from hmminv._core.filtering import normalize
+from hmminv._core.kinds import KINDS
+from hmminv._core.model import Filter
+from hmminv._core.statistics import INTERVAL
+from hmminv._input.validation import make_log
 from hmminv.datasets import make_beliefs, make_random_model
 from hmminv.exceptions import InverseFilterWarning
 

@@ -14,7 +14,7 @@ import numpy as np
 import statsmodels.api as sm
 from hmmlearn.hmm import CategoricalHMM, GaussianHMM, PoissonHMM
 
-from hmminv._filtering import forward
+from hmminv._core.filtering import forward
 from hmminv.datasets import load_weather
 
 FAMILIES = ("categorical", "Gaussian", "categorical", "Poisson", "statsmodels")

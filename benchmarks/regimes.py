@@ -16,7 +16,7 @@ from benchmarks.logs import KINDS, draw_gaussian_log
 from benchmarks.ordinary_logs import real_series
 from benchmarks.ratios import seconds
 from hmminv import InverseRegimeFilter
-from hmminv._filtering import normalize
+from hmminv._core.filtering import normalize
 from hmminv.datasets import make_beliefs, make_random_model
 from hmminv.exceptions import InverseFilterWarning
 

@@ -21,8 +21,8 @@ from benchmarks.logs import (
     draw_unsound_log,
 )
 from hmminv import HMM, InverseHMMFilter
-from hmminv._inversion.rows.noise import ROUND_OFF
-from hmminv._validation import LogError
+from hmminv._core.rows.noise import ROUND_OFF
+from hmminv._core.validation import LogError
 from hmminv.datasets import make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.metrics import match_symbols, symbol_accuracy

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._auto.estimator import AutoInverseFilter
-    from ._belief_reconstructor import BeliefReconstructor
+    from ._calibration.estimator import RemoteSensorCalibrator
     from ._calibration.forecast import Forecast
+    from ._calibration.reconstructor import BeliefReconstructor
     from ._calibration.report import CalibrationReport
-    from ._hmm import HMM
-    from ._inverse_filter import InverseHMMFilter
-    from ._inversion.verdict.report import Report
-    from ._pomdp_filter import InversePOMDPFilter
-    from ._regime_filter import InverseRegimeFilter
-    from ._sensor_calibrator import RemoteSensorCalibrator
+    from ._core.hmm import HMM
+    from ._core.report import Report
+    from ._inversion.estimator import InverseHMMFilter
+    from ._pomdp.estimator import InversePOMDPFilter
+    from ._regimes.estimator import InverseRegimeFilter
 
 __version__ = "0.2.0"
 
@@ -33,16 +33,16 @@ __all__ = [
 
 # Each is imported on first use, so that `hmminv --help` need not wait for scikit-learn.
 _HOMES = {
-    "HMM": "._hmm",
+    "HMM": "._core.hmm",
     "AutoInverseFilter": "._auto.estimator",
-    "BeliefReconstructor": "._belief_reconstructor",
+    "BeliefReconstructor": "._calibration.reconstructor",
     "CalibrationReport": "._calibration.report",
     "Forecast": "._calibration.forecast",
-    "InverseHMMFilter": "._inverse_filter",
-    "InversePOMDPFilter": "._pomdp_filter",
-    "InverseRegimeFilter": "._regime_filter",
-    "RemoteSensorCalibrator": "._sensor_calibrator",
-    "Report": "._inversion.verdict.report",
+    "InverseHMMFilter": "._inversion.estimator",
+    "InversePOMDPFilter": "._pomdp.estimator",
+    "InverseRegimeFilter": "._regimes.estimator",
+    "RemoteSensorCalibrator": "._calibration.estimator",
+    "Report": "._core.report",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

@@ -10,8 +10,8 @@ from sklearn.cluster import kmeans_plusplus
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._core.validation import check_rng
 from ._typing import Array, Seed
-from ._validation import check_rng
 
 __all__ = ["SphericalKMeans"]
 

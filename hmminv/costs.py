@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array, check_scalar
 
-from ._hmm import HMM
+from ._core.hmm import HMM
 from ._typing import Array
 
 __all__ = ["BaseCost", "GradientCost", "MeanVarianceCost", "QuadraticCost", "TableCost"]

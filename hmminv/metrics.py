@@ -12,10 +12,10 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.utils import check_array, check_scalar
 
-from ._composite import unwrap
-from ._hmm import HMM
+from ._core.composite import unwrap
+from ._core.hmm import HMM
+from ._core.validation import check_integers
 from ._typing import Array
-from ._validation import check_integers
 
 __all__ = ["make_success_scorer", "match_symbols", "reconstruction_error", "symbol_accuracy"]
 

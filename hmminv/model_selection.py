@@ -15,11 +15,11 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.utils import check_scalar
 from tqdm.auto import tqdm
 
-from ._hmm import HMM
+from ._core.hmm import HMM
+from ._core.validation import check_integers, check_rng
 from ._study.estimators import checked_clone, find_agent, logged_kind, request_symbols
 from ._study.trials import RAISED, Outcome, Study, isolation, run_trial
 from ._typing import Array, Seed
-from ._validation import check_integers, check_rng
 
 __all__ = ["SuccessCurve", "success_curve"]
 

@@ -149,8 +149,8 @@ def test_auto_progress_needs_a_terminal_and_a_long_fit(
     stream = io.StringIO()
     stream.isatty = lambda: is_terminal
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr("hmminv._progress.PATIENCE", patience)
-    monkeypatch.setattr("hmminv._progress.tqdm", partial(tqdm, mininterval=0))
+    monkeypatch.setattr("hmminv._core.progress.PATIENCE", patience)
+    monkeypatch.setattr("hmminv._core.progress.tqdm", partial(tqdm, mininterval=0))
     InverseHMMFilter(verbose="auto").fit(make_beliefs(DENSE, 50, random_state=0).beliefs)
     assert ("decoding the log" in stream.getvalue()) == is_shown
 

@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 from benchmarks.logs import KINDS, draw_gaussian_log
 from hmminv import HMM, InverseRegimeFilter
-from hmminv._inversion import kinds
+from hmminv._core import kinds
 from hmminv.exceptions import InverseFilterWarning, MismatchWarning, UnidentifiableWarning
 from hmminv.io import load_model, read_beliefs, save_result
 from tests.helpers import LOGS

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
-from hmminv._threads import one_blas_thread, thread_pools
+from hmminv._core.threads import one_blas_thread, thread_pools
 from hmminv.solvers import Problem
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.logs import KINDS
 from hmminv import HMM
-from hmminv._filtering import normalize
+from hmminv._core.filtering import normalize
 from hmminv.datasets import make_random_model
 
 

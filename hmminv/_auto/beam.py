@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from .._filtering import normalize
-from .._inversion.decode import RIVAL_MARGIN, misfits
-from .._inversion.kinds import Kind
-from .._inversion.model import TINY, Filter
-from .._inversion.rows.log import Log
-from .._inversion.statistics import misfit_limit
+from .._core.decode import RIVAL_MARGIN, misfits
+from .._core.filtering import normalize
+from .._core.kinds import Kind
+from .._core.model import TINY, Filter
+from .._core.rows.log import Log
+from .._core.statistics import misfit_limit
 from .._typing import Array
 
 # The steps that one window decides, and the steps before and after them that it also follows.

@@ -9,28 +9,28 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimator import afresh
-from .._file_order import in_file_order, in_time_order, report_in_file_order
-from .._hmm import HMM
-from .._inverse_filter import WARNINGS, InverseHMMFilter
-from .._inverse_settings import make_task, usable_kinds
-from .._inversion.kinds import KINDS
-from .._inversion.kinds.base import MAX_DENSE_STATES
+from .._core.estimator import afresh
+from .._core.hmm import HMM
+from .._core.kinds import KINDS
+from .._core.kinds.base import MAX_DENSE_STATES
+from .._core.progress import stages
+from .._core.rows.log import Log
+from .._core.threads import numerics
+from .._core.validation import check_choice, check_weights
+from .._input.file_order import in_file_order, in_time_order, report_in_file_order
+from .._input.joining import time_from_lengths
+from .._input.reading import named_kind, read_with_symbols
+from .._input.table import BeliefTable
+from .._input.validation import size_error
+from .._inversion.estimator import WARNINGS, InverseHMMFilter
 from .._inversion.pipeline import Inversion
-from .._inversion.regimes.durations import durations
-from .._inversion.regimes.likelihood import log_densities
-from .._inversion.regimes.posteriors import Posteriors, Runs
-from .._inversion.regimes.readings import starts_stationary
-from .._inversion.rows.checks import size_error
-from .._inversion.rows.log import Log
-from .._joining import time_from_lengths
-from .._log_input import named_kind, read_with_symbols
-from .._progress import stages
-from .._regime_filter import STARTS, InverseRegimeFilter
-from .._table import BeliefTable
-from .._threads import numerics
+from .._inversion.settings import make_task, usable_kinds
+from .._regimes.durations import durations
+from .._regimes.estimator import STARTS, InverseRegimeFilter
+from .._regimes.likelihood import log_densities
+from .._regimes.posteriors import Posteriors, Runs
+from .._regimes.readings import starts_stationary
 from .._typing import Array, Seed
-from .._validation import check_choice, check_weights
 from .guesses import Guesses
 from .pipeline import Answer, Question, best_answer
 

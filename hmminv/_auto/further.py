@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .._filtering import normalize
-from .._inversion.decode import UNEXPLAINED, label
+from .._core.decode import UNEXPLAINED, label
+from .._core.faults import are_standstills
+from .._core.filtering import normalize
+from .._core.rows.log import Log, spread
+from .._core.rows.sample import SAMPLE_STEPS
+from .._core.statistics import EVIDENCE
 from .._inversion.description.symbols import seed_columns
-from .._inversion.faults import are_standstills
 from .._inversion.numbering import Decoder
 from .._inversion.pipeline import Inversion
-from .._inversion.rows.log import Log, spread
-from .._inversion.rows.sample import SAMPLE_STEPS
-from .._inversion.statistics import EVIDENCE
 from .._typing import Array
 from .beam import weigh_symbols
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from .._inversion.kinds import Kind
-from .._inversion.regimes.evidence import deficit, log_likelihoods
-from .._inversion.regimes.posteriors import Runs
-from .._inversion.regimes.readings import Readings, log_odds, starts_stationary
-from .._inversion.rows.log import Log, spread
-from .._inversion.statistics import misfit_limit
+from .._core.kinds import Kind
+from .._core.rows.log import Log, spread
+from .._core.statistics import misfit_limit
+from .._regimes.evidence import deficit, log_likelihoods
+from .._regimes.posteriors import Runs
+from .._regimes.readings import Readings, log_odds, starts_stationary
 from .._typing import Array
 from .symbols import MAX_STATES_LED
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._filtering import normalize
-from .._inversion.decode import open_ends
+from .._core.decode import open_ends
+from .._core.filtering import normalize
+from .._core.rows.log import MAX_SYMBOLS, Log
 from .._inversion.numbering import Decoder
 from .._inversion.pipeline import Inversion
-from .._inversion.rows.log import MAX_SYMBOLS, Log
 from .._typing import Array
 from .beam import weigh_symbols
 from .further import further_columns

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.auto import is_close
-from .._inversion.least_squares.standard_errors import MAX_STDERR
+from .._core.least_squares.standard_errors import MAX_STDERR
+from .._core.rows.log import Log
+from .._core.scales import likeliest_scales, stochastic
+from .._core.statistics import INTERVAL
 from .._inversion.numbering import Decoder
 from .._inversion.pipeline import Inversion
-from .._inversion.regimes.fixed_point import MAX_STDERR_ESTIMATED
-from .._inversion.regimes.pipeline import Regimes
-from .._inversion.regimes.posteriors import Posteriors, Runs
-from .._inversion.rows.log import Log
-from .._inversion.scales import likeliest_scales, stochastic
-from .._inversion.statistics import INTERVAL
+from .._inversion.rivals import is_close
 from .._inversion.verdict.causes import MATCHED_SCALES
+from .._regimes.fixed_point import MAX_STDERR_ESTIMATED
+from .._regimes.pipeline import Regimes
+from .._regimes.posteriors import Posteriors, Runs
 from .._typing import Array
 from .guesses import Guesser, Guesses
 from .symbols import explains, proves_symbols

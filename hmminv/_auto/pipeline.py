@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.kinds import Kind
-from .._inversion.kinds.base import MAX_DENSE_STATES
+from .._core.kinds import Kind
+from .._core.kinds.base import MAX_DENSE_STATES
+from .._core.report import Report
+from .._core.rows.log import Log
 from .._inversion.pipeline import Inversion
-from .._inversion.regimes.causes import assumed_kind
-from .._inversion.regimes.innovations import shows_dynamics
-from .._inversion.regimes.pipeline import Regimes, estimate_regimes, invert_any_kind, invert_regimes
-from .._inversion.regimes.posteriors import Runs
-from .._inversion.regimes.readings import Readings
-from .._inversion.rows.log import Log
 from .._inversion.task import Task
-from .._inversion.verdict.report import Report
+from .._regimes.causes import assumed_kind
+from .._regimes.innovations import shows_dynamics
+from .._regimes.pipeline import Regimes, estimate_regimes, invert_any_kind, invert_regimes
+from .._regimes.posteriors import Runs
+from .._regimes.readings import Readings
 from .._typing import Array
 from . import verdict
 from .groups import Groups

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .._inversion.verdict.report import Report, distrusted
+from .._core.report import Report, distrusted
 from .._printable import printable
 from .parts import Part
 

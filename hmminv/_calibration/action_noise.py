@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.stats import chi2, norm
 
-from .._inversion.rows.checks import SAMPLE_ENTRIES
-from .._inversion.rows.formats import format_noise
-from .._inversion.rows.log import spread
+from .._core.rows.formats import format_noise
+from .._core.rows.log import spread
+from .._input.validation import SAMPLE_ENTRIES
 from .._typing import Array
 from ..costs import BaseCost
 from .constraints import Polyhedron

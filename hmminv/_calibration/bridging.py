@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.kinds import FILTERED
-from .._inversion.model import Filter
+from .._core.kinds import FILTERED
+from .._core.model import Filter
 from .._typing import Array
 from .kkt import DEVIATIONS, Conditions
 

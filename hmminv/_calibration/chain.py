@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._filtering import forward, normalize
-from .._hmm import HMM
+from .._core.filtering import forward, normalize
+from .._core.hmm import HMM
 from .._typing import Array
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._hmm import HMM
-from .._inversion.verdict.report import Report, list_rows
+from .._core.hmm import HMM
+from .._core.report import Report, list_rows
 from .._typing import Array
 from .chain import Record, filter_record, known_counts
 from .em import frequencies

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._filtering import normalize
-from .._hmm import HMM
-from .._threads import one_blas_thread
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.threads import one_blas_thread
 from .._typing import Array
 from .chain import Counts, Evidence
 

@@ -7,9 +7,9 @@ whose symbols are simply the actions.
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._inversion.model import indicators
-from .._inversion.rows.log import spread
-from .._inversion.rows.noise import ARITHMETIC
+from .._core.model import indicators
+from .._core.rows.log import spread
+from .._core.rows.noise import ARITHMETIC
 from .._typing import Array
 from .bridging import Trail
 from .regression import SAMPLE_ROWS, explains_more

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._filtering import normalize
-from .._hmm import HMM
-from .._inversion.kinds import FILTERED
-from .._inversion.model import Filter
-from .._inversion.scoring import NOISE_FLOOR
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.kinds import FILTERED
+from .._core.model import Filter
+from .._core.scoring import NOISE_FLOOR
 from .._typing import Array
 from .bridging import Trail, walk
 from .chain import Record, filter_record

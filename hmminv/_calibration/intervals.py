@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.stats import norm
 
-from .._filtering import normalize
-from .._hmm import HMM
-from .._inversion.least_squares.standard_errors import MAX_STDERR
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.least_squares.standard_errors import MAX_STDERR
 from .._typing import Array
 from .chain import Evidence
 from .roots import Roots

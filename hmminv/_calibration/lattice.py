@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from .._filtering import normalize
-from .._hmm import HMM
-from .._inversion.kinds import FILTERED
-from .._inversion.rows.log import fingerprints
-from .._inversion.rows.noise import UNDERFLOW
-from .._inversion.statistics import SIGNIFICANT
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.kinds import FILTERED
+from .._core.rows.log import fingerprints
+from .._core.rows.noise import UNDERFLOW
+from .._core.statistics import SIGNIFICANT
 from .._typing import Array
 
 # Beliefs merge within cells of this width in their logarithms, or wider ones to keep to the bound.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._filtering import MIN_BLOCK, SMALLEST
-from .._hmm import HMM
+from .._core.filtering import MIN_BLOCK, SMALLEST
+from .._core.hmm import HMM
 from .._typing import Array
 from .chain import Counts
 from .lattice import Lattice

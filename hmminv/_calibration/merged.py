@@ -8,13 +8,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
-from .._filtering import normalize
-from .._inversion.faults import MAX_FAULT_SHARE
-from .._inversion.kinds import FILTERED
-from .._inversion.model import Filter, indicators
-from .._inversion.rows.log import spread
-from .._inversion.rows.noise import MIN_SPARE_FOR_NOISE
-from .._inversion.statistics import SIGNIFICANT
+from .._core.faults import MAX_FAULT_SHARE
+from .._core.filtering import normalize
+from .._core.kinds import FILTERED
+from .._core.model import Filter, indicators
+from .._core.rows.log import spread
+from .._core.rows.noise import MIN_SPARE_FOR_NOISE
+from .._core.statistics import SIGNIFICANT
 from .._typing import Array
 from .bridging import Trail
 from .regression import SAMPLE_ROWS, explains_more

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.model import Filter
-from .._inversion.rows.checks import link_rows
-from .._inversion.rows.log import spread
-from .._inversion.rows.noise import ROUND_OFF
+from .._core.model import Filter
+from .._core.rows.log import spread
+from .._core.rows.noise import ROUND_OFF
+from .._input.validation import link_rows
 from .._typing import Array
 from .bridging import Trail, possible_symbols
 from .chain import Record

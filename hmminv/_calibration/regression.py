@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.stats import f as fisher
 
-from .._inversion.rows.noise import ARITHMETIC
-from .._inversion.statistics import FALSE_ALARM
+from .._core.rows.noise import ARITHMETIC
+from .._core.statistics import FALSE_ALARM
 from .._typing import Array
 
 # Rows from which a sign of the agent's conduct is read.

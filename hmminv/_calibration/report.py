@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inversion.verdict.report import Report, found_no_filter, list_rows
+from .._core.report import Report, found_no_filter, list_rows
 from .._typing import Array
 from .chain import Record
 from .reading import Reading

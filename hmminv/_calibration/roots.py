@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from .._filtering import normalize
-from .._hmm import HMM
+from .._core.filtering import normalize
+from .._core.hmm import HMM
 from .._typing import Array
 from .chain import Evidence
 from .em import Fit

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment, quadratic_assignment
 
-from .._filtering import normalize
-from .._hmm import HMM
+from .._core.filtering import normalize
+from .._core.hmm import HMM
 from .._typing import Array
 from .chain import Counts, Evidence, Record, known_counts
 from .em import PLAIN_ROUNDS, Fit, frequencies, lift_zeros, run_em

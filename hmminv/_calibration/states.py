@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import xlogy
 from scipy.stats import chi2
 
-from .._filtering import normalize
+from .._core.filtering import normalize
+from .._core.validation import check_per_row, is_missing
 from .._typing import Array
-from .._validation import check_per_row, is_missing
 from .chain import Record, known_counts
 
 # The chance that states drawn from a transition matrix are said to contradict it.

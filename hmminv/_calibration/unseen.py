@@ -5,10 +5,10 @@ Such a symbol always drives the action onto a constraint.
 
 import numpy as np
 
-from .._filtering import normalize
-from .._inversion.kinds import FILTERED
-from .._inversion.model import Filter
-from .._inversion.rows.log import spread
+from .._core.filtering import normalize
+from .._core.kinds import FILTERED
+from .._core.model import Filter
+from .._core.rows.log import spread
 from .._typing import Array
 from .bridging import Trail, possible_symbols
 from .kkt import DEVIATIONS

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._auto.estimator import AutoInverseFilter
-from .._inversion.verdict.report import Report
+from .._core.report import Report
 from .._printable import printable
 from .._typing import Array
 from .display import B_TITLE, P_TITLE, format_duration, format_labels, format_table, numbered

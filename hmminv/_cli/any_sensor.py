@@ -3,8 +3,8 @@
 from argparse import Namespace
 from typing import Any
 
-from .._kind_names import kind_in_names
-from .._regime_filter import InverseRegimeFilter
+from .._input.kind_names import kind_in_names
+from .._regimes.estimator import InverseRegimeFilter
 from .display import P_TITLE, format_duration, format_matrix, format_table, marked, numbered, tell
 from .sequences import Sequences
 from .wording import format_verdict

@@ -3,8 +3,8 @@
 from argparse import Namespace
 from typing import Any
 
-from .._inversion.verdict.report import found_no_filter
-from .._pomdp_filter import InversePOMDPFilter
+from .._core.report import found_no_filter
+from .._pomdp.estimator import InversePOMDPFilter
 from .._printable import printable
 from . import discrete_sensor
 from .sequences import Sequences

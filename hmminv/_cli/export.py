@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._auto.estimator import AutoInverseFilter
-from .._regime_filter import InverseRegimeFilter
-from .._table import BeliefTable
+from .._input.table import BeliefTable
+from .._regimes.estimator import InverseRegimeFilter
 from .._typing import Array
 from ..io._cells import is_number
 from ..io._files import replacing

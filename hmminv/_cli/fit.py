@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._validation import LogError
+from .._core.validation import LogError
 from ..exceptions import MismatchWarning, UnidentifiableWarning
 from ..io import save_result
 from . import any_sensor, by_action, discrete_sensor

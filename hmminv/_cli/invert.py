@@ -13,12 +13,12 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._auto.estimator import AutoInverseFilter
 from .._auto.groups import shared_kind
-from .._inversion.rows.checks import size_error
-from .._inversion.rows.log import MAX_STATES
-from .._log_input import read_log
-from .._table import BeliefTable
-from .._threads import numerics
-from .._validation import LogError
+from .._core.rows.log import MAX_STATES
+from .._core.threads import numerics
+from .._core.validation import LogError
+from .._input.reading import read_log
+from .._input.table import BeliefTable
+from .._input.validation import size_error
 from ..exceptions import InverseFilterWarning
 from ..io import save_result
 from . import fit

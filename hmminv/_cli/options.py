@@ -3,9 +3,9 @@
 from argparse import Namespace
 from numbers import Integral, Real
 
-from .._inversion.rows.log import MAX_SYMBOLS
-from .._inversion.rows.noise import MAX_NOISE
-from .._validation import check_number
+from .._core.rows.log import MAX_SYMBOLS
+from .._core.rows.noise import MAX_NOISE
+from .._core.validation import check_number
 from ..io._grid import Options
 
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._file_order import time_order
-from .._inversion.verdict.report import MAX_LISTED, Report
-from .._joining import join_sequences
+from .._core.report import MAX_LISTED, Report
+from .._core.validation import LogError
+from .._input.file_order import time_order
+from .._input.joining import join_sequences
+from .._input.table import BeliefTable
 from .._printable import printable
-from .._table import BeliefTable
 from .._typing import Array
-from .._validation import LogError
 from ..io._beliefs import read_table
 from ..io._grid import Options
 from .display import tell

@@ -4,7 +4,7 @@ import shlex
 from argparse import Namespace
 from dataclasses import replace
 
-from .._inversion.verdict.report import Report
+from .._core.report import Report
 from .._printable import printable
 
 KNOWN_P = "If P is known, pass it to InverseHMMFilter in Python."

@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._filtering import normalize
+from .._core.decode import AMBIGUOUS, UNEXPLAINED, decode
+from .._core.faults import MAX_STRAY, find_faults
+from .._core.filtering import normalize
+from .._core.model import Filter
+from .._core.rows.log import Log, fingerprints, spread
+from .._core.rows.noise import MAX_EXCESS, MAX_NOISE
+from .._core.rows.sample import Sample, distinct, draw_sample
+from .._core.scales import Scales, closing_misses
+from .._core.statistics import EVIDENCE
 from .._typing import Array
-from .decode import AMBIGUOUS, UNEXPLAINED, decode
 from .description.changes import shorten
 from .description.length import Description, describe
 from .description.leverage import retest_influential
 from .description.noise_level import describe_with_noise
 from .description.symbols import seed_columns
-from .faults import MAX_STRAY, find_faults
-from .model import Filter
-from .rows.log import Log, fingerprints, spread
-from .rows.noise import MAX_EXCESS, MAX_NOISE
-from .rows.sample import Sample, distinct, draw_sample
-from .scales import Scales, closing_misses
 from .search.collapse import search
-from .statistics import EVIDENCE
 from .task import Task
 
 # Unexplained steps that join the sample at a time, and how often.

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.decode import AMBIGUOUS, decode, label_ends, open_ends, symbol_counts
+from .._core.kinds import Kind
+from .._core.least_squares.standard_errors import MAX_STDERR
+from .._core.model import Filter
+from .._core.rows.log import Log, fingerprints
+from .._core.rows.noise import Noise
+from .._core.scales import Scales
 from .._typing import Array
-from .decode import AMBIGUOUS, decode, label_ends, open_ends, symbol_counts
-from .kinds import Kind
 from .labelling import Labelled
-from .least_squares.standard_errors import MAX_STDERR
-from .model import Filter
 from .refinement.estimate import Estimate
-from .rows.log import Log, fingerprints
-from .rows.noise import Noise
-from .scales import Scales
 from .task import Task
 
 # Most symbols show themselves within this many rows, so a long log is searched only for the rest.

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.decode import UNEXPLAINED
+from .._core.effort import Effort
+from .._core.faults import Faults, find_faults
+from .._core.report import NO_FIT, Report
+from .._core.rows.log import Log
 from .._typing import Array
-from .decode import UNEXPLAINED
-from .effort import Effort
-from .faults import Faults, find_faults
 from .labelling import Labelled, adopt_lone_steps, label_log
 from .numbering import Decoder, number_known, number_symbols
 from .refinement.estimate import Estimate
 from .refinement.intersection import intersect_log
 from .refinement.passes import refine
-from .rows.log import Log
 from .task import Task
 from .verdict.case import Case
 from .verdict.count import allowing_for_missing, allowing_for_unseen
 from .verdict.judge import judge
-from .verdict.report import NO_FIT, Report
 
 
 class Inversion(NamedTuple):

@@ -6,13 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._core.effort import Effort
+from .._core.kinds import Kind, View
+from .._core.least_squares.unknowns import Unknowns
+from .._core.model import Filter
+from .._core.rows.log import Log, Steps
+from .._core.step_fit import StepFit
 from .._typing import Array
-from .effort import Effort
-from .kinds import Kind, View
-from .least_squares.unknowns import Unknowns
-from .model import Filter
-from .rows.log import Log, Steps
-from .step_fit import StepFit
 
 # Given steps, a solver returns their labels, an order among them, and a guess at P.
 Solver = Callable[[Kind, Steps], tuple[Array, Array | None, Array | None]]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._inversion.rows.log import Log
-from .._table import BeliefTable
+from .._core.rows.log import Log
+from .._core.validation import check_per_row, is_missing
+from .._input.table import BeliefTable
 from .._typing import Array
-from .._validation import check_per_row, is_missing
 
 
 def as_labels(actions: Any, X: Any) -> Any:

@@ -10,27 +10,23 @@ import numpy as np
 from scipy.linalg import null_space, qr
 from scipy.spatial import KDTree
 
-from .._filtering import normalize
-from .._inversion.decode import AMBIGUOUS, UNEXPLAINED, decode, misfits
-from .._inversion.effort import Effort
-from .._inversion.kinds import FILTERED
-from .._inversion.least_squares.levenberg_marquardt import minimise
-from .._inversion.least_squares.standard_errors import (
-    MAX_STDERR,
-    MAX_STDERR_EXACT,
-    MAX_STDERR_NOISY,
-)
-from .._inversion.least_squares.unknowns import Unknowns
-from .._inversion.model import TINY, Filter
+from .._core.decode import AMBIGUOUS, UNEXPLAINED, decode, misfits
+from .._core.effort import Effort
+from .._core.filtering import normalize
+from .._core.kinds import FILTERED
+from .._core.least_squares.levenberg_marquardt import minimise
+from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_EXACT, MAX_STDERR_NOISY
+from .._core.least_squares.unknowns import Unknowns
+from .._core.model import TINY, Filter
+from .._core.report import Report, distrusted
+from .._core.rows.log import Log, Steps
+from .._core.rows.noise import Noise
+from .._core.rows.sample import draw_sample
+from .._core.statistics import EVIDENCE, misfit_limit
+from .._core.step_fit import StepFit
 from .._inversion.numbering import Decoder
 from .._inversion.pipeline import Inversion
-from .._inversion.rows.log import Log, Steps
-from .._inversion.rows.noise import Noise
-from .._inversion.rows.sample import draw_sample
-from .._inversion.statistics import EVIDENCE, misfit_limit
-from .._inversion.step_fit import StepFit
 from .._inversion.verdict.causes import wording
-from .._inversion.verdict.report import Report, distrusted
 from .._typing import Array
 from .verdict import with_cause
 

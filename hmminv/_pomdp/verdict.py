@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._filtering import normalize
+from .._core.filtering import normalize
+from .._core.report import LEVELS, PARTS, Report, distrusted
+from .._core.rows.log import Log
+from .._core.statistics import MAX_DEVIATIONS
 from .._inversion.pipeline import Inversion
-from .._inversion.rows.log import Log
-from .._inversion.statistics import MAX_DEVIATIONS
 from .._inversion.verdict.causes import Cause
-from .._inversion.verdict.report import LEVELS, PARTS, Report, distrusted
 from .._printable import printable
 
 CAUSES = {

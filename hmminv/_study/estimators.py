@@ -7,12 +7,12 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from .._belief_reconstructor import BeliefReconstructor
-from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter
-from .._inversion.kinds import check_kind
-from .._sensor_calibrator import RemoteSensorCalibrator
-from .._validation import check_rng, check_transmat
+from .._calibration.estimator import RemoteSensorCalibrator
+from .._calibration.reconstructor import BeliefReconstructor
+from .._core.hmm import HMM
+from .._core.kinds import check_kind
+from .._core.validation import check_rng, check_transmat
+from .._inversion.estimator import InverseHMMFilter
 from ..solvers import LPSolver
 
 

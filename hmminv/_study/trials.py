@@ -11,9 +11,9 @@ import numpy as np
 from sklearn import config_context
 from sklearn.base import clone
 
-from .._composite import unwrap
-from .._hmm import HMM
-from .._threads import SharedSetting, one_blas_thread, thread_pools
+from .._core.composite import unwrap
+from .._core.hmm import HMM
+from .._core.threads import SharedSetting, one_blas_thread, thread_pools
 from .._typing import Array
 from ..datasets import make_beliefs, make_game
 from ..metrics import reconstruction_error

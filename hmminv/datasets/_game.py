@@ -9,9 +9,9 @@ from sklearn.utils import check_scalar
 from .._calibration.constraints import make_polyhedron
 from .._calibration.lattice import best_choices
 from .._calibration.policy import best_actions, check_cost, find_action_size
-from .._hmm import HMM
+from .._core.hmm import HMM
+from .._core.validation import check_number, check_rng
 from .._typing import Array, Seed
-from .._validation import check_number, check_rng
 from ..costs import BaseCost, TableCost
 from ._logs import make_beliefs
 

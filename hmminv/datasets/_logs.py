@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils import Bunch, check_scalar
 
-from .._hmm import HMM
-from .._inversion.kinds import check_kind
+from .._core.hmm import HMM
+from .._core.kinds import check_kind
+from .._core.validation import check_rng
 from .._typing import Array, Seed
-from .._validation import check_rng
 
 
 class BeliefLog(NamedTuple):

@@ -5,10 +5,10 @@ from numbers import Integral, Real
 import numpy as np
 from sklearn.utils import check_scalar
 
-from .._filtering import normalize
-from .._hmm import HMM
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.validation import check_rng
 from .._typing import Seed
-from .._validation import check_rng
 
 
 def make_ring_model() -> HMM:

@@ -1,6 +1,6 @@
 """Read logs of beliefs from files, and store what was recovered from them."""
 
-from .._table import BeliefTable
+from .._input.table import BeliefTable
 from ._beliefs import read_beliefs
 from ._results import load_model, save_result
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from .._table import BeliefTable
+from .._input.table import BeliefTable
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
 from ._clocks import direction

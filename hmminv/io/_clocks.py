@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.rows.log import spread
+from .._core.rows.log import spread
 from .._typing import Array
 from ._cells import NO_VALUE
 from ._grid import EXACT_DIGITS, Grid, last_known

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.rows.noise import MAX_NOISE
-from .._kind_names import kind_in_names
+from .._core.rows.noise import MAX_NOISE
+from .._input.kind_names import kind_in_names
 from .._typing import Array
 from ._grid import Grid
 from ._kinds import KINDS, find_kinds, shared_kind

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from .._kind_names import KIND_WORDS, kind_in_names
+from .._input.kind_names import KIND_WORDS, kind_in_names
 from ._names import words
 
 KINDS = tuple(KIND_WORDS)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inversion.rows.log import spread
+from .._core.rows.log import spread
 from ._cells import COMMENT_MARKS, DASHES, is_blank, is_comment, is_number, parse, split
 
 # In order of precedence; None is any run of spaces.

@@ -2,7 +2,7 @@
 
 import re
 
-from .._kind_names import words_in
+from .._input.kind_names import words_in
 
 _STEPS = "(time)?step|time|index|idx|iter(ation)?|tick|frame|row|unnamed:"
 _PERIODS = "date(time)?|year|quarter|month|week|day|hour|minute|period|attempt"

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from .._inversion.rows.log import MAX_STATES
-from .._inversion.rows.noise import MAX_NOISE
+from .._core.rows.log import MAX_STATES
+from .._core.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._cells import parse
 from ._clocks import rises

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inversion.rows.noise import MAX_NOISE
+from .._core.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._grid import Grid
 from ._kinds import KINDS, POSTERIOR, find_kinds, kind_of_word, shared_kind

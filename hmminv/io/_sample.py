@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inversion.rows.log import spread
+from .._core.rows.log import spread
 from .._typing import Array
 
 SAMPLE_ROWS = 200

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._inversion.rows.checks import SAMPLE_ENTRIES
-from .._inversion.rows.formats import UNIFORM_SD, format_noise
-from .._inversion.rows.log import spread
-from .._inversion.rows.noise import MAX_EXCESS, UNDERFLOW, Noise
+from .._core.rows.formats import UNIFORM_SD, format_noise
+from .._core.rows.log import spread
+from .._core.rows.noise import MAX_EXCESS, UNDERFLOW, Noise
+from .._input.validation import SAMPLE_ENTRIES
 from .._typing import Array
 from ._grid import EXACT_DIGITS
 

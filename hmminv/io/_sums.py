@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from .._inversion.rows.formats import UNIFORM_SD, format_noise
-from .._inversion.rows.noise import MAX_NOISE
+from .._core.rows.formats import UNIFORM_SD, format_noise
+from .._core.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._grid import Grid
 from ._names import ID_NAME, STEP_NAME, is_only_a_summary, stem

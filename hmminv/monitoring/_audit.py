@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter
-from .._inversion.decode import UNEXPLAINED, decode, misfits
-from .._inversion.faults import are_standstills, find_faults
-from .._inversion.kinds import FILTERED
-from .._inversion.model import Filter
-from .._inversion.rows.log import Log
-from .._inversion.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
-from .._inversion.statistics import misfit_limit
-from .._inversion.verdict.report import found_no_filter
+from .._core.decode import UNEXPLAINED, decode, misfits
+from .._core.faults import are_standstills, find_faults
+from .._core.hmm import HMM
+from .._core.kinds import FILTERED
+from .._core.model import Filter
+from .._core.report import found_no_filter
+from .._core.rows.log import Log
+from .._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
+from .._core.statistics import misfit_limit
+from .._inversion.estimator import InverseHMMFilter
 from .._typing import Array
 from ._fitting import Span, assumes_noise, first_run, marked
 from ._freezes import freezes, standstills, without

@@ -8,14 +8,14 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
-from .._filtering import normalize
-from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter
-from .._inversion.least_squares.standard_errors import MAX_STDERR
-from .._inversion.model import Filter
-from .._inversion.rows.log import Log
-from .._inversion.rows.noise import ARITHMETIC, EXACT_NOISE, Noise
-from .._inversion.verdict.report import MAX_LISTED, found_no_filter, list_rows
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.least_squares.standard_errors import MAX_STDERR
+from .._core.model import Filter
+from .._core.report import MAX_LISTED, found_no_filter, list_rows
+from .._core.rows.log import Log
+from .._core.rows.noise import ARITHMETIC, EXACT_NOISE, Noise
+from .._inversion.estimator import InverseHMMFilter
 from .._typing import Array
 from ._fitting import Span, failures
 from ._refits import follow, moved_matrices

@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._estimator import afresh
-from .._inverse_filter import InverseHMMFilter, check_template, nest_default_filter
-from .._inversion.rows.log import Log
-from .._inversion.verdict.report import found_no_filter
-from .._joining import join_sequences
+from .._core.estimator import afresh
+from .._core.report import found_no_filter
+from .._core.rows.log import Log
+from .._input.joining import join_sequences
+from .._inversion.estimator import InverseHMMFilter, check_template, nest_default_filter
 from .._typing import Array
 from ..exceptions import MismatchWarning, UnidentifiableWarning
 from ._comparison import Comparison, match, name_all, name_doubt

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from .._calibration.chain import Record, known_counts
 from .._calibration.em import lift_zeros, run_em
 from .._calibration.states import name_states, number_states, warn_if_sorted
-from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter, check_template
-from .._inversion.rows.log import Log
-from .._joining import column_names, join_sequences
+from .._core.hmm import HMM
+from .._core.rows.log import Log
+from .._core.validation import check_number, check_rng, check_transmat
+from .._input.joining import column_names, join_sequences
+from .._inversion.estimator import InverseHMMFilter, check_template
 from .._typing import Array, Seed
-from .._validation import check_number, check_rng, check_transmat
 from ..exceptions import InverseFilterWarning
 from ._comparison import list_spans
 from ._drift_result import DriftResult, Shift, counted_shift, describe_drift, estimated_shift

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binom, hypergeom, norm
 
-from .._filtering import normalize
-from .._inversion.least_squares.standard_errors import MAX_STDERR
+from .._core.filtering import normalize
+from .._core.least_squares.standard_errors import MAX_STDERR
 from .._typing import Array
 from ._comparison import Difference, largest_first, list_differences
 from ._statistics import Outcome

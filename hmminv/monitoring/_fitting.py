@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from .._file_order import errors_in_terms_of, time_order
-from .._inverse_filter import InverseHMMFilter, fit_quietly
-from .._inversion.decode import UNEXPLAINED, decode
-from .._inversion.faults import find_faults
-from .._inversion.kinds import FILTERED
-from .._inversion.model import Filter
-from .._inversion.rows.checks import make_log
-from .._inversion.rows.log import Log
-from .._inversion.rows.noise import ARITHMETIC, MAX_EXCESS, Noise
-from .._joining import join_sequences
+from .._core.decode import UNEXPLAINED, decode
+from .._core.faults import find_faults
+from .._core.kinds import FILTERED
+from .._core.model import Filter
+from .._core.rows.log import Log
+from .._core.rows.noise import ARITHMETIC, MAX_EXCESS, Noise
+from .._input.file_order import errors_in_terms_of, time_order
+from .._input.joining import join_sequences
+from .._input.validation import make_log
+from .._inversion.estimator import InverseHMMFilter, fit_quietly
 from .._typing import Array
 
 # Rows from the first up to the second, which is not included.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._inversion.decode import misfits
-from .._inversion.kinds import FILTERED
-from .._inversion.model import TINY, Filter
-from .._inversion.rows.log import Log
-from .._inversion.statistics import EVIDENCE, misfit_limit
+from .._core.decode import misfits
+from .._core.kinds import FILTERED
+from .._core.model import TINY, Filter
+from .._core.rows.log import Log
+from .._core.statistics import EVIDENCE, misfit_limit
 from .._typing import Array
 from ._fitting import ALARM, Span, keeping, marked
 from ._refits import CLEARLY

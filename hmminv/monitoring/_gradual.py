@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._inverse_filter import InverseHMMFilter
-from .._inversion.decode import misfits
-from .._inversion.kinds import FILTERED
-from .._inversion.rows.log import Log
-from .._inversion.statistics import misfit_limit
+from .._core.decode import misfits
+from .._core.kinds import FILTERED
+from .._core.rows.log import Log
+from .._core.statistics import misfit_limit
+from .._inversion.estimator import InverseHMMFilter
 from .._typing import Array
 from ._fitting import Span, assumes_noise, window_size
 from ._refits import follow, variance

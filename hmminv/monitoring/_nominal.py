@@ -6,13 +6,13 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter, check_template, fit_quietly
-from .._inversion.model import Filter
-from .._inversion.rows.log import Log, spread
-from .._inversion.rows.noise import Noise
+from .._core.hmm import HMM
+from .._core.model import Filter
+from .._core.rows.log import Log, spread
+from .._core.rows.noise import Noise
+from .._core.validation import check_number
+from .._inversion.estimator import InverseHMMFilter, check_template, fit_quietly
 from .._typing import Array
-from .._validation import check_number
 from ._audit import audit, hidden_noise
 from ._comparison import ALPHA, TOLERANCE, Comparison, allowance, compare
 from ._fitting import (

@@ -5,19 +5,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._inverse_filter import InverseHMMFilter
-from .._inversion.decode import label, misfits
-from .._inversion.effort import Effort
-from .._inversion.kinds import FILTERED
-from .._inversion.least_squares.levenberg_marquardt import minimise
-from .._inversion.least_squares.unknowns import Unknowns
-from .._inversion.model import Filter
-from .._inversion.rows.log import Log, spread
-from .._inversion.rows.noise import EXACT_NOISE
-from .._inversion.rows.sample import distinct
-from .._inversion.statistics import EVIDENCE, VARIANCE_ALLOWANCE, misfit_limit
-from .._inversion.step_fit import StepFit
-from .._threads import numerics
+from .._core.decode import label, misfits
+from .._core.effort import Effort
+from .._core.kinds import FILTERED
+from .._core.least_squares.levenberg_marquardt import minimise
+from .._core.least_squares.unknowns import Unknowns
+from .._core.model import Filter
+from .._core.rows.log import Log, spread
+from .._core.rows.noise import EXACT_NOISE
+from .._core.rows.sample import distinct
+from .._core.statistics import EVIDENCE, VARIANCE_ALLOWANCE, misfit_limit
+from .._core.step_fit import StepFit
+from .._core.threads import numerics
+from .._inversion.estimator import InverseHMMFilter
 from .._typing import Array
 from ._fitting import window_size
 

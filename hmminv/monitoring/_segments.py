@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._inverse_filter import InverseHMMFilter
-from .._inversion.model import Filter
-from .._inversion.rows.log import Log
-from .._inversion.verdict.report import found_no_filter
+from .._core.model import Filter
+from .._core.report import found_no_filter
+from .._core.rows.log import Log
+from .._inversion.estimator import InverseHMMFilter
 from ..solvers import SharedTransitionSolver
 from ._comparison import Comparison, compare_fits
 from ._fitting import Span, first_run, fit_rows, marked

@@ -7,9 +7,9 @@ from scipy.linalg import null_space
 from scipy.stats import chi2, random_table
 
 from .._calibration.chain import Record, filter_record
-from .._filtering import normalize
-from .._hmm import HMM
-from .._inversion.least_squares.standard_errors import MAX_STDERR
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.least_squares.standard_errors import MAX_STDERR
 from .._typing import Array
 
 # With fewer expected in any cell, the chi-square law gives way to simulation.

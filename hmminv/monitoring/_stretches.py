@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._filtering import normalize
-from .._inverse_filter import InverseHMMFilter
-from .._inversion.rows.log import Log
-from .._inversion.verdict.report import found_no_filter
+from .._core.filtering import normalize
+from .._core.report import found_no_filter
+from .._core.rows.log import Log
+from .._inversion.estimator import InverseHMMFilter
 from .._typing import Array
 from ._fitting import failures, first_run, fit_rows, window_size
 from ._refits import is_steady

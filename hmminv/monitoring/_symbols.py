@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._filtering import normalize
-from .._hmm import HMM
-from .._inverse_filter import InverseHMMFilter, fit_quietly
-from .._inversion.decode import AMBIGUOUS
-from .._inversion.rows.checks import make_log
-from .._inversion.rows.log import Log
-from .._inversion.rows.noise import Noise
-from .._inversion.verdict.report import found_no_filter
+from .._core.decode import AMBIGUOUS
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.report import found_no_filter
+from .._core.rows.log import Log
+from .._core.rows.noise import Noise
+from .._input.validation import make_log
+from .._inversion.estimator import InverseHMMFilter, fit_quietly
 from .._typing import Array
 from ._audit import audit, hidden_noise
 from ._comparison import TOLERANCE, allowance, compare

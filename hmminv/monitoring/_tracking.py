@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from sklearn.base import clone
 
-from .._inverse_filter import InverseHMMFilter
-from .._inversion.faults import MAX_STRAY
-from .._inversion.model import Filter
-from .._inversion.rows.log import Log
+from .._core.faults import MAX_STRAY
+from .._core.model import Filter
+from .._core.rows.log import Log
+from .._inversion.estimator import InverseHMMFilter
 from .._typing import Array
 from ._fitting import fit_rows, window_size
 from ._refits import Piece, differ, follow, moved_matrices, pooled, variance

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import lsq_linear
 
-from .._filtering import normalize
+from .._core.filtering import normalize
 from .._typing import Array
 from ._checks import ROUND_OFF, check_finite
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._filtering import normalize
-from .._hmm import HMM
-from .._inversion.kinds import FILTERED, Kind
-from .._inversion.model import Filter
+from .._core.filtering import normalize
+from .._core.hmm import HMM
+from .._core.kinds import FILTERED, Kind
+from .._core.model import Filter
 from .._typing import Array
 from ._checks import check_updates
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.validation import check_integers, check_symbols
 from .._typing import Array
-from .._validation import check_integers, check_symbols
 from ._checks import ROUND_OFF, check_tolerance, check_updates
 from ._coefficients import coefficient_matrices, distinct_rows
 from ._factorization import factorize

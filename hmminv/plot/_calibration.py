@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.validation import check_per_row
 from .._typing import Array
-from .._validation import check_per_row
 from ._style import GREY, get_axes, series_style
 
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._composite import unwrap
-from .._file_order import in_file_order, in_time_order
-from .._inversion.kinds import KINDS
-from .._joining import join_sequences
+from .._calibration.estimator import RemoteSensorCalibrator
+from .._core.composite import unwrap
+from .._core.kinds import KINDS
+from .._input.file_order import in_file_order, in_time_order
+from .._input.joining import join_sequences
+from .._input.table import BeliefTable
 from .._printable import printable
-from .._sensor_calibrator import RemoteSensorCalibrator
-from .._table import BeliefTable
 from .._typing import Array
 
 # What a title says of a part with each basis.

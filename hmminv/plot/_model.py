@@ -4,9 +4,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._composite import unwrap
-from .._hmm import HMM
-from .._sensor_calibrator import RemoteSensorCalibrator
+from .._calibration.estimator import RemoteSensorCalibrator
+from .._core.composite import unwrap
+from .._core.hmm import HMM
 from .._typing import Array
 from ..metrics import _as_model, _pad, match_symbols
 from ._inputs import CAUTIONS, check_names, literal

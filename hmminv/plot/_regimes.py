@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._file_order import in_time_order
-from .._table import BeliefTable
+from .._input.file_order import in_time_order
+from .._input.table import BeliefTable
 from .._typing import Array
 from ._inputs import CAUTIONS, check_names
 from ._model import Panel, draw_panel

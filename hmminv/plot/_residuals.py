@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inversion.rows.noise import ROUND_OFF
-from .._inversion.statistics import misfit_limit
-from .._inversion.verdict.report import found_no_filter
+from .._core.report import found_no_filter
+from .._core.rows.noise import ROUND_OFF
+from .._core.statistics import misfit_limit
+from .._core.validation import check_integers, check_number, check_per_row
 from .._typing import Array
-from .._validation import check_integers, check_number, check_per_row
 from ._inputs import final_step, symbols_behind
 from ._style import BLUE, GREEN, GREY, VERMILION, get_axes
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array, check_scalar
 
-from .._inversion.rows.checks import make_log
-from .._inversion.rows.log import spread
-from .._joining import column_names, join_sequences
+from .._core.rows.log import spread
+from .._core.validation import check_symbols
+from .._input.joining import column_names, join_sequences
+from .._input.validation import make_log
 from .._typing import Array
-from .._validation import check_symbols
 from ._inputs import check_names, final_step, symbols_behind
 from ._outlines import Group, draw_lines, draw_projection, draw_triangle
 from ._style import GREY, get_axes, series_style

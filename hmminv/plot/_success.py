@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._composite import unwrap
-from .._hmm import HMM
+from .._core.composite import unwrap
+from .._core.hmm import HMM
 from ..model_selection import SuccessCurve, success_curve
 from ._style import check_axes, get_axes, series_style
 

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 from hmminv import HMM
 from hmminv._auto.beam import weigh_symbols
-from hmminv._inversion.kinds import FILTERED
-from hmminv._inversion.model import Filter
-from hmminv._inversion.rows.checks import make_log
+from hmminv._core.kinds import FILTERED
+from hmminv._core.model import Filter
+from hmminv._input.validation import make_log
 from tests.inversion.helpers import MODEL, TRUTH, each_kind, simulate
 
 

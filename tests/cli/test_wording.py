@@ -1,8 +1,8 @@
 import re
 
 from hmminv._cli.wording import REASONS, REMEDIES
-from hmminv._inversion.regimes import causes as of_regimes
 from hmminv._inversion.verdict import causes as of_symbols
+from hmminv._regimes import causes as of_regimes
 
 
 def test_no_cause_reaches_the_command_in_the_terms_of_python():

@@ -1,6 +1,6 @@
 import pytest
 
-from hmminv._threads import numerics
+from hmminv._core.threads import numerics
 
 
 @pytest.fixture

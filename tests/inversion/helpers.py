@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from hmminv._inversion.kinds import KINDS
-from hmminv._inversion.model import Filter
-from hmminv._inversion.rows.checks import make_log
+from hmminv._core.kinds import KINDS
+from hmminv._core.model import Filter
+from hmminv._input.validation import make_log
 from hmminv._inversion.task import Task
 from hmminv.datasets import make_beliefs, make_random_model
 

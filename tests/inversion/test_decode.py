@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from hmminv._inversion.decode import AMBIGUOUS, UNEXPLAINED, UNKNOWN, decode, label, label_ends
-from hmminv._inversion.faults import find_faults
-from hmminv._inversion.kinds import FILTERED, SMOOTHED
-from hmminv._inversion.model import Filter
-from hmminv._inversion.rows.checks import make_log
+from hmminv._core.decode import AMBIGUOUS, UNEXPLAINED, UNKNOWN, decode, label, label_ends
+from hmminv._core.faults import find_faults
+from hmminv._core.kinds import FILTERED, SMOOTHED
+from hmminv._core.model import Filter
+from hmminv._input.validation import make_log
 from tests.inversion.helpers import TRUTH, each_kind, perturbed, simulate
 
 pytestmark = pytest.mark.usefixtures("as_in_a_fit")

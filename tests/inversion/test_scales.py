@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hmminv._inversion.decode import label
-from hmminv._inversion.kinds import FILTERED, PREDICTED, SMOOTHED
-from hmminv._inversion.model import Filter
-from hmminv._inversion.rows.checks import make_log
-from hmminv._inversion.scales import Scales, likeliest_scales
+from hmminv._core.decode import label
+from hmminv._core.kinds import FILTERED, PREDICTED, SMOOTHED
+from hmminv._core.model import Filter
+from hmminv._core.scales import Scales, likeliest_scales
+from hmminv._input.validation import make_log
 from tests.inversion.helpers import TRUTH, simulate
 
 ROWS, COLUMNS = np.array([[2, 0.3, 1, 5], [0.5, 3, 1, 0.2]])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hmminv import HMM, InverseHMMFilter
-from hmminv._inversion.rows.noise import ROUND_OFF
+from hmminv._core.rows.noise import ROUND_OFF
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
 from hmminv.metrics import reconstruction_error, symbol_accuracy
 from tests.helpers import fit_quietly

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hmminv._inversion.effort import Effort
-from hmminv._inversion.least_squares.levenberg_marquardt import minimise
-from hmminv._inversion.least_squares.unknowns import Unknowns
-from hmminv._inversion.step_fit import StepFit
+from hmminv._core.effort import Effort
+from hmminv._core.least_squares.levenberg_marquardt import minimise
+from hmminv._core.least_squares.unknowns import Unknowns
+from hmminv._core.step_fit import StepFit
 from tests.inversion.helpers import TRUTH, each_kind, finite_differences, perturbed, true_view
 
 pytestmark = pytest.mark.usefixtures("as_in_a_fit")

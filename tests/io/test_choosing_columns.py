@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import entr, softmax
 
-from hmminv._kind_names import kind_in_names
+from hmminv._input.kind_names import kind_in_names
 from tests.io.helpers import CONTAINERS, notes, read
 
 N_ROWS = 300

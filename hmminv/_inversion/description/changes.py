@@ -5,15 +5,15 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..._filtering import normalize
+from ..._core.filtering import normalize
+from ..._core.kinds import View
+from ..._core.least_squares.levenberg_marquardt import minimise
+from ..._core.model import indicators
+from ..._core.rows.log import Steps
+from ..._core.rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
+from ..._core.statistics import EVIDENCE
 from ..._typing import Array
-from ..kinds import View
-from ..least_squares.levenberg_marquardt import minimise
-from ..model import indicators
-from ..rows.log import Steps
-from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
-from ..search.clustering import centres
-from ..statistics import EVIDENCE
+from ..clustering import centres
 from ..task import Task, free_fit
 from .length import Description, describe
 from .noise_level import can_measure_noise, describe_with_noise, measure_noise

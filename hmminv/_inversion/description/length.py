@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.decode import UNEXPLAINED, batches, chi_square, standardise, without_unknown
+from ..._core.effort import OVERHEAD, PER_ENTRY
+from ..._core.faults import MAX_FAULT_SHARE, fault_misfits
+from ..._core.kinds import View
+from ..._core.model import Filter
+from ..._core.rows.noise import Noise
+from ..._core.statistics import EVIDENCE, code_length, misfit_limit
 from ..._typing import Array
-from ..decode import UNEXPLAINED, batches, chi_square, standardise, without_unknown
-from ..effort import OVERHEAD, PER_ENTRY
-from ..faults import MAX_FAULT_SHARE, fault_misfits
-from ..kinds import View
-from ..model import Filter
-from ..rows.noise import Noise
-from ..statistics import EVIDENCE, code_length, misfit_limit
 from ..task import Task
 
 # Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.

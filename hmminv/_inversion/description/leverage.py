@@ -7,12 +7,12 @@ The model then fits it under whichever symbol it was given, and the decoder sees
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..._core.decode import UNEXPLAINED
+from ..._core.least_squares.jacobians import MAX_DENSE
+from ..._core.least_squares.standard_errors import leverages
+from ..._core.rows.noise import ARITHMETIC, Noise
+from ..._core.statistics import EVIDENCE, MAX_DEVIATIONS
 from ..._typing import Array
-from ..decode import UNEXPLAINED
-from ..least_squares.jacobians import MAX_DENSE
-from ..least_squares.standard_errors import leverages
-from ..rows.noise import ARITHMETIC, Noise
-from ..statistics import EVIDENCE, MAX_DEVIATIONS
 from ..task import Task, free_fit
 from .changes import refitted, shorten
 from .length import Description

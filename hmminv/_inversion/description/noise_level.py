@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..._core.kinds import View
+from ..._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
+from ..._core.statistics import EVIDENCE, code_length
 from ..._typing import Array
-from ..kinds import View
-from ..rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
-from ..statistics import EVIDENCE, code_length
 from ..task import Task
 from .length import Description, account, describe
 

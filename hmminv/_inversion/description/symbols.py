@@ -6,16 +6,16 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import pdist
 
-from ..._filtering import normalize
+from ..._core.decode import misfits, symbol_counts, two_best
+from ..._core.faults import MAX_FAULT_SHARE, fault_misfits
+from ..._core.filtering import normalize
+from ..._core.kinds import View
+from ..._core.model import TINY
+from ..._core.rows.log import spread
+from ..._core.rows.noise import EXACT_NOISE
+from ..._core.rows.sample import SAMPLE_STEPS
+from ..._core.statistics import EVIDENCE, code_length, misfit_limit
 from ..._typing import Array
-from ..decode import misfits, symbol_counts, two_best
-from ..faults import MAX_FAULT_SHARE, fault_misfits
-from ..kinds import View
-from ..model import TINY
-from ..rows.log import spread
-from ..rows.noise import EXACT_NOISE
-from ..rows.sample import SAMPLE_STEPS
-from ..statistics import EVIDENCE, code_length, misfit_limit
 from ..task import Task
 from .length import LABEL_PRICE, Description, symbol_prices
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.least_squares.levenberg_marquardt import Fit
+from ..._core.least_squares.standard_errors import MAX_STDERR
+from ..._core.model import Filter
+from ..._core.rows.noise import Noise
 from ..._typing import Array
-from ..least_squares.levenberg_marquardt import Fit
-from ..least_squares.standard_errors import MAX_STDERR
-from ..model import Filter
-from ..rows.noise import Noise
 from .trajectory_fit import TrajectoryFit
 
 

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.effort import Effort
+from ..._core.kinds import Ending
+from ..._core.least_squares.levenberg_marquardt import STEP_RTOL, Fit, minimise, newton_step
+from ..._core.least_squares.normal_equations import BlockEquations, Equations, normal_equations
+from ..._core.least_squares.standard_errors import standard_errors
+from ..._core.least_squares.unknowns import Unknowns
+from ..._core.model import Filter
+from ..._core.statistics import MAX_DEVIATIONS, misfit_limit, student_factor
+from ..._core.step_fit import StepFit
 from ..._typing import Array
-from ..effort import Effort
-from ..kinds import Ending
 from ..labelling import Labelled
-from ..least_squares.levenberg_marquardt import STEP_RTOL, Fit, minimise, newton_step
-from ..least_squares.normal_equations import BlockEquations, Equations, normal_equations
-from ..least_squares.standard_errors import standard_errors
-from ..least_squares.unknowns import Unknowns
-from ..model import Filter
-from ..statistics import MAX_DEVIATIONS, misfit_limit, student_factor
-from ..step_fit import StepFit
 from ..task import Task
 from .estimate import Estimate
 from .trajectory_fit import TrajectoryFit

@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from ..._core.kinds.recursive import RecursiveKind
+from ..._core.model import Filter
+from ..._core.rows.log import Log
+from ..._core.rows.noise import EXACT_NOISE
+from ..._core.rows.sample import draw_sample
+from ..._core.scales import Scales
 from ..._typing import Array
 from ...nullspace._factorization import update_matrices
 from ...nullspace._oracle import intersect_symbols
+from ..clustering import name_groups
 from ..description.length import describe
-from ..kinds.recursive import RecursiveKind
 from ..labelling import Labelled, decoded
-from ..model import Filter
-from ..rows.log import Log
-from ..rows.noise import EXACT_NOISE
-from ..rows.sample import draw_sample
-from ..scales import Scales
-from ..search.clustering import name_groups
 from ..search.collapse import search
 from ..task import Task
 

@@ -8,18 +8,18 @@ from functools import partial
 
 import numpy as np
 
-from ..._filtering import normalize
+from ..._core.decode import UNEXPLAINED, label, symbol_counts
+from ..._core.faults import are_standstills
+from ..._core.filtering import normalize
+from ..._core.kinds import Ending
+from ..._core.least_squares.levenberg_marquardt import Fit
+from ..._core.least_squares.standard_errors import MAX_STDERR
+from ..._core.model import TINY, Filter
+from ..._core.rows.noise import EXACT_NOISE
+from ..._core.scales import Scales
+from ..._core.statistics import SIGNIFICANT
 from ..._typing import Array
-from ..decode import UNEXPLAINED, label, symbol_counts
-from ..faults import are_standstills
-from ..kinds import Ending
 from ..labelling import Labelled
-from ..least_squares.levenberg_marquardt import Fit
-from ..least_squares.standard_errors import MAX_STDERR
-from ..model import TINY, Filter
-from ..rows.noise import EXACT_NOISE
-from ..scales import Scales
-from ..statistics import SIGNIFICANT
 from ..task import Task
 from .estimate import Estimate, unknown_errors
 from .fits import Fits, Solved, without_ending

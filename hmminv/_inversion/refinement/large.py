@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..._core.least_squares.levenberg_marquardt import Fit
+from ..._core.least_squares.standard_errors import MAX_STDERR, Probes
+from ..._core.model import Filter
+from ..._core.rows.noise import EXACT_NOISE, Noise
+from ..._core.scales import Scales, closing_misses
+from ..._core.statistics import MAX_DEVIATIONS
 from ..._typing import Array
-from ..least_squares.levenberg_marquardt import Fit
-from ..least_squares.standard_errors import MAX_STDERR, Probes
-from ..model import Filter
-from ..rows.noise import EXACT_NOISE, Noise
-from ..scales import Scales, closing_misses
-from ..statistics import MAX_DEVIATIONS
 from ..task import Task
 from .estimate import Estimate
 

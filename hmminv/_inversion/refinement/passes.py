@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..._core.decode import AMBIGUOUS, UNEXPLAINED, decode, label_ends, symbol_counts
+from ..._core.rows.log import Log
+from ..._core.rows.noise import MAX_EXCESS
+from ..._core.scales import Scales
+from ..._core.statistics import ROWS_TESTED, misfit_limit
 from ..._typing import Array
-from ..decode import AMBIGUOUS, UNEXPLAINED, decode, label_ends, symbol_counts
 from ..labelling import Labelled, relabel
-from ..rows.log import Log
-from ..rows.noise import MAX_EXCESS
-from ..scales import Scales
-from ..statistics import ROWS_TESTED, misfit_limit
 from ..task import Task
 from .estimate import Estimate
 from .joint import Refinement

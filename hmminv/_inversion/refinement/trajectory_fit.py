@@ -9,15 +9,15 @@ from typing import Self
 
 import numpy as np
 
+from ..._core.effort import PER_PLACE, PER_SLOPE
+from ..._core.kinds import Kind
+from ..._core.least_squares.jacobians import MAX_DENSE, BlockJacobian, Jacobian
+from ..._core.least_squares.levenberg_marquardt import Fit
+from ..._core.least_squares.unknowns import Unknowns
+from ..._core.model import TINY, Filter
+from ..._core.rows.log import Steps
+from ..._core.scales import stochastic
 from ..._typing import Array
-from ..effort import PER_PLACE, PER_SLOPE
-from ..kinds import Kind
-from ..least_squares.jacobians import MAX_DENSE, BlockJacobian, Jacobian
-from ..least_squares.levenberg_marquardt import Fit
-from ..least_squares.unknowns import Unknowns
-from ..model import TINY, Filter
-from ..rows.log import Steps
-from ..scales import stochastic
 from .trajectory_jacobians import Formed, Preconditioned, Sampled, TrajectoryJacobian
 from .windows import Windows
 

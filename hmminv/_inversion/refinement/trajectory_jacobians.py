@@ -9,11 +9,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..._core.kinds.replay import Replay
+from ..._core.least_squares.jacobians import BlockJacobian, Jacobian
+from ..._core.least_squares.normal_equations import MIN_DAMPING
+from ..._core.model import Filter
 from ..._typing import Array
-from ..kinds.replay import Replay
-from ..least_squares.jacobians import BlockJacobian, Jacobian
-from ..least_squares.normal_equations import MIN_DAMPING
-from ..model import Filter
 
 
 class TrajectoryJacobian(Jacobian, ABC):

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.kinds import Ending
+from ..._core.model import TINY
+from ..._core.rows.log import Log, fingerprints, spread
+from ..._core.rows.noise import ROUND_OFF
 from ..._typing import Array
-from ..kinds import Ending
-from ..model import TINY
-from ..rows.log import Log, fingerprints, spread
-from ..rows.noise import ROUND_OFF
 
 # Each window spends one row on its own first belief; at this length that costs under 1%.
 MAX_LENGTH = 128

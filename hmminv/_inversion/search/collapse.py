@@ -5,7 +5,16 @@ from itertools import chain, islice
 
 import numpy as np
 
+from ..._core.effort import PER_ENTRY
+from ..._core.least_squares.jacobians import MAX_DENSE
+from ..._core.least_squares.levenberg_marquardt import minimise
+from ..._core.model import Filter
+from ..._core.rows.log import Steps
+from ..._core.rows.noise import MAX_NOISE, ROUND_OFF, Noise
+from ..._core.statistics import EVIDENCE
+from ..._core.step_fit import StepFit
 from ..._typing import Array
+from ..clustering import centres, group_steps, name_groups
 from ..description.changes import (
     REFIT_STEPS,
     REFIT_TOL,
@@ -16,16 +25,7 @@ from ..description.changes import (
 )
 from ..description.length import Description, describe
 from ..description.noise_level import describe_with_noise
-from ..effort import PER_ENTRY
-from ..least_squares.jacobians import MAX_DENSE
-from ..least_squares.levenberg_marquardt import minimise
-from ..model import Filter
-from ..rows.log import Steps
-from ..rows.noise import MAX_NOISE, ROUND_OFF, Noise
-from ..statistics import EVIDENCE
-from ..step_fit import StepFit
 from ..task import Task, free_fit
-from .clustering import centres, group_steps, name_groups
 from .degenerate import without_memory, without_sensor
 from .starts import starts
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import nnls
 
+from ..._core.model import Filter
+from ..._core.rows.log import Steps, fingerprints
+from ..._core.rows.noise import EXACT_NOISE
+from ..._core.statistics import MAX_DEVIATIONS
 from ..._typing import Array
-from ..model import Filter
-from ..rows.log import Steps, fingerprints
-from ..rows.noise import EXACT_NOISE
-from ..statistics import MAX_DEVIATIONS
 
 
 def without_sensor(steps: Steps, transmat: Array | None) -> Filter | None:

@@ -5,12 +5,12 @@ from itertools import count
 
 import numpy as np
 
-from ..._filtering import normalize
+from ..._core.filtering import normalize
+from ..._core.kinds import Kind
+from ..._core.regression import regression
+from ..._core.rows.log import Steps
+from ..._core.rows.noise import ARITHMETIC, UNDERFLOW
 from ..._typing import Array
-from ..kinds import Kind
-from ..regression import regression
-from ..rows.log import Steps
-from ..rows.noise import ARITHMETIC, UNDERFLOW
 
 # An observation is taken to cut a state's probability by no more than this.
 LIKELIHOOD_RATIO = 30.0

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._filtering import normalize
+from ..._core.decode import AMBIGUOUS, UNEXPLAINED
+from ..._core.faults import Faults
+from ..._core.filtering import normalize
+from ..._core.least_squares.standard_errors import MAX_STDERR_EXACT, MAX_STDERR_NOISY
+from ..._core.model import indicators
+from ..._core.rows.log import Log
+from ..._core.rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
+from ..._core.statistics import EVIDENCE, MAX_DEVIATIONS, code_length, misfit_limit
 from ..._typing import Array
-from ..decode import AMBIGUOUS, UNEXPLAINED
-from ..faults import Faults
 from ..labelling import Labelled
-from ..least_squares.standard_errors import MAX_STDERR_EXACT, MAX_STDERR_NOISY
-from ..model import indicators
 from ..refinement.estimate import Estimate
-from ..rows.log import Log
-from ..rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
-from ..statistics import EVIDENCE, MAX_DEVIATIONS, code_length, misfit_limit
 from ..task import Task
 from .count import BLURRED
 

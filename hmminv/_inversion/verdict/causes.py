@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..rows.log import Log
+from ..._core.rows.log import Log
 from ..task import Task
 
 OTHER_KINDS = {

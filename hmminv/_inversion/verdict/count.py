@@ -6,14 +6,14 @@ missing. A rare one can pass that test by chance, and then moves P by many of it
 
 import numpy as np
 
-from ..decode import AMBIGUOUS
-from ..faults import Faults
-from ..kinds import Kind
+from ..._core.decode import AMBIGUOUS
+from ..._core.faults import Faults
+from ..._core.kinds import Kind
+from ..._core.model import Filter
+from ..._core.rows.log import Log
+from ..._core.rows.sample import SAMPLE_STEPS
 from ..labelling import Labelled
-from ..model import Filter
 from ..refinement.estimate import Estimate
-from ..rows.log import Log
-from ..rows.sample import SAMPLE_STEPS
 from ..task import Task
 
 # If an unseen symbol would give P an error this large, the row sums no longer rule one out.

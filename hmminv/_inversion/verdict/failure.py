@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.faults import MAX_BREAKS, MAX_STRAY
+from ..._core.rows.noise import ARITHMETIC, CANCELLATION, COARSE, MAX_EXCESS, MIN_SPARE_FOR_NOISE
+from ..._core.statistics import EVIDENCE, SIGNIFICANT
 from ..._typing import Array
-from ..faults import MAX_BREAKS, MAX_STRAY
-from ..rows.noise import ARITHMETIC, CANCELLATION, COARSE, MAX_EXCESS, MIN_SPARE_FOR_NOISE
-from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .causes import no_filter_facts
 from .flags import FRAGILE

@@ -7,11 +7,11 @@ evidence of their own.
 
 import numpy as np
 
-from ..decode import label, symbol_counts
+from ..._core.decode import label, symbol_counts
+from ..._core.faults import are_standstills
+from ..._core.rows.noise import ARITHMETIC, COARSE, MIN_SPARE_FOR_NOISE
+from ..._core.statistics import EVIDENCE, SIGNIFICANT
 from ..description.changes import blurred, has_tiny_entries
-from ..faults import are_standstills
-from ..rows.noise import ARITHMETIC, COARSE, MIN_SPARE_FOR_NOISE
-from ..statistics import EVIDENCE, SIGNIFICANT
 from .case import Case, Finding
 from .count import ambiguity_could_hide_symbol
 from .identifiability import OPEN_STDERR

@@ -3,20 +3,20 @@
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..._filtering import normalize
+from ..._core.decode import UNEXPLAINED, cut_ends, label, open_ends
+from ..._core.faults import are_standstills, could_restart
+from ..._core.filtering import normalize
+from ..._core.model import indicators
+from ..._core.report import list_rows
+from ..._core.rows.noise import EXACT_NOISE
+from ..._core.rows.sample import distinct
+from ..._core.statistics import SIGNIFICANT, code_length, misfit_limit
 from ..._typing import Array
-from ..decode import UNEXPLAINED, cut_ends, label, open_ends
 from ..description.changes import blurred, has_tiny_entries
 from ..description.length import account
 from ..description.symbols import seed_columns
-from ..faults import are_standstills, could_restart
-from ..model import indicators
-from ..rows.noise import EXACT_NOISE
-from ..rows.sample import distinct
-from ..statistics import SIGNIFICANT, code_length, misfit_limit
 from .case import Case, Finding
 from .count import SHORT_LOG, allowing_for_missing
-from .report import list_rows
 
 # With this standard error, five of them either way span the whole range of a probability.
 OPEN_STDERR = 0.1

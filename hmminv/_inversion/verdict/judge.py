@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..._core.report import Report, list_rows
 from .case import Case, Finding
 from .causes import LIKELIEST, MATCHED_SCALES, wording
 from .failure import failure
 from .flags import with_earned_flags
 from .identifiability import find_degeneracy, find_looseness, find_miscount
 from .mismatch import find_mismatch
-from .report import Report, list_rows
 
 # A fit that was stopped early cannot show that the model does not close.
 UNCLOSED = ("unseen_symbol", "cut_short")

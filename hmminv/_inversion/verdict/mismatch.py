@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..faults import MAX_BREAKS, MAX_STRAY
+from ..._core.faults import MAX_BREAKS, MAX_STRAY
+from ..._core.rows.noise import MAX_EXCESS, MAX_NOISE, MIN_SPARE_FOR_NOISE
+from ..._core.statistics import MAX_DEVIATIONS
 from ..labelling import MIN_EXPLAINED
-from ..rows.noise import MAX_EXCESS, MAX_NOISE, MIN_SPARE_FOR_NOISE
-from ..statistics import MAX_DEVIATIONS
 from .case import Case, Finding
 from .failure import excuse, failure
 from .predictability import are_correlated, is_predictable

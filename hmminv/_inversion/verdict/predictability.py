@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.stats import chi2, norm
 
+from ..._core.statistics import FALSE_ALARM
 from ..._typing import Array
 from ..refinement.trajectory_fit import TrajectoryFit
-from ..statistics import FALSE_ALARM
 
 # Noise leaves under 5% of a residual predictable, and logs of the wrong kind 25% or more.
 MAX_PREDICTABLE = 0.1

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from hmminv import HMM
+from hmminv._core.kinds import FILTERED
+from hmminv._core.rows.noise import Noise
+from hmminv._input.validation import make_log
 from hmminv._inversion.description.changes import shorten
 from hmminv._inversion.description.length import describe
 from hmminv._inversion.description.noise_level import describe_with_noise
-from hmminv._inversion.kinds import FILTERED
-from hmminv._inversion.rows.checks import make_log
-from hmminv._inversion.rows.noise import Noise
 from hmminv.metrics import symbol_accuracy
 from tests.inversion.helpers import TRUTH, each_kind, perturbed, simulate, task_for, true_view
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hmminv._inversion.least_squares.standard_errors import leverages
+from hmminv._core.least_squares.standard_errors import leverages
 from hmminv._inversion.task import free_fit
 from hmminv.metrics import symbol_accuracy
 from tests.helpers import fit_quietly, load_regression

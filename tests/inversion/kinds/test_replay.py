@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from hmminv._inversion.model import Filter
+from hmminv._core.model import Filter
 from tests.inversion.helpers import TRUTH, each_kind, finite_differences, perturbed, simulate
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hmminv._inversion.kinds.sinkhorn import Bridge
-from hmminv._inversion.rows.noise import Noise
+from hmminv._core.kinds.sinkhorn import Bridge
+from hmminv._core.rows.noise import Noise
 from hmminv.datasets import make_random_model
 
 

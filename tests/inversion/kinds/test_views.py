@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hmminv._filtering import normalize
-from hmminv._inversion.decode import misfits
-from hmminv._inversion.kinds import FILTERED, PREDICTED, SMOOTHED, View
-from hmminv._inversion.model import Filter
-from hmminv._inversion.rows.log import Steps
-from hmminv._inversion.rows.noise import Noise
-from hmminv._inversion.scales import Scales
+from hmminv._core.decode import misfits
+from hmminv._core.filtering import normalize
+from hmminv._core.kinds import FILTERED, PREDICTED, SMOOTHED, View
+from hmminv._core.model import Filter
+from hmminv._core.rows.log import Steps
+from hmminv._core.rows.noise import Noise
+from hmminv._core.scales import Scales
 from tests.inversion.helpers import (
     TRUTH,
     each_kind,

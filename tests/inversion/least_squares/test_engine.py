@@ -6,15 +6,15 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
-from hmminv._inversion.effort import Effort
-from hmminv._inversion.kinds import FILTERED
-from hmminv._inversion.least_squares.jacobians import Jacobian
-from hmminv._inversion.least_squares.levenberg_marquardt import Fit, minimise
-from hmminv._inversion.least_squares.normal_equations import BlockEquations, DenseEquations
-from hmminv._inversion.least_squares.standard_errors import MAX_STDERR, standard_errors
-from hmminv._inversion.least_squares.unknowns import Unknowns
-from hmminv._inversion.model import Filter
-from hmminv._inversion.step_fit import StepFit
+from hmminv._core.effort import Effort
+from hmminv._core.kinds import FILTERED
+from hmminv._core.least_squares.jacobians import Jacobian
+from hmminv._core.least_squares.levenberg_marquardt import Fit, minimise
+from hmminv._core.least_squares.normal_equations import BlockEquations, DenseEquations
+from hmminv._core.least_squares.standard_errors import MAX_STDERR, standard_errors
+from hmminv._core.least_squares.unknowns import Unknowns
+from hmminv._core.model import Filter
+from hmminv._core.step_fit import StepFit
 from tests.inversion.helpers import TRUTH, perturbed, true_view
 
 FREE = Unknowns.of(TRUTH, transmat_is_known=False, stochastic=False)

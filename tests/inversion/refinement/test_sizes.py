@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hmminv import InverseHMMFilter
-from hmminv._inversion.kinds import FILTERED
-from hmminv._inversion.least_squares.normal_equations import (
+from hmminv._core.kinds import FILTERED
+from hmminv._core.least_squares.normal_equations import (
     BlockEquations,
     DenseEquations,
     SampledEquations,
 )
-from hmminv._inversion.least_squares.standard_errors import standard_errors
-from hmminv._inversion.least_squares.unknowns import Unknowns
+from hmminv._core.least_squares.standard_errors import standard_errors
+from hmminv._core.least_squares.unknowns import Unknowns
 from hmminv._inversion.refinement import trajectory_fit
 from hmminv._inversion.refinement.fits import Fits
 from hmminv._inversion.refinement.windows import cut_windows

@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hmminv import HMM
-from hmminv._filtering import normalize
-from hmminv._inversion.effort import Effort
-from hmminv._inversion.kinds import FILTERED, KINDS, SMOOTHED, Ending
-from hmminv._inversion.least_squares.levenberg_marquardt import minimise
-from hmminv._inversion.least_squares.unknowns import Unknowns
-from hmminv._inversion.model import Filter
+from hmminv._core.effort import Effort
+from hmminv._core.filtering import normalize
+from hmminv._core.kinds import FILTERED, KINDS, SMOOTHED, Ending
+from hmminv._core.least_squares.levenberg_marquardt import minimise
+from hmminv._core.least_squares.unknowns import Unknowns
+from hmminv._core.model import Filter
 from hmminv._inversion.refinement.trajectory_fit import TrajectoryFit
 from hmminv._inversion.refinement.trajectory_jacobians import Formed, Sampled
 from hmminv._inversion.refinement.windows import cut_windows

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.logs import draw_gaussian_log
-from hmminv._inversion.kinds import KINDS
-from hmminv._inversion.regimes.fixed_point import _directions
-from hmminv._inversion.regimes.posteriors import Posteriors, Runs
-from hmminv._inversion.regimes.stationary import stationary
-from hmminv._inversion.rows.checks import make_log
+from hmminv._core.kinds import KINDS
+from hmminv._input.validation import make_log
+from hmminv._regimes.fixed_point import _directions
+from hmminv._regimes.posteriors import Posteriors, Runs
+from hmminv._regimes.stationary import stationary
 
 
 @pytest.mark.parametrize("kind", KINDS)

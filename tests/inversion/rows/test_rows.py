@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from hmminv import HMM
-from hmminv._inversion.rows.checks import make_log
-from hmminv._inversion.rows.formats import format_noise
-from hmminv._inversion.rows.noise import Noise, variance_bound
-from hmminv._inversion.rows.sample import distinct, draw_sample
+from hmminv._core.rows.formats import format_noise
+from hmminv._core.rows.noise import Noise, variance_bound
+from hmminv._core.rows.sample import distinct, draw_sample
+from hmminv._input.validation import make_log
 from hmminv.datasets import make_beliefs, make_dense_model
 
 BELIEFS = make_beliefs(make_dense_model(), 99, random_state=0).beliefs

@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from hmminv import HMM
-from hmminv._filtering import normalize
-from hmminv._inversion.kinds import FILTERED
-from hmminv._inversion.rows.sample import draw_sample
-from hmminv._inversion.search.clustering import centres, group_steps, name_groups
+from hmminv._core.filtering import normalize
+from hmminv._core.kinds import FILTERED
+from hmminv._core.rows.sample import draw_sample
+from hmminv._inversion.clustering import centres, group_steps, name_groups
 from hmminv._inversion.search.collapse import search
 from hmminv._inversion.search.degenerate import without_memory, without_sensor
 from hmminv._inversion.search.starts import starts

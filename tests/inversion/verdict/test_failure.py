@@ -6,7 +6,7 @@ import pytest
 from benchmarks import sweep
 from benchmarks.logs import FORMATS, draw_log
 from hmminv import HMM
-from hmminv._inversion import effort
+from hmminv._core import effort
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.solvers import SharedTransitionSolver
 from tests.helpers import fit_quietly, flags_of

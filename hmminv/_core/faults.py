@@ -1,0 +1,125 @@
+"""Account for the steps that no symbol explains: repeats, restarts, dropped and corrupted rows."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .decode import misfits
+from .filtering import normalize
+from .kinds import Kind, View
+from .model import TINY, Filter
+from .rows.log import Log, Steps
+from .rows.noise import ARITHMETIC
+from .statistics import MAX_DEVIATIONS, misfit_limit
+
+# Share of the updates that may be breaks in a log that a filter explains.
+MAX_BREAKS = 0.25
+# Up to this share of the steps may lack a label without a reason.
+MAX_STRAY = 0.05
+# Faults make up no more than this share of a log, so one costs at least minus its logarithm.
+MAX_FAULT_SHARE = 0.12
+
+
+class Faults(NamedTuple):
+    """Row numbers. ``dropped`` holds the row after each missing one.
+
+    A ``corrupted`` row fits neither the row above nor the next. ``breaks`` holds the rest: rows
+    that follow from the row above in no way that was tried.
+    """
+
+    repeated: Array
+    dropped: Array
+    corrupted: Array
+    breaks: Array
+
+    @property
+    def n_accounted(self) -> int:
+        """The number of faults whose kind is known."""
+        return len(self.repeated) + len(self.dropped) + len(self.corrupted)
+
+
+def find_faults(kind: Kind, model: Filter, log: Log, rows: Array) -> Faults:
+    """Sort the unexplained steps, which produced ``rows``, by their cause."""
+    if kind.lookahead:
+        # A row that does not follow from the one above also spoils the step that looks ahead to it.
+        rows = rows[np.isin(rows - 1, rows) | ~np.isin(rows + 1, rows)]
+    if not rows.size or not model.n_symbols:
+        return Faults(rows[:0], rows[:0], rows[:0], rows)
+
+    def bridged(first: Array, last: Array) -> Array:
+        """Say whether two steps lead from the row above ``first`` to ``last``."""
+        source = kind.view_of(log, first - kind.lookahead, model.transmat).source
+        view = kind.view_of(log, last, model.transmat)
+        table = _detour_misfits(view, source, model.columns, 1 + kind.lookahead)
+        return table <= misfit_limit(log.n_states - 1)
+
+    same = (log.rows[rows] == log.rows[rows - 1]).all(axis=1)
+    repeated, rows = rows[same], rows[~same]
+    testable = rows[log.linked[rows - kind.lookahead]]
+    pairs = testable[np.isin(testable + 1, rows)]
+    corrupted = pairs[bridged(pairs, pairs + 1)] if pairs.size else pairs
+    spoiled = np.concatenate([corrupted, corrupted + 1])
+    singles = np.setdiff1d(testable, spoiled)
+    dropped = singles[bridged(singles, singles)] if singles.size else singles
+    return Faults(repeated, dropped, corrupted, np.setdiff1d(rows, np.append(spoiled, dropped)))
+
+
+def fault_misfits(view: View, columns: Array, which: Array) -> tuple[Array, Array]:
+    """Return how well some steps fit as a repeat or a restart, and as following a dropped row."""
+    part = view.kind.view(view.steps.take(which), view.transmat)
+    standstills = _standstill_misfits(part.steps, view.steps.before[:, 0])
+    if view.kind.lookahead:
+        # A dropped row spoils two such steps, which scattered steps cannot show.
+        return standstills, np.full(len(which), np.inf)
+    return standstills, _detour_misfits(part, part.source, columns, 1)
+
+
+def _detour_misfits(view: View, source: Array, columns: Array, n_hidden: int) -> Array:
+    """Return how well each step fits, if ``n_hidden`` symbols came between ``source`` and it."""
+    best = np.full(source.shape[1], np.inf)
+    for hidden in product(columns, repeat=n_hidden):
+        beliefs = source.T
+        for column in hidden:
+            beliefs = normalize(view.kind.update(beliefs, view.transmat, column))
+        detour = view.altered(beliefs.T, view.transmat)
+        detour.steps = view.steps._replace(known=np.full(len(best), -1))
+        best = np.minimum(best, misfits(detour, columns).min(axis=0))
+    return best
+
+
+def _standstill_misfits(steps: Steps, first: Array) -> Array:
+    """Return how well each row fits as a repeat, or as a restart from ``first`` or from uniform."""
+    after, sd = steps.after, steps.noise.sd(steps.after)
+    with np.errstate(over="ignore"):
+        misses = [((after - start) / sd) ** 2 for start in (first[:, None], 1 / len(after))]
+    repeats = (after == steps.before).all(axis=0)
+    return np.where(repeats, 0, np.minimum(misses[0].sum(axis=0) / 2, misses[1].sum(axis=0)))
+
+
+def are_standstills(log: Log, rows: Array) -> Array:
+    """Say, per row, whether it is a repeat, the log's first row again, or uniform."""
+    first = log.beliefs(log.linked.argmax() - 1)
+    return _standstill_misfits(log.steps(rows), first) <= misfit_limit(log.n_states - 1)
+
+
+def could_restart(kind: Kind, model: Filter, log: Log, rows: Array) -> Array:
+    """Say, per row, whether it could be the start of another run of this filter.
+
+    Such a row is a prior, or else the filter's output for some belief and a known symbol. A
+    row at either end of a run could be corrupted without a trace, and counts as well.
+    """
+    beliefs, possible = log.beliefs(rows), are_standstills(log, rows)
+    slack = max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)
+    possible |= ~kind.has_step(log)[rows - 1] | ~np.append(kind.has_step(log), False)[rows + 1]
+    if kind.lookahead:
+        # A restart would have spoiled the step before as well.
+        return possible
+    for matrix in kind.matrices(model):
+        sizes = np.maximum(matrix.max(axis=0), TINY)
+        inverse, targets = np.linalg.pinv(matrix / sizes), normalize(np.maximum(beliefs, 0) / sizes)
+        sources = targets @ inverse
+        reached = np.abs(sources @ (matrix / sizes) - targets).max(axis=1) <= slack
+        possible |= reached & (sources >= -slack * np.abs(inverse).sum(axis=0)).all(axis=1)
+    return possible

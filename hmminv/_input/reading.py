@@ -1,0 +1,53 @@
+"""From the ``X`` of an inverse filter to a validated log."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import validate_data
+
+from .._core.kinds import KINDS, Kind
+from .._core.rows.log import MAX_SYMBOLS, Log
+from .._core.rows.noise import MAX_NOISE, Noise
+from .._core.validation import check_number, check_symbols
+from .file_order import errors_in_terms_of
+from .joining import join_sequences
+from .kind_names import kind_in_names
+from .table import BeliefTable
+from .validation import make_log
+
+
+def read_log(
+    estimator: Any, X: Any, noise: float | None, *, reset: bool, **per_row: Any
+) -> tuple[Log, dict[str, Any]]:
+    """Return the log, and ``time`` and the other arguments ``per_row`` in the log's order.
+
+    With ``reset``, the estimator learns the states' names, and otherwise it checks them.
+    """
+    if noise is not None:
+        check_number(noise, "noise", Real, 0, 2 * MAX_NOISE)
+    joined = join_sequences(X, **per_row)
+    # Converting an array that needs none would take a twentieth of a short fit.
+    ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
+    options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+    with joined.naming(estimator, reset) as named:
+        rows = validate_data(named, joined.table, reset=reset, skip_check_array=ready, **options)
+    stated = None if noise is None else Noise(noise).at_least(Noise())
+    with errors_in_terms_of(X):
+        return make_log(rows, joined.per_row["time"], joined.starts, stated), joined.per_row
+
+
+def read_with_symbols(estimator: Any, X: Any, time: Any, symbols: Any, *, reset: bool) -> Log:
+    """Return the log with its known symbols. The estimator has ``noise`` and ``n_symbols``."""
+    log, per_row = read_log(estimator, X, estimator.noise, reset=reset, time=time, symbols=symbols)
+    if symbols is None:
+        return log
+    known = check_symbols(per_row["symbols"], estimator.n_symbols or MAX_SYMBOLS, len(log.rows))
+    return replace(log, known=known)
+
+
+def named_kind(estimator: Any, X: Any) -> Kind | None:
+    """Return the kind that a table gives its columns, or that the fitted states' names do."""
+    name = X.kind if isinstance(X, BeliefTable) else None
+    return KINDS.get(name or kind_in_names(getattr(estimator, "feature_names_in_", ())) or "")

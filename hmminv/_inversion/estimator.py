@@ -1,0 +1,404 @@
+"""The estimator that recovers a filter from its beliefs."""
+
+import warnings
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.estimator import afresh, check_nested
+from .._core.hmm import HMM
+from .._core.kinds import KINDS, Kind
+from .._core.model import Filter
+from .._core.progress import stages
+from .._core.report import NO_FIT, found_no_filter
+from .._core.rows.log import MAX_SYMBOLS, Log, spread
+from .._core.scoring import log_likelihoods, residuals
+from .._core.statistics import median
+from .._core.threads import numerics
+from .._core.validation import check_choice, check_number, check_weights
+from .._input.file_order import (
+    errors_in_terms_of,
+    in_file_order,
+    in_time_order,
+    report_in_file_order,
+)
+from .._input.joining import time_from_lengths
+from .._input.reading import read_with_symbols
+from .._input.validation import check_dips
+from .._typing import Array, Seed
+from ..exceptions import MismatchWarning, UnidentifiableWarning
+from .pipeline import Inversion
+from .rivals import invert_any, invert_as_given
+from .settings import SOLVERS, make_task, usable_kinds
+from .solvers.base import BaseSolver
+from .symbol_order import in_canonical_order
+
+REFINEMENTS = ("joint", "intersect")
+SYMBOL_ORDERS = ("appearance", "canonical")
+# Steps from which the typical residual is taken.
+RESIDUAL_SAMPLE = 500
+WARNINGS = {"unidentifiable": UnidentifiableWarning, "mismatch": MismatchWarning}
+
+
+class InverseHMMFilter(BaseEstimator):
+    """Recover a filter's transition matrix, sensor model and observations from its beliefs.
+
+    Parameters
+    ----------
+    n_symbols : int, default=None
+        The number of symbols. None infers it.
+    solver : {"auto", "lp"} or BaseSolver, default="auto"
+        Labels the updates. "auto" is :class:`~hmminv.solvers.SharedTransitionSolver`, and
+        "lp" is the paper's :class:`~hmminv.solvers.LPSolver`.
+    clusterer : scikit-learn clusterer, default=None
+        Used by the solver, which sets its ``n_clusters``. None is the solver's own choice.
+    refinement : {"joint", "intersect"}, default="joint"
+        Turns labels into P and B: by one fit of all symbols, or by the paper's intersection
+        of nullspaces, which needs an unrounded log.
+    transmat : array-like of shape (n_states, n_states), default=None
+        P, where it is known.
+    noise : float, default=None
+        The standard deviation of the logged entries. None infers it.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the restarts and the clusterer.
+    verbose : bool or "auto", default=False
+        Show the progress of ``fit``. "auto" shows it on a terminal, once a fit has taken a second.
+    kind : {"filtered", "predicted", "smoothed", "auto"}, default="filtered"
+        Which symbols row k was given: those up to k, those before k, or all of its sequence.
+        "auto" fits each kind, and takes the one that explains the log. A smoothed log needs the
+        default ``solver`` and ``refinement``.
+    symbol_order : {"appearance", "canonical"}, default="appearance"
+        How the symbols are numbered: by first appearance, or by their columns of B, from the one
+        that speaks for the first states to the one that speaks for the last. The second is the
+        same in every log of one filter, as ``cross_val_predict`` needs.
+
+    Attributes
+    ----------
+    transmat_ : ndarray of shape (n_states, n_states)
+        The filter's P.
+    emissionprob_ : ndarray of shape (n_states, n_symbols)
+        The filter's B. Symbols are numbered by ``symbol_order``, unless ``symbols`` fixes them.
+    labels_ : ndarray of shape (n_rows,)
+        The symbol that was seen at each row's time; -1 where it is unknown. That includes the
+        first row of a sequence, or in a predicted log the last.
+    kind_ : {"filtered", "predicted", "smoothed"}
+        The kind of log that was fitted.
+    n_symbols_ : int
+        The number of columns of B, counting one for unseen symbols where the log implies any.
+    model_ : HMM
+        P and B as a model, with a uniform ``startprob``.
+    status_ : {"exact", "approximate", "unidentifiable", "mismatch"}
+        The verdict. The last two come with a warning.
+    report_ : Report
+        The cause, the remedy, what can be trusted, and the rows that were left out.
+    noise_ : float
+        The standard deviation of a logged entry; of one near 1 where precision is relative.
+    transmat_stderr_, emissionprob_stderr_ : ndarray
+        Standard errors, shaped like the matrices. They reach 0.5 where the log says nothing.
+    n_features_in_ : int
+        The number of states.
+    feature_names_in_ : ndarray of shape (n_states,)
+        The states' names, if ``X`` had string column names.
+
+    See Also
+    --------
+    InverseRegimeFilter : Recovers P alone, from a model that observed numbers.
+    InversePOMDPFilter : For a filter whose model depends on an action.
+    RemoteSensorCalibrator : Starts from an agent's actions, and estimates its real sensor.
+
+    References
+    ----------
+    Sections II and III of Mattila, Rojas, Krishnamurthy and Wahlberg (2020), IEEE Transactions on
+    Signal Processing, :doi:`10.1109/TSP.2020.3019177`.
+
+    Examples
+    --------
+    >>> from hmminv import InverseHMMFilter
+    >>> from hmminv.datasets import make_beliefs, make_dense_model
+    >>> beliefs = make_beliefs(make_dense_model(), 50, random_state=0).beliefs
+    >>> inverse = InverseHMMFilter().fit(beliefs)
+    >>> inverse.status_
+    'exact'
+    >>> inverse.transmat_[0].round(6)
+    array([0.8, 0.1, 0.1])
+    """
+
+    def __init__(
+        self,
+        n_symbols: int | None = None,
+        *,
+        solver: str | BaseSolver = "auto",
+        clusterer: Any = None,
+        refinement: str = "joint",
+        transmat: ArrayLike | None = None,
+        noise: float | None = None,
+        random_state: Seed = None,
+        verbose: bool | str = False,
+        kind: str = "filtered",
+        symbol_order: str = "appearance",
+    ) -> None:
+        self.n_symbols = n_symbols
+        self.solver = solver
+        self.clusterer = clusterer
+        self.refinement = refinement
+        self.transmat = transmat
+        self.noise = noise
+        self.random_state = random_state
+        self.verbose = verbose
+        self.kind = kind
+        self.symbol_order = symbol_order
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        symbols: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
+    ) -> Self:
+        """Recover the filter.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_states), or a list or 3-D batch of them
+            One belief per row, in time order. A row of NaN is a gap. Sequences are stacked,
+            and everything per row refers to the stack. A :class:`~hmminv.io.BeliefTable` brings
+            its own names, ``time`` and ``order``, and everything per row is in its file's order.
+        y : Ignored
+            Scorers may use it for the true symbols.
+        symbols : array-like of shape (n_rows,), default=None
+            The symbols that are known, and -1 elsewhere.
+        time : array-like of shape (n_rows,), default=None
+            An integer per row; any step other than +1 is a break. Evenly spaced datetimes will do.
+        lengths : array-like of shape (n_sequences,), default=None
+            In place of ``time``: the rows of each stacked sequence, as in hmmlearn.
+
+        Returns
+        -------
+        self : InverseHMMFilter
+        """
+        with afresh(self):
+            self._fit(X, symbols, time_from_lengths(X, time, lengths, y))
+        if self.status_ in WARNINGS:
+            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
+        return self
+
+    def _fit(
+        self, X: Any, symbols: Any, time: Any, like_rounding: bool = False, acted_on: bool = False
+    ) -> Self:
+        """Fit without warning.
+
+        Errors ``like_rounding`` may follow a pattern, within ``noise``. Beliefs that an agent
+        ``acted_on`` are certain to be filtered ones.
+        """
+        self._check_parameters()
+        log = self._read(X, time, symbols, reset=True)
+        if like_rounding:
+            log = replace(log, written=log.noise)
+        return self._store(self._invert(log, usable_kinds(self, log), acted_on), log, X)
+
+    def _invert(self, log: Log, kinds: list[Kind], acted_on: bool = False) -> Inversion:
+        with stages(self.verbose) as progress, numerics():
+            task = make_task(self, kinds[0], log, progress)
+            task = replace(task, kind_is="certain") if acted_on else task
+            if self.kind == "auto":
+                result = invert_any(log, task, kinds)
+            else:
+                result = invert_as_given(log, task)
+        if self.symbol_order == "canonical":
+            result = in_canonical_order(result, log.known)
+        return result
+
+    def _store(self, result: Inversion, log: Log, X: Any) -> Self:
+        if not found_no_filter(result.report):
+            with errors_in_terms_of(X):
+                check_dips(log.with_noise(result.decoder.noise))
+        model, stderr = result.estimate.model, result.estimate.stderr
+        self.model_ = HMM(model.transmat, model.columns.T)
+        self.transmat_ = self.model_.transmat.copy()
+        self.emissionprob_ = self.model_.emissionprob.copy()
+        self.transmat_stderr_, self.emissionprob_stderr_ = stderr.transmat, stderr.columns.T
+        self.n_symbols_, self.noise_ = model.n_symbols, result.noise
+        self.labels_ = in_file_order(X, result.labels)
+        self.status_, self.report_ = result.report.status, report_in_file_order(X, result.report)
+        self._decoder, self.kind_ = result.decoder, result.decoder.kind.name
+        self._typical_residual = 0.0
+        if self.status_ != "exact":
+            rows = spread(self._decoder.rows(log), RESIDUAL_SAMPLE)
+            self._typical_residual = median(self._residuals(log, rows))
+        if self.report_.cause in NO_FIT and self.noise is None:
+            self.noise_ = max(self.noise_, self._typical_residual / np.sqrt(log.n_states - 1))
+        return self
+
+    def predict(
+        self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
+    ) -> Array:
+        """Return the symbol that was seen at each row's time.
+
+        Parameters
+        ----------
+        X, time, lengths
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        symbols : ndarray of shape (n_rows,)
+            -1 where the log lacks a row that the step needs, or no one symbol explains it.
+        """
+        log = self._read(X, time_from_lengths(X, time, lengths))
+        with numerics():
+            return in_file_order(X, self._decoder.predict(log))
+
+    def fit_predict(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        symbols: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
+    ) -> Array:
+        """Call :meth:`fit`, and return ``labels_``."""
+        return self.fit(X, y, symbols=symbols, time=time, lengths=lengths).labels_
+
+    def residuals(
+        self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
+    ) -> Array:
+        """Return the distance from each row to the nearest update of the row above.
+
+        In a smoothed log, the update also takes the future from the row below.
+
+        Parameters
+        ----------
+        X, time, lengths
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        residuals : ndarray of shape (n_rows,)
+            Euclidean distances; NaN for a row that lacks those neighbours.
+        """
+        log = self._read(X, time_from_lengths(X, time, lengths))
+        distances = np.full(len(log.rows), np.nan)
+        rows = self._decoder.rows(log)
+        distances[rows] = self._residuals(log, rows)
+        return in_file_order(X, distances)
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        time: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
+    ) -> float:
+        """Return the mean log-likelihood per update; higher is better.
+
+        It is the density of each belief and its likeliest symbol, given the belief before.
+        A noise floor and an outlier term keep it finite and comparable between settings.
+
+        Parameters
+        ----------
+        X, y, time, lengths
+            As in :meth:`fit`.
+        sample_weight : array-like of shape (n_rows,), default=None
+            The weight of the update that produced each row.
+
+        Returns
+        -------
+        score : float
+        """
+        log = self._read(X, time_from_lengths(X, time, lengths))
+        return self._score(log, in_time_order(X, sample_weight, "sample_weight"))
+
+    def _score(self, log: Log, sample_weight: Any) -> float:
+        rows = self._decoder.rows(log)
+        weights = check_weights(sample_weight, rows, len(log.rows))
+        return float(np.average(self._log_likelihoods(log, rows), weights=weights))
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``solver__<name>`` works on a solver that is given by its name too."""
+        solver = params.get("solver", self.solver)
+        is_named = isinstance(solver, str) and solver in SOLVERS
+        if is_named and any(name.startswith("solver__") for name in params):
+            params["solver"] = SOLVERS[solver]()
+        check_nested(self, params, "solver", "one from hmminv.solvers")
+        check_nested(self, params, "clusterer", "a clusterer such as KMeans()")
+        return super().set_params(**params)
+
+    def _check_parameters(self) -> None:
+        if self.n_symbols is not None:
+            check_number(self.n_symbols, "n_symbols", Integral, 1, MAX_SYMBOLS)
+        check_choice(self.kind, "kind", (*KINDS, "auto"))
+        check_choice(self.symbol_order, "symbol_order", SYMBOL_ORDERS)
+        check_choice(self.refinement, "refinement", REFINEMENTS)
+        named = isinstance(self.solver, str) and self.solver in SOLVERS
+        if not (named or isinstance(self.solver, BaseSolver)):
+            raise ValueError(
+                f"solver is {self.solver!r}. Choose one of {tuple(SOLVERS)}, or pass an instance "
+                "of a subclass of hmminv.solvers.BaseSolver."
+            )
+        if self.clusterer is not None and not hasattr(self.clusterer, "fit_predict"):
+            raise ValueError(
+                f"clusterer is {self.clusterer!r}. Pass a scikit-learn clusterer, such as KMeans()."
+            )
+
+    def _read(self, X: Any, time: Any, symbols: Any = None, *, reset: bool = False) -> Log:
+        """Validate the input of any method."""
+        if not reset:
+            check_is_fitted(self, "model_")
+        return read_with_symbols(self, X, time, symbols, reset=reset)
+
+    def _log_likelihoods(self, log: Log, rows: Array) -> Array:
+        kind, typical = self._decoder.kind, self._typical_residual
+        with numerics():
+            return log_likelihoods(kind, Filter.of(self.model_), log, rows, typical)
+
+    def _residuals(self, log: Log, rows: Array) -> Array:
+        with numerics():
+            return residuals(self._decoder.kind, Filter.of(self.model_), log, rows)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
+        return tags
+
+
+def check_template(inverse_filter: object) -> InverseHMMFilter:
+    """Resolve the ``inverse_filter`` parameter of the tools that build on this estimator."""
+    if inverse_filter is None:
+        return InverseHMMFilter(random_state=0)
+    if not isinstance(inverse_filter, InverseHMMFilter):
+        raise ValueError(f"inverse_filter is {inverse_filter!r}. Pass an InverseHMMFilter or None.")
+    if inverse_filter.kind != "filtered":
+        raise ValueError(
+            f"inverse_filter has kind={inverse_filter.kind!r}, but this estimator "
+            'follows a running filter, whose beliefs are filtered. Pass kind="filtered".'
+        )
+    return inverse_filter
+
+
+def nest_default_filter(params: dict[str, Any], inverse_filter: object) -> dict[str, Any]:
+    """Put the default in the place of None, where ``params`` set one of its parameters."""
+    nested = any(name.startswith("inverse_filter__") for name in params)
+    if nested and params.get("inverse_filter", inverse_filter) is None:
+        return {**params, "inverse_filter": check_template(None)}
+    return params
+
+
+def fit_quietly(
+    template: InverseHMMFilter, X: Any, time: Any = None, **options: bool
+) -> InverseHMMFilter:
+    """Return a fitted clone without its warning, for a caller that passes the verdict on."""
+    return clone(template)._fit(X, None, time, **options)

@@ -1,0 +1,83 @@
+"""From the parameters of ``InverseHMMFilter`` to the task of the inversion."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from sklearn.base import clone
+
+from .._core.kinds import KINDS, Kind
+from .._core.rows.log import Log, Steps
+from .._core.validation import check_rng, check_transmat
+from .._input.validation import size_error
+from .solvers.base import NEEDS_THREE_ROWS, BaseSolver, Labelling, Problem
+from .solvers.lp import LPSolver
+from .solvers.shared import SharedTransitionSolver
+from .task import Task
+
+SOLVERS = {"auto": SharedTransitionSolver, "lp": LPSolver}
+
+
+class Settings(Protocol):
+    """The parameters of an ``InverseHMMFilter``."""
+
+    n_symbols: int | None
+    kind: str
+    solver: str | BaseSolver
+    refinement: str
+    noise: float | None
+    transmat: Any
+    clusterer: Any
+    random_state: Any
+
+
+def usable_kinds(settings: Settings, log: Log) -> list[Kind]:
+    """Return the kinds to fit: the one asked for, or for "auto" all that could work."""
+    wanted = list(KINDS.values()) if settings.kind == "auto" else [KINDS[settings.kind]]
+    obstacles = [_obstacle(settings, kind, log) for kind in wanted]
+    if obstacles[0]:
+        raise obstacles[0]
+    return [kind for kind, obstacle in zip(wanted, obstacles, strict=True) if not obstacle]
+
+
+def _obstacle(settings: Settings, kind: Kind, log: Log) -> ValueError | None:
+    if kind.lookahead and (settings.refinement != "joint" or not _is_built_in(_solver(settings))):
+        return ValueError(NEEDS_THREE_ROWS)
+    return size_error(log, kind.has_step(log), kind.max_states, f"states for {kind.name} beliefs")
+
+
+def make_task(settings: Settings, kind: Kind, log: Log, progress: Callable[[str], object]) -> Task:
+    """Return the task. The built-in search needs no solver, and so works on every kind."""
+    known = settings.transmat
+    transmat = None if known is None else check_transmat(known, log.n_states)
+    solver, rng = _solver(settings), check_rng(settings.random_state)
+    n_symbols, clusterer = settings.n_symbols, settings.clusterer
+
+    def solve(kind: Kind, steps: Steps) -> Labelling:
+        symbols = steps.known if steps.n_known else None
+        settings = (n_symbols, symbols, transmat, *steps.noise, clusterer, rng, kind.name)
+        return solver.solve(Problem(steps.before.T.copy(), steps.after.T.copy(), *settings))
+
+    search = solver if isinstance(solver, SharedTransitionSolver) else SharedTransitionSolver()
+    search._check_parameters()
+    clustering = Problem(log.rows[:0], log.rows[:0], clusterer=clusterer, random_state=rng)
+    return Task(
+        kind,
+        n_symbols,
+        transmat,
+        rng,
+        search.max_starts,
+        cluster=None if clusterer is None else clustering.cluster,
+        solver=None if _is_built_in(solver) else solve,
+        intersect=settings.refinement == "intersect",
+        noise_is_given=settings.noise is not None,
+        progress=progress,
+    )
+
+
+def _solver(settings: Settings) -> BaseSolver:
+    solver = settings.solver
+    return SOLVERS[solver]() if isinstance(solver, str) else clone(solver)
+
+
+def _is_built_in(solver: BaseSolver) -> bool:
+    return type(solver) is SharedTransitionSolver

@@ -1,0 +1,1 @@
+"""The interface for labelling steps, and its two implementations."""

@@ -1,0 +1,50 @@
+"""A numbering of the symbols that depends on B alone, and so is the same in every fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.filtering import normalize
+from .._core.model import TINY
+from .._core.statistics import SIGNIFICANT
+from .._typing import Array
+from .pipeline import Inversion
+
+CLOSE_CALL = (
+    "Symbols {} and {} are so close in the canonical order that another log may swap them. Match "
+    "fits with hmminv.metrics.match_symbols."
+)
+
+
+def in_canonical_order(result: Inversion, known: Array | None) -> Inversion:
+    """Renumber the symbols by the mean state that each speaks for. The ``known`` ones stay.
+
+    Only a column's direction counts, which a log shows even where it leaves the scales open.
+    """
+    estimate, report = result.estimate, result.report
+    columns = estimate.model.columns
+    # Sorting entry by entry, or by evenly spaced places, would tie on the equal entries and the
+    # symmetries that sensors are given by design, and leave noise to decide.
+    places = np.arange(1, columns.shape[1] + 1) ** np.sqrt(2)
+    keys = normalize(columns) @ places
+    free = np.setdiff1d(np.arange(len(columns)), [] if known is None else known)
+    ranked = free[np.argsort(keys[free], kind="stable")]
+    sources = np.arange(len(columns))
+    sources[free] = ranked
+    numbers = np.append(np.argsort(sources), -1)
+
+    # Where the scales are open, the standard errors are theirs, and say nothing of directions.
+    if report.emissionprob_trusted:
+        slopes = (places - keys[:, None]) / (columns.sum(axis=1, keepdims=True) + TINY)
+        errors = np.linalg.norm(slopes * estimate.stderr.columns, axis=1)[ranked]
+        close = np.diff(keys[ranked]) < SIGNIFICANT * np.hypot(errors[1:], errors[:-1])
+        notes = [CLOSE_CALL.format(free[k], free[k + 1]) for k in np.flatnonzero(close)]
+        report = replace(report, notes=(*report.notes, *notes))
+    return result._replace(
+        estimate=estimate._replace(
+            model=estimate.model.only(sources), stderr=estimate.stderr.only(sources)
+        ),
+        labels=numbers[result.labels],
+        decoder=result.decoder._replace(names=numbers[result.decoder.names]),
+        report=report,
+    )

@@ -1,0 +1,246 @@
+"""The estimator that recovers a filter whose model depends on the action."""
+
+import warnings
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._core.estimator import afresh
+from .._core.kinds import FILTERED
+from .._core.rows.log import Log
+from .._core.scoring import outlier_log_likelihood
+from .._core.threads import numerics
+from .._core.validation import check_weights
+from .._input.file_order import in_file_order
+from .._input.joining import time_from_lengths
+from .._input.reading import read_log
+from .._inversion.estimator import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
+from .._inversion.settings import usable_kinds
+from .._typing import Array
+from .actions import as_labels, find_actions, split_by_action
+from .sharing import share_sensor
+from .verdict import name_the_action, overall
+
+# Labels that are nearly all different are no actions, and would take a fit each.
+MAX_ACTIONS = 100
+
+
+class InversePOMDPFilter(BaseEstimator):
+    """Recover a filter that has its own P and B for each action, from beliefs and actions.
+
+    Parameters
+    ----------
+    inverse_filter : InverseHMMFilter, default=None
+        Cloned for each action. None is ``InverseHMMFilter(random_state=0)``.
+    shared_sensor : bool, default=False
+        Whether one B serves all actions. The symbols then have one numbering, and an action needs
+        only one update more than there are states.
+
+    Attributes
+    ----------
+    actions_ : ndarray of shape (n_actions,)
+        The labels of the actions, sorted if they can be.
+    filters_ : list of InverseHMMFilter
+        One fitted filter per action, in that order, each with its own verdict. The causes
+        ``"reset"``, ``"blind_move"`` and ``"rare_action"`` name the actions that show no sensor.
+    labels_ : ndarray of shape (n_rows,)
+        The symbol that was seen at each row, in the numbering of its action's filter; -1 where it
+        is unknown.
+    status_ : {"exact", "approximate", "unidentifiable", "mismatch"}
+        The worst of the actions' verdicts. The last two come with a warning.
+    report_ : Report
+        A line for each action. A flag is set only if it is set for all of them.
+    n_features_in_ : int
+        The number of states.
+    feature_names_in_ : ndarray of shape (n_states,)
+        The states' names, if ``X`` had string column names.
+
+    See Also
+    --------
+    InverseHMMFilter : For a filter that does not depend on actions.
+
+    References
+    ----------
+    The belief update of a POMDP is described by Kaelbling, Littman and Cassandra (1998), Artificial
+    Intelligence 101, :doi:`10.1016/S0004-3702(98)00023-X`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hmminv import HMM, InversePOMDPFilter
+    >>> sensor, rng = [[0.8, 0.2], [0.3, 0.7]], np.random.default_rng(0)
+    >>> models = {
+    ...     "stay": HMM([[0.9, 0.1], [0.2, 0.8]], sensor),
+    ...     "swap": HMM([[0.3, 0.7], [0.9, 0.1]], sensor),
+    ... }
+    >>> actions, beliefs = rng.choice(list(models), 60), [[0.5, 0.5]]
+    >>> for action in actions[1:]:
+    ...     beliefs.append(models[action].update(beliefs[-1], rng.integers(2)))
+    >>> inverse = InversePOMDPFilter().fit(beliefs, actions=actions)
+    >>> inverse.status_, inverse.actions_.tolist()
+    ('exact', ['stay', 'swap'])
+    >>> inverse.filters_[1].transmat_.round(6)
+    array([[0.3, 0.7],
+           [0.9, 0.1]])
+    """
+
+    # No method can do without the actions, so routers pass them on unasked.
+    __metadata_request__fit: ClassVar = {"actions": True}
+    __metadata_request__predict: ClassVar = {"actions": True}
+    __metadata_request__score: ClassVar = {"actions": True}
+
+    def __init__(
+        self, inverse_filter: InverseHMMFilter | None = None, *, shared_sensor: bool = False
+    ) -> None:
+        self.inverse_filter = inverse_filter
+        self.shared_sensor = shared_sensor
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        actions: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
+    ) -> Self:
+        """Recover the filter of each action.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_states), or a list or 3-D batch of them
+            One filtered belief per row, as for :meth:`InverseHMMFilter.fit`.
+        y : Ignored
+        actions : array-like of shape (n_rows,)
+            ``actions[k]`` is the label of the action that was taken before row k. That of a
+            sequence's first row is ignored, and None or NaN leaves a row's update out. Required,
+            unless ``X`` is a :class:`~hmminv.io.BeliefTable` that has them.
+        time, lengths
+            As in :meth:`InverseHMMFilter.fit`.
+
+        Returns
+        -------
+        self : InversePOMDPFilter
+        """
+        with afresh(self), numerics():
+            self._fit(X, actions, time_from_lengths(X, time, lengths, y))
+        if self.status_ in WARNINGS:
+            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
+        return self
+
+    def _fit(self, X: Any, actions: Any, time: Any) -> None:
+        template = check_template(self.inverse_filter)
+        template._check_parameters()
+        if not isinstance(self.shared_sensor, bool | np.bool_):
+            raise ValueError(f"shared_sensor is {self.shared_sensor!r}. Pass True or False.")
+        log, taken = self._read(X, actions, time, reset=True)
+        usable_kinds(template, log)
+        self.actions_ = find_actions(log, taken)
+        if not 0 < len(self.actions_) <= MAX_ACTIONS:
+            raise ValueError(
+                f"actions has {len(self.actions_)} different labels on rows that follow another. "
+                f"Pass from 1 to {MAX_ACTIONS}, with one label for all rows of an action."
+            )
+        logs = split_by_action(log, taken, self.actions_)
+        self.filters_ = [clone(template) for _ in logs]
+        results = [name_the_action(template._invert(each, [FILTERED]), each) for each in logs]
+        if self.shared_sensor:
+            results = share_sensor(results, logs)
+        for fitted, result, each in zip(self.filters_, results, logs, strict=True):
+            for name in {"n_features_in_", "feature_names_in_"} & set(vars(self)):
+                setattr(fitted, name, getattr(self, name))
+            fitted._store(result, each, X)
+        self.labels_ = np.max([fitted.labels_ for fitted in self.filters_], axis=0)
+        self.report_ = overall(self.actions_.tolist(), [each.report_ for each in self.filters_])
+        self.status_ = self.report_.status
+
+    def predict(
+        self,
+        X: ArrayLike,
+        *,
+        actions: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
+    ) -> Array:
+        """Return the symbol that was seen at each row.
+
+        Parameters
+        ----------
+        X, actions, time, lengths
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        symbols : ndarray of shape (n_rows,)
+            -1 where no one symbol explains the row, or the fit did not see its action.
+        """
+        log, taken = self._read(X, actions, time_from_lengths(X, time, lengths))
+        pairs = zip(self.filters_, split_by_action(log, taken, self.actions_), strict=True)
+        with numerics():
+            labels = [fitted._decoder.predict(each) for fitted, each in pairs]
+        return in_file_order(X, np.max(labels, axis=0))
+
+    def fit_predict(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        actions: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
+    ) -> Array:
+        """Call :meth:`fit`, and return ``labels_``."""
+        return self.fit(X, y, actions=actions, time=time, lengths=lengths).labels_
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        actions: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
+    ) -> float:
+        """Return the mean log-likelihood per update, as :meth:`InverseHMMFilter.score` does.
+
+        An update whose action the fit did not see counts as an outlier.
+
+        Parameters
+        ----------
+        X, y, actions, time, lengths
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        score : float
+        """
+        log, taken = self._read(X, actions, time_from_lengths(X, time, lengths))
+        rows = np.flatnonzero(log.linked)
+        check_weights(None, rows, len(log.rows))
+        scores = np.full(len(log.rows), outlier_log_likelihood(log.n_states))
+        logs = split_by_action(log, taken, self.actions_)
+        for fitted, each in zip(self.filters_, logs, strict=True):
+            scores[each.linked] = fitted._log_likelihoods(each, np.flatnonzero(each.linked))
+        return float(scores[rows].mean())
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
+        return super().set_params(**nest_default_filter(params, self.inverse_filter))
+
+    def _read(self, X: Any, actions: Any, time: Any, *, reset: bool = False) -> tuple[Log, Any]:
+        if not reset:
+            check_is_fitted(self, "filters_")
+        noise = check_template(self.inverse_filter).noise
+        log, per_row = read_log(
+            self, X, noise, reset=reset, time=time, actions=as_labels(actions, X)
+        )
+        return log, per_row["actions"]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
+        return tags

@@ -1,0 +1,30 @@
+"""What each observation said about the states, given P."""
+
+import numpy as np
+
+from .._core.decode import open_ends
+from .._core.kinds import Kind
+from .._core.rows.log import Log
+from .._core.rows.noise import UNDERFLOW
+from .._typing import Array
+
+
+def log_likelihoods(kind: Kind, transmat: Array, log: Log, slack: float) -> Array:
+    """Return them centred, at the row of the time of the observation; zeros where unknown.
+
+    ``slack`` is the share by which P may be off.
+    """
+    known, logs = kind.has_step(log).copy(), np.zeros(log.rows.shape)
+    known[open_ends(kind, log)] = True
+    for chunk in log.chunks():
+        if (rows := chunk.start + np.flatnonzero(known[chunk])).size:
+            likelihoods = kind.view_of(log, rows, transmat).likelihoods(slack)
+            logs[rows - kind.lag] = np.log(np.clip(likelihoods.T, UNDERFLOW, 1 / UNDERFLOW))
+    return logs - logs.mean(axis=1, keepdims=True)
+
+
+def deficit(kind: Kind, transmat: Array, log: Log) -> float:
+    """Return how far below zero P puts the filtered beliefs, which only a wrong P does."""
+    steps = log.steps(np.flatnonzero(log.linked))
+    lowest = kind.filtered(steps, transmat).min() if kind.lag else 0.0
+    return float(np.clip(-lowest, log.noise.level, 1 / 2))
