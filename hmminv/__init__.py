@@ -5,16 +5,18 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ._auto.estimator import AutoInverseFilter
-    from ._calibration.estimator import RemoteSensorCalibrator
-    from ._calibration.forecast import Forecast
-    from ._calibration.reconstructor import BeliefReconstructor
-    from ._calibration.report import CalibrationReport
+    from ._auto import AutoInverseFilter
+    from ._calibration import (
+        BeliefReconstructor,
+        CalibrationReport,
+        Forecast,
+        RemoteSensorCalibrator,
+    )
     from ._core.hmm import HMM
     from ._core.report import Report
-    from ._inversion.estimator import InverseHMMFilter
-    from ._pomdp.estimator import InversePOMDPFilter
-    from ._regimes.estimator import InverseRegimeFilter
+    from ._inversion import InverseHMMFilter
+    from ._pomdp import InversePOMDPFilter
+    from ._regimes import InverseRegimeFilter
 
 __version__ = "0.2.0"
 
@@ -34,14 +36,14 @@ __all__ = [
 # Each is imported on first use, so that `hmminv --help` need not wait for scikit-learn.
 _HOMES = {
     "HMM": "._core.hmm",
-    "AutoInverseFilter": "._auto.estimator",
-    "BeliefReconstructor": "._calibration.reconstructor",
-    "CalibrationReport": "._calibration.report",
-    "Forecast": "._calibration.forecast",
-    "InverseHMMFilter": "._inversion.estimator",
-    "InversePOMDPFilter": "._pomdp.estimator",
-    "InverseRegimeFilter": "._regimes.estimator",
-    "RemoteSensorCalibrator": "._calibration.estimator",
+    "AutoInverseFilter": "._auto",
+    "BeliefReconstructor": "._calibration",
+    "CalibrationReport": "._calibration",
+    "Forecast": "._calibration",
+    "InverseHMMFilter": "._inversion",
+    "InversePOMDPFilter": "._pomdp",
+    "InverseRegimeFilter": "._regimes",
+    "RemoteSensorCalibrator": "._calibration",
     "Report": "._core.report",
 }
 

@@ -17,8 +17,17 @@ from tqdm.auto import tqdm
 
 from ._core.hmm import HMM
 from ._core.validation import check_integers, check_rng
-from ._study.estimators import checked_clone, find_agent, logged_kind, request_symbols
-from ._study.trials import RAISED, Outcome, Study, isolation, run_trial
+from ._study import (
+    RAISED,
+    Outcome,
+    Study,
+    checked_clone,
+    find_agent,
+    isolation,
+    logged_kind,
+    request_symbols,
+    run_trial,
+)
 from ._typing import Array, Seed
 
 __all__ = ["SuccessCurve", "success_curve"]

@@ -9,8 +9,10 @@ from hmminv import (
     InverseRegimeFilter,
     RemoteSensorCalibrator,
 )
-from hmminv._calibration import estimator as _sensor_calibrator
-from hmminv._calibration import reconstructor as _belief_reconstructor
+from hmminv._calibration import (
+    estimator as _sensor_calibrator,
+    reconstructor as _belief_reconstructor,
+)
 from hmminv._input import reading as _log_input
 from hmminv.costs import GradientCost
 from tests.common_checks import ROWS_ARE_A_SEQUENCE, common_checks, projecting, run_check

@@ -22,14 +22,16 @@ from .._input.joining import time_from_lengths
 from .._input.reading import named_kind, read_with_symbols
 from .._input.table import BeliefTable
 from .._input.validation import size_error
-from .._inversion.estimator import WARNINGS, InverseHMMFilter
-from .._inversion.pipeline import Inversion
-from .._inversion.settings import make_task, usable_kinds
-from .._regimes.durations import durations
-from .._regimes.estimator import STARTS, InverseRegimeFilter
-from .._regimes.likelihood import log_densities
-from .._regimes.posteriors import Posteriors, Runs
-from .._regimes.readings import starts_stationary
+from .._inversion import WARNINGS, InverseHMMFilter, Inversion, make_task, usable_kinds
+from .._regimes import (
+    STARTS,
+    InverseRegimeFilter,
+    Posteriors,
+    Runs,
+    durations,
+    log_densities,
+    starts_stationary,
+)
 from .._typing import Array, Seed
 from .guesses import Guesses
 from .pipeline import Answer, Question, best_answer

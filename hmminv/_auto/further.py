@@ -8,9 +8,7 @@ from .._core.filtering import normalize
 from .._core.rows.log import Log, spread
 from .._core.rows.sample import SAMPLE_STEPS
 from .._core.statistics import EVIDENCE
-from .._inversion.description.symbols import seed_columns
-from .._inversion.numbering import Decoder
-from .._inversion.pipeline import Inversion
+from .._inversion import Decoder, Inversion, seed_columns
 from .._typing import Array
 from .beam import weigh_symbols
 

@@ -8,9 +8,7 @@ from scipy.stats import chi2
 from .._core.kinds import Kind
 from .._core.rows.log import Log, spread
 from .._core.statistics import misfit_limit
-from .._regimes.evidence import deficit, log_likelihoods
-from .._regimes.posteriors import Runs
-from .._regimes.readings import Readings, log_odds, starts_stationary
+from .._regimes import Readings, Runs, deficit, log_likelihoods, log_odds, starts_stationary
 from .._typing import Array
 from .symbols import MAX_STATES_LED
 

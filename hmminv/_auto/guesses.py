@@ -7,8 +7,7 @@ import numpy as np
 from .._core.decode import open_ends
 from .._core.filtering import normalize
 from .._core.rows.log import MAX_SYMBOLS, Log
-from .._inversion.numbering import Decoder
-from .._inversion.pipeline import Inversion
+from .._inversion import Decoder, Inversion
 from .._typing import Array
 from .beam import weigh_symbols
 from .further import further_columns

@@ -8,13 +8,8 @@ from .._core.least_squares.standard_errors import MAX_STDERR
 from .._core.rows.log import Log
 from .._core.scales import likeliest_scales, stochastic
 from .._core.statistics import INTERVAL
-from .._inversion.numbering import Decoder
-from .._inversion.pipeline import Inversion
-from .._inversion.rivals import is_close
-from .._inversion.verdict.causes import MATCHED_SCALES
-from .._regimes.fixed_point import MAX_STDERR_ESTIMATED
-from .._regimes.pipeline import Regimes
-from .._regimes.posteriors import Posteriors, Runs
+from .._inversion import MATCHED_SCALES, Decoder, Inversion, is_close
+from .._regimes import MAX_STDERR_ESTIMATED, Posteriors, Regimes, Runs
 from .._typing import Array
 from .guesses import Guesser, Guesses
 from .symbols import explains, proves_symbols

@@ -9,13 +9,17 @@ from .._core.kinds import Kind
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.report import Report
 from .._core.rows.log import Log
-from .._inversion.pipeline import Inversion
-from .._inversion.task import Task
-from .._regimes.causes import assumed_kind
-from .._regimes.innovations import shows_dynamics
-from .._regimes.pipeline import Regimes, estimate_regimes, invert_any_kind, invert_regimes
-from .._regimes.posteriors import Runs
-from .._regimes.readings import Readings
+from .._inversion import Inversion, Task
+from .._regimes import (
+    Readings,
+    Regimes,
+    Runs,
+    assumed_kind,
+    estimate_regimes,
+    invert_any_kind,
+    invert_regimes,
+    shows_dynamics,
+)
 from .._typing import Array
 from . import verdict
 from .groups import Groups

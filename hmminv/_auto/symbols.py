@@ -11,11 +11,18 @@ from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE
-from .._inversion.pipeline import Inversion, invert
-from .._inversion.rivals import choose_kind, invert_any, invert_as_given, is_close, with_rivals
-from .._inversion.search.collapse import could_be_points
-from .._inversion.task import Task
-from .._regimes.readings import Readings, log_odds
+from .._inversion import (
+    Inversion,
+    Task,
+    choose_kind,
+    could_be_points,
+    invert,
+    invert_any,
+    invert_as_given,
+    is_close,
+    with_rivals,
+)
+from .._regimes import Readings, log_odds
 
 # With more states than this, the fixed points take longer than the search that they would spare.
 MAX_STATES_LED = 10

@@ -1,1 +1,32 @@
-"""The mathematics of sensor calibration, as plain functions on arrays."""
+"""From an agent's actions to its beliefs and its real sensor. Start with ``estimator.py``."""
+
+from .chain import Record, filter_record, known_counts
+from .constraints import make_polyhedron
+from .em import lift_zeros, run_em
+from .estimator import RemoteSensorCalibrator
+from .forecast import Forecast
+from .lattice import best_choices
+from .policy import best_actions, check_cost, find_action_size
+from .reconstructor import BeliefReconstructor
+from .report import CalibrationReport
+from .states import name_states, number_states, warn_if_sorted
+
+__all__ = [
+    "BeliefReconstructor",
+    "CalibrationReport",
+    "Forecast",
+    "Record",
+    "RemoteSensorCalibrator",
+    "best_actions",
+    "best_choices",
+    "check_cost",
+    "filter_record",
+    "find_action_size",
+    "known_counts",
+    "lift_zeros",
+    "make_polyhedron",
+    "name_states",
+    "number_states",
+    "run_em",
+    "warn_if_sorted",
+]

@@ -14,7 +14,7 @@ from .._core.least_squares.standard_errors import MAX_STDERR
 from .._core.model import Filter
 from .._core.rows.noise import ARITHMETIC, EXACT_NOISE, ROUND_OFF
 from .._core.statistics import MAX_DEVIATIONS
-from .._inversion.estimator import InverseHMMFilter, fit_quietly
+from .._inversion import InverseHMMFilter, fit_quietly
 from .._typing import Array
 from .finite import has_memory, is_coarse
 from .given import GivenFilter

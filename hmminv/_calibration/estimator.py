@@ -24,7 +24,7 @@ from .._input.file_order import (
 )
 from .._input.joining import join_sequences
 from .._input.validation import link_rows
-from .._inversion.estimator import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
+from .._inversion import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
 from .._typing import Array
 from ..costs import BaseCost, TableCost
 from ..exceptions import CalibrationWarning

@@ -11,10 +11,7 @@ from .._core.report import Report
 from .._core.rows.log import Log
 from .._core.threads import numerics
 from .._input.validation import make_log
-from .._inversion.estimator import InverseHMMFilter
-from .._inversion.numbering import Decoder
-from .._inversion.pipeline import Inversion
-from .._inversion.refinement.estimate import Estimate
+from .._inversion import Decoder, Estimate, InverseHMMFilter, Inversion
 
 # An action shows little, so a wrong model fails at only a small share of them.
 MAX_UNEXPLAINED_ACTIONS = 0.001

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._auto.estimator import AutoInverseFilter
+from .._auto import AutoInverseFilter
 from .._core.report import Report
 from .._printable import printable
 from .._typing import Array

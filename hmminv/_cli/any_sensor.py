@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from .._input.kind_names import kind_in_names
-from .._regimes.estimator import InverseRegimeFilter
+from .._regimes import InverseRegimeFilter
 from .display import P_TITLE, format_duration, format_matrix, format_table, marked, numbered, tell
 from .sequences import Sequences
 from .wording import format_verdict
@@ -50,7 +50,7 @@ def results(inverse: InverseRegimeFilter, log: Sequences) -> list[str]:
 
 def draw(inverse: InverseRegimeFilter, log: Sequences, figure: Any) -> None:
     """Draw the probabilities over time, the evidence behind them, and P."""
-    from ..plot._regimes import draw_regimes
+    from ..plot import draw_regimes
 
     draw_regimes(figure, inverse, log.as_one_table(), log.state_names or None)
     figure.suptitle(f"Verdict: {inverse.status_}")

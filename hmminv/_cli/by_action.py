@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from .._core.report import found_no_filter
-from .._pomdp.estimator import InversePOMDPFilter
+from .._pomdp import InversePOMDPFilter
 from .._printable import printable
 from . import discrete_sensor
 from .sequences import Sequences
@@ -53,8 +53,7 @@ def results(inverse: InversePOMDPFilter, log: Sequences) -> list[str]:
 
 def draw(inverse: InversePOMDPFilter, log: Sequences, figure: Any) -> None:
     """Draw P and B for each action that has them."""
-    from ..plot import ModelDisplay
-    from ..plot._inputs import literal
+    from ..plot import ModelDisplay, literal
 
     figure.set_size_inches(10, PANEL_HEIGHT * len(inverse.filters_))
     parts = figure.subfigures(len(inverse.filters_), squeeze=False)[:, 0]

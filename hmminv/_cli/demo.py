@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from ..datasets import load_weather
 from ..metrics import match_symbols, reconstruction_error
 from .display import B_TITLE, P_TITLE, format_matrix, format_table, numbered

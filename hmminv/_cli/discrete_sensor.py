@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from .._core.report import NO_FIT, Report, found_no_filter
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from .._typing import Array
 from .display import B_TITLE, P_TITLE, format_labels, format_matrix, marked, numbered
 from .sequences import Sequences

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._auto.estimator import AutoInverseFilter
+from .._auto import AutoInverseFilter
 from .._input.table import BeliefTable
-from .._regimes.estimator import InverseRegimeFilter
+from .._regimes import InverseRegimeFilter
 from .._typing import Array
-from ..io._cells import is_number
-from ..io._files import replacing
+from ..io import is_number, replacing
 from .display import numbered
 
 # A spreadsheet takes a cell that starts with one of these for a formula.

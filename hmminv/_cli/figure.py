@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ..io._files import replacing
+from ..io import replacing
 
 FORMATS = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
 

@@ -11,8 +11,7 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._auto.estimator import AutoInverseFilter
-from .._auto.groups import shared_kind
+from .._auto import AutoInverseFilter, shared_kind
 from .._core.rows.log import MAX_STATES
 from .._core.threads import numerics
 from .._core.validation import LogError
@@ -128,8 +127,7 @@ def _fit(inverse: AutoInverseFilter, table: BeliefTable) -> Fitted:
 
 
 def _draw(fits: dict[str, Fitted], figure: Any) -> None:
-    from ..plot._inputs import literal
-    from ..plot._regimes import draw_regimes
+    from ..plot import draw_regimes, literal
 
     shown = list(fits.items())[:GROUPS_DRAWN]
     if len(fits) > 1:

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from .._core.rows.log import MAX_SYMBOLS
 from .._core.rows.noise import MAX_NOISE
 from .._core.validation import check_number
-from ..io._grid import Options
+from ..io import Options
 
 
 def check_numbers(arguments: Namespace) -> None:

@@ -13,8 +13,7 @@ from .._input.joining import join_sequences
 from .._input.table import BeliefTable
 from .._printable import printable
 from .._typing import Array
-from ..io._beliefs import read_table
-from ..io._grid import Options
+from ..io import Options, read_table
 from .display import tell
 from .wording import ERROR_REMEDIES
 

@@ -1,1 +1,5 @@
-"""Filters that depend on the action: their verdicts, and a sensor that all actions share."""
+"""Filters that depend on the action: one inversion for each, and a sensor that all share."""
+
+from .estimator import InversePOMDPFilter
+
+__all__ = ["InversePOMDPFilter"]

@@ -18,8 +18,13 @@ from .._core.validation import check_weights
 from .._input.file_order import in_file_order
 from .._input.joining import time_from_lengths
 from .._input.reading import read_log
-from .._inversion.estimator import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
-from .._inversion.settings import usable_kinds
+from .._inversion import (
+    WARNINGS,
+    InverseHMMFilter,
+    check_template,
+    nest_default_filter,
+    usable_kinds,
+)
 from .._typing import Array
 from .actions import as_labels, find_actions, split_by_action
 from .sharing import share_sensor

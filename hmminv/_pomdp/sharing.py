@@ -24,9 +24,7 @@ from .._core.rows.noise import Noise
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE, misfit_limit
 from .._core.step_fit import StepFit
-from .._inversion.numbering import Decoder
-from .._inversion.pipeline import Inversion
-from .._inversion.verdict.causes import wording
+from .._inversion import Decoder, Inversion, wording
 from .._typing import Array
 from .verdict import with_cause
 

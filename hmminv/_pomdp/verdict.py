@@ -9,8 +9,7 @@ from .._core.filtering import normalize
 from .._core.report import LEVELS, PARTS, Report, distrusted
 from .._core.rows.log import Log
 from .._core.statistics import MAX_DEVIATIONS
-from .._inversion.pipeline import Inversion
-from .._inversion.verdict.causes import Cause
+from .._inversion import Cause, Inversion
 from .._printable import printable
 
 CAUSES = {

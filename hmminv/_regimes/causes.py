@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.report import Report
 from .._core.statistics import EVIDENCE
-from .._inversion.verdict.causes import Cause
+from .._inversion import Cause
 from .._typing import Array
 
 PROOF = (

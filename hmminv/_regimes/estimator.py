@@ -20,7 +20,7 @@ from .._input.file_order import in_file_order, report_in_file_order
 from .._input.joining import time_from_lengths
 from .._input.reading import named_kind, read_log
 from .._input.validation import size_error
-from .._inversion.estimator import WARNINGS
+from .._inversion import WARNINGS
 from .._typing import Array
 from .durations import durations
 from .evidence import deficit, log_likelihoods

@@ -7,12 +7,11 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from .._calibration.estimator import RemoteSensorCalibrator
-from .._calibration.reconstructor import BeliefReconstructor
+from .._calibration import BeliefReconstructor, RemoteSensorCalibrator
 from .._core.hmm import HMM
 from .._core.kinds import check_kind
 from .._core.validation import check_rng, check_transmat
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from ..solvers import LPSolver
 
 

@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import check_scalar
 
-from .._calibration.constraints import make_polyhedron
-from .._calibration.lattice import best_choices
-from .._calibration.policy import best_actions, check_cost, find_action_size
+from .._calibration import best_actions, best_choices, check_cost, find_action_size, make_polyhedron
 from .._core.hmm import HMM
 from .._core.validation import check_number, check_rng
 from .._typing import Array, Seed

@@ -1,7 +1,11 @@
 """Read logs of beliefs from files, and store what was recovered from them."""
 
 from .._input.table import BeliefTable
-from ._beliefs import read_beliefs
+from ._beliefs import read_beliefs, read_table as read_table
+from ._cells import is_number as is_number
+from ._files import replacing as replacing
+from ._grid import Options as Options
 from ._results import load_model, save_result
 
+# Other parts of hmminv also use the names that are imported with "as". They are not public.
 __all__ = ["BeliefTable", "load_model", "read_beliefs", "save_result"]

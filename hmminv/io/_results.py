@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._auto.estimator import AutoInverseFilter
+from .._auto import AutoInverseFilter
 from .._core.hmm import HMM
-from .._inversion.estimator import WARNINGS, InverseHMMFilter
-from .._pomdp.estimator import InversePOMDPFilter
-from .._regimes.estimator import InverseRegimeFilter
+from .._inversion import WARNINGS, InverseHMMFilter
+from .._pomdp import InversePOMDPFilter
+from .._regimes import InverseRegimeFilter
 from ._files import File, decode, name_of, read_all, replacing
 
 # Raised only when a key changes its meaning. Every earlier version must keep loading.

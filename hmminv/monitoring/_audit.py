@@ -13,7 +13,7 @@ from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
 from .._core.statistics import misfit_limit
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from .._typing import Array
 from ._fitting import Span, assumes_noise, first_run, marked
 from ._freezes import freezes, standstills, without

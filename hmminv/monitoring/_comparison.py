@@ -15,7 +15,7 @@ from .._core.model import Filter
 from .._core.report import MAX_LISTED, found_no_filter, list_rows
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, EXACT_NOISE, Noise
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from .._typing import Array
 from ._fitting import Span, failures
 from ._refits import follow, moved_matrices

@@ -15,7 +15,7 @@ from .._core.estimator import afresh
 from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._input.joining import join_sequences
-from .._inversion.estimator import InverseHMMFilter, check_template, nest_default_filter
+from .._inversion import InverseHMMFilter, check_template, nest_default_filter
 from .._typing import Array
 from ..exceptions import MismatchWarning, UnidentifiableWarning
 from ._comparison import Comparison, match, name_all, name_doubt

@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._calibration.chain import Record, known_counts
-from .._calibration.em import lift_zeros, run_em
-from .._calibration.states import name_states, number_states, warn_if_sorted
+from .._calibration import (
+    Record,
+    known_counts,
+    lift_zeros,
+    name_states,
+    number_states,
+    run_em,
+    warn_if_sorted,
+)
 from .._core.hmm import HMM
 from .._core.rows.log import Log
 from .._core.validation import check_number, check_rng, check_transmat
 from .._input.joining import column_names, join_sequences
-from .._inversion.estimator import InverseHMMFilter, check_template
+from .._inversion import InverseHMMFilter, check_template
 from .._typing import Array, Seed
 from ..exceptions import InverseFilterWarning
 from ._comparison import list_spans

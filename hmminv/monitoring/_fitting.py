@@ -15,7 +15,7 @@ from .._core.rows.noise import ARITHMETIC, MAX_EXCESS, Noise
 from .._input.file_order import errors_in_terms_of, time_order
 from .._input.joining import join_sequences
 from .._input.validation import make_log
-from .._inversion.estimator import InverseHMMFilter, fit_quietly
+from .._inversion import InverseHMMFilter, fit_quietly
 from .._typing import Array
 
 # Rows from the first up to the second, which is not included.

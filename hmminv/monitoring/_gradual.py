@@ -8,7 +8,7 @@ from .._core.decode import misfits
 from .._core.kinds import FILTERED
 from .._core.rows.log import Log
 from .._core.statistics import misfit_limit
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from .._typing import Array
 from ._fitting import Span, assumes_noise, window_size
 from ._refits import follow, variance

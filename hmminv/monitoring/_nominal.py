@@ -11,7 +11,7 @@ from .._core.model import Filter
 from .._core.rows.log import Log, spread
 from .._core.rows.noise import Noise
 from .._core.validation import check_number
-from .._inversion.estimator import InverseHMMFilter, check_template, fit_quietly
+from .._inversion import InverseHMMFilter, check_template, fit_quietly
 from .._typing import Array
 from ._audit import audit, hidden_noise
 from ._comparison import ALPHA, TOLERANCE, Comparison, allowance, compare

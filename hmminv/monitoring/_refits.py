@@ -17,7 +17,7 @@ from .._core.rows.sample import distinct
 from .._core.statistics import EVIDENCE, VARIANCE_ALLOWANCE, misfit_limit
 from .._core.step_fit import StepFit
 from .._core.threads import numerics
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from .._typing import Array
 from ._fitting import window_size
 

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._core.model import Filter
 from .._core.report import found_no_filter
 from .._core.rows.log import Log
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from ..solvers import SharedTransitionSolver
 from ._comparison import Comparison, compare_fits
 from ._fitting import Span, first_run, fit_rows, marked

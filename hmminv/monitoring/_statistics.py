@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.stats import chi2, random_table
 
-from .._calibration.chain import Record, filter_record
+from .._calibration import Record, filter_record
 from .._core.filtering import normalize
 from .._core.hmm import HMM
 from .._core.least_squares.standard_errors import MAX_STDERR

@@ -11,7 +11,7 @@ import numpy as np
 from .._core.filtering import normalize
 from .._core.report import found_no_filter
 from .._core.rows.log import Log
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from .._typing import Array
 from ._fitting import failures, first_run, fit_rows, window_size
 from ._refits import is_steady

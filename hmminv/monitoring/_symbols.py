@@ -11,7 +11,7 @@ from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.noise import Noise
 from .._input.validation import make_log
-from .._inversion.estimator import InverseHMMFilter, fit_quietly
+from .._inversion import InverseHMMFilter, fit_quietly
 from .._typing import Array
 from ._audit import audit, hidden_noise
 from ._comparison import TOLERANCE, allowance, compare

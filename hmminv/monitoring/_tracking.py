@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._core.faults import MAX_STRAY
 from .._core.model import Filter
 from .._core.rows.log import Log
-from .._inversion.estimator import InverseHMMFilter
+from .._inversion import InverseHMMFilter
 from .._typing import Array
 from ._fitting import fit_rows, window_size
 from ._refits import Piece, differ, follow, moved_matrices, pooled, variance

@@ -10,15 +10,25 @@ and B (:func:`factorize`), and those give the observations (:func:`recover_symbo
 whether a symbol's updates suffice.
 """
 
-from ._clustering import cluster_nullspaces
-from ._coefficients import coefficient_matrices
-from ._factorization import factorize
+from ._clustering import (
+    STOPPED_EARLY as STOPPED_EARLY,
+    cluster_nullspaces,
+    order_by_centroid as order_by_centroid,
+)
+from ._coefficients import coefficient_matrices, distinct_rows as distinct_rows
+from ._factorization import factorize, update_matrices as update_matrices
 from ._identifiability import find_identifying_set
 from ._intersection import intersect_nullspaces
-from ._observations import recover_symbols
-from ._oracle import oracle
-from ._relaxation import RelaxationError, fuse_nullspaces
+from ._observations import recover_symbols, update_distances as update_distances
+from ._oracle import intersect_symbols as intersect_symbols, oracle
+from ._relaxation import (
+    RelaxationError,
+    check_options as check_options,
+    check_size as check_size,
+    fuse_nullspaces,
+)
 
+# Other parts of hmminv also use the names that are imported with "as". They are not public.
 __all__ = [
     "RelaxationError",
     "cluster_nullspaces",

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._calibration.estimator import RemoteSensorCalibrator
+from .._calibration import RemoteSensorCalibrator
 from .._core.composite import unwrap
 from .._core.kinds import KINDS
 from .._input.file_order import in_file_order, in_time_order

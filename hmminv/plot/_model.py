@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._calibration.estimator import RemoteSensorCalibrator
+from .._calibration import RemoteSensorCalibrator
 from .._core.composite import unwrap
 from .._core.hmm import HMM
 from .._typing import Array

@@ -1,8 +1,7 @@
 """The paper's Theorems 1 to 4 and Lemma 1, on random models that meet its assumptions."""
 
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hmminv import HMM

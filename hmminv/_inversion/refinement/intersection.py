@@ -9,8 +9,7 @@ from ..._core.rows.noise import EXACT_NOISE
 from ..._core.rows.sample import draw_sample
 from ..._core.scales import Scales
 from ..._typing import Array
-from ...nullspace._factorization import update_matrices
-from ...nullspace._oracle import intersect_symbols
+from ...nullspace import intersect_symbols, update_matrices
 from ..clustering import name_groups
 from ..description.length import describe
 from ..labelling import Labelled, decoded

@@ -16,13 +16,19 @@ from ..._core.kinds import KINDS
 from ..._core.kinds.recursive import RecursiveKind
 from ..._typing import Array
 from ...cluster import SphericalKMeans
-from ...nullspace import RelaxationError, coefficient_matrices, fuse_nullspaces
-from ...nullspace._clustering import STOPPED_EARLY, order_by_centroid
-from ...nullspace._coefficients import distinct_rows
-from ...nullspace._factorization import update_matrices
-from ...nullspace._observations import update_distances
-from ...nullspace._oracle import intersect_symbols
-from ...nullspace._relaxation import check_options, check_size
+from ...nullspace import (
+    STOPPED_EARLY,
+    RelaxationError,
+    check_options,
+    check_size,
+    coefficient_matrices,
+    distinct_rows,
+    fuse_nullspaces,
+    intersect_symbols,
+    order_by_centroid,
+    update_distances,
+    update_matrices,
+)
 from .base import BaseSolver, Labelling, Problem
 
 # w >= 1 makes the vectors as large as the inverse of the smallest belief. Below this, the other
