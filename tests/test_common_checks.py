@@ -10,29 +10,29 @@ from hmminv import (
     RemoteSensorCalibrator,
 )
 from hmminv._calibration import (
-    estimator as _sensor_calibrator,
-    reconstructor as _belief_reconstructor,
+    estimator as calibrator,
+    reconstructor,
 )
-from hmminv._input import reading as _log_input
+from hmminv._input import reading
 from hmminv.costs import GradientCost
 from tests.common_checks import ROWS_ARE_A_SEQUENCE, common_checks, projecting, run_check
 
 
 class ProjectedFilter(InverseHMMFilter):
     def _read(self, *args, **kwargs):
-        with projecting(_log_input):
+        with projecting(reading):
             return super()._read(*args, **kwargs)
 
 
 class ProjectedRegimeFilter(InverseRegimeFilter):
     def _read(self, *args, **kwargs):
-        with projecting(_log_input):
+        with projecting(reading):
             return super()._read(*args, **kwargs)
 
 
 class ProjectedAutoFilter(AutoInverseFilter):
     def _read(self, *args, **kwargs):
-        with projecting(_log_input):
+        with projecting(reading):
             return super()._read(*args, **kwargs)
 
 
@@ -40,7 +40,7 @@ class ProjectedReconstructor(BeliefReconstructor):
     """Its actions lie on the diagonal of the unit cube, where two states' targets put them."""
 
     def _validate(self, *args, **kwargs):
-        with projecting(_belief_reconstructor):
+        with projecting(reconstructor):
             rows = super()._validate(*args, **kwargs)
         return np.ones_like(rows) * (0.5 + np.arctan(rows[:, :1]) / np.pi)
 
@@ -49,7 +49,7 @@ class ProjectedCalibrator(RemoteSensorCalibrator):
     """The checks' targets are folded into the range of the states."""
 
     def _read(self, *args, **kwargs):
-        with projecting(_sensor_calibrator):
+        with projecting(calibrator):
             reading, y = super()._read(*args, **kwargs)
         if y is not None:
             y = np.unique(np.asarray(y), return_inverse=True)[1] % self.n_features_in_

@@ -7,7 +7,15 @@ from scipy.optimize import Bounds, LinearConstraint, approx_fprime, minimize
 
 from hmminv.costs import GradientCost, MeanVarianceCost, QuadraticCost
 from hmminv.datasets import make_beliefs
-from tests.agents import BELIEVED, LONG_ONLY, REAL, TARGETS, cosh_gradient, play, portfolio
+from tests.calibration.agents import (
+    BELIEVED,
+    LONG_ONLY,
+    REAL,
+    TARGETS,
+    cosh_gradient,
+    play,
+    portfolio,
+)
 
 MATRICES = np.array([[[2, 1], [1, 3]], [[1, 0], [0, 1]], [[4, -1], [-1, 1]]])
 

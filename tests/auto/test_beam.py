@@ -8,7 +8,7 @@ from hmminv._auto.beam import weigh_symbols
 from hmminv._core.kinds import FILTERED
 from hmminv._core.model import Filter
 from hmminv._input.validation import make_log
-from tests.inversion.helpers import MODEL, TRUTH, each_kind, simulate
+from tests.core.helpers import MODEL, TRUTH, each_kind, simulate
 
 
 @each_kind

@@ -11,7 +11,7 @@ from hmminv.costs import QuadraticCost
 from hmminv.datasets import make_beliefs, make_game
 from hmminv.exceptions import CalibrationWarning, InverseFilterWarning
 from hmminv.metrics import symbol_accuracy
-from tests.agents import BELIEVED, LONG_ONLY, REAL, TARGETS, TRACKING, play, portfolio
+from tests.calibration.agents import BELIEVED, LONG_ONLY, REAL, TARGETS, TRACKING, play, portfolio
 from tests.helpers import BRIEF
 
 LOG = make_beliefs(REAL, 300, filter_model=BELIEVED, random_state=0)

@@ -12,7 +12,7 @@ from hmminv._calibration.constraints import make_polyhedron
 from hmminv.costs import GradientCost, QuadraticCost
 from hmminv.datasets import make_game, make_random_model
 from hmminv.exceptions import CalibrationWarning
-from tests.agents import LONG_ONLY
+from tests.calibration.agents import LONG_ONLY
 
 COST = QuadraticCost([18, 22])
 MODEL = make_random_model(2, 2, stickiness=0.6, sharpness=0.5, random_state=0)

@@ -11,7 +11,7 @@ from hmminv._inversion.description.changes import shorten
 from hmminv._inversion.description.length import describe
 from hmminv._inversion.description.noise_level import describe_with_noise
 from hmminv.metrics import symbol_accuracy
-from tests.inversion.helpers import TRUTH, each_kind, perturbed, simulate, task_for, true_view
+from tests.core.helpers import TRUTH, each_kind, perturbed, simulate, task_for, true_view
 
 pytestmark = pytest.mark.usefixtures("as_in_a_fit")
 

@@ -6,8 +6,8 @@ import pytest
 from hmminv._core.least_squares.standard_errors import leverages
 from hmminv._inversion.task import free_fit
 from hmminv.metrics import symbol_accuracy
+from tests.core.helpers import TRUTH, each_kind, task_for, true_view
 from tests.helpers import fit_quietly, load_regression
-from tests.inversion.helpers import TRUTH, each_kind, task_for, true_view
 
 
 @each_kind

@@ -17,7 +17,7 @@ from hmminv._inversion.refinement import trajectory_fit
 from hmminv._inversion.refinement.fits import Fits
 from hmminv._inversion.refinement.windows import cut_windows
 from hmminv.datasets import make_beliefs, make_random_model
-from tests.inversion.helpers import MODEL, TRUTH, simulate
+from tests.core.helpers import MODEL, TRUTH, simulate
 
 
 def deviations(fitted, model):

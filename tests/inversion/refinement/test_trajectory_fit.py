@@ -15,7 +15,7 @@ from hmminv._inversion.refinement.trajectory_fit import TrajectoryFit
 from hmminv._inversion.refinement.trajectory_jacobians import Formed, Sampled
 from hmminv._inversion.refinement.windows import cut_windows
 from hmminv._inversion.verdict.predictability import is_predictable
-from tests.inversion.helpers import TRUTH, each_kind, finite_differences, perturbed, simulate
+from tests.core.helpers import TRUTH, each_kind, finite_differences, perturbed, simulate
 
 pytestmark = pytest.mark.usefixtures("as_in_a_fit")
 FREE = Unknowns.of(TRUTH, transmat_is_known=False, stochastic=False)

@@ -15,7 +15,7 @@ from hmminv._inversion.search.collapse import search
 from hmminv._inversion.search.degenerate import without_memory, without_sensor
 from hmminv._inversion.search.starts import starts
 from hmminv.metrics import symbol_accuracy
-from tests.inversion.helpers import MODEL, TRUTH, each_kind, simulate, task_for, true_view
+from tests.core.helpers import MODEL, TRUTH, each_kind, simulate, task_for, true_view
 
 pytestmark = pytest.mark.usefixtures("as_in_a_fit")
 

@@ -6,7 +6,7 @@ from hmminv._core.effort import Effort
 from hmminv._core.least_squares.levenberg_marquardt import minimise
 from hmminv._core.least_squares.unknowns import Unknowns
 from hmminv._core.step_fit import StepFit
-from tests.inversion.helpers import TRUTH, each_kind, finite_differences, perturbed, true_view
+from tests.core.helpers import TRUTH, each_kind, finite_differences, perturbed, true_view
 
 pytestmark = pytest.mark.usefixtures("as_in_a_fit")
 FREE = Unknowns.of(TRUTH, transmat_is_known=False, stochastic=False)

@@ -17,7 +17,15 @@ from hmminv.costs import GradientCost, QuadraticCost
 from hmminv.datasets import make_beliefs, make_game, make_random_model
 from hmminv.exceptions import CalibrationWarning, MismatchWarning, UnidentifiableWarning
 from hmminv.metrics import match_symbols, reconstruction_error, symbol_accuracy
-from tests.agents import BELIEVED, LONG_ONLY, REAL, TRACKING, cosh_gradient, play, portfolio
+from tests.calibration.agents import (
+    BELIEVED,
+    LONG_ONLY,
+    REAL,
+    TRACKING,
+    cosh_gradient,
+    play,
+    portfolio,
+)
 from tests.helpers import BRIEF
 
 GAME = play()

@@ -15,7 +15,7 @@ from hmminv._core.least_squares.standard_errors import MAX_STDERR, standard_erro
 from hmminv._core.least_squares.unknowns import Unknowns
 from hmminv._core.model import Filter
 from hmminv._core.step_fit import StepFit
-from tests.inversion.helpers import TRUTH, perturbed, true_view
+from tests.core.helpers import TRUTH, perturbed, true_view
 
 FREE = Unknowns.of(TRUTH, transmat_is_known=False, stochastic=False)
 DESIGN = np.random.default_rng(0).normal(size=(200, TRUTH.entries.size))

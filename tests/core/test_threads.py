@@ -48,8 +48,8 @@ def set_a_limit_after_a_fit_in_another_thread():
 def test_another_thread_can_set_a_limit_after_a_fit(monkeypatch):
     # This needs a process whose BLAS starts with several threads.
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
-    code = "import tests.test_threads as t; t.set_a_limit_after_a_fit_in_another_thread()"
-    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1], check=True)
+    code = "import tests.core.test_threads as t; t.set_a_limit_after_a_fit_in_another_thread()"
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], check=True)
 
 
 def test_clustering_coincident_points_neither_warns_nor_hides_warnings():

@@ -9,7 +9,7 @@ from hmminv._core.kinds import FILTERED, PREDICTED, SMOOTHED
 from hmminv._core.model import Filter
 from hmminv._core.scales import Scales, likeliest_scales
 from hmminv._input.validation import make_log
-from tests.inversion.helpers import TRUTH, simulate
+from tests.core.helpers import TRUTH, simulate
 
 ROWS, COLUMNS = np.array([[2, 0.3, 1, 5], [0.5, 3, 1, 0.2]])
 ONES, WEIGHTS = np.ones(4), np.array([[3], [0.2], [1]])

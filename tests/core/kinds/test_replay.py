@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from hmminv._core.model import Filter
-from tests.inversion.helpers import TRUTH, each_kind, finite_differences, perturbed, simulate
+from tests.core.helpers import TRUTH, each_kind, finite_differences, perturbed, simulate
 
 
 def two_windows(kind):

@@ -15,7 +15,15 @@ from hmminv import BeliefReconstructor, InverseHMMFilter
 from hmminv.costs import GradientCost, QuadraticCost
 from hmminv.exceptions import UndeterminedBeliefWarning, UnexplainedActionWarning
 from hmminv.metrics import reconstruction_error
-from tests.agents import BELIEVED, LONG_ONLY, TARGETS, TRACKING, cosh_gradient, play, portfolio
+from tests.calibration.agents import (
+    BELIEVED,
+    LONG_ONLY,
+    TARGETS,
+    TRACKING,
+    cosh_gradient,
+    play,
+    portfolio,
+)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from hmminv._core.faults import find_faults
 from hmminv._core.kinds import FILTERED, SMOOTHED
 from hmminv._core.model import Filter
 from hmminv._input.validation import make_log
-from tests.inversion.helpers import TRUTH, each_kind, perturbed, simulate
+from tests.core.helpers import TRUTH, each_kind, perturbed, simulate
 
 pytestmark = pytest.mark.usefixtures("as_in_a_fit")
 

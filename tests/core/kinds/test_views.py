@@ -11,7 +11,7 @@ from hmminv._core.model import Filter
 from hmminv._core.rows.log import Steps
 from hmminv._core.rows.noise import Noise
 from hmminv._core.scales import Scales
-from tests.inversion.helpers import (
+from tests.core.helpers import (
     TRUTH,
     each_kind,
     finite_differences,
