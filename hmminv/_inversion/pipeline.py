@@ -41,8 +41,21 @@ class Inversion(NamedTuple):
 
 def invert(log: Log, task: Task) -> Inversion:
     """Recover the filter behind ``log``, and judge the result."""
-    effort = Effort(tick=partial(task.progress, ""))
-    log, task, names = number_known(log, replace(task, effort=effort))
+    log, task, names = number_known(log, task)
+    case = examine(log, task)
+    found, task = case.found, case.task
+    report, estimate = judge(case), allowing_for_missing(case.estimate, task)
+    if report.cause in NO_FIT and task.n_symbols is None and not names.size:
+        # The nearest miss may have any number of groups, and they mean nothing.
+        task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
+    numbered = number_symbols(found, estimate, names, task)
+    ran_out = "search" in task.effort.cut_short
+    return Inversion(*numbered, case.noise, report, ran_out, found.length)
+
+
+def examine(log: Log, task: Task) -> Case:
+    """Label the log and fit P and B, which is all the work that comes before the verdict."""
+    task = replace(task, effort=Effort(tick=partial(task.progress, "")))
     found, intersected = (
         intersect_log(log, task) if task.intersect else (label_log(log, task), True)
     )
@@ -57,13 +70,7 @@ def invert(log: Log, task: Task) -> Inversion:
             found, estimate, faults = wider, closed, _faults(wider, task)
     task.progress("judging the fit")
     estimate = allowing_for_unseen(log, found, estimate, faults, task)
-    case = Case(log, found, estimate, faults, n_established, intersected, task)
-    report, estimate = judge(case), allowing_for_missing(estimate, task)
-    if report.cause in NO_FIT and task.n_symbols is None and not names.size:
-        # The nearest miss may have any number of groups, and they mean nothing.
-        task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
-    numbered = number_symbols(found, estimate, names, task)
-    return Inversion(*numbered, case.noise, report, "search" in effort.cut_short, found.length)
+    return Case(log, found, estimate, faults, n_established, intersected, task)
 
 
 def _faults(found: Labelled, task: Task) -> Faults:
