@@ -66,14 +66,14 @@ def _without_long_tail(log: Log, sample: Sample) -> Sample:
     """Keep the steps that differ only in their tiny entries from outnumbering the others.
 
     They test only the tiny entries of P, and would make the steps that show the rest look like
-    outliers.
+    outliers. The earliest are kept, so that further rows of an absorbed chain change nothing.
     """
     pairs = log.pairs(sample.rows)
     if pairs.min(initial=1) > ARITHMETIC:
         return sample
     firm = np.unique(fingerprints(np.round(pairs / NEAR_COPY)), return_index=True)[1]
     faint = np.setdiff1d(np.arange(len(sample.rows)), firm)
-    kept = np.union1d(firm, spread(faint, max(len(firm), MIN_TAIL * log.n_states)))
+    kept = np.union1d(firm, faint[: max(len(firm), MIN_TAIL * log.n_states)])
     return Sample(sample.rows[kept], sample.copies[kept])
 
 

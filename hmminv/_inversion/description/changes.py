@@ -6,9 +6,9 @@ from itertools import takewhile
 import numpy as np
 
 from ..._core.filtering import normalize
-from ..._core.kinds import View
+from ..._core.kinds import Kind, View
 from ..._core.least_squares.levenberg_marquardt import minimise
-from ..._core.model import indicators
+from ..._core.model import Filter, indicators
 from ..._core.rows.log import Steps
 from ..._core.rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
 from ..._core.statistics import EVIDENCE
@@ -155,13 +155,26 @@ def with_exact_zeros(
     if min(transmat.min() / transmat.sum(), view.steps.after.min()) > limit:
         return None
     if not task.transmat_is_known:
+        transmat, sparser = balanced(Filter(transmat, columns), view.kind)
         transmat = np.where(normalize(transmat) < limit, 0, transmat)
     if noise.zeros_are_exact and view.kind.is_entrywise and not view.steps.after.all():
         shown = indicators(labels, len(columns)) @ view.steps.after.T > 0
-        sparser = columns * (shown | (normalize(columns) > limit))
+        sparser = sparser * (shown | (normalize(sparser) > limit))
     if (transmat == view.transmat).all() and (sparser == columns).all():
         return None
     return view.kind.view(view.steps, transmat, view), sparser
+
+
+def balanced(model: Filter, kind: Kind) -> Filter:
+    """Undo a drift of the free scales that a filtered log leaves between P and B.
+
+    The column of P for a state that dies out can shrink by many orders of magnitude, while its row
+    of B grows. Its entries would then pass for zeros, and their products would underflow.
+    """
+    sums = model.columns.sum(axis=0)
+    if not kind.is_entrywise or not 0 < sums.min() < ARITHMETIC * sums.max():
+        return model
+    return Filter(model.transmat * sums / sums.min(), model.columns / sums)
 
 
 def has_tiny_entries(steps: Steps, noise: Noise) -> bool:

@@ -181,4 +181,7 @@ def _holds(fits: Fits, closed: Fit, free: Fit) -> bool:
     n_constraints = max(n_states - n_symbols, 1) + closed.n_equations - free.n_equations
     # The steps ignore the scale of a column, so a fit can shed a symbol by shrinking it to zero.
     has_all = closed.model.columns.max(axis=1).min() > max(fits.log.noise.level, EXACT_NOISE)
-    return bool(has_all and fits.is_within_noise(closed.cost - free.cost, n_constraints, free))
+    # Round-off is not independent from row to row, so the more rows, the more it seems to show.
+    is_round_off = fits.log.noise.is_unrounded and closed.scale <= 1
+    is_noise = is_round_off or fits.is_within_noise(closed.cost - free.cost, n_constraints, free)
+    return bool(has_all and is_noise)
