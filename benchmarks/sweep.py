@@ -37,10 +37,15 @@ FACTORS = {
 }
 # An entry is wrong if it is off by more than this many standard errors, and by more than this.
 MAX_DEVIATIONS, NEGLIGIBLE = 6, 1e-5
+# P is right to within the first. An estimate is far off beyond the second and so many errors.
+RIGHT, FAR, FAR_DEVIATIONS = 0.01, 0.05, 4
 
 
 class Outcome(NamedTuple):
-    """One fit. ``wrong`` names the flags that were set for a wrong result."""
+    """One fit. ``wrong`` names the flags that were set for a wrong result.
+
+    ``basis`` has the levels of P, B and the symbols, and ``error`` is the largest in P.
+    """
 
     seed: int
     factors: dict[str, str]
@@ -49,6 +54,9 @@ class Outcome(NamedTuple):
     wrong: tuple[str, ...]
     all_symbols_occur: bool
     seconds: float
+    basis: tuple[str, ...] = ("unknown",) * 3
+    error: float = 1.0
+    is_far_off: bool = False
 
     @property
     def is_sound(self) -> bool:
@@ -128,8 +136,12 @@ def _only_merges(log: Drawn, fitted: InverseHMMFilter) -> bool:
 
 
 def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
-    """Fit one log, and compare the verdict with the truth."""
-    factors, log = draw(seed, max_states, **chosen)
+    """Draw one log, and fit it."""
+    return outcome(seed, *draw(seed, max_states, **chosen))
+
+
+def outcome(seed: int, factors: dict[str, str], log: Drawn) -> Outcome:
+    """Fit a log, and compare the verdict with the truth."""
     others = [kind for kind in KINDS if kind != factors["kind"]]
     kind = {"auto": "auto", "wrongly": others[seed % 2]}.get(factors["declared"], factors["kind"])
     n_symbols = log.model.n_symbols if factors["declared"] == "with the count" else None
@@ -147,7 +159,12 @@ def trial(seed: int, max_states: int = 10, **chosen: list[str]) -> Outcome:
     if factors["damage"] == "shuffled" and _forgets(log.model):
         # Each row depends on one symbol alone, so the rows still share symbols in any order.
         wrong = tuple(name for name in wrong if name != "symbols")
-    return Outcome(seed, factors, report.status, report.cause, wrong, all_occur, seconds)
+    errors = np.abs(fitted.transmat_ - log.model.transmat)
+    is_far_off = (errors > np.maximum(FAR, FAR_DEVIATIONS * fitted.transmat_stderr_)).any()
+    of_transmat = tuple(report.basis.values()), errors.max(), bool(is_far_off)
+    return Outcome(
+        seed, factors, report.status, report.cause, wrong, all_occur, seconds, *of_transmat
+    )
 
 
 def _hides_its_kind(model: HMM, fitted: InverseHMMFilter) -> bool:
@@ -171,8 +188,22 @@ def summary(outcomes: list[Outcome]) -> str:
     return (
         f"{len(outcomes):6} logs {statuses['exact'] + statuses['approximate']:6} trusted "
         f"{statuses['mismatch']:5} mismatch {statuses['refused']:3} refused "
+        f"{sum(each.basis.count('proven') - len(each.wrong) for each in outcomes):6} right flags "
         f"{sum(bool(each.wrong) for each in outcomes):4} wrong "
         f"{np.mean([each.seconds for each in outcomes]):6.2f} s a fit"
+    )
+
+
+def estimates(outcomes: list[Outcome]) -> str:
+    """Say how many right matrices P of sound logs are owned, and how many estimates are far off."""
+    sound = [each for each in outcomes if each.is_sound]
+    owned = [each.basis[0] != "unknown" for each in sound if each.error <= RIGHT]
+    estimated = [each for each in sound if each.basis[0] == "estimated"]
+    return (
+        f"Of {len(owned)} sound logs whose P is right to {RIGHT}, {sum(owned)} have it proven or "
+        f"estimated. Of {len(estimated)} estimates, {sum(each.error > FAR for each in estimated)} "
+        f"are off by over {FAR}, and {sum(each.is_far_off for each in estimated)} also by over "
+        f"{FAR_DEVIATIONS} standard errors."
     )
 
 
@@ -190,6 +221,7 @@ def main() -> None:
     )
     sound = [each for each in outcomes if each.is_sound]
     print(f"{'all sound logs':45} {summary(sound)}")
+    print(estimates(outcomes))
     for name, levels in FACTORS.items():
         for level in dict.fromkeys(levels):
             among = outcomes if level in ("wrongly", *UNSOUND) else sound

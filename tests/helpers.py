@@ -42,7 +42,7 @@ def fit_quietly(beliefs, n_symbols=None, *, symbols=None, time=None, **parameter
     """Fit where the verdict is not known in advance, so that its warning is no error."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InverseFilterWarning)
-        estimator = InverseHMMFilter(n_symbols, random_state=0, **parameters)
+        estimator = InverseHMMFilter(n_symbols, **{"random_state": 0, **parameters})
         return estimator.fit(beliefs, symbols=symbols, time=time)
 
 

@@ -9,10 +9,7 @@ from hmminv import (
     InverseRegimeFilter,
     RemoteSensorCalibrator,
 )
-from hmminv._calibration import (
-    estimator as calibrator,
-    reconstructor,
-)
+from hmminv._calibration import estimator as calibrator, reconstructor
 from hmminv._input import reading
 from hmminv.costs import GradientCost
 from tests.common_checks import ROWS_ARE_A_SEQUENCE, common_checks, projecting, run_check

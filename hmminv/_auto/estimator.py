@@ -14,21 +14,36 @@ from .._core.hmm import HMM
 from .._core.kinds import KINDS
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.progress import stages
+from .._core.report import WARNINGS
 from .._core.rows.log import Log
 from .._core.threads import numerics
 from .._core.validation import check_choice, check_weights
-from .._input.file_order import in_file_order, in_time_order, report_in_file_order
+from .._input.file_order import (
+    errors_in_terms_of,
+    in_file_order,
+    in_time_order,
+    report_in_file_order,
+)
 from .._input.joining import time_from_lengths
 from .._input.reading import named_kind, read_with_symbols
 from .._input.table import BeliefTable
 from .._input.validation import size_error
-from .._inversion import WARNINGS, InverseHMMFilter, Inversion, make_task, usable_kinds
+from .._inversion import (
+    InverseHMMFilter,
+    Inversion,
+    as_estimator,
+    check_settings,
+    make_task,
+    measured,
+    usable_kinds,
+)
 from .._regimes import (
     STARTS,
     InverseRegimeFilter,
     Posteriors,
     Runs,
-    durations,
+    as_regime_estimator,
+    expected_stays,
     log_densities,
     starts_stationary,
 )
@@ -175,19 +190,22 @@ class AutoInverseFilter(BaseEstimator):
         check_choice(self.start, "start", ("auto", *STARTS))
         options: dict[str, Any] = {"kind": self.kind, "noise": self.noise, "verbose": self.verbose}
         discrete = InverseHMMFilter(self.n_symbols, random_state=self.random_state, **options)
-        discrete._check_parameters()
+        check_settings(discrete)
         log = self._read(X, time, symbols, reset=True)
         question = self._question(X, log, discrete)
         with stages(self.verbose) as progress, numerics():
             task = make_task(discrete, question.kinds[0], log, progress)
             answer = best_answer(log, question, task)
         self._start = STARTS[question.is_stationary]
-        is_discrete = isinstance(answer.reading, Inversion)
-        inner: Any = discrete if is_discrete else InverseRegimeFilter(start=self._start, **options)
-        vars(inner).update(
-            {key: value for key, value in vars(self).items() if key.endswith("_in_")}
-        )
-        self.estimator_ = inner._store(answer.reading, log, X)
+        names = getattr(self, "feature_names_in_", None)
+        self.estimator_: InverseHMMFilter | InverseRegimeFilter
+        if isinstance(answer.reading, Inversion):
+            with errors_in_terms_of(X):
+                result = measured(answer.reading, log, noise_is_given=self.noise is not None)
+            self.estimator_ = as_estimator(discrete, result, X, names)
+        else:
+            regimes = InverseRegimeFilter(start=self._start, **options)
+            self.estimator_ = as_regime_estimator(regimes, answer.reading, log, X, names)
         self._store(answer, X)
 
     def _question(self, X: Any, log: Log, discrete: InverseHMMFilter) -> Question:
@@ -209,7 +227,7 @@ class AutoInverseFilter(BaseEstimator):
 
     def _store(self, answer: Answer, X: Any) -> None:
         self.transmat_, self.transmat_stderr_ = answer.transmat, answer.stderr
-        self.expected_durations_, self.duration_intervals_ = durations(
+        self.expected_durations_, self.duration_intervals_ = expected_stays(
             answer.transmat, answer.stderr
         )
         self.kind_, self.sensor_ = answer.kind.name, "discrete" if answer.symbols else "any"
@@ -296,7 +314,7 @@ class AutoInverseFilter(BaseEstimator):
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
         if isinstance(self.estimator_, InverseHMMFilter):
-            return self.estimator_._score(log, in_time_order(X, sample_weight, "sample_weight"))
+            return self.estimator_.score(X, time=time, lengths=lengths, sample_weight=sample_weight)
         rows = np.flatnonzero(log.linked)
         check_weights(None, rows, len(log.rows))
         with numerics():

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.least_squares.standard_errors import MAX_STDERR
+from .._core.causes import MATCHED_SCALES, REAL_SYMBOLS
+from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
 from .._core.rows.log import Log
 from .._core.scales import likeliest_scales, stochastic
 from .._core.statistics import INTERVAL
-from .._inversion import MATCHED_SCALES, Decoder, Inversion, is_close
-from .._regimes import MAX_STDERR_ESTIMATED, Posteriors, Regimes, Runs
+from .._inversion import Decoder, Inversion
+from .._regimes import Posteriors, Regimes, Runs
 from .._typing import Array
 from .guesses import Guesser, Guesses
 from .symbols import explains, proves_symbols
@@ -17,10 +18,6 @@ from .symbols import explains, proves_symbols
 # The columns of B that a fit found go with any P that is this near to the fit's own.
 SAME_TRANSMAT = 0.005
 
-REAL_SYMBOLS = (
-    "The {n_symbols} symbols are the sensor's own: none was split, made up, or merged with another "
-    "that the log's digits cannot tell from it."
-)
 RANDOM_NOISE = (
     "The rows are {kind} beliefs, and their residuals of {noise:.2g}, which their digits do not "
     "explain, are random noise. A filter that clips or adjusts its beliefs would look the same."
@@ -49,50 +46,50 @@ class Part(NamedTuple):
         return cls(value, stderr, "estimated", assumptions)
 
 
-def is_proven(fit: Inversion, log: Log, part: str) -> bool:
+def is_proven(fit: Inversion, part: str) -> bool:
     """Say whether the fit proves a part. Noise that nothing announced is an assumption."""
-    return fit.report.basis[part] == "proven" and is_close(fit, log)
+    return fit.report.basis[part] == "proven" and fit.is_close
 
 
-def doubts(fit: Inversion, log: Log) -> tuple[str, ...]:
+def doubts(fit: Inversion) -> tuple[str, ...]:
     """Return what has to be assumed of the symbols that a fit has found."""
-    if not is_close(fit, log):
-        return (RANDOM_NOISE.format(kind=fit.decoder.kind.name, noise=fit.noise),)
+    if not fit.is_close:
+        return (RANDOM_NOISE.format(kind=fit.kind.name, noise=fit.noise),)
     if proves_symbols(fit):
         return ()
-    return (REAL_SYMBOLS.format(n_symbols=len(fit.decoder.names)),)
+    return (REAL_SYMBOLS.format(n_seen=fit.n_seen),)
 
 
-def _assumed_symbols(fit: Inversion, log: Log) -> tuple[str, ...]:
-    return doubts(fit, log) or (REAL_SYMBOLS.format(n_symbols=len(fit.decoder.names)),)
+def _assumed_symbols(fit: Inversion) -> tuple[str, ...]:
+    return doubts(fit) or (REAL_SYMBOLS.format(n_seen=fit.n_seen),)
 
 
-def own_transmat(fit: Inversion, log: Log) -> Part:
+def own_transmat(fit: Inversion) -> Part:
     """Return the P of the symbols alone."""
     transmat, stderr = fit.estimate.model.transmat, fit.estimate.stderr.transmat
-    if is_proven(fit, log, "transmat"):
+    if is_proven(fit, "transmat"):
         return Part(transmat, stderr, "proven")
-    return Part.estimated(transmat, stderr, _assumed_symbols(fit, log))
+    return Part.estimated(transmat, stderr, _assumed_symbols(fit))
 
 
-def joint_transmat(fit: Inversion, regimes: Regimes, log: Log) -> Part:
+def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
     """Combine the P of the symbols with the fixed point.
 
     Readings that agree are weighed by their precision. Of two that do not, the symbols win where
     their P rests on nothing else, since the model then need not have been trained.
     """
-    own, estimate, assumed = own_transmat(fit, log), fit.estimate, regimes.report.assumptions
+    own, estimate, assumed = own_transmat(fit), fit.estimate, regimes.report.assumptions
     has_one_ending = estimate.n_endings == 1
     error = own.stderr.max() if has_one_ending else estimate.ending_stderr
     gaps = (own.value - regimes.transmat) / np.hypot(regimes.stderr, error)
     agree = np.sqrt(np.mean(gaps**2)) <= INTERVAL
     # The last row of a smoothed log may be a cut, which only proven symbols would have shown.
-    is_firm = fit.report.symbols_trusted or (explains(fit, log) and not fit.decoder.kind.lookahead)
+    is_firm = fit.report.symbols_trusted or (explains(fit) and not fit.kind.lookahead)
     if own.basis != "unknown" and (not regimes.report.trusted or (is_firm and not agree)):
         return own
     weight = agree / (1 + (error / regimes.stderr.max()) ** 2)
     transmat, stderr = weight * own.value + (1 - weight) * regimes.transmat, regimes.stderr
-    if is_firm and is_close(fit, log) and not fit.decoder.kind.lookahead:
+    if is_firm and fit.is_close and not fit.kind.lookahead:
         stderr = np.minimum(stderr, own.stderr)
     if not regimes.report.trusted:
         return Part(transmat, stderr, "unknown")
@@ -105,15 +102,15 @@ def emissionprob_of(
     """Return B from the symbols' likelihoods where P is theirs, and otherwise by counting."""
     estimate, decoder = fit.estimate, guesser.decoder
     own, own_stderr = estimate.emissionprob, estimate.stderr.columns.T
-    if is_proven(fit, log, "emissionprob"):
+    if is_proven(fit, "emissionprob"):
         return Part(own, own_stderr, "proven")
     # Symbols that the caller counts, but the log does not tell apart, have no column of their own.
-    has_spare = estimate.model.n_symbols > len(fit.decoder.names) + estimate.is_open
+    has_spare = estimate.model.n_symbols > fit.n_seen + estimate.is_open
     is_whole = not (estimate.is_open or guesser.n_adopted) and own_stderr.max() < MAX_STDERR
     has_own = np.abs(transmat.value - estimate.model.transmat).max() <= SAME_TRANSMAT
     if has_spare or (is_whole and has_own):
-        return Part.estimated(own, own_stderr, _assumed_symbols(fit, log))
-    assumed = (*doubts(fit, log), *([] if transmat.assumptions else [MATCHED_SCALES]))
+        return Part.estimated(own, own_stderr, _assumed_symbols(fit))
+    assumed = (*doubts(fit), *([] if transmat.assumptions else [MATCHED_SCALES]))
     counts = _counts(Posteriors(decoder.kind, runs, transmat.value), guesser, guesses, log)
     visits, counted = counts.sum(axis=1, keepdims=True) + 1, stochastic(counts)
     # Counts are as good as if the states were known, as the rows weigh them by the true model.
@@ -154,14 +151,12 @@ def _scaled(decoder: Decoder, counts: Array) -> tuple[Array, Array]:
 
 
 def basis_of_symbols(
-    fit: Inversion, guesser: Guesser, guesses: Guesses, log: Log
+    fit: Inversion, guesser: Guesser, guesses: Guesses
 ) -> tuple[str, tuple[str, ...]]:
     """Return the basis of the labels, and what they rest on."""
-    assumed = doubts(fit, log)
+    assumed = doubts(fit)
     if guesser.n_adopted:
         assumed += (RARE_SYMBOLS.format(n_adopted=guesser.n_adopted),)
-    # An open ending is part of the doubt about P, and says nothing against the other labels.
-    is_inner = ~np.isin(guesses.doubtful, log.ends) | (not guesser.doubts_ends)
-    if is_inner.any():
-        assumed += (BEST_GUESSES.format(n_doubtful=np.count_nonzero(is_inner)),)
+    if guesses.doubtful.size:
+        assumed += (BEST_GUESSES.format(n_doubtful=len(guesses.doubtful)),)
     return "estimated" if assumed else "proven", assumed

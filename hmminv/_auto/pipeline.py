@@ -78,7 +78,7 @@ def best_answer(log: Log, question: Question, task: Task) -> Answer:
     elif fit and is_large:
         estimate = fit.estimate
         parts = estimate.model.transmat, estimate.stderr.transmat, fit.report
-        answer = Answer(fit, fit.decoder.kind, *parts)
+        answer = Answer(fit, fit.kind, *parts)
     else:
         answer = _for_any_sensor(log, readings, question, task)
         if fit and question.sensor == "discrete":
@@ -91,7 +91,8 @@ def best_answer(log: Log, question: Question, task: Task) -> Answer:
 
 def _holds_for_all(answer: Answer) -> bool:
     """Say whether the steps of all sequences bear out one P, which no test of groups could."""
-    return answer.report.basis["transmat"] == "proven" or answer.report.basis["symbols"] == "proven"
+    fit, is_proven = answer.reading, answer.report.basis["transmat"] == "proven"
+    return is_proven or (isinstance(fit, Inversion) and fit.is_close and proves_symbols(fit))
 
 
 def _for_any_sensor(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
@@ -106,16 +107,16 @@ def _with_symbols(
     fit: Inversion, log: Log, readings: Readings, task: Task, *, alone: bool
 ) -> Answer:
     """Complete a fit of symbols, with the help of the fixed point unless it must do ``alone``."""
-    kind, transmat, regimes = fit.decoder.kind, own_transmat(fit, log), None
+    kind, transmat, regimes = fit.kind, own_transmat(fit), None
     if transmat.basis != "proven" and not alone:
         task.progress("finding the fixed point")
         regimes = estimate_regimes(readings, kind, assumed_kind(kind.name, "as their symbols show"))
-        transmat = joint_transmat(fit, regimes, log)
+        transmat = joint_transmat(fit, regimes)
     task.progress("guessing the symbols")
     guesser = Guesser.of(fit, log, count_is_known=task.n_symbols is not None)
     guesses = guesser.guess(log)
     emissionprob = emissionprob_of(fit, guesser, guesses, log, readings.runs, transmat)
-    labels = basis_of_symbols(fit, guesser, guesses, log)
+    labels = basis_of_symbols(fit, guesser, guesses)
     report = verdict.on_parts(
         fit.report, regimes and regimes.report, transmat, emissionprob, labels
     )

@@ -19,7 +19,6 @@ from .._inversion import (
     invert,
     invert_any,
     invert_as_given,
-    is_close,
     with_rivals,
 )
 from .._regimes import Readings, log_odds
@@ -43,9 +42,9 @@ def find_symbols(
         kinds = [kind for kind in dict.fromkeys([named, *log_odds([readings])]) if kind in kinds]
     fits: dict[Kind, Inversion] = {}
     for fit in _attempts(log, readings, kinds, task, sure=sure):
-        kind = fit.decoder.kind
+        kind = fit.kind
         fits[kind] = fit
-        if not explains(fit, log):
+        if not explains(fit):
             continue
         if kind is not named and (fit.report.transmat_trusted or fit.report.symbols_trusted):
             rivals = with_rivals(fit, log, replace(task, max_starts=1), kinds)
@@ -75,14 +74,14 @@ def _attempts(
     # A rounded log that no start has made any shorter to describe has no symbols to find.
     if any(sure or fit.length < -EVIDENCE or log.noise.is_arithmetic for fit in fits.values()):
         yield from map(one_start, [kind for kind in kinds if kind not in fits])
-        if not explains(best := min(fits.values(), key=lambda fit: fit.length), log):
-            yield invert(log, tasks[best.decoder.kind])
+        if not explains(best := min(fits.values(), key=lambda fit: fit.length)):
+            yield invert(log, tasks[best.kind])
 
 
 def has_symbols(fit: Inversion) -> bool:
     """Say whether several symbols describe the log more briefly than its own digits do."""
     is_brief = fit.length < -EVIDENCE or fit.report.symbols_trusted
-    return not found_no_filter(fit.report) and len(fit.decoder.names) > 1 and is_brief
+    return not found_no_filter(fit.report) and fit.n_seen > 1 and is_brief
 
 
 def proves_symbols(fit: Inversion) -> bool:
@@ -90,7 +89,7 @@ def proves_symbols(fit: Inversion) -> bool:
     return fit.report.symbols_trusted and fit.report.cause != "singular_transmat"
 
 
-def explains(fit: Inversion, log: Log) -> bool:
+def explains(fit: Inversion) -> bool:
     """Say whether symbols explain all but a few steps, to the log's own precision."""
     few_fail = len(fit.report.unexplained_rows) <= MAX_STRAY * fit.report.n_updates
-    return has_symbols(fit) and is_close(fit, log) and few_fail
+    return has_symbols(fit) and fit.is_close and few_fail

@@ -1,24 +1,11 @@
 """The report on an answer that was put together from several readings."""
 
-from dataclasses import replace
-
-from .._core.report import Report, distrusted
+from .._core.report import PROVEN, UNKNOWN, Basis, Report, distrusted, noted, revised
 from .._printable import printable
 from .parts import Part
 
-SEVERAL_MODELS = (
-    "The groups in column {name} disagree beyond their errors, so the table seems to hold several "
-    "models. P is that of all together, and holds only if one model was trained on them all."
-)
-SPLIT = "Fit each table of X.split({name}) by itself. Together they look like {kind} beliefs."
 ONE_MODEL = "The {n_sequences:,} sequences come from one model"
 DISAGREEING = ", although they disagree beyond their errors. If they do not, fit each by itself"
-
-
-class GuessingReport(Report):
-    """A report on a fit that labels every step."""
-
-    _LEFT_OUT = "Kept out of the fit, and given a best guess"
 
 
 def on_parts(
@@ -29,31 +16,24 @@ def on_parts(
     labels: tuple[str, tuple[str, ...]],
 ) -> Report:
     """Report on the parts, in the words of the fit of symbols or of the fixed point."""
-    basis = {"transmat": transmat.basis, "emissionprob": emissionprob.basis, "symbols": labels[0]}
+    basis = Basis(transmat.basis, emissionprob.basis, labels[0])
     assumptions = (*transmat.assumptions, *emissionprob.assumptions, *labels[1])
-    report = replace(
-        GuessingReport(**vars(fitted)),
-        transmat_trusted=transmat.basis != "unknown",
-        emissionprob_trusted=emissionprob.basis == "proven",
-        symbols_trusted=labels[0] == "proven",
-        basis=basis,
-        assumptions=tuple(dict.fromkeys(assumptions)),
-    )
-    if transmat.basis == "unknown":
+    report = revised(fitted, basis=basis, assumptions=tuple(dict.fromkeys(assumptions)))
+    if transmat.basis == UNKNOWN:
         words = regimes if regimes and fitted.trusted else fitted
-        return replace(report, status="unidentifiable", cause=words.cause, reason=words.reason)
-    if transmat.basis == emissionprob.basis == "proven":
+        return revised(report, status="unidentifiable", cause=words.cause, reason=words.reason)
+    if transmat.basis == emissionprob.basis == PROVEN:
         return report
-    report = replace(report, status="estimated", remedy="")
+    cause, reason = "estimated" if fitted.trusted else fitted.cause, fitted.reason
     if regimes and regimes.cause == "only_if_trained" and regimes.assumptions[0] in assumptions:
-        return replace(report, cause=regimes.cause, reason=f"{regimes.reason} {report.reason}")
-    return replace(report, cause="estimated") if fitted.trusted else report
+        cause, reason = regimes.cause, f"{regimes.reason} {reason}"
+    return revised(report, status="estimated", cause=cause, reason=reason, remedy="")
 
 
 def without_symbols(report: Report, failed: Report) -> Report:
     """Tell a caller who expected symbols why there are none."""
     note = f"No symbols were found, so the log was read as that of any sensor. {failed.reason}"
-    return replace(report, notes=(*report.notes, note))
+    return noted(report, note)
 
 
 def pooling(report: Report, n_sequences: int, *, agree: bool) -> Report:
@@ -62,14 +42,10 @@ def pooling(report: Report, n_sequences: int, *, agree: bool) -> Report:
         return report
     pooled = ONE_MODEL.format(n_sequences=n_sequences)
     if agree:
-        return replace(report, assumptions=(*report.assumptions, f"{pooled}."))
-    return replace(report, assumptions=(f"{pooled}{DISAGREEING}.", *report.assumptions))
+        return revised(report, assumptions=(*report.assumptions, f"{pooled}."))
+    return revised(report, assumptions=(f"{pooled}{DISAGREEING}.", *report.assumptions))
 
 
 def several_models(report: Report, column: str, kind: str) -> Report:
     """Withdraw an answer that pools the groups of a table, which disagree."""
-    facts = {"name": printable(repr(column)), "kind": kind}
-    reason, remedy = SEVERAL_MODELS.format(**facts), SPLIT.format(**facts)
-    return replace(
-        distrusted(report), status="mismatch", cause="several_models", reason=reason, remedy=remedy
-    )
+    return distrusted(report, "several_models", {"column": printable(repr(column)), "kind": kind})

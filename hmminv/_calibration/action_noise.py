@@ -12,7 +12,7 @@ from .constraints import Polyhedron
 from .kkt import DEVIATIONS, MIN_NOISE, Agent, finite_gradients, solve
 from .policy import hessians
 
-# As shares of the spread of the actions: the coarsest rounding that round numbers are not
+# As shares of the spread of the actions: the largest rounding that round numbers are not
 # mistaken for, and the most that is put down to noise unasked.
 MAX_ROUNDING, MAX_NOISE = 3e-3, 0.05
 # Actions that differ by less than this share of their size differ by noise alone.

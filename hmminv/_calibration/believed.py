@@ -10,14 +10,18 @@ from scipy.spatial.distance import pdist
 from sklearn.base import clone
 
 from .._core.filtering import normalize
+from .._core.hmm import HMM
 from .._core.least_squares.standard_errors import MAX_STDERR
 from .._core.model import Filter
+from .._core.report import noted
 from .._core.rows.noise import ARITHMETIC, EXACT_NOISE, ROUND_OFF
 from .._core.statistics import MAX_DEVIATIONS
-from .._inversion import InverseHMMFilter, fit_quietly
+from .._input.reading import stated_noise
+from .._input.validation import make_log
+from .._inversion import InverseHMMFilter, Inversion, fit_log
 from .._typing import Array
-from .finite import has_memory, is_coarse
-from .given import GivenFilter
+from .finite import has_few_values, has_memory
+from .given import check_by_beliefs
 from .kkt import DEVIATIONS
 from .merged import has_merged_symbols
 from .reading import MAX_ERROR, Reading, check_enough
@@ -38,102 +42,119 @@ SLACK_STEP = 2.5
 STRAY_SHARE = 0.01
 
 
+class Fitter(NamedTuple):
+    """The settings of the inverse filter, and the ``believed`` model if that was given."""
+
+    template: InverseHMMFilter
+    believed: HMM | None
+
+    @property
+    def n_symbols(self) -> int | None:
+        """The number of symbols, if it is known."""
+        return self.template.n_symbols if self.believed is None else self.believed.n_symbols
+
+    def fit(
+        self, reading: Reading, beliefs: Array, noise: float | None, like_rounding: bool = False
+    ) -> Inversion:
+        """Invert the beliefs. Errors ``like_rounding`` may follow a pattern, within ``noise``."""
+        log = make_log(beliefs, reading.clock(), noise=stated_noise(noise))
+        log = replace(log, written=log.noise) if like_rounding else log
+        if self.believed is not None:
+            return check_by_beliefs(self.believed, log)
+        return fit_log(self.with_noise(noise), log, acted_on=reading.agent is not None)
+
+    def with_noise(self, noise: float | None) -> InverseHMMFilter:
+        """Return the settings of a fit at this noise."""
+        return clone(self.template).set_params(noise=noise, n_symbols=self.n_symbols)
+
+    def seen_part(self, inverse: Inversion, *, on_trial: bool = False) -> Filter:
+        """Return the filter with zeros for the symbols whose likelihoods are only guessed.
+
+        Those are all, if the symbols are neither trusted nor ``on_trial``.
+        """
+        model = inverse.estimate.model
+        if self.believed is not None:
+            return model
+        seen = np.isin(np.arange(model.n_symbols), inverse.labels)
+        seen &= inverse.report.symbols_trusted or on_trial
+        return model._replace(columns=model.columns * seen[:, None])
+
+
 class Believed(NamedTuple):
     """The fit, the reading that it rests on, and what they show of the agent.
 
-    In gaps, errors are taken to be ``slack`` times the fit's noise.
+    The fit was told the ``noise``. In gaps, errors are taken to be ``slack`` times its own.
     """
 
-    inverse: InverseHMMFilter
+    inverse: Inversion
     reading: Reading
+    noise: float | None
     conduct: Conduct = Conduct()
     slack: float = 1.0
 
 
 def fit_believed(
-    template: InverseHMMFilter, reading: Reading, states: Array | None, noise_is_given: bool
+    fitter: Fitter, reading: Reading, states: Array | None, noise_is_given: bool
 ) -> Believed:
-    """Fit a clone. Its warning is held back, for the caller to pass on the verdict."""
+    """Invert the beliefs, allowing for an agent whose actions are not quite the best."""
     is_inexact = bool(reading.is_too_sparse and reading.unexplained.any() and not noise_is_given)
     # No belief explains the actions as they are, which may be the optimiser's doing.
     strict, reading = reading, reading.allowing(SOLVER_ERROR) if is_inexact else reading
     check_enough(strict if reading.is_too_sparse else reading)
     beliefs = reading.trail.beliefs
-    noise = reading.noise if template.noise is None else template.noise
-    inverse = _fit(template, reading, beliefs, noise, is_inexact)
-    found = Believed(inverse, reading, Conduct(stops_early=is_inexact))
+    noise = reading.noise if fitter.template.noise is None else fitter.template.noise
+    inverse = fitter.fit(reading, beliefs, noise, is_inexact)
+    found = Believed(inverse, reading, noise, Conduct(stops_early=is_inexact))
     if reading.agent is None:
         return found
     # A filter that is reset by a symbol, or often restarted, also has few beliefs. It is exact.
-    is_exact = found.inverse.report_.transmat_trusted and found.inverse.noise_ < ARITHMETIC
-    if is_coarse(beliefs) and not is_exact:
+    is_exact = found.inverse.report.transmat_trusted and found.inverse.noise < ARITHMETIC
+    if has_few_values(beliefs) and not is_exact:
         return found._replace(conduct=Conduct(is_finite=True))
-    if template.noise is None and not _explains(found, STRAY_SHARE):
-        found = _as_optimiser(template, found, noise_is_given)
-    inverse, reading, conduct, _ = found
+    if fitter.template.noise is None and not _explains(found, STRAY_SHARE):
+        found = _as_optimiser(fitter, found, noise_is_given)
+    inverse, reading, noise, conduct, _ = found
     slacks = _slacks(inverse)
-    seen = seen_part(inverse, on_trial=_hides_all_but_one(found))
-    chosen, filled = fill_unseen(seen, [reading.with_noise(k * inverse.noise_) for k in slacks])
+    seen = fitter.seen_part(inverse, on_trial=_hides_all_but_one(found))
+    chosen, filled = fill_unseen(seen, [reading.with_noise(k * inverse.noise) for k in slacks])
     if filled is not None:
-        again = _fit(template, reading, filled, inverse.noise, conduct.stops_early)
-        inverse = again if again.report_.symbols_trusted else inverse
+        again = fitter.fit(reading, filled, noise, conduct.stops_early)
+        inverse = again if again.report.symbols_trusted else inverse
     if conduct.stops_early:
-        _allow_for_bias(inverse)
-    is_finite = inverse.report_.symbols_trusted and not has_memory(reading.trail, inverse.labels_)
-    are_close = conduct.has_close_symbols or (template.n_symbols is None and _has_twins(inverse))
-    are_merged = (conduct.stops_early and template.n_symbols is None) and has_merged_symbols(
-        seen_part(inverse), reading.trail, inverse.labels_, states
+        inverse = _allowing_for_bias(inverse)
+    is_finite = inverse.report.symbols_trusted and not has_memory(reading.trail, inverse.labels)
+    are_close = conduct.has_close_symbols or (
+        fitter.n_symbols is None and _has_twins(fitter.seen_part(inverse), inverse.noise)
+    )
+    are_merged = (conduct.stops_early and fitter.n_symbols is None) and has_merged_symbols(
+        fitter.seen_part(inverse), reading.trail, inverse.labels, states
     )
     conduct = Conduct(conduct.stops_early, are_close, is_finite, are_merged)
-    return Believed(inverse, reading, conduct, slacks[chosen])
+    return Believed(inverse, reading, noise, conduct, slacks[chosen])
 
 
-def seen_part(inverse: InverseHMMFilter, *, on_trial: bool = False) -> Filter:
-    """Return the filter with zeros for the symbols whose likelihoods are only guessed.
-
-    Those are all, if the symbols are neither trusted nor ``on_trial``.
-    """
-    seen = np.isin(np.arange(inverse.n_symbols_), inverse.labels_)
-    seen &= inverse.report_.symbols_trusted or on_trial
-    seen |= isinstance(inverse, GivenFilter)
-    return Filter(inverse.transmat_, inverse.emissionprob_.T * seen[:, None])
-
-
-def _has_twins(inverse: InverseHMMFilter) -> bool:
+def _has_twins(seen: Filter, noise: float) -> bool:
     """Say whether the gap between two symbols is, by its ratio, more like noise than like the rest.
 
     An optimiser's error can depend on the side from which it comes, which splits a symbol in two.
     """
-    columns = seen_part(inverse).columns
-    gaps = pdist(normalize(columns[columns.any(axis=1)]), "chebyshev")
-    return bool(gaps.size and gaps.min() ** 2 < inverse.noise_ * gaps.max())
+    gaps = pdist(normalize(seen.columns[seen.columns.any(axis=1)]), "chebyshev")
+    return bool(gaps.size and gaps.min() ** 2 < noise * gaps.max())
 
 
-def _slacks(inverse: InverseHMMFilter) -> list[float]:
+def _slacks(inverse: Inversion) -> list[float]:
     """Return the multiples of the fit's noise that may be needed to bridge the gaps.
 
     The model is least certain where constraints hide the beliefs, and an optimiser errs otherwise
     there. Neither holds for exact actions.
     """
-    if inverse.noise_ < EXACT_NOISE and not inverse.report_.unexplained_rows.size:
+    if inverse.noise < EXACT_NOISE and not inverse.report.unexplained_rows.size:
         return [1.0]
-    n_steps = np.log(MAX_ERROR / max(inverse.noise_, ROUND_OFF)) / np.log(SLACK_STEP)
+    n_steps = np.log(MAX_ERROR / max(inverse.noise, ROUND_OFF)) / np.log(SLACK_STEP)
     return [SLACK_STEP**step for step in range(max(int(n_steps), 0) + 1)]
 
 
-def _fit(
-    template: InverseHMMFilter,
-    reading: Reading,
-    beliefs: Array,
-    noise: float | None,
-    like_rounding: bool = False,
-) -> InverseHMMFilter:
-    template = clone(template).set_params(noise=noise)
-    options = {"like_rounding": like_rounding, "acted_on": reading.agent is not None}
-    return fit_quietly(template, beliefs, reading.clock(), **options)
-
-
-def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: bool) -> Believed:
+def _as_optimiser(fitter: Fitter, first: Believed, noise_is_given: bool) -> Believed:
     """Fit again, taking the errors for an optimiser's. Return ``first`` if that is no better.
 
     Such errors are no noise: most are tiny, and they recur with the belief. Like those of
@@ -143,8 +164,9 @@ def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: b
     def attempt(reading: Reading, noise: float | None = None) -> Believed | None:
         if reading.noise is None or reading.n_pairs < 2:
             return None
-        inverse = _fit(template, reading, reading.trail.beliefs, noise or reading.noise, True)
-        return Believed(inverse, reading, Conduct(stops_early=True))
+        noise = noise or reading.noise
+        inverse = fitter.fit(reading, reading.trail.beliefs, noise, like_rounding=True)
+        return Believed(inverse, reading, noise, Conduct(stops_early=True))
 
     if noise_is_given:
         found = attempt(first.reading)
@@ -160,52 +182,54 @@ def _as_optimiser(template: InverseHMMFilter, first: Believed, noise_is_given: b
         # Spare symbols that merely stand in for errors usually overlap, and leave rows ambiguous.
         finer = attempt(first.reading.allowing(fraction * error), fraction * error)
         if finer and _explains(finer, 0) and (not found or _n_seen(finer) > _n_seen(found)):
-            is_open = template.n_symbols is None
+            is_open = fitter.n_symbols is None
             return finer._replace(conduct=finer.conduct._replace(has_close_symbols=is_open))
     return found or next(filter(_hides_all_but_one, filter(None, (first, lenient))), first)
 
 
 def _hides_all_but_one(found: Believed) -> bool:
     """Say whether one symbol explains what is known, so that the gaps could hold the others."""
-    report = found.inverse.report_
+    report = found.inverse.report
     is_lone = _n_seen(found) == 1 and report.cause in ("uninformative_sensor", "unseen_symbol")
     is_whole = len(report.unexplained_rows) <= STRAY_SHARE * report.n_updates
     return bool(is_lone and is_whole and found.reading.trail.hidden.any())
 
 
 def _n_seen(found: Believed) -> int:
-    labels = found.inverse.labels_
+    labels = found.inverse.labels
     return len(np.unique(labels[labels >= 0]))
 
 
 def _largest_error(found: Believed) -> float:
     """Return a standard deviation that covers the residuals, their tail included."""
-    inverse, reading = found[:2]
-    residuals = inverse.residuals(reading.trail.beliefs, time=reading.clock())
+    reading, beliefs = found.reading, found.reading.trail.beliefs
+    log = make_log(beliefs, reading.clock(), noise=stated_noise(found.noise))
+    residuals = found.inverse.residuals(log)
     residuals = residuals[residuals <= MAX_DEVIATIONS * SOLVER_ERROR]
     if len(residuals) < reading.n_pairs / 2:
         return np.inf
-    typical = np.sqrt(np.mean(residuals**2) / inverse.n_features_in_)
+    typical = np.sqrt(np.mean(residuals**2) / log.n_states)
     return float(max(typical, residuals.max() / DEVIATIONS))
 
 
 def _explains(found: Believed, share: float) -> bool:
     """Say whether the symbols hold, and at most this share of the updates lacks one."""
-    report = found.inverse.report_
+    report = found.inverse.report
     n_open = len(report.unexplained_rows) + len(report.ambiguous_rows)
     is_whole = n_open <= share * report.n_updates and not found.reading.unexplained.any()
     return report.symbols_trusted and is_whole
 
 
-def _allow_for_bias(inverse: InverseHMMFilter) -> None:
+def _allowing_for_bias(inverse: Inversion) -> Inversion:
     """Widen the standard errors of a fit whose errors recur, and so do not average out."""
     # Errors of one deviation each move an estimate by at most the root of their number.
-    n_errors = inverse.report_.n_updates * (inverse.n_features_in_ - 1)
+    stderr = inverse.estimate.stderr
+    n_errors = inverse.report.n_updates * (len(stderr.transmat) - 1)
     factor = max(np.sqrt(n_errors) / DEVIATIONS, 1)
-    for stderr in (inverse.transmat_stderr_, inverse.emissionprob_stderr_):
-        np.minimum(factor * stderr, MAX_STDERR, out=stderr)
+    wider = Filter(*(np.minimum(factor * each, MAX_STDERR) for each in stderr))
     note = (
         "The errors of an optimiser do not average out, so transmat_stderr_ and "
         f"emissionprob_stderr_ were then widened {factor:.2g} times."
     )
-    inverse.report_ = replace(inverse.report_, notes=(*inverse.report_.notes, note))
+    estimate = inverse.estimate._replace(stderr=wider)
+    return inverse._replace(estimate=estimate, report=noted(inverse.report, note))

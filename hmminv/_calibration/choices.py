@@ -151,11 +151,11 @@ def judge_choices(
             f"{list_rows(lattice.unexplained_rows)}. "
             "Check the model and the costs, and mark where sequences start."
         )
-    bias = smoothed.blurred / max(len(updates), 1)
+    bias = smoothed.guessed / max(len(updates), 1)
     if lattice.bounded_rows.size:
         doubt = (
             f"The lattice reached its bound of {MAX_NODES} beliefs at {len(lattice.bounded_rows)} "
-            f"row(s), and merged more coarsely. It could only guess {bias:.1%} of the actions."
+            f"row(s), and merged more of them. It could only guess {bias:.1%} of the actions."
         )
         # A weak log magnifies that bias and the sampling error alike.
         (problems if bias > len(updates) ** -0.5 else notes).append(doubt)

@@ -83,7 +83,7 @@ def list_constraints(constraints: Any) -> list[Bounds | LinearConstraint]:
     items, listed = list(constraints) if several else [constraints], []
     # Loose pairs beside other constraints are still one per entry.
     pairs = [item for item in items if _is_pair(item)]
-    for item in [pairs] * bool(pairs) + [item for item in items if not _is_pair(item)]:
+    for item in ([pairs] if pairs else []) + [item for item in items if not _is_pair(item)]:
         constraint = item if isinstance(item, LinearConstraint) else _as_bounds(item)
         if constraint is None:
             raise ValueError(

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._core.estimator import afresh, check_nested
 from .._core.filtering import normalize
 from .._core.hmm import HMM
+from .._core.report import WARNINGS
 from .._core.validation import check_number, check_transmat, check_weights
 from .._input.file_order import (
     errors_in_terms_of,
@@ -24,11 +25,11 @@ from .._input.file_order import (
 )
 from .._input.joining import join_sequences
 from .._input.validation import link_rows
-from .._inversion import WARNINGS, InverseHMMFilter, check_template, nest_default_filter
+from .._inversion import InverseHMMFilter, as_estimator, check_template, nest_default_filter
 from .._typing import Array
 from ..costs import BaseCost, TableCost
 from ..exceptions import CalibrationWarning
-from .believed import fit_believed, seen_part
+from .believed import Fitter, fit_believed
 from .chain import Record
 from .choices import (
     Choices,
@@ -41,7 +42,7 @@ from .choices import (
 )
 from .em import MAX_ROUNDS, TOLERANCE
 from .forecast import Forecast, lenient_model, next_step, present_beliefs, row_scores
-from .given import GivenFilter
+from .given import check_by_actions
 from .policy import check_cost
 from .reading import Reading, complete, read
 from .reconstructor import BeliefReconstructor
@@ -188,25 +189,24 @@ class RemoteSensorCalibrator(BaseEstimator):
         states = None if y is None else number_states(y, self.states_, n_rows)
         transmat = None if self.transmat is None else check_transmat(self.transmat, n_states)
 
+        fitter = Fitter(check_template(self.inverse_filter), self.believed)
         with errors_in_terms_of(X):
-            template, stated = check_template(self.inverse_filter), self.noise is not None
-            if self.believed is not None:
-                template = GivenFilter(self.believed, template.noise)
-            inverse, reading, conduct, slack = fit_believed(template, reading, states, stated)
+            believed = fit_believed(fitter, reading, states, self.noise is not None)
+        inverse, reading, noise, conduct, slack = believed
         if self.reconstructor_ and reading.agent:
             self.reconstructor_._adopt(reading.agent)
-        self.inverse_filter_ = inverse
-        self._believed, self._gap_noise = seen_part(inverse), slack * inverse.noise_
-        record = self._record(reading, inverse.labels_, states)
-        found, restarts = inverse.report_, reading.restarts.copy()
+        self.inverse_filter_ = as_estimator(fitter.with_noise(noise), inverse)
+        self._believed, self._gap_noise = fitter.seen_part(inverse), slack * inverse.noise
+        record = self._record(reading, inverse.labels, states)
+        found, restarts = inverse.report, reading.restarts.copy()
         restarts[np.concatenate([found.break_rows, found.dropped_rows, found.repeated_rows])] = True
         record = record._replace(restarts=restarts)
         if order_is_assumed and transmat is not None:
             check_order(record, transmat, self.states_)
-        self._keep(sensor := estimate_sensor(record, inverse.model_, self._settings(transmat)))
+        self._keep(sensor := estimate_sensor(record, inverse.model, self._settings(transmat)))
         self.labels_ = in_file_order(X, self._labels(record))
         found = report_in_file_order(X, found)
-        report = judge(sensor, record, reading, found, inverse.labels_, self.states_, conduct)
+        report = judge(sensor, record, reading, found, inverse.labels, self.states_, conduct)
         self.report_ = report_in_file_order(X, report)
         return order_is_assumed
 
@@ -222,14 +222,15 @@ class RemoteSensorCalibrator(BaseEstimator):
         if order_is_assumed and transmat is not None:
             check_order(choices.record, transmat, self.states_)
         counts = len(choices.updates), len(choices.lattice.unexplained_rows)
-        self.inverse_filter_ = given = GivenFilter(self.believed).judge_by_actions(*counts)
+        given = check_by_actions(self.believed, *counts)
+        self.inverse_filter_ = as_estimator(InverseHMMFilter(self.believed.n_symbols), given)
         self._keep(
             sensor := estimate_from_choices(choices, self.believed, self._settings(transmat))
         )
         smoothed = choices.chain.smooth(self._lenient_model())
         self.label_probabilities_ = in_file_order(X, smoothed.symbols)
         self.labels_ = certain_labels(self.label_probabilities_)
-        report = judge_choices(sensor, choices, smoothed, given.report_, self.states_)
+        report = judge_choices(sensor, choices, smoothed, given.report, self.states_)
         self.report_ = report_in_file_order(X, report)
         return order_is_assumed
 

@@ -18,7 +18,7 @@ from .regression import SAMPLE_ROWS, explains_more
 MAX_SPACING = 0.035
 
 
-def is_coarse(beliefs: Array) -> bool:
+def has_few_values(beliefs: Array) -> bool:
     """Say whether the beliefs keep returning to a few points that lie far apart."""
     rows = beliefs[spread(np.flatnonzero(~np.isnan(beliefs[:, 0])), SAMPLE_ROWS)]
     points = np.unique(np.round(rows / ARITHMETIC), axis=0) * ARITHMETIC

@@ -51,7 +51,7 @@ class Lattice(NamedTuple):
     """Nodes, numbered through all rows, and the edges between those of successive rows.
 
     Row k has the nodes from ``offsets[k]`` up to the next offset. An edge's weight is the chance
-    that its belief led to the action seen, which is 1 unless merging has blurred that. ``fresh``
+    that its belief led to the action seen, which is 1 unless merging left a doubt. ``fresh``
     is the same for the nodes with which a sequence starts, and 0 for all others.
     """
 

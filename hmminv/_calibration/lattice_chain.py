@@ -35,14 +35,14 @@ class Place(NamedTuple):
 class Smoothed(NamedTuple):
     """``symbols`` has the probability of each, per row, and ``last`` that of each node and state.
 
-    ``blurred`` is the expected number of steps whose action a merged belief could only guess.
+    ``guessed`` is the expected number of steps whose action a merged belief could only guess.
     """
 
     counts: Counts
     log_probabilities: Array
     symbols: Array
     last: Array
-    blurred: float
+    guessed: float
 
 
 class LatticeChain:
@@ -130,5 +130,5 @@ class LatticeChain:
         symbols = np.bincount(rows * n_symbols + lattice.symbols, flows, n_rows * n_symbols)
         with np.errstate(divide="ignore"):
             logs = np.log(self.totals)
-        last, blurred = self.forward[lattice.offsets[-2] :], float(flows @ (1 - lattice.weights))
-        return Smoothed(counts, logs, symbols.reshape(n_rows, -1), last.copy(), blurred)
+        last, guessed = self.forward[lattice.offsets[-2] :], float(flows @ (1 - lattice.weights))
+        return Smoothed(counts, logs, symbols.reshape(n_rows, -1), last.copy(), guessed)

@@ -19,8 +19,8 @@ COVERED = 0.9
 SAMPLE_ROWS = 2000
 # With a larger error than this in its beliefs, a filter can be found for almost any agent.
 MAX_ERROR = 0.015
-# A belief is blurred if its error is this many times that of the sharpest quarter.
-BLURRED, SHARPEST = 3, 0.25
+# A belief is vague if its error is this many times that of the sharpest quarter.
+VAGUE, SHARPEST = 3, 0.25
 
 
 class Reading(NamedTuple):
@@ -61,9 +61,9 @@ class Reading(NamedTuple):
         errors = solution.errors[~solution.polytopes.axes.any(axis=(1, 2))]
         if not errors.any():
             return self
-        blurred = BLURRED * np.quantile(errors, SHARPEST)
-        factor = max(error / np.quantile(errors[errors <= max(blurred, MAX_ERROR)], COVERED), 1)
-        limit = np.clip(factor * blurred, MAX_ERROR, MAX_BELIEF_ERROR)
+        vague = VAGUE * np.quantile(errors, SHARPEST)
+        factor = max(error / np.quantile(errors[errors <= max(vague, MAX_ERROR)], COVERED), 1)
+        limit = np.clip(factor * vague, MAX_ERROR, MAX_BELIEF_ERROR)
         agent = self.agent._replace(noise=float(factor * self.agent.noise), max_error=float(limit))
         return read(agent, self.rows, self.restarts)
 

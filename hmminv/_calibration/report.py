@@ -145,7 +145,7 @@ def judge(
     )
     visits = sensor.counts.sum(axis=1)
     visited = visits >= MIN_VISITS
-    problems, notes = [FINITE_ACTIONS] * conduct.is_finite, []
+    problems, notes = [FINITE_ACTIONS] if conduct.is_finite else [], []
     if conduct.has_close_symbols:
         problems.append(CLOSE_SYMBOLS)
     if conduct.has_merged_symbols:
@@ -211,7 +211,7 @@ def judge(
 
 def notes_on_em(sensor: Sensor, record: Record) -> list[str]:
     """Say where EM may have stopped short of the likeliest sensor."""
-    notes = [LOCAL_MAXIMUM] * bool(record.states is None or record.states.max() < 0)
+    notes = [LOCAL_MAXIMUM] if record.states is None or record.states.max() < 0 else []
     if not sensor.converged:
         notes.append(f"EM did not converge in {sensor.n_rounds} rounds. Raise max_iter.")
     return notes

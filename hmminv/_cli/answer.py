@@ -13,7 +13,7 @@ from .._typing import Array
 from .display import B_TITLE, P_TITLE, format_duration, format_labels, format_table, numbered
 from .export import Fitted
 from .sequences import Sequences
-from .wording import INVERT_REMEDIES, REASONS, REMEDIES
+from .wording import remedy_for
 
 WIDTH = 100
 # The most states, symbols and groups that are printed, and the most characters of a name.
@@ -26,11 +26,10 @@ def describe(fitted: Fitted, log: Sequences, arguments: Namespace) -> str:
     """Return the answer for one model."""
     inverse, report = fitted.inverse, fitted.inverse.report_
     states = _names(fitted)
-    reason = REASONS.get(report.cause, report.reason)
     taken = (
         f"Taken for {inverse.kind_} beliefs of {_sensor(inverse)}: {log.size(report.n_updates)}."
     )
-    parts = [_wrapped([f"{report.status}: {reason}", taken])]
+    parts = [_wrapped([f"{report.status}: {report.reason}", taken])]
     if report.basis["transmat"] == "unknown":
         parts.append("P is unknown. --json has the nearest fit.")
     else:
@@ -140,7 +139,7 @@ def _small_print(reports: list[Report]) -> list[str]:
 def _next_step(inverses: list[AutoInverseFilter], arguments: Namespace) -> list[str]:
     """Name the remedy for a P that is unknown, or else the way to what was seen at each row."""
     for report in (each.report_ for each in inverses if not each.report_.trusted):
-        remedy = {**REMEDIES, **INVERT_REMEDIES}.get(report.cause, report.remedy)
+        remedy = remedy_for(report)
         return [f"Next: {remedy}"] if remedy else []
     what = "evidence" if inverses[0].labels_ is None else "symbol"
     return [] if arguments.csv else [f"Next: --csv PATH writes the recovered {what} of every row."]

@@ -39,8 +39,9 @@ def results(inverse: InverseHMMFilter, log: Sequences) -> list[str]:
         return [f"{size}\nP and B are not shown, as they do not explain the log (--json has them)."]
     summary = (
         f"{size}, {inverse.n_symbols_} symbol(s)"
-        f"{' (inferred; --symbols states the number)' * (inverse.n_symbols is None)}\n"
-        f"Kind: {inverse.kind_} beliefs{' (inferred; --kind states it)' * (inverse.kind == 'auto')}"
+        f"{'' if inverse.n_symbols else ' (inferred; --symbols states the number)'}\n"
+        f"Kind: {inverse.kind_} beliefs"
+        f"{' (inferred; --kind states it)' if inverse.kind == 'auto' else ''}"
     )
     labels = format_symbols(inverse.labels_, inverse.report_)
     return [summary, *format_model(inverse, log), labels]

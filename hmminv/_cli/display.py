@@ -45,7 +45,7 @@ def marked(title: str, basis: str) -> str:
 def format_labels(labels: Sequence[int]) -> str:
     """List the first symbols."""
     shown = " ".join("?" if label < 0 else str(label) for label in labels[:LABELS_SHOWN])
-    return shown + " ... (--json has all)" * (len(labels) > LABELS_SHOWN)
+    return shown + (" ... (--json has all)" if len(labels) > LABELS_SHOWN else "")
 
 
 def format_duration(steps: float, limits: Sequence[float] = ()) -> str:

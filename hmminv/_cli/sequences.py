@@ -69,8 +69,8 @@ class Sequences:
         """Count the rows, the gaps, the sequences and the states, in words."""
         n_rows, n_states = self.beliefs.shape
         n_gaps = np.count_nonzero(np.isnan(self.beliefs[:, 0]))
-        size = f"{n_rows:,} rows" + f" ({n_gaps:,} of them gaps)" * bool(n_gaps)
-        size += f" in {self.n_sequences:,} sequences" * (self.n_sequences > 1)
+        size = f"{n_rows:,} rows" + (f" ({n_gaps:,} of them gaps)" if n_gaps else "")
+        size += f" in {self.n_sequences:,} sequences" if self.n_sequences > 1 else ""
         return f"{size}, {n_updates:,} updates, {n_states} states"
 
     def place(self, row: int) -> str:

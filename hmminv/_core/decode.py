@@ -14,7 +14,7 @@ from .statistics import SIGNIFICANT, misfit_limit
 UNKNOWN, UNEXPLAINED, AMBIGUOUS = -1, -2, -3
 # A label holds if every other symbol has a chi-square higher by this much.
 RIVAL_MARGIN = SIGNIFICANT**2
-# A larger transition keeps beliefs from saturating; doubting it would only cost sound labels.
+# Transitions below this are faint: they let a belief round to 0. Larger ones are not doubted.
 MAX_FAINT = 0.02
 
 

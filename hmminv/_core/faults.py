@@ -35,6 +35,12 @@ class Faults(NamedTuple):
     breaks: Array
 
     @property
+    def by_field(self) -> dict[str, Array]:
+        """The rows under their names in a report."""
+        names = "repeated_rows", "dropped_rows", "corrupted_rows", "break_rows"
+        return dict(zip(names, self, strict=True))
+
+    @property
     def n_accounted(self) -> int:
         """The number of faults whose kind is known."""
         return len(self.repeated) + len(self.dropped) + len(self.corrupted)

@@ -1,19 +1,42 @@
-"""The verdict on a fit, as the user gets it."""
+"""The verdict on a fit as the user gets it, and the one place that builds it."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._typing import Array
+from ..exceptions import MismatchWarning, UnidentifiableWarning
+from .causes import CAUSES
 
 TRUSTED = ("exact", "approximate", "estimated")
+WARNINGS = {"unidentifiable": UnidentifiableWarning, "mismatch": MismatchWarning}
 # Under these causes, the matrices and labels are those of a failed search.
 NO_FIT = ("no_filter", "inconclusive")
 # The parts of a result, with their names in print, and the levels of a basis from best to worst.
 PARTS = {"transmat": "P", "emissionprob": "B", "symbols": "symbols"}
-LEVELS = ("proven", "estimated", "unknown")
+LEVELS = PROVEN, ESTIMATED, UNKNOWN = "proven", "estimated", "unknown"
 # Row numbers that are spelled out in print.
 MAX_LISTED = 8
+
+
+class Basis(NamedTuple):
+    """The level of each part."""
+
+    transmat: str = PROVEN
+    emissionprob: str = PROVEN
+    symbols: str = PROVEN
+
+    @classmethod
+    def all(cls, level: str) -> "Basis":
+        """Give all parts one level."""
+        return cls(level, level, level)
+
+    @classmethod
+    def lowest(cls, bases: Iterable["Basis"]) -> "Basis":
+        """Give each part the worst level that any of the ``bases`` has for it."""
+        return cls(*(max(levels, key=LEVELS.index) for levels in zip(cls(), *bases, strict=True)))
 
 
 def _no_rows() -> Array:
@@ -38,7 +61,8 @@ class Report:
     n_updates : int
         The number of rows that have a predecessor.
     unexplained_rows : ndarray
-        Rows labelled -1 because no symbol explains their step. The next four say why.
+        Rows whose step no symbol explains, which :class:`InverseHMMFilter` labels -1.
+        The next four say why.
     repeated_rows : ndarray
         Copies of the row above.
     dropped_rows : ndarray
@@ -76,29 +100,21 @@ class Report:
     basis: dict[str, str] = field(default_factory=dict)
     assumptions: tuple[str, ...] = ()
 
-    _LEFT_OUT = "Labelled -1 and kept out of the fit"
-
     def __post_init__(self) -> None:
-        """Keep the parts that ``basis`` calls estimated. The others follow from their flags."""
-        basis = {
-            part: "proven" if getattr(self, f"{part}_trusted") else "unknown" for part in PARTS
-        }
-        basis |= {part: level for part, level in self.basis.items() if level == "estimated"}
-        object.__setattr__(self, "basis", basis)
+        if not self.basis:
+            flags = {part: getattr(self, f"{part}_trusted") for part in PARTS}
+            object.__setattr__(self, "basis", {k: PROVEN if flags[k] else UNKNOWN for k in PARTS})
 
     @property
     def trusted(self) -> bool:
         """Whether the status is ``"exact"``, ``"approximate"`` or ``"estimated"``."""
         return self.status in TRUSTED
 
-    def _printed_parts(self) -> list[str]:
-        return list(PARTS)
-
     def __repr__(self) -> str:
         lines = [f"{self.status}: {self.reason}"]
         if self.remedy:
             lines.append(f"Remedy: {self.remedy}")
-        lines.append(list_basis(self.basis, self._printed_parts()))
+        lines.append(_list_basis(self.basis))
         lines += [f"Assumed: {assumption}" for assumption in self.assumptions]
         left_out = {
             "a break or an outlier at": self.break_rows,
@@ -109,22 +125,58 @@ class Report:
         }
         found = [f"{kind} {list_rows(rows)}" for kind, rows in left_out.items() if rows.size]
         if found and self.cause not in NO_FIT:
-            lines.append(f"{self._LEFT_OUT}: {'; '.join(found)}.")
+            lines.append(f"Kept out of the fit: {'; '.join(found)}.")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
 
-def list_basis(basis: dict[str, str], parts: list[str]) -> str:
-    """Say which of the ``parts`` are proven, which estimated, and which unknown."""
-    names = {level: [PARTS[part] for part in parts if basis[part] == level] for level in LEVELS}
+def make_report(
+    cause: str, facts: dict[str, Any], basis: Basis, n_updates: int, **details: Any
+) -> Report:
+    """Word a cause with its ``facts``. The ``details`` are the report's rows and sentences."""
+    return _built(basis, n_updates=n_updates, **_words(cause, facts), **details)
+
+
+def revised(
+    report: Report, cause: str = "", facts: dict[str, Any] | None = None, /, **changes: Any
+) -> Report:
+    """Return the report with the words of another ``cause``, or with other fields or ``basis``."""
+    fields = {name: value for name, value in vars(report).items() if not name.endswith("_trusted")}
+    words = _words(cause, facts or {}) if cause else {}
+    return _built(**{**fields, "basis": Basis(**report.basis), **words, **changes})
+
+
+def noted(report: Report, *notes: str) -> Report:
+    """Return the report with further notes."""
+    return revised(report, notes=(*report.notes, *notes))
+
+
+def distrusted(report: Report, cause: str, facts: dict[str, Any] | None = None) -> Report:
+    """Return the report under a cause that leaves every part unknown."""
+    return revised(report, cause, facts, basis=Basis.all(UNKNOWN), notes=(), assumptions=())
+
+
+def _words(cause: str, facts: dict[str, Any]) -> dict[str, str]:
+    entry = CAUSES[cause]
+    reason, remedy = entry.reason.format(**facts), entry.remedy.format(**facts)
+    return {
+        "status": entry.status,
+        "cause": entry.name or cause,
+        "reason": reason,
+        "remedy": remedy,
+    }
+
+
+def _built(basis: Basis, **fields: Any) -> Report:
+    """The flags follow from the basis. Under the status "estimated", that of P allows for it."""
+    flags = {f"{part}_trusted": level == PROVEN for part, level in basis._asdict().items()}
+    if fields["status"] == "estimated":
+        flags["transmat_trusted"] = basis.transmat != UNKNOWN
+    return Report(**fields | flags, basis=basis._asdict())
+
+
+def _list_basis(basis: dict[str, str]) -> str:
+    names = {level: [PARTS[part] for part in PARTS if basis[part] == level] for level in LEVELS}
     return " ".join(f"{level.title()}: {', '.join(each)}." for level, each in names.items() if each)
-
-
-def distrusted(report: Report) -> Report:
-    """Return the report with every part unknown."""
-    unflagged = replace(
-        report, transmat_trusted=False, emissionprob_trusted=False, symbols_trusted=False
-    )
-    return replace(unflagged, notes=(), basis={}, assumptions=())
 
 
 def found_no_filter(report: Report) -> bool:
@@ -135,4 +187,4 @@ def found_no_filter(report: Report) -> bool:
 def list_rows(rows: Array) -> str:
     """Spell out the first few row numbers."""
     more = f" and {len(rows) - MAX_LISTED} more" if len(rows) > MAX_LISTED else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:MAX_LISTED]))}{more}"
+    return f"{'rows' if len(rows) > 1 else 'row'} {', '.join(map(str, rows[:MAX_LISTED]))}{more}"

@@ -65,7 +65,7 @@ def _stack(X: Any, per_row: dict[str, Any]) -> Joined:
             return Joined(X, None, per_row)
         if per_row.get("time") is None:
             per_row["time"] = X.time
-        return Joined(X.values, None, per_row, _names(X))
+        return Joined(X.values, None, per_row, state_names(X))
     sources = [X] if isinstance(X, BeliefTable) else list(X)
     parts = [part for source in sources for part in _sequences(source)]
     if not parts:
@@ -90,7 +90,7 @@ def _stack(X: Any, per_row: dict[str, Any]) -> Joined:
     if per_row.get("time") is None and any(table.time is not None for table in tables):
         per_row["time"] = np.concatenate([_time(source) for source in sources])
     starts = np.cumsum([0, *lengths[:-1]])
-    return Joined(np.concatenate(parts), starts, per_row, _names(sources[0]))
+    return Joined(np.concatenate(parts), starts, per_row, state_names(sources[0]))
 
 
 def time_from_lengths(X: Any, time: Any, lengths: Any, y: Any = None) -> Any:
@@ -138,7 +138,8 @@ def column_names(source: Any) -> list[Any]:
     return list(getattr(source, "column_names", getattr(source, "columns", [])))
 
 
-def _names(source: Any) -> list[str] | None:
+def state_names(source: Any) -> list[str] | None:
+    """Return the labels of a frame's columns, if all are text."""
     columns = column_names(source)
     return columns if columns and all(isinstance(name, str) for name in columns) else None
 

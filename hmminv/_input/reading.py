@@ -25,17 +25,23 @@ def read_log(
 
     With ``reset``, the estimator learns the states' names, and otherwise it checks them.
     """
-    if noise is not None:
-        check_number(noise, "noise", Real, 0, 2 * MAX_NOISE)
+    stated = stated_noise(noise)
     joined = join_sequences(X, **per_row)
     # Converting an array that needs none would take a twentieth of a short fit.
     ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
     options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
     with joined.naming(estimator, reset) as named:
         rows = validate_data(named, joined.table, reset=reset, skip_check_array=ready, **options)
-    stated = None if noise is None else Noise(noise).at_least(Noise())
     with errors_in_terms_of(X):
         return make_log(rows, joined.per_row["time"], joined.starts, stated), joined.per_row
+
+
+def stated_noise(noise: float | None) -> Noise | None:
+    """Validate the ``noise`` parameter of an estimator."""
+    if noise is None:
+        return None
+    check_number(noise, "noise", Real, 0, 2 * MAX_NOISE)
+    return Noise(noise).at_least(Noise())
 
 
 def read_with_symbols(estimator: Any, X: Any, time: Any, symbols: Any, *, reset: bool) -> Log:

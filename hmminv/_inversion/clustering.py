@@ -17,6 +17,10 @@ from .._typing import Array
 NEGLIGIBLE = 0.0025
 # Successive merges of the cluster tree that differ by this factor leave a gap.
 WIDE_GAP = 2.0
+# Clusters need this many steps on average, since any single step makes a tight one.
+STEPS_PER_CLUSTER = 4
+# Rounds in which the clusters' means and the steps' constants are found from each other.
+CENTRING_ROUNDS = 3
 
 
 def _log_likelihoods(view: View, slack: float, floor: float) -> tuple[Array, Array | None]:
@@ -44,7 +48,7 @@ def centres(view: View, labels: Array, slack: float) -> Array:
     else:
         means = members @ (weights * logs).T / (members @ weights.T + TINY**2)
         # Each step has a constant of its own, so the two are found in turn.
-        for _ in range(3):
+        for _ in range(CENTRING_ROUNDS):
             errors = _centred(logs - means.T[:, np.maximum(labels, 0)], weights)
             means += members @ (weights * errors).T / (members @ weights.T + TINY**2)
         if view.steps.noise.zeros_are_exact:
@@ -79,7 +83,9 @@ def group_steps(
         return cluster(points, min(n_groups, n_steps))
     distances = cdist(points, points) if weights is None else _distances(points, weights.T)
     tree = linkage(np.fmin(squareform(distances, checks=False), 1 / TINY), "ward")
-    heights = tree[::-1, 2][: max(n_steps - n_states, 0) // 4][:MAX_SYMBOLS] + ARITHMETIC
+    heights = (
+        tree[::-1, 2][: max(n_steps - n_states, 0) // STEPS_PER_CLUSTER][:MAX_SYMBOLS] + ARITHMETIC
+    )
     gaps = heights[:-1] / heights[1:]
     if widen and gaps.size and gaps.max() > WIDE_GAP:
         widest = int(gaps.argmax())

@@ -1,8 +1,6 @@
 """The estimator that recovers a filter from its beliefs."""
 
 import warnings
-from dataclasses import replace
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -12,16 +10,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.estimator import afresh, check_nested
-from .._core.hmm import HMM
-from .._core.kinds import KINDS, Kind
-from .._core.model import Filter
-from .._core.progress import stages
-from .._core.report import NO_FIT, found_no_filter
-from .._core.rows.log import MAX_SYMBOLS, Log, spread
-from .._core.scoring import log_likelihoods, residuals
-from .._core.statistics import median
-from .._core.threads import numerics
-from .._core.validation import check_choice, check_number, check_weights
+from .._core.report import WARNINGS
+from .._core.rows.log import Log
+from .._core.validation import check_weights
 from .._input.file_order import (
     errors_in_terms_of,
     in_file_order,
@@ -30,20 +21,11 @@ from .._input.file_order import (
 )
 from .._input.joining import time_from_lengths
 from .._input.reading import read_with_symbols
-from .._input.validation import check_dips
 from .._typing import Array, Seed
-from ..exceptions import MismatchWarning, UnidentifiableWarning
-from .pipeline import Inversion
-from .rivals import invert_any, invert_as_given
-from .settings import SOLVERS, make_task, usable_kinds
+from .fitting import fit_log
+from .result import Inversion
+from .settings import SOLVERS, check_settings
 from .solvers.base import BaseSolver
-from .symbol_order import in_canonical_order
-
-REFINEMENTS = ("joint", "intersect")
-SYMBOL_ORDERS = ("appearance", "canonical")
-# Steps from which the typical residual is taken.
-RESIDUAL_SAMPLE = 500
-WARNINGS = {"unidentifiable": UnidentifiableWarning, "mismatch": MismatchWarning}
 
 
 class InverseHMMFilter(BaseEstimator):
@@ -185,57 +167,22 @@ class InverseHMMFilter(BaseEstimator):
         self : InverseHMMFilter
         """
         with afresh(self):
-            self._fit(X, symbols, time_from_lengths(X, time, lengths, y))
+            check_settings(self)
+            log = self._read(X, time_from_lengths(X, time, lengths, y), symbols, reset=True)
+            with errors_in_terms_of(X):
+                self._store(fit_log(self, log), X)
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
 
-    def _fit(
-        self, X: Any, symbols: Any, time: Any, like_rounding: bool = False, acted_on: bool = False
-    ) -> Self:
-        """Fit without warning.
-
-        Errors ``like_rounding`` may follow a pattern, within ``noise``. Beliefs that an agent
-        ``acted_on`` are certain to be filtered ones.
-        """
-        self._check_parameters()
-        log = self._read(X, time, symbols, reset=True)
-        if like_rounding:
-            log = replace(log, written=log.noise)
-        return self._store(self._invert(log, usable_kinds(self, log), acted_on), log, X)
-
-    def _invert(self, log: Log, kinds: list[Kind], acted_on: bool = False) -> Inversion:
-        with stages(self.verbose) as progress, numerics():
-            task = make_task(self, kinds[0], log, progress)
-            task = replace(task, kind_is="certain") if acted_on else task
-            if self.kind == "auto":
-                result = invert_any(log, task, kinds)
-            else:
-                result = invert_as_given(log, task)
-        if self.symbol_order == "canonical":
-            result = in_canonical_order(result, log.known)
-        return result
-
-    def _store(self, result: Inversion, log: Log, X: Any) -> Self:
-        if not found_no_filter(result.report):
-            with errors_in_terms_of(X):
-                check_dips(log.with_noise(result.decoder.noise))
-        model, stderr = result.estimate.model, result.estimate.stderr
-        self.model_ = HMM(model.transmat, model.columns.T)
+    def _store(self, result: Inversion, X: Any) -> None:
+        stderr, self._result, self.model_ = result.estimate.stderr, result, result.model
         self.transmat_ = self.model_.transmat.copy()
         self.emissionprob_ = self.model_.emissionprob.copy()
         self.transmat_stderr_, self.emissionprob_stderr_ = stderr.transmat, stderr.columns.T
-        self.n_symbols_, self.noise_ = model.n_symbols, result.noise
-        self.labels_ = in_file_order(X, result.labels)
+        self.n_symbols_, self.noise_ = self.model_.n_symbols, result.noise
+        self.labels_, self.kind_ = in_file_order(X, result.labels), result.kind.name
         self.status_, self.report_ = result.report.status, report_in_file_order(X, result.report)
-        self._decoder, self.kind_ = result.decoder, result.decoder.kind.name
-        self._typical_residual = 0.0
-        if self.status_ != "exact":
-            rows = spread(self._decoder.rows(log), RESIDUAL_SAMPLE)
-            self._typical_residual = median(self._residuals(log, rows))
-        if self.report_.cause in NO_FIT and self.noise is None:
-            self.noise_ = max(self.noise_, self._typical_residual / np.sqrt(log.n_states - 1))
-        return self
 
     def predict(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
@@ -253,8 +200,7 @@ class InverseHMMFilter(BaseEstimator):
             -1 where the log lacks a row that the step needs, or no one symbol explains it.
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
-        with numerics():
-            return in_file_order(X, self._decoder.predict(log))
+        return in_file_order(X, self._result.predict(log))
 
     def fit_predict(
         self,
@@ -286,10 +232,7 @@ class InverseHMMFilter(BaseEstimator):
             Euclidean distances; NaN for a row that lacks those neighbours.
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
-        distances = np.full(len(log.rows), np.nan)
-        rows = self._decoder.rows(log)
-        distances[rows] = self._residuals(log, rows)
-        return in_file_order(X, distances)
+        return in_file_order(X, self._result.residuals(log))
 
     def score(
         self,
@@ -317,12 +260,12 @@ class InverseHMMFilter(BaseEstimator):
         score : float
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
-        return self._score(log, in_time_order(X, sample_weight, "sample_weight"))
-
-    def _score(self, log: Log, sample_weight: Any) -> float:
-        rows = self._decoder.rows(log)
-        weights = check_weights(sample_weight, rows, len(log.rows))
-        return float(np.average(self._log_likelihoods(log, rows), weights=weights))
+        rows, weights = (
+            self._result.decoder.rows(log),
+            in_time_order(X, sample_weight, "sample_weight"),
+        )
+        weights = check_weights(weights, rows, len(log.rows))
+        return float(np.average(self._result.log_likelihoods(log, rows), weights=weights))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``solver__<name>`` works on a solver that is given by its name too."""
@@ -334,37 +277,11 @@ class InverseHMMFilter(BaseEstimator):
         check_nested(self, params, "clusterer", "a clusterer such as KMeans()")
         return super().set_params(**params)
 
-    def _check_parameters(self) -> None:
-        if self.n_symbols is not None:
-            check_number(self.n_symbols, "n_symbols", Integral, 1, MAX_SYMBOLS)
-        check_choice(self.kind, "kind", (*KINDS, "auto"))
-        check_choice(self.symbol_order, "symbol_order", SYMBOL_ORDERS)
-        check_choice(self.refinement, "refinement", REFINEMENTS)
-        named = isinstance(self.solver, str) and self.solver in SOLVERS
-        if not (named or isinstance(self.solver, BaseSolver)):
-            raise ValueError(
-                f"solver is {self.solver!r}. Choose one of {tuple(SOLVERS)}, or pass an instance "
-                "of a subclass of hmminv.solvers.BaseSolver."
-            )
-        if self.clusterer is not None and not hasattr(self.clusterer, "fit_predict"):
-            raise ValueError(
-                f"clusterer is {self.clusterer!r}. Pass a scikit-learn clusterer, such as KMeans()."
-            )
-
     def _read(self, X: Any, time: Any, symbols: Any = None, *, reset: bool = False) -> Log:
         """Validate the input of any method."""
         if not reset:
             check_is_fitted(self, "model_")
         return read_with_symbols(self, X, time, symbols, reset=reset)
-
-    def _log_likelihoods(self, log: Log, rows: Array) -> Array:
-        kind, typical = self._decoder.kind, self._typical_residual
-        with numerics():
-            return log_likelihoods(kind, Filter.of(self.model_), log, rows, typical)
-
-    def _residuals(self, log: Log, rows: Array) -> Array:
-        with numerics():
-            return residuals(self._decoder.kind, Filter.of(self.model_), log, rows)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
@@ -397,8 +314,16 @@ def nest_default_filter(params: dict[str, Any], inverse_filter: object) -> dict[
     return params
 
 
-def fit_quietly(
-    template: InverseHMMFilter, X: Any, time: Any = None, **options: bool
+def as_estimator(
+    template: InverseHMMFilter, result: Inversion, X: Any = None, names: Any = None
 ) -> InverseHMMFilter:
-    """Return a fitted clone without its warning, for a caller that passes the verdict on."""
-    return clone(template)._fit(X, None, time, **options)
+    """Hand a result to the user, as a clone of the ``template`` that it was found with.
+
+    Its rows are put in the order of ``X``, whose states have the ``names``.
+    """
+    fitted = clone(template)
+    fitted._store(result, X)
+    fitted.n_features_in_ = fitted.model_.n_states
+    if names is not None:
+        fitted.feature_names_in_ = np.array(names, dtype=object)
+    return fitted

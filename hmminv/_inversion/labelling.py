@@ -130,7 +130,7 @@ def relabel(found: Labelled, model: Filter, log: Log, task: Task) -> Labelled:
 
 def _unexplained_outside(found: Labelled, task: Task) -> Array:
     """Choose failing steps that the sample lacks: some well spread, some that resemble another."""
-    kind, (log, model, labels, sample) = task.kind, found[:4]
+    kind, log, model, labels, sample = task.kind, found.log, found.model, found.labels, found.sample
     rows = np.flatnonzero(labels == UNEXPLAINED)
     if len(rows) == np.count_nonzero(labels[sample] == UNEXPLAINED):
         return rows[:0]
@@ -151,7 +151,8 @@ def adopt_lone_steps(found: Labelled, lone: Array, task: Task) -> Labelled | Non
     """
     kind, log, model = task.kind, found.log, found.model
     if kind.lookahead:
-        # A fault would have spoiled a neighbouring step too.
+        # In a smoothed log a bad row spoils two steps, so only a step that fails alone can be a
+        # symbol.
         lone = lone[found.labels[lone - 1] != UNEXPLAINED]
     room = min(task.n_symbols or log.n_states, log.n_states) - model.n_symbols
     if not 0 < len(lone := distinct(log, lone).rows) <= MAX_CANDIDATES or room <= 0:

@@ -2,41 +2,23 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from .._core.decode import UNEXPLAINED
 from .._core.effort import Effort
 from .._core.faults import Faults, find_faults
-from .._core.report import NO_FIT, Report
+from .._core.report import NO_FIT
 from .._core.rows.log import Log
-from .._typing import Array
 from .labelling import Labelled, adopt_lone_steps, label_log
-from .numbering import Decoder, number_known, number_symbols
-from .refinement.estimate import Estimate
+from .numbering import number_known, number_symbols
 from .refinement.intersection import intersect_log
 from .refinement.passes import refine
+from .refinement.unseen import allowing_for_missing, allowing_for_unseen
+from .result import Inversion
 from .task import Task
 from .verdict.case import Case
-from .verdict.count import allowing_for_missing, allowing_for_unseen
 from .verdict.judge import judge
-
-
-class Inversion(NamedTuple):
-    """The result, with the symbols in the caller's numbering.
-
-    ``ran_out`` says that the search reached its bound on work, so that more starts would not help.
-    ``length`` is that of the description of the sample, in nats.
-    """
-
-    estimate: Estimate
-    labels: Array
-    decoder: Decoder
-    noise: float
-    report: Report
-    ran_out: bool = False
-    length: float = 0.0
 
 
 def invert(log: Log, task: Task) -> Inversion:
@@ -50,7 +32,7 @@ def invert(log: Log, task: Task) -> Inversion:
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
     numbered = number_symbols(found, estimate, names, task)
     ran_out = "search" in task.effort.cut_short
-    return Inversion(*numbered, case.noise, report, ran_out, found.length)
+    return Inversion(*numbered, case.noise, log.noise.level, report, found.length, ran_out)
 
 
 def examine(log: Log, task: Task) -> Case:

@@ -1,19 +1,22 @@
 """From the parameters of ``InverseHMMFilter`` to the task of the inversion."""
 
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any, Protocol
 
 from sklearn.base import clone
 
 from .._core.kinds import KINDS, Kind
-from .._core.rows.log import Log, Steps
-from .._core.validation import check_rng, check_transmat
+from .._core.rows.log import MAX_SYMBOLS, Log, Steps
+from .._core.validation import check_choice, check_number, check_rng, check_transmat
 from .._input.validation import size_error
 from .solvers.base import NEEDS_THREE_ROWS, BaseSolver, Labelling, Problem
 from .solvers.lp import LPSolver
 from .solvers.shared import SharedTransitionSolver
 from .task import Task
 
+REFINEMENTS = ("joint", "intersect")
+SYMBOL_ORDERS = ("appearance", "canonical")
 SOLVERS = {"auto": SharedTransitionSolver, "lp": LPSolver}
 
 
@@ -27,7 +30,28 @@ class Settings(Protocol):
     noise: float | None
     transmat: Any
     clusterer: Any
+    symbol_order: str
     random_state: Any
+    verbose: bool | str
+
+
+def check_settings(settings: Settings) -> None:
+    """Refuse parameters that no log could be fitted with."""
+    if settings.n_symbols is not None:
+        check_number(settings.n_symbols, "n_symbols", Integral, 1, MAX_SYMBOLS)
+    check_choice(settings.kind, "kind", (*KINDS, "auto"))
+    check_choice(settings.symbol_order, "symbol_order", SYMBOL_ORDERS)
+    check_choice(settings.refinement, "refinement", REFINEMENTS)
+    named = isinstance(settings.solver, str) and settings.solver in SOLVERS
+    if not (named or isinstance(settings.solver, BaseSolver)):
+        raise ValueError(
+            f"solver is {settings.solver!r}. Choose one of {tuple(SOLVERS)}, or pass an instance "
+            "of a subclass of hmminv.solvers.BaseSolver."
+        )
+    if settings.clusterer is not None and not hasattr(settings.clusterer, "fit_predict"):
+        raise ValueError(
+            f"clusterer is {settings.clusterer!r}. Pass a scikit-learn clusterer, such as KMeans()."
+        )
 
 
 def usable_kinds(settings: Settings, log: Log) -> list[Kind]:

@@ -1,14 +1,13 @@
 """A numbering of the symbols that depends on B alone, and so is the same in every fit."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._core.filtering import normalize
 from .._core.model import TINY
+from .._core.report import noted
 from .._core.statistics import SIGNIFICANT
 from .._typing import Array
-from .pipeline import Inversion
+from .result import Inversion
 
 CLOSE_CALL = (
     "Symbols {} and {} are so close in the canonical order that another log may swap them. Match "
@@ -39,7 +38,7 @@ def in_canonical_order(result: Inversion, known: Array | None) -> Inversion:
         errors = np.linalg.norm(slopes * estimate.stderr.columns, axis=1)[ranked]
         close = np.diff(keys[ranked]) < SIGNIFICANT * np.hypot(errors[1:], errors[:-1])
         notes = [CLOSE_CALL.format(free[k], free[k + 1]) for k in np.flatnonzero(close)]
-        report = replace(report, notes=(*report.notes, *notes))
+        report = noted(report, *notes)
     return result._replace(
         estimate=estimate._replace(
             model=estimate.model.only(sources), stderr=estimate.stderr.only(sources)

@@ -5,23 +5,25 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.estimator import afresh
-from .._core.kinds import FILTERED
+from .._core.report import WARNINGS
 from .._core.rows.log import Log
 from .._core.scoring import outlier_log_likelihood
 from .._core.threads import numerics
 from .._core.validation import check_weights
-from .._input.file_order import in_file_order
+from .._input.file_order import errors_in_terms_of, in_file_order
 from .._input.joining import time_from_lengths
 from .._input.reading import read_log
 from .._inversion import (
-    WARNINGS,
     InverseHMMFilter,
+    as_estimator,
+    check_settings,
     check_template,
+    fit_log,
     nest_default_filter,
     usable_kinds,
 )
@@ -139,11 +141,11 @@ class InversePOMDPFilter(BaseEstimator):
 
     def _fit(self, X: Any, actions: Any, time: Any) -> None:
         template = check_template(self.inverse_filter)
-        template._check_parameters()
+        check_settings(template)
         if not isinstance(self.shared_sensor, bool | np.bool_):
             raise ValueError(f"shared_sensor is {self.shared_sensor!r}. Pass True or False.")
         log, taken = self._read(X, actions, time, reset=True)
-        usable_kinds(template, log)
+        kinds = usable_kinds(template, log)
         self.actions_ = find_actions(log, taken)
         if not 0 < len(self.actions_) <= MAX_ACTIONS:
             raise ValueError(
@@ -151,14 +153,11 @@ class InversePOMDPFilter(BaseEstimator):
                 f"Pass from 1 to {MAX_ACTIONS}, with one label for all rows of an action."
             )
         logs = split_by_action(log, taken, self.actions_)
-        self.filters_ = [clone(template) for _ in logs]
-        results = [name_the_action(template._invert(each, [FILTERED]), each) for each in logs]
-        if self.shared_sensor:
-            results = share_sensor(results, logs)
-        for fitted, result, each in zip(self.filters_, results, logs, strict=True):
-            for name in {"n_features_in_", "feature_names_in_"} & set(vars(self)):
-                setattr(fitted, name, getattr(self, name))
-            fitted._store(result, each, X)
+        with errors_in_terms_of(X):
+            results = [name_the_action(fit_log(template, each, kinds), each) for each in logs]
+        self._results = share_sensor(results, logs) if self.shared_sensor else results
+        names = getattr(self, "feature_names_in_", None)
+        self.filters_ = [as_estimator(template, result, X, names) for result in self._results]
         self.labels_ = np.max([fitted.labels_ for fitted in self.filters_], axis=0)
         self.report_ = overall(self.actions_.tolist(), [each.report_ for each in self.filters_])
         self.status_ = self.report_.status
@@ -184,10 +183,8 @@ class InversePOMDPFilter(BaseEstimator):
             -1 where no one symbol explains the row, or the fit did not see its action.
         """
         log, taken = self._read(X, actions, time_from_lengths(X, time, lengths))
-        pairs = zip(self.filters_, split_by_action(log, taken, self.actions_), strict=True)
-        with numerics():
-            labels = [fitted._decoder.predict(each) for fitted, each in pairs]
-        return in_file_order(X, np.max(labels, axis=0))
+        pairs = zip(self._results, split_by_action(log, taken, self.actions_), strict=True)
+        return in_file_order(X, np.max([result.predict(each) for result, each in pairs], axis=0))
 
     def fit_predict(
         self,
@@ -228,8 +225,8 @@ class InversePOMDPFilter(BaseEstimator):
         check_weights(None, rows, len(log.rows))
         scores = np.full(len(log.rows), outlier_log_likelihood(log.n_states))
         logs = split_by_action(log, taken, self.actions_)
-        for fitted, each in zip(self.filters_, logs, strict=True):
-            scores[each.linked] = fitted._log_likelihoods(each, np.flatnonzero(each.linked))
+        for result, each in zip(self._results, logs, strict=True):
+            scores[each.linked] = result.log_likelihoods(each, np.flatnonzero(each.linked))
         return float(scores[rows].mean())
 
     def set_params(self, **params: Any) -> Self:

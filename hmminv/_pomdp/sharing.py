@@ -4,29 +4,27 @@ With the sensor known, a step and its symbol give the prediction ``before @ P``,
 in P. So any one step more than there are states puts the choice of symbols to a test.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import null_space, qr
 from scipy.spatial import KDTree
 
 from .._core.decode import AMBIGUOUS, UNEXPLAINED, decode, misfits
 from .._core.effort import Effort
+from .._core.faults import Faults
 from .._core.filtering import normalize
 from .._core.kinds import FILTERED
 from .._core.least_squares.levenberg_marquardt import minimise
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_EXACT, MAX_STDERR_NOISY
 from .._core.least_squares.unknowns import Unknowns
 from .._core.model import TINY, Filter
-from .._core.report import Report, distrusted
+from .._core.report import UNKNOWN, Basis, Report, distrusted, revised
 from .._core.rows.log import Log, Steps
 from .._core.rows.noise import Noise
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE, misfit_limit
 from .._core.step_fit import StepFit
-from .._inversion import Decoder, Inversion, wording
+from .._inversion import Decoder, Inversion
 from .._typing import Array
-from .verdict import with_cause
 
 MAX_STEPS, MIN_GAIN = 40, 0.01
 # The most choices of symbols that are listed for half of the steps; enough for 8 states.
@@ -51,12 +49,12 @@ def share_sensor(results: list[Inversion], logs: list[Log]) -> list[Inversion]:
 
 def _doubt(result: Inversion) -> tuple[bool, int, float]:
     report, estimate = result.report, result.estimate
-    return not report.trusted, -len(result.decoder.names), estimate.stderr.columns.max()
+    return not report.trusted, -result.n_seen, estimate.stderr.columns.max()
 
 
 def _unlabelled(result: Inversion, report: Report) -> Inversion:
     decoder = result.decoder._replace(names=np.full_like(result.decoder.names, -1))
-    report = replace(report, symbols_trusted=False)
+    report = revised(report, basis=Basis(**report.basis)._replace(symbols=UNKNOWN))
     return result._replace(labels=np.full_like(result.labels, -1), decoder=decoder, report=report)
 
 
@@ -73,7 +71,7 @@ def _borrow(lender: Inversion, own: Inversion, log: Log) -> Inversion:
     starts = [own.estimate.model.transmat] if is_known else _guesses(steps, columns)
     fits = [fit for start in starts if _explains(fit := _fitted(steps, start, columns))]
     if is_known and not fits and lender.report.trusted:
-        return _unlabelled(own, with_cause(distrusted(own.report), "sensor_differs"))
+        return _unlabelled(own, distrusted(own.report, "sensor_differs"))
     if len({fit.labels.tobytes() for fit in fits}) != 1 or not (is_known or _is_supported(fits[0])):
         return _unlabelled(own, own.report)
     transmat, stderr = own.estimate.model.transmat, own.estimate.stderr.transmat
@@ -94,14 +92,12 @@ def _decoded(result: Inversion, log: Log) -> Inversion:
     """Give a result that has the lender's labels and report those of its own ``log``."""
     labels, lent = decode(FILTERED, result.decoder.model, log), result.report
     unexplained, ambiguous = (np.flatnonzero(labels == each) for each in (UNEXPLAINED, AMBIGUOUS))
-    words = lent.status, lent.cause, lent.reason, lent.remedy
+    faults = Faults(unexplained[:0], unexplained[:0], unexplained[:0], unexplained)
+    rows = {"unexplained_rows": unexplained, "ambiguous_rows": ambiguous, **faults.by_field}
+    report = revised(lent, n_updates=int(log.linked.sum()), notes=(BORROWED,), **rows)
     if lent.trusted:
         stderr = max(each.max() for each in result.estimate.stderr)
-        words = wording(lent.cause, {"noise": result.noise, "stderr": stderr})
-    flags = lent.transmat_trusted, lent.emissionprob_trusted, lent.symbols_trusted
-    report = Report(*words, *flags, int(log.linked.sum()), unexplained, notes=(BORROWED,))
-    report = replace(report, break_rows=unexplained, ambiguous_rows=ambiguous)
-    report = replace(report, basis=lent.basis, assumptions=lent.assumptions)
+        report = revised(report, lent.cause, {"noise": result.noise, "stderr": stderr})
     return result._replace(labels=result.decoder.rename(labels), report=report)
 
 
@@ -147,8 +143,8 @@ def _fitted(steps: Steps, start: Array, columns: Array) -> StepFit:
         assert pivots is not None
         of_transmat = moving % model.entries.shape[1] < len(transmat)
         unknowns = every._replace(moving=moving[of_transmat], pivots=pivots[of_transmat])
-        coarse = view.with_noise(steps.noise.at_least(Noise(slack * MAX_STDERR_NOISY)))
-        labels = misfits(coarse, columns).argmin(axis=0)
+        lenient = view.with_noise(steps.noise.at_least(Noise(slack * MAX_STDERR_NOISY)))
+        labels = misfits(lenient, columns).argmin(axis=0)
         fit = StepFit(view, columns, labels, unknowns, slack=slack, relabel=bool(slack))
         fit = minimise(fit, MAX_STEPS, MIN_GAIN, Effort())[0]
         transmat = fit.model.transmat

@@ -6,7 +6,7 @@ from .._core.statistics import INTERVAL
 from .._typing import Array
 
 
-def durations(transmat: Array, stderr: Array) -> tuple[Array, Array]:
+def expected_stays(transmat: Array, stderr: Array) -> tuple[Array, Array]:
     """Return the mean steps of a stay, and their 95% intervals, shape (n_states, 2).
 
     Where the state may never be left, they are infinite.

@@ -4,8 +4,9 @@ import warnings
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -13,6 +14,7 @@ from .._core.estimator import afresh
 from .._core.kinds import KINDS
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.progress import stages
+from .._core.report import WARNINGS
 from .._core.rows.log import Log
 from .._core.threads import numerics
 from .._core.validation import check_choice
@@ -20,9 +22,8 @@ from .._input.file_order import in_file_order, report_in_file_order
 from .._input.joining import time_from_lengths
 from .._input.reading import named_kind, read_log
 from .._input.validation import size_error
-from .._inversion import WARNINGS
 from .._typing import Array
-from .durations import durations
+from .durations import expected_stays
 from .evidence import deficit, log_likelihoods
 from .innovations import shortfall
 from .pipeline import Regimes, invert_any_kind, invert_regimes
@@ -155,16 +156,15 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
                 result = invert_regimes(log, readings, KINDS[self.kind], progress)
         self._store(result, log, X)
 
-    def _store(self, result: Regimes, log: Log, X: Any) -> Self:
+    def _store(self, result: Regimes, log: Log, X: Any) -> None:
         transmat, stderr, report, kind = result
         with numerics():
             self._slack = deficit(kind, transmat, log)
         self.transmat_, self.transmat_stderr_ = transmat, stderr
-        self.expected_durations_, self.duration_intervals_ = durations(transmat, stderr)
+        self.expected_durations_, self.duration_intervals_ = expected_stays(transmat, stderr)
         self.stationary_distribution_ = stationary(transmat)
         self.kind_, self.noise_ = kind.name, float(log.noise.level)
         self.status_, self.report_ = report.status, report_in_file_order(X, report)
-        return self
 
     def transform(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
@@ -248,3 +248,15 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
+
+
+def as_regime_estimator(
+    template: InverseRegimeFilter, result: Regimes, log: Log, X: Any, names: Any
+) -> InverseRegimeFilter:
+    """Hand the result for ``log`` to the user, as a clone of the ``template``."""
+    fitted = clone(template)
+    fitted._store(result, log, X)
+    fitted.n_features_in_ = log.n_states
+    if names is not None:
+        fitted.feature_names_in_ = np.array(names, dtype=object)
+    return fitted

@@ -25,8 +25,6 @@ NEAR, SETTLED = 0.02, 1e-6
 FIRST_COUNT, LAST_COUNT = 0.1, 1e-10
 # One step leaves an entry at least this share of its size.
 SHRINK = 0.03
-# With a larger standard error, an interval spans nearly all that a probability can be.
-MAX_STDERR_ESTIMATED = 0.2
 
 
 class FixedPoint(NamedTuple):

@@ -25,7 +25,7 @@ CHANCE_DYNAMICS = 1e-3
 def shows_dynamics(runs: Runs) -> bool:
     """Say whether a row depends on the one before, by their canonical correlations."""
     bases = []
-    for rows in runs.steps[:2]:
+    for rows in (runs.steps.before, runs.steps.after):
         left, values, _ = np.linalg.svd(rows.T - rows.mean(axis=1), full_matrices=False)
         bases.append(left[:, values > runs.steps.noise.level * np.sqrt(rows.size)])
     correlations = bases[0].T @ bases[1]

@@ -66,7 +66,7 @@ def log_densities(here: Posteriors) -> tuple[Array, Array]:
 
 def _evidence(here: Posteriors, steps: Array, states: Array) -> Evidence:
     """Return what the ``steps`` say of the ``states``. Each step must have a next one."""
-    before, after = (each[:, steps].T for each in here.runs.steps[:2])
+    before, after = here.runs.steps.before[:, steps].T, here.runs.steps.after[:, steps].T
     prior, posterior, constant = here.predicted[:, steps].T, after, 0.0
     if here.kind.lag:
         prior, (posterior, constant) = before, _unpredicted(here.transmat, after)

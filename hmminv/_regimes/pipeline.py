@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.causes import CAUSES
 from .._core.effort import USUAL_STARTS, Effort
 from .._core.kinds import KINDS, Kind
 from .._core.kinds.recursive import RecursiveKind
-from .._core.least_squares.standard_errors import MAX_STDERR
+from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
 from .._core.report import Report
 from .._core.rows.log import Log
 from .._core.statistics import EVIDENCE, INTERVAL
 from .._typing import Array
-from . import causes
-from .fixed_point import MAX_STDERR_ESTIMATED, FixedPoint
+from . import verdict
+from .fixed_point import FixedPoint
 from .flat import find_flat
 from .innovations import FAILS, PASSES, departure, shows_dynamics
 from .readings import Readings, log_odds
@@ -41,10 +42,10 @@ def invert_regimes(
     progress("testing the kind")
     if rival := _better_kind(readings, kind):
         facts = {"kind": kind.name, "rival": rival.name}
-        report = causes.report("wrong_kind", facts, len(readings.runs.follows))
+        report = verdict.on_fixed_point("wrong_kind", facts, len(readings.runs.follows))
         estimate = readings.estimate(kind)
         return Regimes(estimate.posteriors.transmat, estimate.stderr, report, kind)
-    return estimate_regimes(readings, kind, causes.assumed_kind(kind.name, "as was stated"))
+    return estimate_regimes(readings, kind, verdict.assumed_kind(kind.name, "as was stated"))
 
 
 def invert_any_kind(
@@ -58,15 +59,19 @@ def invert_any_kind(
         return proven
     best, rival = list(odds)[:2]
     if named:
-        doubt = f", although they look more like {best.name} ones" * (odds[named] < -EVIDENCE)
-        assumption = causes.assumed_kind(
+        doubt = (
+            f", although they look more like {best.name} ones" if odds[named] < -EVIDENCE else ""
+        )
+        assumption = verdict.assumed_kind(
             named.name, f"as the table's names or its groups say{doubt}"
         )
         return estimate_regimes(readings, named, assumption)
-    grounds = causes.odds_against(rival.name, -odds[rival])
-    found = estimate_regimes(readings, best, causes.assumed_kind(best.name, grounds))
+    grounds = verdict.odds_against(rival.name, -odds[rival])
+    found = estimate_regimes(readings, best, verdict.assumed_kind(best.name, grounds))
     if not shows_dynamics(readings.runs):
-        return found._replace(report=causes.report("no_dynamics", {}, found.report.n_updates))
+        return found._replace(
+            report=verdict.on_fixed_point("no_dynamics", {}, found.report.n_updates)
+        )
     return found if odds[rival] < -EVIDENCE else _spanning(found, readings, rival)
 
 
@@ -76,11 +81,13 @@ def estimate_regimes(readings: Readings, kind: Kind, assumed_kind: str) -> Regim
     cause, facts = _judge(estimate, kind)
     notes = []
     if estimate.posteriors.kind is not kind and cause == "estimated":
-        notes.append(causes.AS_FILTERED)
+        notes.append(verdict.AS_FILTERED)
     if not shows_dynamics(readings.runs):
-        notes.append(causes.CAUSES["no_dynamics"].reason)
+        notes.append(CAUSES["no_dynamics"].reason)
     n_updates = len(readings.runs.follows)
-    report = causes.report(cause, {"kind": kind.name, **facts}, n_updates, notes, assumed_kind)
+    report = verdict.on_fixed_point(
+        cause, {"kind": kind.name, **facts}, n_updates, notes, assumed_kind
+    )
     return Regimes(estimate.posteriors.transmat, estimate.stderr, report, kind)
 
 
@@ -96,10 +103,10 @@ def _prove(
     effort.begin("search", 0, log.n_states, USUAL_STARTS)
     if not (flat := find_flat(kind, log, guess, effort)):
         return None
-    cause = "exact" if log.noise.is_unrounded else "approximate"
+    cause = "exact_flat" if log.noise.is_unrounded else "approximate_flat"
     facts = {"rank": flat.rank, "n_dimensions": log.n_states - 1, "stderr": flat.stderr.max()}
-    notes = [causes.TWIN] if flat.has_twin else []
-    report = causes.report(cause, facts, len(readings.runs.follows), notes, strays=flat.stray_rows)
+    n_updates = len(readings.runs.follows)
+    report = verdict.on_proof(cause, facts, n_updates, flat.stray_rows, has_twin=flat.has_twin)
     return Regimes(flat.transmat, flat.stderr, report, kind)
 
 
@@ -107,7 +114,7 @@ def _spanning(found: Regimes, readings: Readings, rival: Kind) -> Regimes:
     """Widen the errors until their intervals hold the P of a kind that is about as likely."""
     other = readings.estimate(rival).posteriors.transmat
     stderr = np.minimum(np.hypot(found.stderr, (other - found.transmat) / INTERVAL), MAX_STDERR)
-    return found._replace(stderr=stderr, report=causes.with_rival(found.report, rival.name, other))
+    return found._replace(stderr=stderr, report=verdict.with_rival(found.report, rival.name, other))
 
 
 def _better_kind(readings: Readings, kind: Kind) -> Kind | None:

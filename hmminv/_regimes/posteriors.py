@@ -39,7 +39,8 @@ class Runs(NamedTuple):
         rows = np.flatnonzero(log.linked)
         steps, follows = log.steps(rows), log.linked[rows - 1]
         before, after = (
-            normalize(np.maximum(log.noise.lifted(each), TINY).T).T for each in steps[:2]
+            normalize(np.maximum(log.noise.lifted(each), TINY).T).T
+            for each in (steps.before, steps.after)
         )
         # Finer digits would slow the scaling of smoothed rows, and P has no use for them.
         steps = steps._replace(noise=log.noise.at_least(Noise(relative=ARITHMETIC)))

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .._core.kinds import FILTERED, KINDS, PREDICTED, SMOOTHED, Kind
+from .._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
 from .._core.rows.log import Log
 from .._core.statistics import EVIDENCE, SIGNIFICANT
 from .._typing import Array
-from .fixed_point import LONG_LOG, MAX_STDERR_ESTIMATED, FixedPoint, find_fixed_point
+from .fixed_point import LONG_LOG, FixedPoint, find_fixed_point
 from .likelihood import log_densities
 from .posteriors import Runs
 

@@ -110,7 +110,7 @@ def read_table(file: File, options: Options) -> BeliefTable:
         with np.errstate(all="ignore"):
             grid, container = load(read_all(file), options)
             grid.options = options
-            grid.notes[:0] = [f"{READ_AS}{container}."] * bool(container)
+            grid.notes[:0] = [f"{READ_AS}{container}."] if container else []
             return _choose(one_belief_per_row(grid))
     except RecursionError as error:
         raise ValueError(f"{name_of(file)}: It is nested too deeply. Save a table.") from error
@@ -164,7 +164,8 @@ def _note_unused(grid: Grid, columns: list[int], found: Arrangement) -> None:
     """Name the columns that were left out, and the options if one might arrange the rows."""
     if not columns:
         return
-    note = f"Left out column{'s' * (len(columns) > 1)} {grid.labels(*columns, limit=MAX_LEFT_OUT)}."
+    noun = "columns" if len(columns) > 1 else "column"
+    note = f"Left out {noun} {grid.labels(*columns, limit=MAX_LEFT_OUT)}."
     rising = [
         k
         for k, clock in found.clocks.items()

@@ -67,7 +67,7 @@ class Grid:
     def labels(self, *columns: int, limit: int = MAX_NAMED) -> str:
         """Say which columns these are."""
         labels = [repr(self.names[k][:MAX_QUOTED]) if self.names[k] else str(k) for k in columns]
-        more = f" and {len(labels) - limit} more" * (len(labels) > limit)
+        more = f" and {len(labels) - limit} more" if len(labels) > limit else ""
         return ", ".join(labels[:limit]) + more
 
     def check_intact(self, *columns: int) -> None:

@@ -11,7 +11,7 @@ from ._sequences import Arrangement
 
 
 def group_columns(grid: Grid, others: list[int], found: Arrangement) -> list[list[int]]:
-    """Return each way to tell models apart, coarsest first. ``others`` have no role yet."""
+    """Return each way to tell models apart, widest first. ``others`` have no role yet."""
     if (by := grid.named(grid.options.by)) is not None:
         return [by] if by else []
     if found.time is None:

@@ -48,7 +48,7 @@ def _transposed(grid: Grid) -> Grid:
     columns = list(grid.values[:, skip:stop])
     if any(header[skip:]):
         names, columns = [*names, "step"], [*columns, np.array(header[skip:stop], dtype=object)]
-    note = "Read the rows as the states" + ", which the first column names" * skip + "."
+    note = f"Read the rows as the states{', which the first column names' if skip else ''}."
     return replace(stack_columns(names, columns), options=grid.options, notes=[*grid.notes, note])
 
 

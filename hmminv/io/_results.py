@@ -13,7 +13,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._auto import AutoInverseFilter
 from .._core.hmm import HMM
-from .._inversion import WARNINGS, InverseHMMFilter
+from .._core.report import WARNINGS
+from .._inversion import InverseHMMFilter
 from .._pomdp import InversePOMDPFilter
 from .._regimes import InverseRegimeFilter
 from ._files import File, decode, name_of, read_all, replacing

@@ -101,7 +101,9 @@ def _time(
         back = (np.diff(calendar.ticks, prepend=-np.inf) < 0) & ~starts
         if back.mean() <= MIN_LINKED:
             note = f"Columns {grid.labels(*calendar.columns)} give the date."
-            grid.notes.append(note + f" It starts again {back.sum()} time(s)." * bool(back.any()))
+            grid.notes.append(
+                note + (f" It starts again {back.sum()} time(s)." if back.any() else "")
+            )
             starts, used = starts | back, calendar.columns
     if not (step := step or _find_counter(grid, clocks, timed, starts)):
         return count_on(1 - starts) if starts[1:].any() else None, used
@@ -116,8 +118,10 @@ def _time(
             f"would follow the row before. Leave {grid.spell('step')} out, or name the ids of "
             f"interleaved rows with {grid.spell('sequence')}."
         )
-    note = f"Column {label} counts the steps, and is left out of the states." * (
-        clock.columns != used
+    note = (
+        f"Column {label} counts the steps, and is left out of the states."
+        if clock.columns != used
+        else ""
     )
     if jumps.size:
         note += f" It marks {jumps.size} break(s), the first at {grid.place(order[jumps[0]])}."

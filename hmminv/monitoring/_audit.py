@@ -13,10 +13,11 @@ from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
 from .._core.statistics import misfit_limit
-from .._inversion import InverseHMMFilter
+from .._inversion import Inversion
 from .._typing import Array
 from ._fitting import Span, assumes_noise, first_run, marked
 from ._freezes import freezes, standstills, without
+from ._lulls import join_across_lulls
 from ._refits import is_steady
 
 # Failing updates up to this many rows apart belong to one stretch.
@@ -63,26 +64,26 @@ def audit(model: HMM, log: Log) -> Audit:
         if first_run(np.intersect1d(group, unbridged))
         or not (is_damaged or (len(group) == 1 and are_few))
     ]
-    failed = sorted(frozen + [(int(group[0]), int(group[-1]) + 1) for group in failing])
+    failed = sorted(frozen + join_across_lulls(known, log, failing))
     strays = unexplained[~marked(failed, len(labels))[unexplained]]
     return Audit(labels, failed, frozen, np.concatenate([breaks[:0], *failing]), strays)
 
 
-def hidden_noise(model: HMM, fitted: InverseHMMFilter, log: Log) -> Noise:
+def hidden_noise(model: HMM, fitted: Inversion, log: Log) -> Noise:
     """Return the noise of the log, with any that only ``fitted``, its own fit, could measure.
 
     A fit can also take a change for noise. But noise is the same throughout a log, so it leaves
     no trend, and spares no stretch.
     """
-    is_real = not found_no_filter(fitted.report_) and (
-        fitted.noise_ < ARITHMETIC
+    is_real = not found_no_filter(fitted.report) and (
+        fitted.noise < ARITHMETIC
         or (
             assumes_noise(fitted, log)
             and is_steady(fitted, log)
             and not _has_quiet_stretch(Filter.of(model), log)
         )
     )
-    return log.noise.at_least(fitted._decoder.noise) if is_real else log.noise
+    return log.noise.at_least(fitted.decoder.noise) if is_real else log.noise
 
 
 def _has_quiet_stretch(model: Filter, log: Log) -> bool:

@@ -11,11 +11,10 @@ from scipy.stats import norm
 from .._core.filtering import normalize
 from .._core.hmm import HMM
 from .._core.least_squares.standard_errors import MAX_STDERR
-from .._core.model import Filter
 from .._core.report import MAX_LISTED, found_no_filter, list_rows
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, EXACT_NOISE, Noise
-from .._inversion import InverseHMMFilter
+from .._inversion import InverseHMMFilter, Inversion, as_estimator
 from .._typing import Array
 from ._fitting import Span, failures
 from ._refits import follow, moved_matrices
@@ -129,7 +128,7 @@ def name_doubt(comparison: Comparison) -> str:
     if not comparison.margin > ARITHMETIC:
         return ""
     other = name_all(tuple(name for name in NAMES if name not in comparison.changed))
-    size = f", by up to {comparison.margin:.1g}" * (comparison.margin < MAX_STDERR)
+    size = f", by up to {comparison.margin:.1g}" if comparison.margin < MAX_STDERR else ""
     return f"{other} may have changed too{size}"
 
 
@@ -146,16 +145,18 @@ def list_differences(differences: tuple[Difference, ...]) -> list[str]:
         for matrix, row, column, reference, fitted, stderr in differences[:MAX_LISTED]
     ]
     n_more = len(differences) - MAX_LISTED
-    return lines + [f"  and {n_more} more entries"] * (n_more > 0)
+    return lines + ([f"  and {n_more} more entries"] if n_more > 0 else [])
 
 
 def list_spans(spans: list[Span]) -> str:
     """Spell out the first few stretches."""
     if len(spans) == 1 and spans[0][1] == spans[0][0] + 1:
         return f"row {spans[0][0]}"
-    listed = [f"{start}" + f" to {stop - 1}" * (stop > start + 1) for start, stop in spans]
+    listed = [f"{start}" + (f" to {stop - 1}" if stop > start + 1 else "") for start, stop in spans]
     n_more = len(spans) - MAX_LISTED
-    return f"rows {', '.join(listed[:MAX_LISTED])}" + f" and {n_more} more stretches" * (n_more > 0)
+    return f"rows {', '.join(listed[:MAX_LISTED])}" + (
+        f" and {n_more} more stretches" if n_more > 0 else ""
+    )
 
 
 def allowance(tol: float) -> Noise:
@@ -164,37 +165,42 @@ def allowance(tol: float) -> Noise:
     return Noise(tol) if tol > TOLERANCE else Noise(relative=tol)
 
 
-def compare_fits(old: InverseHMMFilter, new: InverseHMMFilter, log: Log) -> Comparison:
+def compare_fits(
+    template: InverseHMMFilter, old: Inversion, new: Inversion, log: Log
+) -> Comparison:
     """Compare ``new``, the fit of ``log``, with the fit of another log."""
-    log = log.with_noise(new._decoder.noise.at_least(allowance(TOLERANCE)))
-    wrong = failures(Filter.of(old.model_), log, log.noise)[1]
-    if new.report_.symbols_trusted:
+    log = log.with_noise(new.decoder.noise.at_least(allowance(TOLERANCE)))
+    wrong = failures(old.estimate.model, log, log.noise)[1]
+    if new.report.symbols_trusted:
         # What the log's own filter cannot explain either is a fault of the log.
-        wrong = np.setdiff1d(wrong, new.report_.unexplained_rows, assume_unique=True)
-    comparison = compare(old, new, refuted=bool(wrong.size))
-    if wrong.size and new.report_.symbols_trusted and not comparison.changed:
-        model = Filter.of(old.model_)
+        wrong = np.setdiff1d(wrong, new.report.unexplained_rows, assume_unique=True)
+    comparison = compare(template, old, new, refuted=bool(wrong.size))
+    if wrong.size and new.report.symbols_trusted and not comparison.changed:
+        model = old.estimate.model
         moved = moved_matrices(model, [follow(model, log, wrong)], log)
-        return compare(old, new, refuted=True, moved=moved)
+        return compare(template, old, new, refuted=True, moved=moved)
     return comparison
 
 
 def compare(
-    reference: HMM | InverseHMMFilter,
-    fitted: InverseHMMFilter,
+    template: InverseHMMFilter,
+    reference: HMM | Inversion,
+    fitted: Inversion,
     *,
     refuted: bool,
     moved: tuple[str, ...] = (),
     is_sound: bool = True,
     alpha: float = ALPHA,
     tol: float = TOLERANCE,
+    names: list[str] | None = None,
 ) -> Comparison:
     """Compare a fit with a model, or with another fit, entry by entry.
 
     ``refuted`` says that the reference fails on some updates, and ``moved`` names the matrices
     that those updates blame. The errors of a fit that is not ``is_sound`` mean nothing.
+    The user gets the fit as a clone of the ``template``, with the states' ``names``.
     """
-    model: HMM = reference if isinstance(reference, HMM) else reference.model_
+    model: HMM = reference if isinstance(reference, HMM) else reference.model
     order = match(model, fitted)
     width = len(order)
 
@@ -202,26 +208,26 @@ def compare(
         padded = np.pad(sensor, [(0, 0), (0, width - sensor.shape[1])], constant_values=fill)
         return np.hstack([chain, padded[:, columns]])
 
-    def errors(fit: InverseHMMFilter, columns: Array | slice) -> Array:
+    def errors(fit: Inversion, columns: Array | slice) -> Array:
         """Return the standard errors, widened where the verdict doubts their premise."""
-        report = fit.report_
+        report = fit.report
         doubt = MAX_STDERR * (not (report.trusted or report.cause == "too_noisy"))
-        of_chain = fit.transmat_stderr_ + doubt * (not report.transmat_trusted)
-        return side_by_side(of_chain, fit.emissionprob_stderr_ + doubt, columns, doubt)
+        of_chain = fit.estimate.stderr.transmat + doubt * (not report.transmat_trusted)
+        return side_by_side(of_chain, fit.estimate.stderr.columns.T + doubt, columns, doubt)
 
     old = side_by_side(model.transmat, model.emissionprob, slice(None))
-    new = side_by_side(fitted.model_.transmat, fitted.model_.emissionprob, order)
+    new = side_by_side(fitted.estimate.model.transmat, fitted.estimate.emissionprob, order)
     stderr = errors(fitted, order)
-    if not is_sound or found_no_filter(fitted.report_):
+    if not is_sound or found_no_filter(fitted.report):
         new, stderr = np.full_like(new, np.nan), np.full_like(new, MAX_STDERR)
     if not isinstance(reference, HMM):
         stderr = np.hypot(stderr, errors(reference, slice(None)))
 
     # Rows that the reference explains cannot speak against the scales that they leave open.
-    n_states, exact = model.n_states, fitted.noise_ < EXACT_NOISE
+    n_states, exact = model.n_states, fitted.noise < EXACT_NOISE
     limits = norm.isf(alpha / 2 / old.size) * stderr
     significant = np.abs(new - old) > np.maximum(limits, tol)
-    if not refuted and (exact or fitted.n_symbols_ != model.n_symbols):
+    if not refuted and (exact or fitted.estimate.model.n_symbols != model.n_symbols):
         significant[:] = False
     differences = [
         Difference(
@@ -248,16 +254,16 @@ def compare(
         (new - old)[sensor],
         stderr[sensor],
         order,
-        fitted,
+        as_estimator(template, fitted, names=names),
         margin,
     )
 
 
-def match(model: HMM, fitted: InverseHMMFilter) -> Array:
+def match(model: HMM, fitted: Inversion) -> Array:
     """Pair the symbols; by their direction alone where the log leaves B's scales open."""
-    old, new = model.emissionprob.T, fitted.emissionprob_.T
-    if not fitted.report_.emissionprob_trusted:
+    old, new = model.emissionprob.T, fitted.estimate.emissionprob.T
+    if not fitted.report.emissionprob_trusted:
         old, new = normalize(old), normalize(new)
     costs = np.zeros((max(len(old), len(new)),) * 2)
-    costs[: len(old), : len(new)] = cdist(old, new) * np.isin(np.arange(len(new)), fitted.labels_)
+    costs[: len(old), : len(new)] = cdist(old, new) * np.isin(np.arange(len(new)), fitted.labels)
     return linear_sum_assignment(costs)[1]

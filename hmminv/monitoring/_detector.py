@@ -3,7 +3,7 @@
 import warnings
 from functools import reduce
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +15,36 @@ from .._core.estimator import afresh
 from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._input.joining import join_sequences
-from .._inversion import InverseHMMFilter, check_template, nest_default_filter
+from .._inversion import InverseHMMFilter, as_estimator, check_template, nest_default_filter
 from .._typing import Array
 from ..exceptions import MismatchWarning, UnidentifiableWarning
 from ._comparison import Comparison, match, name_all, name_doubt
 from ._fitting import read_log
-from ._segments import Division, Segment, compare_segments, divide, usable_fit
+from ._segments import Division, Part, compare_segments, divide, usable_fit
+
+
+class Segment(NamedTuple):
+    """The rows from ``start`` up to ``stop``, which one filter produced, or which share a fault.
+
+    Attributes
+    ----------
+    start, stop : int
+    inverse_filter : InverseHMMFilter or None
+        Fitted to these rows and the one before. It is None for fewer than two updates, and for a
+        segment that is frozen or drifting.
+    status : str
+        ``"frozen"`` where the output stands still, ``"drifting"`` where the filter changes
+        gradually, ``"too_short"`` for a segment that is too short to identify, or else the fit's
+        status.
+    same_as : int or None
+        The index of the first earlier segment with the same filter.
+    """
+
+    start: int
+    stop: int
+    inverse_filter: InverseHMMFilter | None
+    status: str
+    same_as: int | None = None
 
 
 class FilterChangeDetector(BaseEstimator):
@@ -94,11 +118,17 @@ class FilterChangeDetector(BaseEstimator):
         if np.count_nonzero(log.linked) < 2:
             raise ValueError("X has too few rows. Pass a log with more updates than states.")
         division = divide(template, log)
-        segments, self.drifted_, log = division
-        self.change_points_ = np.array([segment.start for segment in segments[1:]], dtype=int)
-        self.filters_ = [segment.inverse_filter for segment in segments]
-        self.changes_ = [compare_segments(old, new, log) for old, new in pairwise(segments)]
-        self.segments_, self.report_ = segments, _report(division, self.changes_)
+        parts, self.drifted_, log = division
+        self.change_points_ = np.array([part.start for part in parts[1:]], dtype=int)
+        self.filters_ = [as_estimator(template, part.fit) if part.fit else None for part in parts]
+        self.changes_ = [compare_segments(template, *pair, log) for pair in pairwise(parts)]
+        self.segments_ = [
+            Segment(part.start, part.stop, fitted, part.status, part.same_as)
+            for part, fitted in zip(parts, self.filters_, strict=True)
+        ]
+        self.report_ = _report(template, division, self.changes_)
+        fits = [part.fit for part in parts if part.fit]
+        self._identified = [fit for fit in fits if fit.report.symbols_trusted] or fits
 
     def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
         """Return each row's symbol under whichever of the filters explains it; -1 if none does.
@@ -106,23 +136,21 @@ class FilterChangeDetector(BaseEstimator):
         The symbols are those of the first identified segment, matched across the changes.
         """
         log = self._read(X, time)
-        filters = self._identified()
         labels = np.full(len(log.rows), -1)
-        for fitted in filters:
-            names = np.append(np.argsort(match(filters[0].model_, fitted)), -1)
-            labels = np.where(labels < 0, names[fitted.predict(log.rows, time=log.clock())], labels)
+        for fit in self._identified:
+            names = np.append(np.argsort(match(self._identified[0].model, fit)), -1)
+            labels = np.where(labels < 0, names[fit.predict(log)], labels)
         return labels
 
     def residuals(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
         """Return each row's distance to the nearest update under any of the filters."""
         log = self._read(X, time)
-        if not self._identified():
+        if not self._identified:
             raise ValueError(
                 "No segment has a filter to measure residuals from, as report_ shows. Use those of "
                 "an InverseHMMFilter that was fitted to a sound log."
             )
-        each = (fitted.residuals(log.rows, time=log.clock()) for fitted in self._identified())
-        return reduce(np.minimum, each)
+        return reduce(np.minimum, (fit.residuals(log) for fit in self._identified))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
@@ -136,39 +164,39 @@ class FilterChangeDetector(BaseEstimator):
             validate_data(estimator, joined.table, reset=reset, ensure_all_finite=False)
         return read_log(X, time)[0]
 
-    def _identified(self) -> list[InverseHMMFilter]:
-        fits = [fitted for fitted in self.filters_ if fitted]
-        return [fitted for fitted in fits if fitted.report_.symbols_trusted] or fits
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
 
 
-def _report(division: Division, changes: list[Comparison | None]) -> str:
+def _report(
+    template: InverseHMMFilter, division: Division, changes: list[Comparison | None]
+) -> str:
     lines, latest = [], None
-    for segment, drifted, change in zip(*division[:2], [None, *changes], strict=True):
+    for segment, drifted, change in zip(
+        division.segments, division.drifted, [None, *changes], strict=True
+    ):
         if latest and not change:
             # Across a freeze, a drift or a burst, the filter is compared with the last one known.
-            change = compare_segments(latest, segment, division.log)
+            change = compare_segments(template, latest, segment, division.log)
         lines.append(_describe(segment, drifted, change))
         latest = segment if usable_fit(segment) else latest
-    fits = [each.inverse_filter for each in division.segments if each.inverse_filter]
-    if len(fits) == len(lines) and all(found_no_filter(fitted.report_) for fitted in fits):
-        lines.append(fits[0].report_.reason)
+    fits = [each.fit for each in division.segments if each.fit]
+    if len(fits) == len(lines) and all(found_no_filter(fitted.report) for fitted in fits):
+        lines.append(fits[0].report.reason)
     return "\n".join(lines)
 
 
-def _describe(segment: Segment, drifted: tuple[str, ...], change: Comparison | None) -> str:
+def _describe(segment: Part, drifted: tuple[str, ...], change: Comparison | None) -> str:
     finding = {
         "too_short": "too short to identify",
         "frozen": "the output is frozen",
         "drifting": f"gradual drift of {name_all(drifted) or 'P or B'}",
     }.get(segment.status, segment.status)
-    fitted = segment.inverse_filter
-    if fitted and segment.status != "too_short" and not fitted.report_.trusted:
-        finding += f" ({fitted.report_.cause})"
+    fitted = segment.fit
+    if fitted and segment.status != "too_short" and not fitted.report.trusted:
+        finding += f" ({fitted.report.cause})"
     parts = [f"Rows {segment.start} to {segment.stop - 1}: {finding}"]
     if len(drifted) == 1:
         parts.append(

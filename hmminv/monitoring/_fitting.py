@@ -14,8 +14,9 @@ from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, MAX_EXCESS, Noise
 from .._input.file_order import errors_in_terms_of, time_order
 from .._input.joining import join_sequences
+from .._input.reading import stated_noise
 from .._input.validation import make_log
-from .._inversion import InverseHMMFilter, fit_quietly
+from .._inversion import InverseHMMFilter, Inversion, fit_log
 from .._typing import Array
 
 # Rows from the first up to the second, which is not included.
@@ -70,19 +71,22 @@ def keeping(log: Log, kept: Array) -> Log:
     return replace(log, linked=log.linked & kept)
 
 
-def fit_rows(
-    template: InverseHMMFilter, log: Log, start: int, stop: int
-) -> InverseHMMFilter | None:
+def fit_rows(template: InverseHMMFilter, log: Log, start: int, stop: int) -> Inversion | None:
     """Fit the updates that produced rows ``start`` up to ``stop``; None if there are too few."""
     part = log.part(start, stop)
     if np.count_nonzero(part.linked) < 2:
         return None
-    return fit_quietly(template, part.rows, part.clock())
+    return fit_all(template, part.rows, part.clock())
 
 
-def assumes_noise(fitted: InverseHMMFilter, log: Log) -> bool:
+def fit_all(template: InverseHMMFilter, rows: Array, time: Array) -> Inversion:
+    """Fit some rows as a log of their own, whose digits may differ from those around them."""
+    return fit_log(template, make_log(rows, time, noise=stated_noise(template.noise)))
+
+
+def assumes_noise(fitted: Inversion, log: Log) -> bool:
     """Say whether a fit needs more noise than the log shows, or the caller stated."""
-    return fitted.noise_ > MAX_EXCESS * max(log.noise.level, fitted.noise or 0, ARITHMETIC)
+    return fitted.noise > MAX_EXCESS * max(log.noise.level, fitted.stated_noise, ARITHMETIC)
 
 
 def failures(model: Filter, log: Log, noise: Noise) -> tuple[Array, Array]:

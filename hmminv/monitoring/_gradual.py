@@ -39,7 +39,7 @@ def find_drifts(
             stop -= _reach(new, log, np.arange(start, stop)[::-1])
         if stop - start < window_size(log):
             continue
-        model = old.fitted._decoder.model if old else rough_filter(template, log, start)
+        model = old.fitted.decoder.model if old else rough_filter(template, log, start)
         if model and (moved := drifting_matrices(model, log.part(start, stop))) is not None:
             drifts[start if start > 1 else 0, stop] = moved
     return drifts
@@ -50,8 +50,8 @@ def _is_settled(stretch: Stretch, log: Log) -> bool:
     # Over a few rows, or with spare symbols, a drift passes for noise.
     n_windows, fitted = (stretch.stop - stretch.start) / window_size(log), stretch.fitted
     if assumes_noise(fitted, log):
-        return n_windows > 2 and fitted.report_.symbols_trusted
-    return n_windows > 1 or fitted.status_ == "exact"
+        return n_windows > 2 and fitted.report.symbols_trusted
+    return n_windows > 1 or fitted.report.status == "exact"
 
 
 def _core(stretch: Stretch) -> Span:
@@ -64,7 +64,7 @@ def _reach(stretch: Stretch, log: Log, rows: Array) -> int:
     core, linked, dof = np.arange(*_core(stretch)), log.linked[rows], log.n_states - 1
     if not (linked.any() and log.linked[core].any()):
         return 0
-    piece = follow(stretch.fitted._decoder.model, log, core[log.linked[core]])
+    piece = follow(stretch.fitted.decoder.model, log, core[log.linked[core]])
     columns = piece.model.columns[np.unique(piece.labels[piece.labels >= 0])]
     errors = misfits(FILTERED.view_of(log, rows[linked], piece.model.transmat), columns).min(axis=0)
     excess = np.zeros(len(rows))

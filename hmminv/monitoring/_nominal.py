@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,15 @@ from .._core.model import Filter
 from .._core.rows.log import Log, spread
 from .._core.rows.noise import Noise
 from .._core.validation import check_number
-from .._inversion import InverseHMMFilter, check_template, fit_quietly
+from .._input.joining import state_names
+from .._inversion import InverseHMMFilter, Inversion, check_template
 from .._typing import Array
 from ._audit import audit, hidden_noise
 from ._comparison import ALPHA, TOLERANCE, Comparison, allowance, compare
 from ._fitting import (
     assumes_noise,
     check_same_states,
+    fit_all,
     fit_rows,
     keeping,
     marked,
@@ -87,7 +90,7 @@ def compare_to_nominal(
     log = read_log(X, time)[0]
     check_same_states(log.n_states, nominal.n_states, "nominal")
     template = check_template(inverse_filter)
-    fitted = fit_quietly(template, X, time)
+    fitted = fit_all(template, log.rows, log.clock())
     log = log.with_noise(log.noise.at_least(allowance(tol)).at_least(Noise(template.noise or 0)))
     found = audit(nominal, log)
     if found.frozen:
@@ -104,10 +107,13 @@ def compare_to_nominal(
         part = keeping(part, marked(found.failed, len(log.rows)))
         fitted = _fit_part(template, part) or fitted
     is_sound = not assumes_noise(fitted, log) or is_steady(fitted, part)
-    refuted = bool(found.wrong.size)
-    comparison = compare(
-        nominal, fitted, refuted=refuted, moved=moved, is_sound=is_sound, alpha=alpha, tol=tol
-    )
+    findings: dict[str, Any] = {
+        "refuted": bool(found.wrong.size),
+        "moved": moved,
+        "is_sound": is_sound,
+    }
+    names = state_names(X)
+    comparison = compare(template, nominal, fitted, **findings, alpha=alpha, tol=tol, names=names)
     return replace(
         comparison,
         consistent=comparison.consistent and not found.failed,
@@ -117,7 +123,7 @@ def compare_to_nominal(
     )
 
 
-def _fit_part(template: InverseHMMFilter, log: Log) -> InverseHMMFilter | None:
+def _fit_part(template: InverseHMMFilter, log: Log) -> Inversion | None:
     return fit_rows(template, log, 1, len(log.rows))
 
 

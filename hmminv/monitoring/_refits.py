@@ -17,7 +17,7 @@ from .._core.rows.sample import distinct
 from .._core.statistics import EVIDENCE, VARIANCE_ALLOWANCE, misfit_limit
 from .._core.step_fit import StepFit
 from .._core.threads import numerics
-from .._inversion import InverseHMMFilter
+from .._inversion import Inversion
 from .._typing import Array
 from ._fitting import window_size
 
@@ -104,10 +104,10 @@ def differ(first: Piece, second: Piece, log: Log) -> bool:
     return both.cost - first.cost - second.cost > limit * variance([first, second])
 
 
-def is_steady(fitted: InverseHMMFilter, log: Log) -> bool:
+def is_steady(fitted: Inversion, log: Log) -> bool:
     """Say whether the filter of a fit is the same in both halves of the log."""
-    model, noise = fitted._decoder.model, fitted._decoder.noise
-    if fitted.noise_ < EXACT_NOISE:
+    model, noise = fitted.decoder.model, fitted.decoder.noise
+    if fitted.noise < EXACT_NOISE:
         return True
     pieces = []
     for rows in np.array_split(np.flatnonzero(log.linked), 2):

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._core.model import Filter
 from .._core.report import found_no_filter
 from .._core.rows.log import Log
-from .._inversion import InverseHMMFilter
+from .._inversion import InverseHMMFilter, Inversion
 from ..solvers import SharedTransitionSolver
 from ._comparison import Comparison, compare_fits
 from ._fitting import Span, first_run, fit_rows, marked
@@ -26,26 +25,12 @@ EXPLORING_STARTS = 10
 TOO_SHORT = ("too_few_updates", "unseen_symbol", "rare_or_outlier")
 
 
-class Segment(NamedTuple):
-    """The rows from ``start`` up to ``stop``, which one filter produced, or which share a fault.
-
-    Attributes
-    ----------
-    start, stop : int
-    inverse_filter : InverseHMMFilter or None
-        Fitted to these rows and the one before. It is None for fewer than two updates, and for a
-        segment that is frozen or drifting.
-    status : str
-        ``"frozen"`` where the output stands still, ``"drifting"`` where the filter changes
-        gradually, ``"too_short"`` for a segment that is too short to identify, or else the fit's
-        status.
-    same_as : int or None
-        The index of the first earlier segment with the same filter.
-    """
+class Part(NamedTuple):
+    """A :class:`Segment` with its plain result."""
 
     start: int
     stop: int
-    inverse_filter: InverseHMMFilter | None
+    fit: Inversion | None
     status: str
     same_as: int | None = None
 
@@ -53,7 +38,7 @@ class Segment(NamedTuple):
 class Division(NamedTuple):
     """The segments, what drifts in each, and the log without its freezes."""
 
-    segments: list[Segment]
+    segments: list[Part]
     drifted: list[tuple[str, ...]]
     log: Log
 
@@ -70,10 +55,10 @@ def divide(template: InverseHMMFilter, log: Log) -> Division:
     statuses[marked(list(drifts), len(log.rows))] = "drifting"
     statuses[marked(frozen, len(log.rows))] = "frozen"
     edges = np.flatnonzero(statuses[1:] != statuses[:-1]) + 1
-    segments: list[Segment] = []
+    segments: list[Part] = []
     for start, stop in pairwise([0, *edges.tolist(), len(log.rows)]):
         if statuses[start]:
-            segments.append(Segment(start, stop, None, statuses[start]))
+            segments.append(Part(start, stop, None, statuses[start]))
         else:
             segments += _steady_segments(template, log, found, start, stop)
     drifted = [
@@ -82,17 +67,17 @@ def divide(template: InverseHMMFilter, log: Log) -> Division:
         else ()
         for each in segments
     ]
-    twinned = [_with_twin(segments, index, log) for index in range(len(segments))]
+    twinned = [_with_twin(template, segments, index, log) for index in range(len(segments))]
     return Division(twinned, drifted, log)
 
 
 def _steady_segments(
     template: InverseHMMFilter, log: Log, found: list[Stretch], first: int, end: int
-) -> list[Segment]:
+) -> list[Part]:
     """Cut rows ``first`` up to ``end``, which hold no freeze or drift, at their changes."""
     inside = [each for each in found if each.start < end and each.stop > first]
     cuts = boundaries(inside, log, max(first, 1), end) if inside else []
-    segments: list[Segment] = []
+    segments: list[Part] = []
     for start, stop in pairwise([first, *cuts, end]):
         for segment in _without_bursts(template, log, start, stop):
             while segments and (joined := _join(template, log, segments[-1], segment)):
@@ -102,13 +87,13 @@ def _steady_segments(
     return segments
 
 
-def _without_bursts(template: InverseHMMFilter, log: Log, start: int, stop: int) -> list[Segment]:
+def _without_bursts(template: InverseHMMFilter, log: Log, start: int, stop: int) -> list[Part]:
     """Fit the rows, and cut out the runs that this fit fails on, which a leap may have crossed."""
     whole, edges = _segment(template, log, start, stop), [start]
-    fitted, first = whole.inverse_filter, max(start, 1)
-    if not (fitted and fitted.report_.symbols_trusted):
+    fitted, first = whole.fit, max(start, 1)
+    if not (fitted and fitted.report.symbols_trusted):
         return [whole]
-    rows = fitted.report_.break_rows + first - 1
+    rows = fitted.report.break_rows + first - 1
     while run := first_run(rows[rows >= edges[-1]]):
         edges += [run[0], run[1] + 1]
     spans = list(pairwise(sorted({*edges, stop})))
@@ -128,8 +113,8 @@ def _frozen(
         fitted, spans = found[place].fitted, [still[k] for k in np.flatnonzero(places == place)]
         first = max(min(found[place].start, spans[0][0] - 1), 1)
         part = log.part(first, max(found[place].stop, spans[-1][1]))
-        part = part.with_noise(log.noise.at_least(fitted._decoder.noise))
-        local = freezes(Filter.of(fitted.model_), part, _shifted(spans, 1 - first))
+        part = part.with_noise(log.noise.at_least(fitted.decoder.noise))
+        local = freezes(fitted.estimate.model, part, _shifted(spans, 1 - first))
         frozen += _shifted(local, first - 1)
     return frozen
 
@@ -147,59 +132,61 @@ def _explorer(template: InverseHMMFilter) -> InverseHMMFilter:
     return clone(template).set_params(n_symbols=None, solver=solver)
 
 
-def _segment(template: InverseHMMFilter, log: Log, start: int, stop: int) -> Segment:
+def _segment(template: InverseHMMFilter, log: Log, start: int, stop: int) -> Part:
     fitted = fit_rows(template, log, max(start, 1), stop)
-    if fitted is None or fitted.report_.cause in TOO_SHORT:
-        return Segment(start, stop, fitted, "too_short")
-    return Segment(start, stop, fitted, fitted.status_)
+    if fitted is None or fitted.report.cause in TOO_SHORT:
+        return Part(start, stop, fitted, "too_short")
+    return Part(start, stop, fitted, fitted.report.status)
 
 
-def _join(template: InverseHMMFilter, log: Log, old: Segment, new: Segment) -> Segment | None:
+def _join(template: InverseHMMFilter, log: Log, old: Part, new: Part) -> Part | None:
     """Return the two segments as one, if a fit of both shows that the cut was needless."""
-    change = compare_segments(old, new, log)
+    change = compare_segments(template, old, new, log)
     if change and not (change.consistent or _covers(new, old, log)):
         return None
     joined = _segment(template, log, old.start, new.stop)
-    fitted = joined.inverse_filter
+    fitted = joined.fit
     if change or not fitted:
         return joined
     sound = (
-        fitted.report_.symbols_trusted
+        fitted.report.symbols_trusted
         and first_change(fitted, log, max(old.start, 1), new.stop) is None
     )
     # Columns of B that only a short segment needs are that segment's own filter.
-    known = [len(each.inverse_filter._decoder.names) for each in (old, new) if each.inverse_filter]
-    plain = fitted.report_.trusted or len(fitted._decoder.names) <= max(known, default=0)
+    known = [each.fit.n_seen for each in (old, new) if each.fit]
+    plain = fitted.report.trusted or fitted.n_seen <= max(known, default=0)
     return joined if sound and plain else None
 
 
-def _covers(whole: Segment, part: Segment, log: Log) -> bool:
+def _covers(whole: Part, part: Part, log: Log) -> bool:
     """Say whether a trusted filter explains a segment that may just lack some of its symbols."""
-    fitted = whole.inverse_filter
-    if not (fitted and fitted.report_.trusted and part.status == "unidentifiable"):
+    fitted = whole.fit
+    if not (fitted and fitted.report.trusted and part.status == "unidentifiable"):
         return False
     return not failing_rows(fitted, log, max(part.start, 1), part.stop).size
 
 
-def compare_segments(old: Segment, new: Segment, log: Log) -> Comparison | None:
+def compare_segments(
+    template: InverseHMMFilter, old: Part, new: Part, log: Log
+) -> Comparison | None:
     """Compare the filters of two segments; None unless both have one."""
     first, second = usable_fit(old), usable_fit(new)
     if not (first and second):
         return None
-    return compare_fits(first, second, log.part(max(new.start, 1), new.stop))
+    return compare_fits(template, first, second, log.part(max(new.start, 1), new.stop))
 
 
-def usable_fit(segment: Segment) -> InverseHMMFilter | None:
+def usable_fit(segment: Part) -> Inversion | None:
     """Return the segment's fit, if that found a filter."""
-    fitted = segment.inverse_filter
-    if not fitted or found_no_filter(fitted.report_) or fitted.report_.cause == "too_few_updates":
+    fitted = segment.fit
+    if not fitted or found_no_filter(fitted.report) or fitted.report.cause == "too_few_updates":
         return None
     return fitted
 
 
-def _with_twin(segments: list[Segment], index: int, log: Log) -> Segment:
+def _with_twin(template: InverseHMMFilter, segments: list[Part], index: int, log: Log) -> Part:
     for earlier in range(max(index - 1 - MAX_REMEMBERED, 0), index - 1):
-        change = compare_segments(segments[earlier], segments[index], log)
+        change = compare_segments(template, segments[earlier], segments[index], log)
         if change and change.consistent:
             return segments[index]._replace(same_as=earlier)
     return segments[index]

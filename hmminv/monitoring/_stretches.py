@@ -11,7 +11,7 @@ import numpy as np
 from .._core.filtering import normalize
 from .._core.report import found_no_filter
 from .._core.rows.log import Log
-from .._inversion import InverseHMMFilter
+from .._inversion import InverseHMMFilter, Inversion
 from .._typing import Array
 from ._fitting import failures, first_run, fit_rows, window_size
 from ._refits import is_steady
@@ -29,30 +29,30 @@ class Stretch(NamedTuple):
 
     start: int
     stop: int
-    fitted: InverseHMMFilter
+    fitted: Inversion
 
 
-def failing_rows(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> Array:
+def failing_rows(fitted: Inversion, log: Log, start: int, stop: int) -> Array:
     """Return the rows, from ``start`` up to ``stop``, that ``fitted`` cannot account for."""
-    decoder = fitted._decoder
+    decoder = fitted.decoder
     return failures(decoder.model, log.part(start, stop), decoder.noise)[1] + start - 1
 
 
-def turnover(fitted: InverseHMMFilter, beliefs: Array) -> int | None:
+def turnover(fitted: Inversion, beliefs: Array) -> int | None:
     """Return the row at which new symbols replace old ones, as they do when only B changes.
 
     One fit explains both sides of such a change, each changed column being two symbols. A
     symbol counts as gone only if the beliefs kept making it likely.
     """
-    labels = fitted.labels_
-    if fitted.report_.trusted or labels.max() < 1:
+    labels = fitted.labels
+    if fitted.report.trusted or labels.max() < 1:
         return None
     rows = np.flatnonzero(labels >= 0)
     spans = []
     for symbol in np.unique(labels[rows]):
         places = np.flatnonzero(labels[rows] == symbol)
         odds = np.maximum(beliefs[rows - 1], 0) @ (
-            fitted.transmat_ @ fitted.emissionprob_[:, symbol]
+            fitted.estimate.model.transmat @ fitted.estimate.emissionprob[:, symbol]
         )
         expected = np.concatenate([[0], odds.cumsum()]) * len(places) / max(odds.sum(), 1e-300)
         missed = expected[np.append(places, len(rows))] - expected[np.insert(places + 1, 0, 0)]
@@ -73,15 +73,15 @@ def turnover(fitted: InverseHMMFilter, beliefs: Array) -> int | None:
     return None
 
 
-def _passing_twins(fitted: InverseHMMFilter) -> Array:
+def _passing_twins(fitted: Inversion) -> Array:
     """Return the rows of symbols that resemble another and occur in one short spell only.
 
     A change of B that is too brief for a turnover leaves these behind. So does a change of P
     while the belief rests at a fixed point, where one new column can stand in for it.
     """
-    labels = fitted.labels_
+    labels = fitted.labels
     symbols = np.unique(labels[labels >= 0])
-    columns = normalize(fitted.emissionprob_.T[symbols])
+    columns = normalize(fitted.estimate.emissionprob.T[symbols])
     spells = [np.empty(0, dtype=int)]
     for symbol, column in zip(symbols, columns, strict=True):
         rows = np.flatnonzero(labels == symbol)
@@ -106,9 +106,7 @@ def stretches(template: InverseHMMFilter, log: Log) -> Iterator[Stretch]:
             skip, latest = 2 * skip, None
 
 
-def _next_chance(
-    template: InverseHMMFilter, latest: InverseHMMFilter | None, log: Log, start: int
-) -> int:
+def _next_chance(template: InverseHMMFilter, latest: Inversion | None, log: Log, start: int) -> int:
     """Return the row at which the ``latest`` filter resumes after a burst, or a drift ends."""
     if latest is None:
         model = rough_filter(template, log, start) if start == 1 else None
@@ -117,12 +115,12 @@ def _next_chance(
     run = first_run(failing_rows(latest, log, start, horizon))
     if run and run[1] < horizon - window_size(log) // 2:
         return run[1] + 1
-    return settling_row(latest._decoder.model, log, start)
+    return settling_row(latest.decoder.model, log, start)
 
 
-def _fails(fitted: InverseHMMFilter, part: Log) -> bool:
+def _fails(fitted: Inversion, part: Log) -> bool:
     """Say whether a fit found no filter, or took the movement of one for noise."""
-    return found_no_filter(fitted.report_) or not is_steady(fitted, part)
+    return found_no_filter(fitted.report) or not is_steady(fitted, part)
 
 
 def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stretch | None:
@@ -133,12 +131,12 @@ def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stre
         if fitted is not None:
             if _fails(fitted, log.part(start, stop)):
                 return good and good._replace(stop=suspect or good.stop)
-            end = first_change(fitted, log, start, stop) if fitted.report_.symbols_trusted else None
+            end = first_change(fitted, log, start, stop) if fitted.report.symbols_trusted else None
             if end is not None:
                 part = fit_rows(template, log, start, end)
-                sound = part and not found_no_filter(part.report_) and part.report_.symbols_trusted
+                sound = part and not found_no_filter(part.report) and part.report.symbols_trusted
                 return Stretch(start, end, part) if part and sound else None
-            if fitted.report_.symbols_trusted or (stop - start > window and not good):
+            if fitted.report.symbols_trusted or (stop - start > window and not good):
                 good = Stretch(start, stop, fitted)
         if stop == n_rows:
             return good and good._replace(stop=suspect or n_rows if good.stop < stop else stop)
@@ -152,9 +150,9 @@ def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stre
         step *= 1 + (suspect is not None)
 
 
-def first_change(fitted: InverseHMMFilter, log: Log, start: int, stop: int) -> int | None:
+def first_change(fitted: Inversion, log: Log, start: int, stop: int) -> int | None:
     """Return the first row, if any, from which another filter seems to be at work."""
-    run = first_run(np.union1d(fitted.report_.break_rows, _passing_twins(fitted)))
+    run = first_run(np.union1d(fitted.report.break_rows, _passing_twins(fitted)))
     change = turnover(fitted, log.part(start, stop).rows)
     ends = [row for row in (run and run[0], change) if row is not None]
     return min(ends) + start - 1 if ends else None

@@ -11,11 +11,11 @@ from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.noise import Noise
 from .._input.validation import make_log
-from .._inversion import InverseHMMFilter, fit_quietly
+from .._inversion import InverseHMMFilter, Inversion
 from .._typing import Array
 from ._audit import audit, hidden_noise
 from ._comparison import TOLERANCE, allowance, compare
-from ._fitting import Span, assumes_noise, first_run, fit_rows, marked, window_size
+from ._fitting import Span, assumes_noise, first_run, fit_all, fit_rows, marked, window_size
 from ._freezes import standstills, without
 from ._refits import is_steady
 from ._stretches import turnover
@@ -68,7 +68,7 @@ def read_by_model(
     labels = np.where(marked(found.failed, len(log.rows)), -1, found.labels)
     is_other = np.count_nonzero(labels >= 0) < min(len(found.wrong), window_size(log))
     if is_other and fitted and _is_one_filter(fitted, log):
-        raise ValueError(f"{refusal}\n{compare(model, fitted, refuted=True)}")
+        raise ValueError(f"{refusal}\n{compare(template, model, fitted, refuted=True)}")
     n_updates, n_ambiguous = int(log.linked.sum()), int((labels == AMBIGUOUS).sum())
     return Symbols(np.maximum(labels, -1), n_updates, n_ambiguous, found.failed, found.frozen)
 
@@ -78,32 +78,35 @@ def read_by_fit(template: InverseHMMFilter, log: Log, reference: Log) -> tuple[H
     moving = [without(each, standstills(each)) for each in (reference, log)]
     # The new batch may hold a fault. Otherwise it is needed, for a symbol that only it shows.
     # One fit cannot take batches that were logged with different digits.
-    for batches in [moving] * (log.written == reference.written) + [moving[:1]]:
-        rows, clocks = [each.rows for each in batches], [each.clock() for each in batches]
-        fitted = fit_quietly(template, rows, clocks)
-        if _is_one_filter(fitted, make_log(np.vstack(rows), np.concatenate(clocks))):
+    for batches in ([moving] if log.written == reference.written else []) + [moving[:1]]:
+        rows = np.vstack([each.rows for each in batches])
+        clock = np.concatenate([each.clock() for each in batches])
+        fitted = fit_all(template, rows, clock)
+        if _is_one_filter(fitted, make_log(rows, clock)):
             break
     else:
         raise ValueError(
             "No one filter explains the reference batch. Find where it changed with "
-            f"FilterChangeDetector, and pass a sound part. The fit is {fitted.report_}"
+            f"FilterChangeDetector, and pass a sound part. The fit is {fitted.report}"
         )
-    if not (fitted.report_.symbols_trusted or fitted.report_.cause == "proportional_columns"):
+    if not (fitted.report.symbols_trusted or fitted.report.cause == "proportional_columns"):
         raise ValueError(
-            f"The symbols of the batches cannot be trusted. The fit is {fitted.report_}"
+            f"The symbols of the batches cannot be trusted. The fit is {fitted.report}"
         )
-    model = HMM(fitted.transmat_, fitted.emissionprob_ @ merging(fitted.model_))
+    model = HMM(
+        fitted.estimate.model.transmat, fitted.estimate.emissionprob @ merging(fitted.model)
+    )
     refusal = "The filter itself changed. Find where with FilterChangeDetector."
-    noise = fitted._decoder.noise.at_least(allowance(TOLERANCE))
+    noise = fitted.decoder.noise.at_least(allowance(TOLERANCE))
     return model, [
         read_by_model(template, model, each, noise, refusal) for each in (log, reference)
     ]
 
 
-def _is_one_filter(fitted: InverseHMMFilter, log: Log) -> bool:
+def _is_one_filter(fitted: Inversion, log: Log) -> bool:
     return not (
-        found_no_filter(fitted.report_)
-        or first_run(fitted.report_.break_rows)
+        found_no_filter(fitted.report)
+        or first_run(fitted.report.break_rows)
         or turnover(fitted, log.rows) is not None
         or (assumes_noise(fitted, log) and not is_steady(fitted, log))
     )

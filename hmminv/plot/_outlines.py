@@ -57,8 +57,10 @@ def draw_projection(ax: Any, beliefs: Array, groups: list[Group], states: list[s
     ax.fill(*corners[hull].T, fill=False, edgecolor=GREY)
     n_named = _name_corners(ax, corners, states)
     first, second = pca.explained_variance_ratio_
-    unnamed = f"\nThe {n_named} outermost of {len(states)} states are named." * (
-        n_named < len(states)
+    unnamed = (
+        f"\nThe {n_named} outermost of {len(states)} states are named."
+        if n_named < len(states)
+        else ""
     )
     ax.set_xlabel(f"Principal components ({first:.0%} and {second:.0%} of the variance){unnamed}")
     ax.set(xticks=[], yticks=[], frame_on=False, ymargin=0.1)

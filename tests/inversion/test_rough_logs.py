@@ -39,7 +39,7 @@ def test_precision_is_inferred(form, level):
 def test_stated_noise_is_used_and_checked():
     beliefs = make_beliefs(MODEL, 300, noise=1e-3, random_state=0).beliefs
     assert InverseHMMFilter(noise=1e-3).fit(beliefs).noise_ == pytest.approx(1e-3)
-    with pytest.warns(MismatchWarning, match="noisier than noise="):
+    with pytest.warns(MismatchWarning, match="noisier than was stated"):
         InverseHMMFilter(noise=1e-4, random_state=0).fit(beliefs)
 
 

@@ -166,3 +166,14 @@ def test_a_drift_too_small_to_detect_is_sized_as_a_large_one_is():
     assert 1e-20 < strict.pvalue < 0.5
     gap = np.abs(strict.emissionprob_difference - lax.emissionprob_difference)
     assert (gap < lax.emissionprob_stderr).all()
+
+
+def test_a_lull_does_not_cut_a_tampered_stretch_in_two_but_a_pause_does():
+    model = make_random_model(2, 2, stickiness=0.97, sharpness=0.5, random_state=6)
+    sensor = model.emissionprob.copy()
+    sensor[0] = 0.985 * sensor[0] + [0, 0.015]
+    rows, tampered = np.arange(6000), HMM(model.transmat, sensor)
+    shares = ((rows >= 1000) & (rows < 3000)) | (rows >= 4500)
+    beliefs = blended_log(model, tampered, 1.0 * shares, np.random.default_rng(0)).round(4)
+    found = compare_to_nominal(beliefs, model, inverse_filter=BRIEF).failed_stretches
+    np.testing.assert_allclose(found, [(1000, 3000), (4500, 6000)], atol=60)

@@ -33,13 +33,13 @@ class PredictedView(RecursiveView):
         """Solve each step's linear equations, which P may leave ill-conditioned.
 
         Where they say little, the solution stays at what a filtered log would show: the ratio of
-        the row to its prediction, which is the likelihoods blurred by P.
+        the row to its prediction, which is the likelihoods mixed by P.
         """
         after, noise = self.steps.after, self.steps.noise
         flat = 1 / np.maximum(self.transmat.sum(axis=1), TINY)[:, None]
-        blurred = noise.lifted(after) / (self.transmat.T @ (self.source * flat) + TINY)
+        mixed = noise.lifted(after) / (self.transmat.T @ (self.source * flat) + TINY)
         if slack >= 1:
-            return blurred * flat
+            return mixed * flat
         sd = noise._replace(relative=noise.relative + slack).sd(after).T[:, :, None] + TINY
         design = self.transmat.T * (self.source * flat).T[:, None] / sd
         gram = design.swapaxes(1, 2) @ design
@@ -49,11 +49,11 @@ class PredictedView(RecursiveView):
         sizes = np.sqrt(np.einsum("kjj->kj", gram))
         sizes = sizes[:, None] * sizes[:, :, None]
         inverse = np.linalg.inv(gram / sizes) / sizes
-        solution, target = blurred.T[:, :, None], after.T[:, :, None] / sd
+        solution, target = mixed.T[:, :, None], after.T[:, :, None] / sd
         # The normal matrix loses digits, which a second pass wins back.
         for _ in range(1 if slack else 2):
             solution = solution + inverse @ (design.swapaxes(1, 2) @ (target - design @ solution))
-        return np.maximum(solution[:, :, 0].T, slack * blurred) * flat
+        return np.maximum(solution[:, :, 0].T, slack * mixed) * flat
 
     def expected(self, columns: Array, labels: Array | None = None) -> Array:
         return self.transmat.T @ (pick(columns, labels) * self.source)

@@ -21,7 +21,7 @@ class Jacobian:
     # Slopes with a block per state that are close to these, where no matrix need be formed.
     blocks: "BlockJacobian | None" = None
     # Whether the matrix is that of so few of the residuals that it only hints at the curvature.
-    is_coarse = False
+    is_rough = False
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix

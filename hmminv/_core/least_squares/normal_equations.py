@@ -159,5 +159,5 @@ def normal_equations(jacobian: Jacobian, unknowns: Unknowns, variance: float) ->
     """Return the normal equations in the form that suits their size."""
     if jacobian.blocks is not None and unknowns.n_entries > MAX_DENSE:
         return BlockEquations(jacobian, unknowns, variance)
-    form = SampledEquations if jacobian.is_coarse else DenseEquations
+    form = SampledEquations if jacobian.is_rough else DenseEquations
     return form(jacobian, unknowns, variance)

@@ -15,6 +15,8 @@ MAX_STDERR = 0.5
 # The largest trusted standard error. Without known rounding or noise, a trusted fit must meet
 # the paper's 1e-3 with room to spare; with it, the errors must stay in the linear range.
 MAX_STDERR_EXACT, MAX_STDERR_NOISY = 2e-5, 0.03
+# An estimate with a larger standard error than this says too little.
+MAX_STDERR_ESTIMATED = 0.2
 # The normal matrix squares the condition number; below this pivot, QR takes over.
 MIN_PIVOT = 1e-4
 # A change of a large model is recovered if, after this many solves, less than this share is left.

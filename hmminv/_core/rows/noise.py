@@ -20,7 +20,7 @@ EXACT_NOISE = 1e-9
 # An error this small comes from the filter's own arithmetic, single precision included.
 ARITHMETIC = 1e-6
 # Noise above this leaves an entry under three digits.
-COARSE = 5e-4
+FEW_DIGITS = 5e-4
 # Noise beyond this leaves too little of a probability to work with.
 MAX_NOISE = 0.05
 # Residuals may exceed the stated noise by this factor. Rounding two states gives 1.4.

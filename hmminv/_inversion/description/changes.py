@@ -102,9 +102,9 @@ class _Changes:
         if not has_tiny_entries(self.view.steps, self.least):
             return
         view, transmat, task = self.view.with_noise(self.least), self.view.transmat, self.task
-        coarse = view.with_noise(blurred(self.least))
-        columns = self.columns[needed(describe(coarse, self.columns, task))]
-        labels = describe(coarse, columns, task).labels
+        large = view.with_noise(blurred(self.least))
+        columns = self.columns[needed(describe(large, self.columns, task))]
+        labels = describe(large, columns, task).labels
         is_sound = len(columns) == len(self.columns) and self.labels.min() >= 0
         if labels.max() < 0 or (is_sound and not self.in_doubt):
             return

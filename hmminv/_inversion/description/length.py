@@ -20,7 +20,8 @@ from ..._core.statistics import EVIDENCE, code_length, misfit_limit
 from ..._typing import Array
 from ..task import Task
 
-# Halving a uniform spread saves one bit and costs one; above 1, a continuum is not cut up.
+# Cutting a continuum of likelihoods in two saves a bit of error per step, and costs a bit of label.
+# With labels priced above their length, such a cut does not pay.
 LABEL_PRICE = 1.3
 
 
@@ -72,7 +73,7 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     n_entries = len(columns) * (after.size + np.count_nonzero(labels < 0) * columns.size)
     task.effort.spend(OVERHEAD * len(columns) / 2 + PER_ENTRY * n_entries + 2 * view.work)
     is_fault = fallback > 0
-    # Chance does not repeat itself, so each copy of a failing step costs as a further fault.
+    # Faults seldom recur exactly, so each copy of a failing step is charged as a further fault.
     fallback += np.log(MAX_FAULT_SHARE) * (view.steps.weights - 1)
     n_equations = max(np.count_nonzero(after > view.steps.noise.absolute) - len(labels), 1)
     plain = _digits(view, view.steps.noise.sd(after), with_zeros=False)
@@ -80,7 +81,8 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     length = _symbols_length(savings, fallback, is_fault, labels)
     if not task.transmat_is_known and (view.transmat != view.transmat[0]).any():
         length += (np.count_nonzero(view.transmat) - len(after)) * per_equation
-    # Each symbol's price covers all its entries, so its zeros earn only a token.
+    # A symbol's price does not depend on its entries. A small reward for zeros breaks ties in
+    # favour of exact ones.
     length -= 2 * np.count_nonzero(columns == 0)
     return Description(
         view, columns, misfits, savings, fallback, is_fault, labels, per_equation, length

@@ -35,7 +35,8 @@ def can_measure_noise(description: Description, task: Task) -> bool:
 
 def measure_noise(view: View, columns: Array, least: Noise, task: Task, *, absolute: bool) -> Noise:
     """Return the size of the errors, taken to be ``absolute`` or else relative."""
-    # Errors in standard deviations fall as the assumed noise grows, so any trial measures it.
+    # Errors in standard deviations are inversely proportional to the assumed noise, so one trial at
+    # any level gives the true level.
     trial = Noise(absolute=np.sqrt(ARITHMETIC)) if absolute else Noise(relative=np.sqrt(ARITHMETIC))
     # What the row sums showed as relative noise may have been absolute.
     floor = Noise(least.absolute) if absolute else least

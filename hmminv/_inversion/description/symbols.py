@@ -26,7 +26,7 @@ MAX_SEEDS = 150
 def needed(current: Description) -> Array:
     """Drop the symbol whose loss shortens the description most, while any does; mark the rest."""
     n_symbols, n_known = len(current.columns), current.view.steps.n_known
-    # Two more classes stand for the outliers and the faults, and take what no symbol fits.
+    # Steps that no symbol fits go to two further classes, the outliers and the faults.
     failing = n_symbols + current.is_fault
     costs, kept = -current.savings, np.ones(n_symbols, dtype=bool)
     if _are_all_needed(current):
@@ -85,7 +85,7 @@ def without_a_rare_symbol(current: Description, task: Task) -> Iterator[Array]:
     """Yield the columns without a rare one, where faults that look alike could have made it up."""
     view, columns = current.view, current.columns
     counts = symbol_counts(current.labels, len(columns))
-    # What the caller says exists is not explained away.
+    # A symbol is not blamed on faults if that would leave fewer than the caller counts.
     rare = (counts < MAX_FAULT_SHARE * counts.sum()) & (len(columns) > (task.n_symbols or 1))
     for symbol in view.steps.n_known + np.flatnonzero(rare[view.steps.n_known :]):
         fewer, some = (

@@ -74,7 +74,8 @@ class Fits:
         step, gain = newton_step(fit, equations, self.task.effort)
         while step.any() and (moved := fit.moved(step, equations.jacobian)).cost < fit.cost:
             if moved.cost < FAST * fit.cost and not self.task.effort.is_spent():
-                # Slopes from so far off can make a faint direction look steep, and so settled.
+                # The slopes were taken far from here, and may make a poorly determined direction
+                # look converged. So they are taken again.
                 return self.solve(moved, compared=compared)
             fit, previous = moved, gain
             step, gain = newton_step(fit, equations, self.task.effort)

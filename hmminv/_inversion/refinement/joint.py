@@ -67,7 +67,8 @@ class Refinement:
                 closed.sort(key=lambda pair: -self._plausibility(pair[1].fit.model))
             ending, solved = closed[0]
             estimate = self._closed_estimate(ending._replace(model=solved.fit.model), solved)
-            # Where the caller knows of unseen symbols, the row sums cannot choose an ending.
+            # If the caller counts more symbols than were seen, the rows of B need not sum to 1, and
+            # so cannot choose among the endings.
             n_endings = len(endings if n_seen < (task.n_symbols or 0) else closed)
             if n_endings > 1:
                 estimate = estimate._replace(ending_stderr=estimate.stderr.transmat.max())
@@ -133,7 +134,8 @@ class Refinement:
             # The fit drifts along the scales that the log leaves open; return to the likeliest.
             estimate = estimate._replace(model=self._scales(estimate.model).closed(self.counts))
         if self._n_hidden(ending) >= max(n_states - n_seen, 1):
-            # The row sums are spent on those scales, and would close without a further symbol too.
+            # The row sums of B then have to set the scales of the hidden states, and cannot also
+            # show whether a symbol is missing.
             return estimate._replace(open_stderr=MAX_STDERR)
         if (fits.windows is not None and n_seen < n_states) or n_seen < (self.task.n_symbols or 2):
             opened = fits.assess(Solved(fits.start(self._open(ending))), rough=True)

@@ -44,7 +44,8 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
         if holds[estimate.trajectory.windows.rows[:, 1:]].all() or task.effort.is_spent():
             break
         if np.count_nonzero(labels >= 0) <= sum(found.model.columns.shape):
-            # So few steps would fit without residuals, and the next labels would trust that.
+            # A further pass would fit so few steps without residuals, and take the log for
+            # noiseless.
             break
     if kind.lookahead and estimate.n_endings == 1:
         labels = label_ends(kind, estimate.seen, found.log, found.labels)

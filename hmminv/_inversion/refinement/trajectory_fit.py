@@ -104,7 +104,7 @@ class TrajectoryFit(Fit):
     def jacobian(self) -> Jacobian:
         windows, n_states, n_entries = self.windows, self.beliefs.shape[2], self.unknowns.n_entries
         prior = np.full(self.boundary.shape, max(self.prior_precision, 1.0))
-        # What lies beyond the end of a sequence is known: nothing.
+        # The last row of a sequence has no future, so its boundary needs no fitting.
         prior[windows.ended, n_states:] = np.inf
         if is_large(self.kind, self.model):
             return Preconditioned(self.replay, self.weights, prior, self._blocks())
@@ -117,8 +117,8 @@ class TrajectoryFit(Fit):
         which, stands_for = windows.sample(min(wanted, affordable))
         part = self.kind.replay(self.model, windows.labels[which], self.boundary[which])
         weights = self.weights[which] * np.sqrt(stands_for)[:, None, None]
-        sample, is_coarse = Formed(part, weights, prior[which]), affordable < CURVATURE_ROWS
-        return Sampled(self.replay, self.weights, prior, sample, which, is_coarse=is_coarse)
+        sample, is_rough = Formed(part, weights, prior[which]), affordable < CURVATURE_ROWS
+        return Sampled(self.replay, self.weights, prior, sample, which, is_rough=is_rough)
 
     def _blocks(self) -> BlockJacobian:
         """Return the slopes that each row would have, were the replayed row before it fixed."""

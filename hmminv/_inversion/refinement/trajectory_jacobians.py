@@ -119,10 +119,10 @@ class Sampled(ByPasses):
         sample: Formed,
         which: Array,
         *,
-        is_coarse: bool,
+        is_rough: bool,
     ) -> None:
         super().__init__(replay, weights, prior)
-        self.matrix, self.which, self.is_coarse = sample.matrix, which, is_coarse
+        self.matrix, self.which, self.is_rough = sample.matrix, which, is_rough
 
     def scores(self, residuals: Array) -> Array:
         return super().scores(residuals[self.which])

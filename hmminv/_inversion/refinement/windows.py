@@ -34,7 +34,7 @@ class Windows(NamedTuple):
     def of(cls, log: Log, rows: Array, labels: Array) -> "Windows":
         """Gather the logged ``rows``, and weigh them."""
         beliefs = np.asfortranarray(log.rows.take(rows, axis=0), dtype=float)
-        # Place 0 is inside if the first step is.
+        # The row that a window starts from counts if the window's first step does.
         inside = np.hstack([labels[:, :1], labels]).T >= 0
         digits = np.log(np.maximum(beliefs, TINY)) if log.noise.zeros_are_exact else beliefs
         keys = fingerprints(digits.T.reshape(log.n_states, -1)).reshape(inside.shape)

@@ -27,6 +27,7 @@ from ..description.length import Description, describe
 from ..description.noise_level import describe_with_noise
 from ..task import Task, free_fit
 from .degenerate import without_memory, without_sensor
+from .schedule import KEEP_START, TACTICS, Tactic, count_groups
 from .starts import starts
 
 # Rounds of clustering per start, and steps per round. Each must gain this share to be followed.
@@ -39,6 +40,8 @@ MIN_STARTS, LARGE_STARTS = 8, 3
 LEAD_GROUPS, STEPS_PER_GROUP = 32, 6
 # Clusters cut from a continuum keep a larger error than this, in nats.
 TIGHT = 0.012
+# A description ends the search only if it explains this many spare steps for each that fails.
+SPARE_PER_FAILURE = 8
 
 
 def search(
@@ -69,11 +72,11 @@ def search(
 
     # Tiny entries outweigh all else, and would let a fit that gets most of them right keep false
     # symbols and strays. So where none gets them all, the large entries decide.
-    def coarse_length(description: Description) -> float:
+    def blurred_length(description: Description) -> float:
         view = description.view.with_noise(blurred(description.noise))
         return describe(view, description.columns, task).length + EVIDENCE * len(description.strays)
 
-    return min(found, key=coarse_length)
+    return min(found, key=blurred_length)
 
 
 def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
@@ -93,7 +96,9 @@ def could_be_points(steps: Steps, task: Task) -> bool:
     if task.lead is not None and _is_gathered(_follow(steps, task.lead, task), task):
         return True
     start, room = next(starts(task.kind, steps, task.rng)), len(steps.known) - len(steps.after)
-    return _is_gathered(_collapse(steps, start, None, _n_groups(0, room, task), 0, task), task)
+    return _is_gathered(
+        _collapse(steps, start, None, count_groups(0, room, task), TACTICS[0], task), task
+    )
 
 
 def _is_gathered(fit: StepFit, task: Task) -> bool:
@@ -104,7 +109,7 @@ def _is_gathered(fit: StepFit, task: Task) -> bool:
 def _follow(steps: Steps, lead: Array, task: Task) -> StepFit:
     """Collapse many clusters, as a P that is nearly right tells even close symbols apart."""
     n_groups = max(min(LEAD_GROUPS, len(steps.known) // STEPS_PER_GROUP), task.n_symbols or 2)
-    return _collapse(steps, lead, None, n_groups, 2, task)
+    return _collapse(steps, lead, None, n_groups, KEEP_START, task)
 
 
 def _settled(fit: StepFit, steps: Steps, task: Task, *, with_zeros: bool) -> Description:
@@ -127,7 +132,8 @@ def _candidates(
 
     if not steps.n_known:
         if model := without_sensor(steps, task.transmat):
-            # Rows that settle on a point leave its small entries to round-off.
+            # Where the rows settle on one point, their small entries vary only by round-off. So the
+            # filter is also tried with an absolute noise.
             for noise in (steps.noise, steps.noise.at_least(Noise(steps.noise.level))):
                 view = task.kind.view(steps._replace(noise=noise), model.transmat)
                 if (only := describe(view, model.columns, task)).labels.min() == 0:
@@ -155,44 +161,31 @@ def _candidates(
     with_zeros = len(readings) == 1
     if task.lead is not None and labels is None:
         yield _settled(_follow(steps, task.lead, task), steps, task, with_zeros=with_zeros)
-        fit = _collapse(steps, task.lead, None, _n_groups(0, room, task), 0, task)
+        fit = _collapse(steps, task.lead, None, count_groups(0, room, task), TACTICS[0], task)
         yield _settled(fit, steps, task, with_zeros=with_zeros)
     for attempt, start in enumerate(islice(guesses, min(n_starts, task.max_starts))):
         start = start if task.transmat is None else task.transmat
+        n_groups, tactic = count_groups(attempt, room, task), TACTICS[attempt % len(TACTICS)]
         for reading in readings:
-            fit = _collapse(reading, start, labels, _n_groups(attempt, room, task), attempt, task)
+            fit = _collapse(reading, start, labels, n_groups, tactic, task)
             yield _settled(fit, steps, task, with_zeros=with_zeros)
 
 
-def _n_groups(attempt: int, room: int, task: Task) -> int:
-    """Choose the number of clusters, given the steps left over once P has had its share.
-
-    Spare clusters do no harm on a long log: they take the outliers, and merge later.
-    """
-    if (n_symbols := task.n_symbols) is not None:
-        spare = min((2, 0, 0, 4, 1, 8, 0)[attempt % 7], max(room - n_symbols, 0) // 8)
-        # A very short log is unlikely to show every symbol.
-        return max(min(n_symbols + spare, room - 1 - attempt % 2 * (room <= n_symbols + 2)), 1)
-    counts = [count for count in (8, 4, 2, 16, 3, 6, 32, 12) if count <= room // 4]
-    counts = [*counts, *range(max(counts, default=1) + 1, min(room, 8))] if room < 32 else counts
-    return counts[(attempt + attempt // 24) % len(counts)] if counts else 1
-
-
 def _collapse(
-    steps: Steps, start: Array, given: Array | None, n_groups: int, attempt: int, task: Task
+    steps: Steps, start: Array, given: Array | None, n_groups: int, tactic: Tactic, task: Task
 ) -> StepFit:
     """Alternate between clustering and fitting, while the clusters keep shrinking."""
     view, slack, previous = task.kind.view(steps, start), 1.0, np.inf
-    widen = task.n_symbols is None and attempt % 3 == 0
+    widen = task.n_symbols is None and tactic.widens
     for _ in range(MAX_ROUNDS):
         labels = given
         if labels is None:
             labels = group_steps(view, slack, n_groups, task.cluster, widen=widen)
         labels = name_groups(labels, steps.known)
-        if previous == np.inf and attempt % 3 != 2 and not task.transmat_is_known:
+        if previous == np.inf and tactic.solves_first and not task.transmat_is_known:
             better = task.kind.start_from_labels(steps, labels, start)
             view = view if better is start else task.kind.view(steps, better)
-        options = {"slack": slack, "robust": attempt % 3 != 1, "relabel": given is None}
+        options = {"slack": slack, "robust": tactic.is_robust, "relabel": given is None}
         task.effort.spend(PER_ENTRY * len(labels) ** 2 + view.work)
         fit = free_fit(view, centres(view, labels, slack), labels, task, **options)
         budget = (STEPS_PER_ROUND, MIN_GAIN) if given is None else (REFIT_STEPS, REFIT_TOL)
@@ -213,7 +206,9 @@ def _is_final(found: list[Description], steps: Steps, task: Task) -> bool:
     spare = len(latest.labels) - n_failing - len(latest.columns)
     spare -= n_states * (not task.transmat_is_known)
     # Under noise, a wrong model can fit all but the few steps that lie far from the others.
-    is_sound = spare > 8 * n_failing and (latest.noise.is_arithmetic or not latest.strays.size)
+    is_sound = spare > SPARE_PER_FAILURE * n_failing and (
+        latest.noise.is_arithmetic or not latest.strays.size
+    )
     if is_sound and len(latest.columns) <= (task.n_symbols or n_states):
         return True
     agreed = any(abs(each.length - latest.length) < EVIDENCE for each in found[:-1])

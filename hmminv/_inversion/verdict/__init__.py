@@ -1,1 +1,1 @@
-"""Judge the fit: whether it explains the log, and whether the log pins it down."""
+"""The verdict on a fit, as four questions. Start with the table in ``rules.py``."""

@@ -1,7 +1,6 @@
 """The measurements of a fit that every part of the verdict uses."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,25 +15,15 @@ from ..._core.statistics import EVIDENCE, MAX_DEVIATIONS, code_length, misfit_li
 from ..._typing import Array
 from ..labelling import Labelled
 from ..refinement.estimate import Estimate
+from ..refinement.unseen import LOOSE_SUMS, allowing_for_missing
 from ..task import Task
-from .count import BLURRED
 
-# However coarse the log, a singular value above this is not called zero.
+# However noisy the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
 # A symbol whose beliefs spread less than this share of all beliefs was seen from just one.
 MIN_VARIETY = 0.03
-# Unmarked noise must be this many times smaller than what the previous belief explains.
+# Unannounced noise must be this many times smaller than what the previous belief explains.
 MIN_DYNAMICS = 2.0
-
-
-class Finding(NamedTuple):
-    """A cause, what can be trusted in spite of it, and facts for its wording."""
-
-    cause: str
-    transmat: bool = False
-    emissionprob: bool = False
-    symbols: bool = False
-    details: dict[str, Any] | None = None
 
 
 class Case:
@@ -73,12 +62,15 @@ class Case:
         self.is_noisier = self.exceeds(stated.noise)
         self.floor = MAX_DEVIATIONS * noise.absolute + EXACT_NOISE
         self.transmat_stderr, self.emissionprob_stderr = (float(e.max()) for e in estimate.stderr)
-        self.unrounded = self.log.written.is_unrounded and (
+        self.is_unrounded = self.log.written.is_unrounded and (
             noise.absolute <= 10 * CANCELLATION and noise.relative < ARITHMETIC
         )
-        self.is_exact = self.unrounded or noise.is_arithmetic
-        self.limit = MAX_STDERR_EXACT if self.unrounded else MAX_STDERR_NOISY
-        self.sums_are_blurred = task.n_symbols is None and estimate.open_stderr > BLURRED
+        self.is_exact = self.is_unrounded or noise.is_arithmetic
+        self.limit = MAX_STDERR_EXACT if self.is_unrounded else MAX_STDERR_NOISY
+        self.sums_are_loose = task.n_symbols is None and estimate.open_stderr > LOOSE_SUMS
+        self.n_symbols = max(self.n_seen, task.n_symbols or 0)
+        self.is_closed = estimate.n_endings == 1 and not estimate.is_open
+        self.cause_of_large_errors = "large_errors" if self.is_unrounded else "too_noisy"
         self.is_supported = self._support() >= EVIDENCE
 
     @property
@@ -92,17 +84,49 @@ class Case:
 
     @property
     def rests_on_one_end(self) -> bool:
-        """Whether the last row of a single sequence gives P its scales."""
-        n_ends = np.count_nonzero(self.found.labels[self.log.ends] >= 0)
-        # An end can close the model, and yet lose its label to the refinement.
-        is_lone = n_ends == 1 or (not n_ends and self.estimate.n_endings == 1)
-        return bool(self.task.kind.lookahead and not self.task.transmat_is_known and is_lone)
+        """Whether P has its scales from the last row of at most one smoothed sequence."""
+        has_open_scales = self.task.kind.lookahead and not self.task.transmat_is_known
+        return bool(has_open_scales and np.count_nonzero(self.found.labels[self.log.ends] >= 0) < 2)
 
     @property
-    def sums_check_count(self) -> bool:
-        """Whether the row sums of B, or else the caller, would give away a further symbol."""
-        have_room = self.n_seen < self.n_states and not self.sums_are_blurred
-        return have_room or self.n_seen == self.task.n_symbols
+    def sums_have_room(self) -> bool:
+        """Whether the row sums of B have equations to spare that would show a further symbol."""
+        return self.n_seen < self.n_states and not self.sums_are_loose
+
+    @cached_property
+    def transmat_is_pinned(self) -> bool:
+        """Whether the errors of P are small, also if a symbol that did not show were unseen."""
+        # A state that no update reached may have been ruled out by P or by B.
+        reached = self.task.transmat_is_known or self.after.any(axis=0).all()
+        stderr = allowing_for_missing(self.estimate, self.task).stderr.transmat.max()
+        return bool(reached and stderr <= self.limit)
+
+    @cached_property
+    def is_tight(self) -> bool:
+        """Whether the rows of B sum to 1 over all symbols, and P and B have small errors."""
+        is_whole = self.is_closed and 1 < self.n_seen == self.n_symbols <= self.n_states
+        return is_whole and self.transmat_is_pinned and self.emissionprob_stderr <= self.limit
+
+    @cached_property
+    def is_deterministic(self) -> bool:
+        """Whether every row is certain of one state, so that it shows nothing of an unknown P."""
+        is_certain = (self.after.max(axis=1) > 1 - self.floor).all()
+        return bool(is_certain and self.n_seen > 1 and not self.task.transmat_is_known)
+
+    @property
+    def hides_behind_transmat(self) -> bool:
+        """Whether the log is a predicted one, whose symbols show only through an unknown P."""
+        return bool(self.task.kind.lag and self.n_seen > 1 and not self.task.transmat_is_known)
+
+    @property
+    def was_stopped(self) -> bool:
+        """Whether the refinement reached its bound on work."""
+        return "refinement" in self.task.effort.cut_short
+
+    @cached_property
+    def transmat_rank(self) -> int:
+        """The rank of P, to within the log's noise."""
+        return self.rank(self.estimate.model.transmat)
 
     @property
     def is_coarse(self) -> bool:
@@ -132,7 +156,7 @@ class Case:
         in the row sums are not the same.
         """
         is_shared = self.n_states == 2 and (self.task.noise_is_given or noise == self.log.written)
-        dof, allowance = int(np.ceil(self.estimate.dof)), 1 + (is_shared or not strictly)
+        dof, allowance = int(np.ceil(self.estimate.dof)), 2 if is_shared or not strictly else 1
         return self.residual**2 * dof > allowance * noise.level**2 * misfit_limit(dof, 1)
 
     def _support(self) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import sweep
-from benchmarks.logs import FORMATS, draw_log
+from benchmarks.logs import FORMATS, draw_log, draw_model
 from hmminv import HMM
 from hmminv._core import effort
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
@@ -35,20 +35,17 @@ def test_a_trained_model_is_no_mismatch(seed, form):
 
 
 def test_a_failed_search_says_nothing_against_a_saturated_log():
-    # Shuffling makes sure that the search fails.
-    model = make_random_model(4, 4, stickiness=0.95, sharpness=0.8, random_state=0)
-    beliefs = make_beliefs(model, 300, decimals=2, random_state=0).beliefs
-    report = fit_quietly(np.random.default_rng(0).permutation(beliefs)).report_
+    # Random rows make sure that the search fails.
+    report = fit_quietly(np.random.default_rng(0).dirichlet(np.full(4, 0.2), 300).round(4)).report_
     assert (report.status, report.cause) == ("unidentifiable", "inconclusive")
     assert "may be sound" in report.reason and not flags_of(report)
 
 
-def test_a_failed_search_says_nothing_against_a_smoothed_log_that_stands_still():
-    rng = np.random.default_rng(0)
-    rows = np.repeat(rng.dirichlet(np.full(3, 3), 30), 6, axis=0) + rng.normal(0, 1e-3, (180, 3))
-    brief = SharedTransitionSolver(2)
-    report = fit_quietly(rows / rows.sum(axis=1)[:, None], kind="smoothed", solver=brief).report_
-    assert report.cause == "inconclusive" and "hardly move" in report.reason
+@pytest.mark.parametrize("seed", [2, 6, 8, 26, 52])
+def test_rows_that_fade_to_underflow_leave_an_exact_fit_exact(seed):
+    model = draw_model("absorbing", np.random.default_rng(seed), 4)
+    beliefs = make_beliefs(model, 4000, random_state=seed).beliefs
+    assert fit_quietly(beliefs[:200]).status_ == fit_quietly(beliefs).status_ == "exact"
 
 
 def test_a_few_rows_cannot_show_a_mismatch():
@@ -80,4 +77,5 @@ def test_a_refinement_that_was_stopped_claims_no_unseen_symbol(monkeypatch):
     monkeypatch.setattr(effort.Effort, "begin", begin_with_nothing_left)
     beliefs = make_dense_model().filter(np.random.default_rng(0).integers(0, 2, 200)).round(5)
     report = fit_quietly(beliefs).report_
-    assert report.cause == "inconclusive" and "bound on work" in report.reason
+    assert report.cause == "unfinished" and "bound on work" in report.reason
+    assert report.basis["transmat"] == "estimated"

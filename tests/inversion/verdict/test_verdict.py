@@ -1,7 +1,5 @@
 """The verdict names its cause, and never trusts a wrong result."""
 
-import warnings
-
 import numpy as np
 import pytest
 
@@ -9,7 +7,7 @@ from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model, make_ring_model
 from hmminv.exceptions import UnidentifiableWarning
 from hmminv.metrics import reconstruction_error, symbol_accuracy
-from tests.helpers import fit_quietly, flags_of, load_regression
+from tests.helpers import fit_quietly, flags_of, load_log
 
 DENSE = make_dense_model()
 P, B = DENSE.transmat, DENSE.emissionprob
@@ -58,7 +56,8 @@ def test_causes_are_told_apart(cause, trusted, beliefs, n_symbols):
     report = fitted.report_
     assert report.cause == cause
     assert flags_of(report) == trusted
-    assert len(str(report).splitlines()) <= 6
+    assert bool(report.assumptions) == ("estimated" in report.basis.values())
+    assert len(str(report).splitlines()) <= 7
     assert fitted.emissionprob_.shape[1] == (n_symbols or fitted.n_symbols_)
 
 
@@ -113,6 +112,7 @@ def test_the_report_says_where_the_log_cannot_tell():
 def test_a_degenerate_log_does_not_pin_a_wrong_chain(model, symbols):
     fitted = fit_quietly(model.filter([-1, *symbols]), n_symbols=model.n_symbols)
     assert not fitted.report_.transmat_trusted or np.allclose(fitted.transmat_, model.transmat)
+    assert fitted.status_ != "mismatch"
 
 
 def test_a_changed_filter_is_not_trusted():
@@ -122,12 +122,25 @@ def test_a_changed_filter_is_not_trusted():
     assert "rows 401 to 461" in report.reason
 
 
-@pytest.mark.parametrize("number", [1, 2])
-def test_few_distinct_predicted_steps_earn_no_flag_without_a_closed_model(number):
-    case = load_regression(f"few_distinct_steps_{number}")
-    estimator = InverseHMMFilter(kind="predicted", random_state=int(case["random_state"]))
-    with warnings.catch_warnings(action="ignore", category=UnidentifiableWarning):
-        fitted = estimator.fit(case["beliefs"])
-    # From these starts the search ends at a wrong model. Should it find the right one, fine.
-    is_right = symbol_accuracy(case["symbols"], fitted.labels_) > 0.99 and fitted.report_.trusted
-    assert is_right or not flags_of(fitted.report_)
+def test_a_smoothed_log_says_that_the_faces_of_a_die_were_merged():
+    _, model, symbols = load_log("casino")
+    report = fit_quietly(model.filter(symbols, kind="smoothed"), 6, kind="smoothed").report_
+    assert report.basis["symbols"] == "estimated"
+    assert "The 6 symbols act as 2" in str(report)
+
+
+@pytest.mark.parametrize("kind", ["filtered", "predicted", "smoothed"])
+def test_the_words_on_loaded_dice_fit_their_counts_and_their_kind(kind):
+    model = make_random_model(2, 6, stickiness=0.8, random_state=0)
+    beliefs = make_beliefs(model, 400, kind=kind, random_state=0).beliefs
+    words = str(fit_quietly(beliefs, kind=kind).report_)
+    assert "as many symbols as states" not in words and "Proven:" in words
+    assert ("RemoteSensorCalibrator" in words) == (kind == "filtered")
+
+
+def test_large_errors_leave_an_estimate_that_says_what_it_rests_on():
+    model = make_random_model(4, 4, stickiness=0.5, random_state=0)
+    fitted = fit_quietly(make_beliefs(model, 60, decimals=2, random_state=0).beliefs)
+    assert fitted.report_.basis["transmat"] in ("estimated", "proven")
+    assert (np.abs(fitted.transmat_ - model.transmat) < 4 * fitted.transmat_stderr_ + 0.01).all()
+    assert bool(fitted.report_.assumptions) == ("estimated" in fitted.report_.basis.values())

@@ -1,0 +1,331 @@
+"""Each cause of a verdict, with its status and all its words, for Python and for the command."""
+
+from typing import NamedTuple
+
+
+class Cause(NamedTuple):
+    """A status, and templates for the words.
+
+    ``command`` is the remedy in terms of the command's options, where that differs. ``assumes`` is
+    what a part rests on if this cause leaves it estimated. ``name`` is what the report calls the
+    cause, where two of them share one.
+    """
+
+    status: str
+    reason: str
+    remedy: str = ""
+    command: str = ""
+    assumes: str = ""
+    name: str = ""
+
+
+MATCHED_SCALES = (
+    "The model was trained on this series, or matches it, so that it expects each symbol as often "
+    "as it occurred."
+)
+REAL_SYMBOLS = (
+    "The {n_seen} symbols found are the sensor's own: none was split, made up, or merged with "
+    "another that the log's digits cannot tell from it."
+)
+NEAR_FIT = "The best fit lies near the true model, so that its standard errors hold."
+KNOWN_P = "If P is known, pass it to InverseHMMFilter in Python."
+INVERT = "To find the likeliest kind, run hmminv invert without --kind."
+COUNT = "If you know the true states, count the symbols in each."
+FLAT = (
+    "The log proves P: with it, the log-likelihoods of the steps span {rank} of their "
+    "{n_dimensions} dimensions"
+)
+GIVEN = "The model was given, and it explains the log."
+TOO_FEW = Cause(
+    "unidentifiable",
+    "Too few updates, or too alike ones: other models fit the {n_distinct} distinct updates "
+    "as well.",
+    "Record a longer or more varied log, or pass transmat= if P is known.",
+    f"Record a longer or more varied log. {KNOWN_P}",
+    NEAR_FIT,
+)
+
+CAUSES = {
+    # A discrete sensor: the model is proven.
+    "exact": Cause("exact", "The model reproduces the log to round-off, and no nearby one does."),
+    "approximate": Cause(
+        "approximate",
+        "The model reproduces the log to its rounding or noise, {noise:.2g}. "
+        "The largest standard error is {stderr:.2g}.",
+    ),
+    # The model does not explain the log.
+    "no_filter": Cause(
+        "mismatch",
+        "No filter was found that explains the log as {kinds} beliefs. Likely causes: {other_kinds}"
+        "continuous observations; {stacked}a filter that depends on actions, or that changed; "
+        "rows that are random, out of time order, or scattered by a tool that subsamples them"
+        "{or_given}.",
+        '{try_auto}Pass beliefs in time order{mark_sequences}: see "Kinds of log" in the manual '
+        "(docs/kinds.rst).{state_noise}",
+        "If the rows are out of order, name their time with --step. If the filter depends on "
+        "actions, name their column with --actions.",
+    ),
+    "inconclusive": Cause(
+        "unidentifiable",
+        "No filter was found that explains the log as {kinds} beliefs, but the log may be sound: "
+        "{obstacle}. Otherwise the likely causes are {other_kinds}continuous observations; "
+        "rows that are scattered by a tool that subsamples them.",
+        "{try_auto}Log more digits or more varied rows, or pass what is known: transmat=, "
+        "n_symbols= or noise=. A solver with a higher max_starts is allowed more work.",
+        "Log more digits or more varied rows, or give what is known with --kind, --symbols or "
+        f"--noise. {KNOWN_P}",
+    ),
+    "noise_understated": Cause(
+        "mismatch",
+        "A filter fits, but only to {residual:.2g}: the log is noisier than was stated.",
+        "Raise noise, or leave it None.",
+        "Raise --noise, or leave it out.",
+    ),
+    "too_many_symbols": Cause(
+        "mismatch",
+        "The log needs at least {n_needed} symbols, but {n_symbols} were stated.",
+        "Raise n_symbols, or leave it None. If the filter changed during the log, split it with "
+        "FilterChangeDetector.",
+        "Raise --symbols, or leave it out. If the filter changed during the log, fit each part by "
+        "itself.",
+    ),
+    "unexplained_stretch": Cause(
+        "mismatch",
+        "One filter explains most of the log, but not rows {first} to {last}.",
+        "Split the log with FilterChangeDetector, or set those rows to NaN.",
+        "Fit the parts of the log one by one, or leave those rows empty.",
+    ),
+    # A part is not pinned down.
+    "too_few_updates": TOO_FEW,
+    "large_errors": TOO_FEW._replace(name="too_few_updates"),
+    "too_few_per_symbol": Cause(
+        "unidentifiable",
+        "Too few updates of some symbol, or wrong labels: its nullspaces do not intersect in "
+        "one line. That takes {n_states} + 1 varied updates of every symbol.",
+        'Use refinement="joint", which needs fewer, or record a longer log.',
+        "Record a longer log.",
+    ),
+    "too_noisy": Cause(
+        "unidentifiable",
+        "Too few updates for this rounding or noise ({noise:.2g}): standard errors reach "
+        "{stderr:.2g}.",
+        "Log more digits or more rows, or pass transmat= if P is known.",
+        f"Log more digits or more rows. {KNOWN_P}",
+        NEAR_FIT,
+    ),
+    "unseen_symbol": Cause(
+        "unidentifiable",
+        "An unseen symbol: the likelihoods of the {n_seen} symbols in the log cannot sum to 1, so "
+        "another one never occurred. B's columns are known only up to scale.",
+        "Record a longer log, in which every symbol occurs.",
+        assumes=REAL_SYMBOLS,
+    ),
+    "singular_transmat": Cause(
+        "unidentifiable",
+        "P is singular, or nearly: the filter forgets part of each belief, and with it the "
+        "scales of P and B.",
+        "Pass transmat= if P is known.",
+        KNOWN_P,
+        MATCHED_SCALES,
+    ),
+    "more_symbols_than_states": Cause(
+        "unidentifiable",
+        "More symbols than states ({n_symbols} against {n_states}): B's columns are known only up "
+        "to scale. B is the likeliest one.",
+        COUNT + "{filtered_tools}",
+        COUNT,
+        MATCHED_SCALES,
+    ),
+    "dependent_columns": Cause(
+        "unidentifiable",
+        "The columns of B are linearly dependent, or nearly, so they are known only up to scale. "
+        "B is the likeliest one.",
+        COUNT + "{filtered_tools}",
+        COUNT,
+        MATCHED_SCALES,
+    ),
+    "proportional_columns": Cause(
+        "unidentifiable",
+        "The beliefs tell only {n_apart} of the {n_symbols} symbols apart. Symbols with "
+        "proportional columns of B move the filter alike, and act as one{or_unseen}.",
+        "Fit with n_symbols={n_apart} to recover the merged symbols.",
+        "Leave --symbols out to recover the merged symbols.",
+        "The {n_symbols} symbols act as {n_apart}, so that a label may stand for several of them.",
+    ),
+    "uninformative_sensor": Cause(
+        "unidentifiable",
+        "An uninformative sensor: every update has the same likelihoods, so the filter only "
+        "predicts, or saw one symbol throughout.",
+        "Check that the filter receives observations, and record a log in which they vary.",
+        assumes="The filter only predicts: its rounding or noise hides no faint symbols.",
+    ),
+    "deterministic_sensor": Cause(
+        "unidentifiable",
+        "A deterministic sensor: each observation leaves the filter certain of one state, so the "
+        "log does not pin P down.",
+        "Pass transmat= if P is known, or count transitions between the labels.",
+        f"Count the transitions between the symbols. {KNOWN_P}",
+        REAL_SYMBOLS,
+    ),
+    "unvisited_state": Cause(
+        "unidentifiable",
+        "A state was never visited: the beliefs give no mass to state {states}, so the log says "
+        "nothing of its rows of P and B.",
+        "Record a log that visits every state, or leave that column out.",
+        "Record a log that visits every state, or name the others with --columns.",
+    ),
+    "certain_transition": Cause(
+        "unidentifiable",
+        "Some states pass all their mass on to others, or nearly all. Smoothing then spreads each "
+        "observation over the neighbouring rows, and no pair of rows shows which step saw what.",
+        "Log filtered beliefs, or more digits.",
+        assumes=NEAR_FIT,
+    ),
+    "unfinished": Cause(
+        "unidentifiable",
+        "A filter explains the steps, but the fit reached its bound on work before it had settled "
+        "the scales of P and B. These are the likeliest ones.",
+        "Allow more work with solver=SharedTransitionSolver(max_starts=600).",
+        "In Python, a solver with a higher max_starts is allowed more work.",
+        MATCHED_SCALES,
+    ),
+    # The log is not clear enough for those tests.
+    "hidden_entries": Cause(
+        "unidentifiable",
+        "A filter fits, but rounding or noise ({noise:.2g}) hides much of the log. A rare symbol "
+        "may have been merged with another, made up, or taken for breaks.",
+        "Log more digits, or pass n_symbols= and noise= if you know them.",
+        "Log more digits, or give --symbols and --noise if you know them.",
+        REAL_SYMBOLS,
+    ),
+    # A rival describes the log about as briefly.
+    "cut_short": Cause(
+        "unidentifiable",
+        "The smoothed log does not end as a sequence does: it was cut from a longer run, a "
+        "symbol never occurs inside it, or its last row is too near zero in some state. Only the "
+        "end of a sequence fixes the scales of P and B, so these are the likeliest ones.",
+        "Pass whole sequences, up to their last rows, or transmat= if P is known.",
+        f"Give whole sequences, up to their last rows. {KNOWN_P}",
+        MATCHED_SCALES,
+    ),
+    "rival_endings": Cause(
+        "unidentifiable",
+        "The last row of the smoothed log has {n_endings} readings, each with another last symbol, "
+        "P and B. These are the likeliest ones.",
+        "Pass symbols= with the last row's symbol and another row of it, a further sequence that "
+        "ends otherwise, or transmat= if P is known.",
+        f"Give a further sequence that ends otherwise. {KNOWN_P}",
+        MATCHED_SCALES,
+    ),
+    "rare_or_outlier": Cause(
+        "unidentifiable",
+        "The log cannot tell whether the update at {rows} shows a rare symbol or an outlier, "
+        "and B depends on which.",
+        "Record a longer log, mark breaks with time=, or pass symbols= for that row.",
+        "Record a longer log. If a sequence starts at that row, mark it with --step or "
+        "--sequence; if the row is bad, leave it empty.",
+        "The sensor has just the {n_seen} symbols that were found.",
+    ),
+    "ambiguous_kind": Cause(
+        "unidentifiable",
+        "The log is explained both as {kind} and as {rival} beliefs, by models that differ. "
+        "This is the {kind} one.",
+        "Pass kind= if you know how the log was written, or log more digits.",
+        f"Give --kind if you know how the log was written. {INVERT}",
+        "The rows are {kind} beliefs, and not {rival} ones.",
+    ),
+    "other_kind": Cause(
+        "unidentifiable",
+        "A filter explains most of the log as {kind} beliefs, but another explains more of it, or "
+        "explains it more closely, as {rival} beliefs.",
+        'Pass kind="{rival}". If it is surely {kind}, set its bad rows to NaN, or state noise=.',
+        f"{INVERT} If your kind is right, leave the bad rows empty, or give --noise.",
+    ),
+    # Any sensor.
+    "exact_flat": Cause("exact", f"{FLAT}, to round-off.", name="exact"),
+    "approximate_flat": Cause(
+        "approximate",
+        f"{FLAT}, to the log's rounding or noise. The largest standard error is {{stderr:.2g}}.",
+        name="approximate",
+    ),
+    "estimated": Cause(
+        "estimated",
+        "P is the one that a further round of training on these rows would leave unchanged. The "
+        "log cannot prove it.",
+    ),
+    "only_if_trained": Cause(
+        "estimated",
+        "The rows do not move as those of a model that matches its series would. So P holds only "
+        "if the model was trained on this series, and its standard errors are no guide otherwise.",
+    ),
+    "no_dynamics": Cause(
+        "unidentifiable",
+        "The rows show no dynamics: each is unrelated to the one before, as shuffled or random "
+        "rows are, or those of a model that forgets its state at every step.",
+        "Put the rows in time order. If a model wrote them in this order, state their kind to get "
+        "P as an estimate.",
+        "If the rows are out of order, name their time with --step. If a model wrote them in this "
+        "order, give --kind to get P as an estimate.",
+    ),
+    "wrong_kind": Cause(
+        "mismatch",
+        "The rows do not move as {kind} beliefs would, but do as {rival} ones would. If they are "
+        "surely {kind}, the model fits its series badly, and P holds only if it was trained on it.",
+        'Fit the log with kind="{rival}".',
+        INVERT,
+    ),
+    "rare_regime": Cause(
+        "unidentifiable",
+        "Regime {regime} hardly occurs: the log spends about {visits:.2g} steps in it, too few to "
+        "show where it leads.",
+        "Record a longer log, or leave that regime out and normalise the rows.",
+        "Record a longer log.",
+    ),
+    "weak_evidence": Cause(
+        "unidentifiable",
+        "The rows say too little about the transitions: standard errors reach {stderr:.2g}.",
+        "Record a longer log, in which the beliefs vary more.",
+    ),
+    "no_fixed_point": Cause(
+        "unidentifiable",
+        "No P was found that the rows confirm, as {kind} beliefs.",
+        "Check the kind of the log, and that its rows are in time order.",
+        f"Check that the rows are in time order. {INVERT}",
+    ),
+    "several_models": Cause(
+        "mismatch",
+        "The groups in column {column} disagree beyond their errors, so the table seems to hold "
+        "several models. P is that of all together, and holds only if one model was trained on "
+        "them all.",
+        "Fit each table of X.split({column}) by itself. Together they look like {kind} beliefs.",
+        "Fit them one by one with --by.",
+    ),
+    # One action of a POMDP.
+    "reset": Cause(
+        "unidentifiable",
+        "A reset: the belief after this action does not depend on the one before. The rows of P "
+        "are equal, and the log cannot tell them from the effect of the sensor.",
+    ),
+    "blind_move": Cause(
+        "unidentifiable",
+        "A blind move: this action changes the belief by P alone, or always brought one symbol.",
+    ),
+    "rare_action": Cause(
+        "unidentifiable",
+        "A rarely taken action, with {n_updates} update(s). {reason}",
+        "Record a log in which it is taken more often.",
+    ),
+    "sensor_differs": Cause(
+        "mismatch",
+        "The sensor that the other actions share does not explain this one's updates.",
+        "Fit the log without a shared sensor.",
+    ),
+    # A model that a calibrator was given.
+    "exact_given": Cause("exact", GIVEN, name="exact"),
+    "approximate_given": Cause("approximate", GIVEN, name="approximate"),
+    "given_model": Cause(
+        "mismatch",
+        "The given model does not explain the log.",
+        "Check the believed model and the cost. If the log is noisy, state its noise.",
+    ),
+}

@@ -1,0 +1,13 @@
+"""What a rule of the verdict answers."""
+
+from typing import Any, NamedTuple
+
+from ..._core.report import Basis
+
+
+class Doubt(NamedTuple):
+    """A cause, the best level that it leaves each part, and facts for its wording."""
+
+    cause: str
+    basis: Basis
+    facts: dict[str, Any] | None = None
