@@ -47,7 +47,7 @@ def trial(seed: int) -> dict[str, sweep.Outcome | None]:
 
 
 def main() -> None:
-    """Print a line for each rule. A third of the logs have up to 10 states, and the rest up to 3."""
+    """Print a line for each rule. A third of the logs have up to 10 states, the rest up to 3."""
     options = sweep_parser(__doc__, 1500).parse_args()
     seeds = range(options.first_seed, options.first_seed + options.logs)
     trials = Parallel(options.jobs)(delayed(trial)(seed) for seed in seeds)

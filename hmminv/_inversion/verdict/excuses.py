@@ -40,10 +40,12 @@ def steps_show_little(case: Case) -> Doubt | None:
     """The search needs rows that vary, and entries whose digits show what moved them."""
     rows, noise = case.log.beliefs(case.found.sample), case.stated.noise
     distances = np.abs(rows - np.median(rows, axis=0)).max(axis=1)
+    # Until some filter fits, the rows that stand apart may all be breaks.
+    apart = MAX_STRAY if case.found.is_plausible else MAX_BREAKS
     # Small entries hinder the search of a smoothed log, even if they have all their digits.
     small = max(SIGNIFICANT * noise.absolute, ARITHMETIC if case.task.kind.lookahead else 0)
     obstacles = {
-        FLAT: np.quantile(distances, 1 - MAX_BREAKS) < MIN_SPREAD,
+        FLAT: np.quantile(distances, 1 - apart) < MIN_SPREAD,
         UNCLEAR: noise.level > FEW_DIGITS and case.is_coarse,
         SATURATED: np.mean(rows <= small + CANCELLATION) > MAX_HIDDEN,
         CLIPPED: case.stated.written.is_unrounded and np.mean(rows == 0) > MAX_CLIPPED,
