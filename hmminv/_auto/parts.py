@@ -57,7 +57,9 @@ def doubts(fit: Inversion) -> tuple[str, ...]:
         return (RANDOM_NOISE.format(kind=fit.kind.name, noise=fit.noise),)
     if proves_symbols(fit):
         return ()
-    return (REAL_SYMBOLS.format(n_seen=fit.n_seen),)
+    # The scales of B are chosen here, and get their own assumption.
+    of_fit = tuple(line for line in fit.report.assumptions if line != MATCHED_SCALES)
+    return of_fit or (REAL_SYMBOLS.format(n_seen=fit.n_seen),)
 
 
 def _assumed_symbols(fit: Inversion) -> tuple[str, ...]:

@@ -35,11 +35,7 @@ def allowing_for_unseen(
         # A further symbol may have been taken for a fault. Its share of a state is then up to one
         # in the visits to that state.
         shares = 1 / np.maximum(stated.rows.sum(axis=0, where=stated.linked[:, None]), 1)
-    elif (
-        estimate.open_stderr > LOOSE_SUMS
-        or n_steps < SHORT_LOG
-        or _ambiguity_could_hide_symbol(found, task.kind)
-    ):
+    elif _sums_are_weak(n_steps, found, estimate, task.kind):
         shares = np.full(stated.n_states, 1 / n_steps)
     else:
         return estimate
@@ -63,11 +59,11 @@ def allowing_for_missing(estimate: Estimate, task: Task) -> Estimate:
     return estimate._replace(stderr=estimate.stderr._replace(transmat=errors))
 
 
-def _ambiguity_could_hide_symbol(found: Labelled, kind: Kind) -> bool:
-    """Single steps of a smoothed log say little, so those that fit several symbols may be another.
-
-    In a long log, that symbol would also have had steps that show it.
-    """
-    if not kind.lookahead or np.count_nonzero(kind.has_step(found.log)) > SAMPLE_STEPS:
-        return False
-    return bool(np.count_nonzero(found.labels == AMBIGUOUS) > 1)
+def _sums_are_weak(n_steps: int, found: Labelled, estimate: Estimate, kind: Kind) -> bool:
+    """Say whether a symbol could have gone unnoticed even in a log without faults."""
+    if estimate.open_stderr > LOOSE_SUMS or n_steps < SHORT_LOG:
+        return True
+    # Single steps of a smoothed log say little, so those that fit several symbols may be another.
+    # In a long log, that symbol would also have had steps that show it.
+    is_short = np.count_nonzero(kind.has_step(found.log)) <= SAMPLE_STEPS
+    return bool(kind.lookahead and is_short and np.count_nonzero(found.labels == AMBIGUOUS) > 1)

@@ -1,5 +1,7 @@
 """What a rule of the verdict answers."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ..._core.report import Basis
@@ -10,4 +12,4 @@ class Doubt(NamedTuple):
 
     cause: str
     basis: Basis
-    facts: dict[str, Any] | None = None
+    facts: Mapping[str, Any] = MappingProxyType({})

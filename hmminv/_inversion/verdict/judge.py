@@ -37,7 +37,7 @@ def judge(case: Case) -> Report:
     cause = doubts[0].cause if doubts else "exact" if is_exact else "approximate"
     basis, facts = Basis.lowest(doubt.basis for doubt in doubts), facts_of(case)
     for doubt in doubts:
-        facts |= doubt.facts or {}
+        facts |= doubt.facts
     lag = case.task.kind.lag
     return make_report(
         cause,
@@ -62,7 +62,7 @@ def judge_beside(fit: Inversion, others: list[Inversion], *, is_given: bool) -> 
 
 
 def _lowered(report: Report, doubt: Doubt) -> Report:
-    basis, facts = Basis.lowest([Basis(**report.basis), doubt.basis]), doubt.facts or {}
+    basis, facts = Basis.lowest([Basis(**report.basis), doubt.basis]), dict(doubt.facts)
     if basis == Basis.all(UNKNOWN):
         return distrusted(report, doubt.cause, facts)
     assumptions = (*_assumptions([doubt], basis, facts), *report.assumptions)

@@ -67,7 +67,7 @@ def a_symbol_is_missing(case: Case) -> Doubt | None:
         )
         return Doubt(cause, Basis(transmat, UNKNOWN))
     n_apart = _n_apart(case)
-    if n_apart == case.n_symbols or case.n_seen > case.n_symbols:
+    if n_apart == case.n_symbols:
         return None
     # The labels of the caller's own symbols hold, even if the rows cannot tell them apart.
     are_named = n_apart < case.n_seen
