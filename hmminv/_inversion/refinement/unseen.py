@@ -30,7 +30,7 @@ def allowing_for_unseen(
         return estimate
     # Where a step shows few digits, a symbol can pass for faults of any sort, even if it recurs.
     is_disguised = (faults.breaks.size or faults.n_accounted) and stated.is_coarse(found.sample)
-    n_steps = np.count_nonzero(stated.linked)
+    n_steps = int(np.count_nonzero(stated.linked))
     if is_disguised or faults.breaks.size:
         # A further symbol may have been taken for a fault. Its share of a state is then up to one
         # in the visits to that state.
