@@ -194,7 +194,7 @@ class RemoteSensorCalibrator(BaseEstimator):
             believed = fit_believed(fitter, reading, states, self.noise is not None)
         inverse, reading, noise, conduct, slack = believed
         if self.reconstructor_ and reading.agent:
-            self.reconstructor_._adopt(reading.agent)
+            self.reconstructor_ = self.reconstructor_._with_agent(reading.agent)
         self.inverse_filter_ = as_estimator(fitter.with_noise(noise), inverse)
         self._believed, self._gap_noise = fitter.seen_part(inverse), slack * inverse.noise
         record = self._record(reading, inverse.labels, states)

@@ -1,6 +1,7 @@
 """The transformer from an agent's actions to its beliefs."""
 
 import warnings
+from copy import copy
 from numbers import Real
 from typing import Any, Self
 
@@ -116,11 +117,14 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
             )
         agent = describe_agent(cost, region, actions, self.noise)
         check_feasible(agent, actions)
-        self._adopt(agent)
+        self._agent, self.noise_ = agent, agent.noise
         self.n_states_, self._typical_action = n_states, np.nanmean(actions, axis=0)
 
-    def _adopt(self, agent: Agent) -> None:
-        self._agent, self.noise_ = agent, agent.noise
+    def _with_agent(self, agent: Agent) -> Self:
+        """Return a copy of this fit for an agent whose noise was measured anew."""
+        other = copy(self)
+        other._agent, other.noise_ = agent, agent.noise
+        return other
 
     def transform(self, X: ArrayLike) -> Array:
         """Return the belief behind each action.

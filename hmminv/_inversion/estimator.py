@@ -167,7 +167,7 @@ class InverseHMMFilter(BaseEstimator):
         self : InverseHMMFilter
         """
         with afresh(self):
-            check_settings(self)
+            self._check_parameters()
             log = self._read(X, time_from_lengths(X, time, lengths, y), symbols, reset=True)
             with errors_in_terms_of(X):
                 self._store(fit_log(self, log), X)
@@ -276,6 +276,9 @@ class InverseHMMFilter(BaseEstimator):
         check_nested(self, params, "solver", "one from hmminv.solvers")
         check_nested(self, params, "clusterer", "a clusterer such as KMeans()")
         return super().set_params(**params)
+
+    def _check_parameters(self) -> None:
+        check_settings(self)
 
     def _read(self, X: Any, time: Any, symbols: Any = None, *, reset: bool = False) -> Log:
         """Validate the input of any method."""

@@ -87,10 +87,12 @@ def caller_is_contradicted(case: Case) -> Doubt | None:
     """The filter must do with the noise and the number of symbols that the caller stated."""
     if case.is_noisier and case.task.noise_is_given:
         return Doubt("noise_understated", NOTHING)
-    # A symbol that was seen from one belief alone may be a fault that recurs.
     lacks_one = case.estimate.is_open and case.transmat_stderr <= case.limit
+    if case.task.n_symbols is None or case.n_seen + lacks_one <= case.task.n_symbols:
+        return None
+    # A symbol that was seen from one belief alone may be a fault that recurs.
     n_needed = np.count_nonzero(case.is_varied) + lacks_one
-    if n_needed > (case.task.n_symbols or n_needed) and case.is_supported:
+    if n_needed > case.task.n_symbols and case.is_supported:
         return Doubt("too_many_symbols", NOTHING, {"n_needed": n_needed})
     return None
 

@@ -79,10 +79,12 @@ def _alike_failures(case: Case) -> Array:
     Two updates can mimic one of another symbol, so dropped rows count too if all of them are alike.
     The last row of a smoothed sequence passes for a cut if it fails, and so counts as a break.
     """
+    if case.task.n_symbols is not None:
+        return case.adopted[:0]
     kind, model = case.task.kind, case.found.model
     breaks = np.union1d(case.faults.breaks, cut_ends(kind, model, case.log))
     rows = np.union1d(breaks, case.faults.dropped)
-    if case.task.n_symbols is not None or len(rows) < 2:
+    if len(rows) < 2:
         return rows[:0]
     rows = distinct(case.log, rows[~are_standstills(case.log, rows)]).rows
     view = kind.view_of(case.log, rows, model.transmat)
