@@ -129,6 +129,8 @@ class RemoteSensorCalibrator(BaseEstimator):
     Signal Processing, :doi:`10.1109/TSP.2020.3019177`.
     """
 
+    reconstructor_: BeliefReconstructor | None
+
     def __init__(
         self,
         cost: BaseCost | None = None,
@@ -213,7 +215,7 @@ class RemoteSensorCalibrator(BaseEstimator):
     def _fit_choices(self, X: Any, y: Any, time: Any) -> bool:
         """Do the same for an agent that picks from a table."""
         assert self.believed is not None
-        self.reconstructor_: BeliefReconstructor | None = None
+        self.reconstructor_ = None
         n_states = self.believed.n_states
         choices, order_is_assumed = self._read_choices(X, y, time, reset=True)
         if len(choices.updates) < 2:
