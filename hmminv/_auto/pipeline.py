@@ -1,6 +1,8 @@
 """The whole way from a log of unknown sensor and kind to the best answer."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,8 @@ from .._core.kinds import Kind
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.report import Report
 from .._core.rows.log import Log
+from .._core.rows.noise import ARITHMETIC
+from .._core.statistics import MAX_DEVIATIONS
 from .._inversion import Inversion, Task
 from .._regimes import (
     Readings,
@@ -26,6 +30,9 @@ from .groups import Groups
 from .guesses import Guesser, Guesses
 from .parts import Part, basis_of_symbols, emissionprob_of, joint_transmat, own_transmat
 from .symbols import find_symbols, has_symbols, proves_symbols
+
+# The most groups that are fitted alone, to compare what they prove.
+GROUPS_PROVEN = 4
 
 
 class Question(NamedTuple):
@@ -66,14 +73,23 @@ class Answer(NamedTuple):
 
 
 def best_answer(log: Log, question: Question, task: Task) -> Answer:
-    """Use the symbols if the log has any, and otherwise read it as that of any sensor."""
+    """Answer for the whole log, and check that its sequences come from one model."""
     runs = Runs.of(log, stationary=question.is_stationary)
-    readings, fit = Readings(runs, partial(task.progress, "")), None
-    is_large = log.n_states > MAX_DENSE_STATES
+    readings = Readings(runs, partial(task.progress, ""))
+    answer = _as_one_model(log, readings, question, task)
+    if log.n_states > MAX_DENSE_STATES or len(log.ends) == 1 or _holds_for_all(answer):
+        return answer
+    task.progress("comparing the sequences")
+    return _checked_for_groups(answer, log, readings, question, task)
+
+
+def _as_one_model(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
+    """Use the symbols if the log has any, and otherwise read it as that of any sensor."""
+    fit, is_large = None, log.n_states > MAX_DENSE_STATES
     if question.sensor != "any":
         sure = question.sensor == "discrete"
         fit = find_symbols(log, readings, question.kinds, question.named, task, sure=sure)
-    if fit and has_symbols(fit) and (proves_symbols(fit) or shows_dynamics(runs)):
+    if fit and has_symbols(fit) and (proves_symbols(fit) or shows_dynamics(readings.runs)):
         answer = _with_symbols(fit, log, readings, task, alone=is_large)
     elif fit and is_large:
         estimate = fit.estimate
@@ -83,10 +99,7 @@ def best_answer(log: Log, question: Question, task: Task) -> Answer:
         answer = _for_any_sensor(log, readings, question, task)
         if fit and question.sensor == "discrete":
             answer = answer._replace(report=verdict.without_symbols(answer.report, fit.report))
-    if is_large or len(log.ends) == 1 or _holds_for_all(answer):
-        return answer
-    task.progress("comparing the sequences")
-    return _checked_for_groups(answer, log, readings, question)
+    return answer
 
 
 def _holds_for_all(answer: Answer) -> bool:
@@ -124,7 +137,9 @@ def _with_symbols(
     return Answer(fit, kind, transmat.value, transmat.stderr, report, symbols)
 
 
-def _checked_for_groups(answer: Answer, log: Log, readings: Readings, question: Question) -> Answer:
+def _checked_for_groups(
+    answer: Answer, log: Log, readings: Readings, question: Question, task: Task
+) -> Answer:
     """Refuse to pool groups that disagree. Sequences that the caller joined stay pooled."""
     sequences = np.searchsorted(log.ends, np.arange(len(log.rows)))
     for name, codes in (question.groupings or {"": sequences}).items():
@@ -132,7 +147,8 @@ def _checked_for_groups(answer: Answer, log: Log, readings: Readings, question: 
         kind = answer.kind
         if len(question.kinds) > 1 and not (question.named or answer.symbols):
             kind = groups.kind if len(groups.readings) > 1 else kind
-        if not groups.disagree(log, kind, readings.guess(kind)):
+        estimates_differ = groups.disagree(log, kind, readings.guess(kind))
+        if not (estimates_differ or _proofs_differ(groups, log, question, task)):
             continue
         if not question.groupings:
             return answer._replace(
@@ -141,3 +157,23 @@ def _checked_for_groups(answer: Answer, log: Log, readings: Readings, question: 
         report = verdict.several_models(answer.report, name, kind.name)
         return answer._replace(kind=kind, report=report, split_by=name)
     return answer._replace(report=verdict.pooling(answer.report, len(log.ends), agree=True))
+
+
+def _proofs_differ(groups: Groups, log: Log, question: Question, task: Task) -> bool:
+    """Say whether groups prove different matrices P, where their estimates are too vague to tell.
+
+    The first group that proves nothing ends the test, so that it costs other tables one more fit.
+    """
+    proven: list[Answer] = []
+    for code in list(groups.readings)[:GROUPS_PROVEN] if len(groups.readings) > 1 else ():
+        part = replace(log, linked=log.linked & (groups.codes == code))
+        own = _as_one_model(part, groups.readings[code], question, task)
+        if own.report.basis["transmat"] != "proven":
+            break
+        proven.append(own)
+    return any(
+        (
+            np.abs(a.transmat - b.transmat) > MAX_DEVIATIONS * (a.stderr + b.stderr) + ARITHMETIC
+        ).any()
+        for a, b in pairwise(proven)
+    )

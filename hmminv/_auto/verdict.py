@@ -19,6 +19,9 @@ def on_parts(
     basis = Basis(transmat.basis, emissionprob.basis, labels[0])
     assumptions = (*transmat.assumptions, *emissionprob.assumptions, *labels[1])
     report = revised(fitted, basis=basis, assumptions=tuple(dict.fromkeys(assumptions)))
+    if regimes and set(regimes.assumptions) & set(transmat.assumptions):
+        # The notes on the fit of symbols speak of its own P, which has given way.
+        report = revised(report, notes=())
     if transmat.basis == UNKNOWN:
         words = regimes if regimes and fitted.trusted else fitted
         return revised(report, status="unidentifiable", cause=words.cause, reason=words.reason)

@@ -20,6 +20,8 @@ WIDTH = 100
 STATES_SHOWN, SYMBOLS_SHOWN, GROUPS_SHOWN, NAME_LENGTH = 10, 10, 12, 24
 # With more columns than this, only the largest standard error is given.
 COLUMNS_WITH_ERRORS = 4
+# A smaller standard error would be printed as 0.
+LEAST_ERROR = 5e-5
 
 
 def describe(fitted: Fitted, log: Sequences, arguments: Namespace) -> str:
@@ -90,14 +92,14 @@ def _sensor(inverse: AutoInverseFilter) -> str:
 
 
 def _entry(value: float, error: float) -> str:
-    return f"{value:.4f} +/-{error:.4f}"
+    return f"{value:.4f} +/-{error:.4f}" if error >= LEAST_ERROR else f"{value:.4f}"
 
 
 def _matrix(
     title: str, values: Array, stderr: Array, rows: Sequence[str], columns: Sequence[str]
 ) -> str:
     """Lay out as much of a matrix as fits, with each entry's error or else the largest."""
-    with_errors = len(columns) <= COLUMNS_WITH_ERRORS and stderr.max() >= 5e-5
+    with_errors = len(columns) <= COLUMNS_WITH_ERRORS and stderr.max() >= LEAST_ERROR
     shown = np.s_[:STATES_SHOWN, :SYMBOLS_SHOWN]
     body = [
         [name, *(_entry(p, e) if with_errors else f"{p:.4f}" for p, e in zip(*pair, strict=True))]

@@ -62,7 +62,8 @@ class Sequences:
             doubt=next((table.doubt for table in self.tables if table.doubt), ""),
             kind=kinds.pop() if len(kinds) == 1 else None,
             groups=groups | files if files_are_groups else groups,
-            keys=files | keys,
+            keys=files
+            | (keys or {"row": np.concatenate([np.arange(n) for n in np.diff(self.starts)])}),
         )
 
     def size(self, n_updates: int) -> str:

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.logs import draw_gaussian_log
 from hmminv import HMM, AutoInverseFilter
-from hmminv.datasets import make_beliefs
+from hmminv.datasets import make_beliefs, make_random_model
 from hmminv.exceptions import MismatchWarning
 from hmminv.io import load_model, read_beliefs
 from hmminv.metrics import reconstruction_error, symbol_accuracy
@@ -119,3 +119,13 @@ def test_bad_options_exit_2_and_touch_no_file(run, options, message):
     status, out, err = run("invert", "log.csv", *options)
     assert (status, out) == (2, "") and message in err
     assert [each.read_bytes() for each in Path().iterdir()] == [CASINO.read_bytes()]
+
+
+def test_files_of_different_models_are_parted_and_keep_their_own_row_numbers(run):
+    for seed in (1, 2):
+        model = make_random_model(3, 3, stickiness=0.3 * seed, random_state=seed)
+        np.save(f"{seed}.npy", make_beliefs(model, 100, random_state=seed).beliefs)
+    status, out, _ = run("invert", "1.npy", "2.npy", "--csv", "out.csv")
+    assert status == 0 and "2 groups in column 'file'" in out and out.count("proven") == 2
+    written = pd.read_csv("out.csv")
+    assert list(written.row[written.file == "2.npy"]) == list(range(101))
