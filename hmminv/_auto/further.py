@@ -14,6 +14,8 @@ from .beam import weigh_symbols
 
 # The most patterns of zeros that are tried as symbols, and the steps on which each is tested.
 MAX_PATTERNS, TESTED_STEPS = 4, 50
+# A column that is this near to a known one is the same symbol, with a tiny entry fitted otherwise.
+SAME_COLUMN = 1e-3
 
 
 def further_columns(fit: Inversion, decoder: Decoder, log: Log) -> Array:
@@ -39,6 +41,8 @@ def _ruling_out(fit: Inversion, decoder: Decoder, log: Log, weight: float) -> Ar
         some = spread(rows[which.ravel() == pattern], TESTED_STEPS)
         likelihoods = kind.view_of(log, some, model.transmat).likelihoods().T * patterns[pattern]
         column = normalize(np.median(normalize(likelihoods), axis=0))
+        if np.abs(normalize(model.columns) - column).max(axis=1).min() < SAME_COLUMN:
+            continue
         wider, wanted = model.extended(weight * column[None]), np.isin(steps, some)
         old, new = (weigh_symbols(kind, each, log, steps, wanted) for each in (model, wider))
         if new.log_likelihood > old.log_likelihood + EVIDENCE and new.fits.all():
