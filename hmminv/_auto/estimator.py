@@ -1,6 +1,7 @@
 """The estimator that works out the sensor and the kind of a log for itself."""
 
 import warnings
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -25,7 +26,8 @@ from .._input.file_order import (
     report_in_file_order,
 )
 from .._input.joining import time_from_lengths
-from .._input.reading import named_kind, read_with_symbols
+from .._input.reading import named_kind, read_with_symbols, stated_noise
+from .._input.sides import read_sides, with_table_sides
 from .._input.table import BeliefTable
 from .._input.validation import size_error
 from .._inversion import (
@@ -41,10 +43,13 @@ from .._regimes import (
     STARTS,
     InverseRegimeFilter,
     Posteriors,
+    Readings,
+    ReplayMixin,
     Runs,
     as_regime_estimator,
     expected_stays,
     log_densities,
+    recover_model,
     starts_stationary,
 )
 from .._typing import Array, Seed
@@ -54,7 +59,7 @@ from .pipeline import Answer, Question, best_answer
 SENSORS = ("auto", "discrete", "any")
 
 
-class AutoInverseFilter(BaseEstimator):
+class AutoInverseFilter(ReplayMixin, BaseEstimator):
     """Recover what a table of state probabilities gives away, whatever model wrote it.
 
     It works out whether the model saw a few symbols or anything at all, and which kind of belief
@@ -98,6 +103,8 @@ class AutoInverseFilter(BaseEstimator):
         The mean number of steps that a stay in each state lasts.
     duration_intervals_ : ndarray of shape (n_states, 2)
         Their 95% intervals. The upper end is infinite for a state that may never be left.
+    observed_columns_, means_, covars_, moments_basis_
+        What the model saw, as for :class:`InverseRegimeFilter`.
     kind_ : {"filtered", "predicted", "smoothed"}
         The kind that the rows were taken for.
     sensor_ : {"discrete", "any"}
@@ -167,6 +174,8 @@ class AutoInverseFilter(BaseEstimator):
         time: ArrayLike | None = None,
         lengths: ArrayLike | None = None,
         symbols: ArrayLike | None = None,
+        companion: ArrayLike | None = None,
+        observations: ArrayLike | None = None,
     ) -> Self:
         """Recover P, and B and the symbols if there are any.
 
@@ -174,29 +183,36 @@ class AutoInverseFilter(BaseEstimator):
         ----------
         X, y, time, lengths, symbols
             As in :meth:`InverseHMMFilter.fit`.
+        companion, observations
+            As in :meth:`InverseRegimeFilter.fit`. For a :class:`~hmminv.io.BeliefTable`, None
+            tries the table's other columns.
 
         Returns
         -------
         self : AutoInverseFilter
         """
         with afresh(self):
-            self._fit(X, time_from_lengths(X, time, lengths, y), symbols)
+            self._fit(X, time_from_lengths(X, time, lengths, y), symbols, companion, observations)
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
 
-    def _fit(self, X: Any, time: Any, symbols: Any) -> None:
+    def _fit(self, X: Any, time: Any, symbols: Any, companion: Any, observations: Any) -> None:
         check_choice(self.sensor, "sensor", SENSORS)
         check_choice(self.start, "start", ("auto", *STARTS))
         options: dict[str, Any] = {"kind": self.kind, "noise": self.noise, "verbose": self.verbose}
         discrete = InverseHMMFilter(self.n_symbols, random_state=self.random_state, **options)
         check_settings(discrete)
         log = self._read(X, time, symbols, reset=True)
-        question = self._question(X, log, discrete)
+        question = self._question(X, log, discrete, companion, observations)
+        self._start = STARTS[starts_stationary(log)] if self.start == "auto" else self.start
         with stages(self.verbose) as progress, numerics():
+            runs = Runs.of(log, stationary=self._start == "stationary")
+            readings = Readings(runs, partial(progress, ""))
             task = make_task(discrete, question.kinds[0], log, progress)
-            answer = best_answer(log, question, task)
-        self._start = STARTS[question.is_stationary]
+            answer = best_answer(log, readings, question, task)
+            observed, estimate = question.sides.observed, (answer.transmat, answer.stderr)
+            model = recover_model(answer.found, log, readings, observed, estimate)
         names = getattr(self, "feature_names_in_", None)
         self.estimator_: InverseHMMFilter | InverseRegimeFilter
         if isinstance(answer.reading, Inversion):
@@ -205,25 +221,28 @@ class AutoInverseFilter(BaseEstimator):
             self.estimator_ = as_estimator(discrete, result, X, names)
         else:
             regimes = InverseRegimeFilter(start=self._start, **options)
-            self.estimator_ = as_regime_estimator(regimes, answer.reading, log, X, names)
+            self.estimator_ = as_regime_estimator(regimes, answer.reading, model, log, X, names)
         self._store(answer, X)
+        self._store_model(model)
 
-    def _question(self, X: Any, log: Log, discrete: InverseHMMFilter) -> Question:
+    def _question(
+        self, X: Any, log: Log, discrete: InverseHMMFilter, companion: Any, observations: Any
+    ) -> Question:
         sensor = self.sensor
         if sensor == "auto" and (self.n_symbols is not None or log.known is not None):
             sensor = "discrete"
-        if sensor == "any" and (error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes")):
+        noise = stated_noise(self.noise)
+        sides = read_sides(X, log, noise, companion, observations)
+        error = size_error(log, log.linked, MAX_DENSE_STATES, "regimes")
+        if error and (sensor == "any" or any(sides)):
             raise error
-        is_stationary = self.start == "stationary"
-        kinds = usable_kinds(discrete, log)
-        if self.start == "auto":
-            is_stationary = starts_stationary(log)
+        kinds, sides = usable_kinds(discrete, log), with_table_sides(sides, X, log, noise)
         groups = X.groups if isinstance(X, BeliefTable) else {}
         groupings = {
             name: np.unique(in_time_order(X, labels, name).astype(str), return_inverse=True)[1]
             for name, labels in groups.items()
         }
-        return Question(kinds, named_kind(self, X), sensor, is_stationary, groupings)
+        return Question(kinds, named_kind(self, X), sensor, groupings, sides)
 
     def _store(self, answer: Answer, X: Any) -> None:
         self.transmat_, self.transmat_stderr_ = answer.transmat, answer.stderr

@@ -80,6 +80,8 @@ def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
     Readings that agree are weighed by their precision. Of two that do not, the symbols win where
     their P rests on nothing else, since the model then need not have been trained.
     """
+    if regimes.report.basis["transmat"] == "proven":
+        return Part(regimes.transmat, regimes.stderr, "proven")
     own, estimate, assumed = own_transmat(fit), fit.estimate, regimes.report.assumptions
     has_one_ending = estimate.n_endings == 1
     error = own.stderr.max() if has_one_ending else estimate.ending_stderr
@@ -128,12 +130,7 @@ def emissionprob_of(
 
 def _counts(posteriors: Posteriors, guesser: Guesser, guesses: Guesses, log: Log) -> Array:
     """Return how often each state is expected to have given each symbol."""
-    lag, n_symbols = posteriors.kind.lag, len(guesser.shares)
-    states = posteriors.ratios * posteriors.predicted
-    if lag:
-        states = posteriors.filtered * (posteriors.transmat @ posteriors.ratios)
-    weights = np.zeros((len(log.rows), log.n_states))
-    weights[np.flatnonzero(log.linked) - lag] = states.T.clip(0)
+    weights, n_symbols = posteriors.states(log), len(guesser.shares)
     unsure = weights[guesses.doubtful].T @ guesses.chances
     weights[guesses.doubtful] = 0
     return unsure + [np.bincount(guesses.labels + 1, each, n_symbols + 1)[1:] for each in weights.T]

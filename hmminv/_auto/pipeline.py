@@ -13,16 +13,19 @@ from .._core.report import Report
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC
 from .._core.statistics import MAX_DEVIATIONS
+from .._input.sides import Sides
 from .._inversion import Inversion, Task
 from .._regimes import (
+    Findings,
     Readings,
     Regimes,
-    Runs,
     assumed_kind,
+    conclude,
     estimate_regimes,
-    invert_any_kind,
-    invert_regimes,
+    examine,
+    invert_with_sides,
     shows_dynamics,
+    with_findings,
 )
 from .._typing import Array
 from . import verdict
@@ -45,8 +48,13 @@ class Question(NamedTuple):
     kinds: list[Kind]
     named: Kind | None
     sensor: str
-    is_stationary: bool
     groupings: dict[str, Array]
+    sides: Sides
+
+    @property
+    def stated(self) -> Kind | None:
+        """The kind, if it can be only one."""
+        return self.kinds[0] if len(self.kinds) == 1 else None
 
 
 class Symbols(NamedTuple):
@@ -60,7 +68,8 @@ class Symbols(NamedTuple):
 class Answer(NamedTuple):
     """The best answer. ``reading`` is the fit that it chiefly rests on.
 
-    ``split_by`` names the grouping that shows several models, if there is one.
+    ``found`` is what the side columns show. ``split_by`` names the grouping that shows several
+    models, if there is one.
     """
 
     reading: Inversion | Regimes
@@ -69,37 +78,53 @@ class Answer(NamedTuple):
     stderr: Array
     report: Report
     symbols: Symbols | None = None
+    found: Findings = Findings()
     split_by: str | None = None
 
 
-def best_answer(log: Log, question: Question, task: Task) -> Answer:
+def best_answer(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
     """Answer for the whole log, and check that its sequences come from one model."""
-    runs = Runs.of(log, stationary=question.is_stationary)
-    readings = Readings(runs, partial(task.progress, ""))
     answer = _as_one_model(log, readings, question, task)
-    if log.n_states > MAX_DENSE_STATES or len(log.ends) == 1 or _holds_for_all(answer):
-        return answer
-    task.progress("comparing the sequences")
-    return _checked_for_groups(answer, log, readings, question, task)
+    if log.n_states <= MAX_DENSE_STATES and len(log.ends) > 1 and not _holds_for_all(answer):
+        task.progress("comparing the sequences")
+        answer = _checked_for_groups(answer, log, readings, question, task)
+    is_paired = answer.found.proof or answer.found.partial
+    for companion in question.sides.companions:
+        if companion.doubt and not (is_paired or answer.split_by):
+            raise ValueError(companion.doubt)
+    return answer
 
 
 def _as_one_model(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
     """Use the symbols if the log has any, and otherwise read it as that of any sensor."""
-    fit, is_large = None, log.n_states > MAX_DENSE_STATES
-    if question.sensor != "any":
-        sure = question.sensor == "discrete"
-        fit = find_symbols(log, readings, question.kinds, question.named, task, sure=sure)
+    found = examine(log, readings, question.sides, question.stated, question.named)
+    fit, is_large = _symbols(log, readings, question, found, task), log.n_states > MAX_DENSE_STATES
     if fit and has_symbols(fit) and (proves_symbols(fit) or shows_dynamics(readings.runs)):
-        answer = _with_symbols(fit, log, readings, task, alone=is_large)
+        answer = _with_symbols(fit, log, readings, found, task)
     elif fit and is_large:
         estimate = fit.estimate
         parts = estimate.model.transmat, estimate.stderr.transmat, fit.report
         answer = Answer(fit, fit.kind, *parts)
     else:
-        answer = _for_any_sensor(log, readings, question, task)
+        own = invert_with_sides(
+            log, readings, found, question.stated, question.named, task.progress
+        )
+        answer = Answer(own, own.kind, own.transmat, own.stderr, own.report)
         if fit and question.sensor == "discrete":
             answer = answer._replace(report=verdict.without_symbols(answer.report, fit.report))
-    return answer
+    return answer._replace(found=found)
+
+
+def _symbols(
+    log: Log, readings: Readings, question: Question, found: Findings, task: Task
+) -> Inversion | None:
+    """Look for symbols, unless the caller or the observed series rules them out."""
+    sure, kinds = question.sensor == "discrete", question.kinds
+    if question.sensor == "any" or (found.shows_numbers and not sure):
+        return None
+    if found.kind:
+        kinds, task = [found.kind], replace(task, kind=found.kind)
+    return find_symbols(log, readings, kinds, question.named, task, sure=sure)
 
 
 def _holds_for_all(answer: Answer) -> bool:
@@ -108,22 +133,15 @@ def _holds_for_all(answer: Answer) -> bool:
     return is_proven or (isinstance(fit, Inversion) and fit.is_close and proves_symbols(fit))
 
 
-def _for_any_sensor(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
-    if len(question.kinds) > 1:
-        found = invert_any_kind(log, readings, question.named, task.progress)
-    else:
-        found = invert_regimes(log, readings, question.kinds[0], task.progress)
-    return Answer(found, found.kind, found.transmat, found.stderr, found.report)
-
-
 def _with_symbols(
-    fit: Inversion, log: Log, readings: Readings, task: Task, *, alone: bool
+    fit: Inversion, log: Log, readings: Readings, found: Findings, task: Task
 ) -> Answer:
-    """Complete a fit of symbols, with the help of the fixed point unless it must do ``alone``."""
+    """Complete a fit of symbols, with the help of the side columns and the fixed point."""
     kind, transmat, regimes = fit.kind, own_transmat(fit), None
-    if transmat.basis != "proven" and not alone:
+    if transmat.basis != "proven" and log.n_states <= MAX_DENSE_STATES:
         task.progress("finding the fixed point")
-        regimes = estimate_regimes(readings, kind, assumed_kind(kind.name, "as their symbols show"))
+        assumption = assumed_kind(kind.name, "as their symbols show")
+        regimes = conclude(found, readings, partial(estimate_regimes, readings, kind, assumption))
         transmat = joint_transmat(fit, regimes)
     task.progress("guessing the symbols")
     guesser = Guesser.of(fit, log, count_is_known=task.n_symbols is not None)
@@ -133,6 +151,10 @@ def _with_symbols(
     report = verdict.on_parts(
         fit.report, regimes and regimes.report, transmat, emissionprob, labels
     )
+    if regimes and found.proof:
+        report = verdict.led_by(regimes.report, report)
+    elif transmat.basis != "proven":
+        report = with_findings(report, found)
     symbols = Symbols(emissionprob, guesser, guesses)
     return Answer(fit, kind, transmat.value, transmat.stderr, report, symbols)
 

@@ -33,6 +33,14 @@ def on_parts(
     return revised(report, status="estimated", cause=cause, reason=reason, remedy="")
 
 
+def led_by(proof: Report, report: Report) -> Report:
+    """Report on symbols that leave P open, when the side columns have given a ``proof`` of it."""
+    status = proof.status if report.basis["emissionprob"] == PROVEN else "estimated"
+    cause = proof.cause if status == proof.status else "estimated"
+    words = {"reason": proof.reason, "remedy": "", "notes": proof.notes}
+    return revised(report, status=status, cause=cause, **words)
+
+
 def without_symbols(report: Report, failed: Report) -> Report:
     """Tell a caller who expected symbols why there are none."""
     note = f"No symbols were found, so the log was read as that of any sensor. {failed.reason}"

@@ -2,6 +2,7 @@
 
 import textwrap
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -22,6 +23,8 @@ STATES_SHOWN, SYMBOLS_SHOWN, GROUPS_SHOWN, NAME_LENGTH = 10, 10, 12, 24
 COLUMNS_WITH_ERRORS = 4
 # A smaller standard error would be printed as 0.
 LEAST_ERROR = 5e-5
+# The causes under which the file contradicts what an estimate assumes.
+WARNING_CAUSES = ("only_if_trained", "unexplained_by_series", "no_constant_transmat")
 
 
 def describe(fitted: Fitted, log: Sequences, arguments: Namespace) -> str:
@@ -38,6 +41,8 @@ def describe(fitted: Fitted, log: Sequences, arguments: Namespace) -> str:
         title = f"{P_TITLE} ({report.basis['transmat']})"
         parts.append(_matrix(title, inverse.transmat_, inverse.transmat_stderr_, states, states))
         parts[-1] += "\n" + _wrapped([f"Mean steps of a stay (95% interval): {_stays(fitted)}."])
+    if inverse.observed_columns_:
+        parts.append(_moments(inverse, states))
     if inverse.labels_ is not None:
         parts.append(_symbols(inverse, states))
     parts.append(_wrapped([*_small_print([report]), *_next_step([inverse], arguments)]))
@@ -49,11 +54,12 @@ def describe_groups(by: str, fits: dict[str, Fitted], arguments: Namespace) -> s
     inverses = [each.inverse for each in fits.values()]
     why = "as --by says" if arguments.by else "as they disagree beyond their errors"
     head = [f"Fitted the {len(fits):,} groups in column {by!r} one by one, {why}."]
-    if doubted := [
-        k for k, each in fits.items() if each.inverse.report_.cause == "only_if_trained"
-    ]:
-        reason = fits[doubted[0]].inverse.report_.reason
-        head.insert(0, f"For {len(doubted):,} group(s), such as {doubted[0]!r}: {reason}")
+    for cause in WARNING_CAUSES:
+        if doubted := [k for k, each in fits.items() if each.inverse.report_.cause == cause]:
+            reason = fits[doubted[0]].inverse.report_.reason
+            head.insert(0, f"For {len(doubted):,} group(s), such as {doubted[0]!r}: {reason}")
+    seen = Counter(", ".join(map(repr, each.observed_columns_ or ())) for each in inverses)
+    head += [f"The model of {n:,} group(s) saw {names}." for names, n in seen.items() if names]
     states = _names(next(iter(fits.values())))[:COLUMNS_WITH_ERRORS]
     rows = [[_short(by), "rows", "kind", "symbols", "basis", *states]]
     rows += [_group_row(label, each) for label, each in list(fits.items())[:GROUPS_SHOWN]]
@@ -119,6 +125,15 @@ def _stays(fitted: Fitted) -> str:
     )
     stays = [f"{name} {format_duration(steps, limits)}" for name, steps, limits in figures]
     return "; ".join(stays[:STATES_SHOWN])
+
+
+def _moments(inverse: AutoInverseFilter, states: list[str]) -> str:
+    deviations = np.sqrt(inverse.covars_.diagonal(axis1=1, axis2=2))
+    rows = [["", *map(_short, inverse.observed_columns_)]]
+    for name, *pair in zip(states, inverse.means_, deviations, strict=True):
+        rows.append([name, *(f"{mean:.4g} ({sd:.4g})" for mean, sd in zip(*pair, strict=True))])
+    title = f"What the model saw, as mean (standard deviation) ({inverse.moments_basis_})"
+    return f"{title}:\n{format_table([row[: COLUMNS_WITH_ERRORS + 1] for row in rows])}"
 
 
 def _symbols(inverse: AutoInverseFilter, states: list[str]) -> str:

@@ -39,7 +39,8 @@ def run(arguments: Namespace) -> bool:
     if arguments.actions is not None:
         return _with_actions(arguments)
     _check_options(arguments)
-    options = replace(reading_options(arguments), kind=arguments.kind, by=arguments.by)
+    own = {name: getattr(arguments, name) for name in ("kind", "by", "observations")}
+    options = replace(reading_options(arguments), **own)
     log = Sequences(arguments.files, replace(options, with_keys=arguments.csv is not None))
     table = log.as_one_table(files_are_groups=arguments.by is None)
     template = AutoInverseFilter(
@@ -51,7 +52,7 @@ def run(arguments: Namespace) -> bool:
         random_state=0,
     )
     try:
-        by, fits = _fit_models(template, table, told_to_split=arguments.by is not None)
+        by, fits = _fit_models(template, table, arguments)
     except LogError as error:
         raise ValueError(log.explain(error)) from error
     if arguments.csv is not None:
@@ -82,18 +83,21 @@ def _check_options(arguments: Namespace) -> None:
 
 def _with_actions(arguments: Namespace) -> bool:
     """A filter with actions has one sensor and one kind, so there is nothing to work out."""
-    if arguments.by is not None or arguments.csv is not None:
-        raise ValueError("--actions goes with neither --by nor --csv. --json has the symbols.")
+    if (arguments.by, arguments.csv, arguments.observations) != (None, None, None):
+        raise ValueError(
+            "--actions goes with none of --by, --csv and --observations. --json has the symbols."
+        )
     return fit.run(arguments)
 
 
 def _fit_models(
-    template: AutoInverseFilter, table: BeliefTable, *, told_to_split: bool
+    template: AutoInverseFilter, table: BeliefTable, arguments: Namespace
 ) -> tuple[str | None, dict[str, Fitted]]:
     """Return the column that tells models apart, if any, and the fit for each of its labels."""
-    by = next(iter(table.groups), None) if told_to_split else None
+    fit_one = partial(_fit, has_observations=arguments.observations is not None)
+    by = None if arguments.by is None else next(iter(table.groups), None)
     if by is None:
-        pooled = _fit(clone(template).set_params(verbose="auto"), table)
+        pooled = fit_one(clone(template).set_params(verbose="auto"), table)
         if (by := pooled.inverse.split_by_) is None:
             return None, {"": pooled}
     # Read as a whole, the table has its bad rows named by their lines.
@@ -116,14 +120,15 @@ def _fit_models(
     # What is left of the groups within a part is that part's sequences.
     parts = {k: replace(part, kind=kind, groups={}) for k, part in parts.items() if not errors[k]}
     jobs = Parallel(n_jobs=-1 if table.values[..., 0].size > PARALLEL_ROWS else 1)
-    fitted = jobs(delayed(_fit)(clone(template), part) for part in parts.values())
+    fitted = jobs(delayed(fit_one)(clone(template), part) for part in parts.values())
     return by, dict(zip(parts, fitted, strict=True))
 
 
-def _fit(inverse: AutoInverseFilter, table: BeliefTable) -> Fitted:
+def _fit(inverse: AutoInverseFilter, table: BeliefTable, *, has_observations: bool) -> Fitted:
+    observations: Any = table.series if has_observations and table.series else None
     # The verdict is printed in full.
     with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
-        return Fitted(inverse.fit(table), table)
+        return Fitted(inverse.fit(table, observations=observations), table)
 
 
 def _draw(fits: dict[str, Fitted], figure: Any) -> None:

@@ -39,6 +39,11 @@ def add_invert(commands: Any) -> None:
         help="fit a model for each label in these columns, or none to pool all rows (default: "
         "part the groups that disagree)",
     )
+    invert.add_argument(
+        "--observations",
+        metavar="COLUMN,...",
+        help="the columns of numbers that the model may have seen, or none (default: try them all)",
+    )
     invert.add_argument("--kind", choices=KINDS, default="auto", help=KIND_HELP)
     sensors = ("auto", "discrete", "any")
     invert.add_argument("--sensor", choices=sensors, default="auto", help=SENSOR_HELP)

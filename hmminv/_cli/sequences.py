@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -48,9 +49,11 @@ class Sequences:
             # A time that does not rise starts a sequence.
             times.append(time - time.max() + (times[-1].min() if times else 0))
         files = {"file": np.repeat(np.array(self.names, dtype=object), np.diff(self.starts))}
-        groups, keys = (
-            _shared([getattr(t, name) for t in self.tables]) for name in ("groups", "keys")
+        groups, keys, series = (
+            _shared([getattr(t, name) for t in self.tables])
+            for name in ("groups", "keys", "series")
         )
+        others = _shared([{c.columns: c.values for c in t.companions} for t in self.tables])
         kinds = {table.kind for table in self.tables}
         return BeliefTable(
             np.concatenate([table.values.reshape(-1, table.shape[-1]) for table in self.tables]),
@@ -64,6 +67,12 @@ class Sequences:
             groups=groups | files if files_are_groups else groups,
             keys=files
             | (keys or {"row": np.concatenate([np.arange(n) for n in np.diff(self.starts)])}),
+            companions=tuple(
+                replace(each, values=others[each.columns])
+                for each in self.tables[0].companions
+                if each.columns in others
+            ),
+            series=series,
         )
 
     def size(self, n_updates: int) -> str:
@@ -99,7 +108,7 @@ class Sequences:
         return f"{self.place(error.row)}: The row {error.finding}. {remedy}"
 
 
-def _shared(columns: list[dict[str, Array]]) -> dict[str, Array]:
+def _shared(columns: list[dict[Any, Array]]) -> dict[Any, Array]:
     """Stack the columns that every file has."""
     names = [name for name in columns[0] if all(name in each for each in columns)]
     return {name: np.concatenate([each[name] for each in columns]) for name in names}
@@ -132,4 +141,5 @@ def _align(table: BeliefTable, name: str, model: BeliefTable, model_name: str) -
         )
     tell(f"{name}: Put the columns in the order of {model_name}.")
     order = [table.columns.index(state) for state in model.columns]
-    return replace(table, values=table.values[..., order], columns=model.columns)
+    others = tuple(replace(each, values=each.values[:, order]) for each in table.companions)
+    return replace(table, values=table.values[..., order], columns=model.columns, companions=others)

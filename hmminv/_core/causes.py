@@ -248,6 +248,30 @@ CAUSES = {
         f"{FLAT}, to the log's rounding or noise. The largest standard error is {{stderr:.2g}}.",
         name="approximate",
     ),
+    "exact_sides": Cause("exact", "{grounds}, to round-off. That proves P.", name="exact"),
+    "approximate_sides": Cause(
+        "approximate",
+        "{grounds}, to within the digits. That proves P, with standard errors up to {stderr:.2g}.",
+        name="approximate",
+    ),
+    "partly_pinned": Cause(
+        "estimated",
+        "{grounds}, which pins P down in part. The rest is what training on these rows would give.",
+    ),
+    "no_constant_transmat": Cause(
+        "estimated",
+        "No constant P fits both kinds of belief. It is likely that P varies in time, or that the "
+        "model has lagged regimes as a switching autoregression has, or that the two tables are "
+        "from different runs or order the states differently. The P given is the estimate from "
+        "the rows alone, and at best an average.",
+    ),
+    "unexplained_by_series": Cause(
+        "estimated",
+        "No constant P and no Gaussian, Poisson or regression sensor gives the rows from these "
+        "observations. It is likely that the model saw other numbers, such as lags or differences "
+        "of these, or has another sensor or lagged regimes, or that P varies in time. The P given "
+        "is the estimate from the rows alone.",
+    ),
     "estimated": Cause(
         "estimated",
         "P is the one that a further round of training on these rows would leave unchanged. The "

@@ -114,6 +114,12 @@ def time_from_lengths(X: Any, time: Any, lengths: Any, y: Any = None) -> Any:
     return np.concatenate([np.arange(count) for count in counts])
 
 
+def sequence_lengths(X: Any) -> list[int]:
+    """Return the rows of each sequence in a list or a batch of them; nothing for one table."""
+    sources = ([X] if isinstance(X, BeliefTable) else X) if _is_nested(X) else []
+    return [len(part) for source in sources for part in _sequences(source)]
+
+
 def _is_nested(X: Any) -> bool:
     """Tell a collection of sequences from one table."""
     ragged = isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1

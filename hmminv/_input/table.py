@@ -40,10 +40,14 @@ class BeliefTable:
         with the fewest labels comes first. See :meth:`split`.
     keys : dict of str to ndarray of shape (n_rows,)
         The file's ids, dates and steps as text. Only the command fills it, for its ``--csv``.
+    companions : tuple of BeliefTable
+        Up to two other sets of columns that may be another kind of belief over the same states.
+    series : dict of str to ndarray of shape (n_rows,)
+        The remaining columns of numbers, among which may be the series that the model saw.
 
     Notes
     -----
-    If ``values`` has three axes, ``groups`` and ``keys`` run through all of its sequences.
+    If ``values`` has three axes, the last four run through all of its sequences.
     """
 
     values: Array
@@ -57,6 +61,8 @@ class BeliefTable:
     kind: str | None = field(default=None, repr=False)
     groups: dict[str, Array] = field(default_factory=dict, repr=False)
     keys: dict[str, Array] = field(default_factory=dict, repr=False)
+    companions: tuple["BeliefTable", ...] = field(default=(), repr=False)
+    series: dict[str, Array] = field(default_factory=dict, repr=False)
 
     def in_time_order(self) -> "BeliefTable":
         """Return the table with its rows sorted by ``order``."""
@@ -124,6 +130,8 @@ class BeliefTable:
             actions=actions,
             groups={name: labels[rows] for name, labels in self.groups.items()},
             keys={name: cells[rows] for name, cells in self.keys.items()},
+            companions=tuple(each._take(rows) for each in self.companions),
+            series={name: values[rows] for name, values in self.series.items()},
         )
 
     @property

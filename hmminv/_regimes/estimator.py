@@ -20,21 +20,26 @@ from .._core.threads import numerics
 from .._core.validation import check_choice
 from .._input.file_order import in_file_order, report_in_file_order
 from .._input.joining import time_from_lengths
-from .._input.reading import named_kind, read_log
+from .._input.reading import named_kind, read_log, stated_noise
+from .._input.sides import read_sides
 from .._input.validation import size_error
 from .._typing import Array
 from .durations import expected_stays
 from .evidence import deficit, log_likelihoods
 from .innovations import shortfall
-from .pipeline import Regimes, invert_any_kind, invert_regimes
+from .pipeline import Regimes
 from .posteriors import Posteriors, Runs
 from .readings import Readings
+from .replay import ReplayMixin
+from .sides.conclusion import invert_with_sides
+from .sides.findings import examine
+from .sides.model import SeriesModel, recover_model
 from .stationary import stationary
 
 STARTS = ("free", "stationary")
 
 
-class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class InverseRegimeFilter(ReplayMixin, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Recover the transition matrix behind regime probabilities, whatever the model observed.
 
     Parameters
@@ -64,6 +69,14 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         Their 95% intervals. The upper end is infinite for a regime that may never be left.
     stationary_distribution_ : ndarray of shape (n_states,)
         The share of the time that the chain spends in each regime, in the long run.
+    observed_columns_ : list of str or int, or None
+        The columns of ``observations`` that the model saw; None if they do not explain the rows.
+    means_ : ndarray of shape (n_states, n_observed_columns), or None
+        The mean of those columns in each regime.
+    covars_ : ndarray of shape (n_states, n_observed_columns, n_observed_columns), or None
+        Their covariances.
+    moments_basis_ : {"proven", "estimated", "unknown"}
+        Estimated means and covariances are the model's own only if it was trained to convergence.
     status_ : {"exact", "approximate", "estimated", "unidentifiable", "mismatch"}
         The verdict. The first two mean that the log proves P, and the last two come with a warning.
     report_ : Report
@@ -119,6 +132,8 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         *,
         time: ArrayLike | None = None,
         lengths: ArrayLike | None = None,
+        companion: ArrayLike | None = None,
+        observations: ArrayLike | None = None,
     ) -> Self:
         """Recover P.
 
@@ -132,31 +147,38 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
             An integer per row. A step above +1 is a gap, and one below starts a new sequence.
         lengths : array-like of shape (n_sequences,), default=None
             In place of ``time``: the rows of each stacked sequence, as in hmmlearn.
+        companion : array-like of the shape of ``X``, default=None
+            Another kind of belief from the same run, with the states in the same order. The fit
+            finds out the kinds, and whether one is logged a row earlier. NaN marks a gap.
+        observations : array-like of shape (n_rows,) or (n_rows, n_columns), default=None
+            The series that a Gaussian, Poisson or regression sensor saw, with its regressors, in
+            up to 16 columns. Some may be unrelated. NaN marks a missing value.
 
         Returns
         -------
         self : InverseRegimeFilter
         """
         with afresh(self):
-            self._fit(X, time_from_lengths(X, time, lengths, y))
+            self._fit(X, time_from_lengths(X, time, lengths, y), companion, observations)
         if self.status_ in WARNINGS:
             warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
 
-    def _fit(self, X: Any, time: Any) -> None:
+    def _fit(self, X: Any, time: Any, companion: Any, observations: Any) -> None:
         self._check_parameters()
         log = self._read(X, time, reset=True)
         if error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes"):
             raise error
+        sides = read_sides(X, log, stated_noise(self.noise), companion, observations)
+        stated, named = KINDS.get(self.kind), named_kind(self, X)
         with stages(self.verbose) as progress, numerics():
             readings = Readings(Runs.of(log, stationary=self._is_stationary), partial(progress, ""))
-            if self.kind == "auto":
-                result = invert_any_kind(log, readings, named_kind(self, X), progress)
-            else:
-                result = invert_regimes(log, readings, KINDS[self.kind], progress)
-        self._store(result, log, X)
+            found = examine(log, readings, sides, stated, named)
+            result = invert_with_sides(log, readings, found, stated, named, progress)
+            model = recover_model(found, log, readings, sides.observed, result[:2])
+        self._store(result, model, log, X)
 
-    def _store(self, result: Regimes, log: Log, X: Any) -> None:
+    def _store(self, result: Regimes, model: SeriesModel | None, log: Log, X: Any) -> None:
         transmat, stderr, report, kind = result
         with numerics():
             self._slack = deficit(kind, transmat, log)
@@ -165,6 +187,7 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         self.stationary_distribution_ = stationary(transmat)
         self.kind_, self.noise_ = kind.name, float(log.noise.level)
         self.status_, self.report_ = report.status, report_in_file_order(X, report)
+        self._store_model(model)
 
     def transform(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
@@ -195,9 +218,12 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         *,
         time: ArrayLike | None = None,
         lengths: ArrayLike | None = None,
+        companion: ArrayLike | None = None,
+        observations: ArrayLike | None = None,
     ) -> Array:
         """Call :meth:`fit` and :meth:`transform`, with the same breaks."""
-        return self.fit(X, y, time=time, lengths=lengths).transform(X, time=time, lengths=lengths)
+        self.fit(X, y, time=time, lengths=lengths, companion=companion, observations=observations)
+        return self.transform(X, time=time, lengths=lengths)
 
     def score(
         self,
@@ -251,11 +277,16 @@ class InverseRegimeFilter(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
 
 
 def as_regime_estimator(
-    template: InverseRegimeFilter, result: Regimes, log: Log, X: Any, names: Any
+    template: InverseRegimeFilter,
+    result: Regimes,
+    model: SeriesModel | None,
+    log: Log,
+    X: Any,
+    names: Any,
 ) -> InverseRegimeFilter:
     """Hand the result for ``log`` to the user, as a clone of the ``template``."""
     fitted = clone(template)
-    fitted._store(result, log, X)
+    fitted._store(result, model, log, X)
     fitted.n_features_in_ = log.n_states
     if names is not None:
         fitted.feature_names_in_ = np.array(names, dtype=object)

@@ -75,6 +75,14 @@ def invert_any_kind(
     return found if odds[rival] < -EVIDENCE else _spanning(found, readings, rival)
 
 
+def invert_shown_kind(
+    log: Log, readings: Readings, kind: Kind, progress: Callable[[str], object]
+) -> Regimes:
+    """Prove or estimate P for a kind that the side columns have shown, and that needs no test."""
+    assumption = verdict.assumed_kind(kind.name, "as the columns beside them show")
+    return _prove(log, readings, kind, progress) or estimate_regimes(readings, kind, assumption)
+
+
 def estimate_regimes(readings: Readings, kind: Kind, assumed_kind: str) -> Regimes:
     """Return the fixed point. ``assumed_kind`` is the sentence on why it is that of ``kind``."""
     estimate = readings.estimate(kind)

@@ -94,6 +94,14 @@ class Posteriors:
         continues = np.roll(self.runs.follows, -1)
         return np.where(continues, np.roll(self.filtered, -1, axis=1), self.runs.steps.after)
 
+    def states(self, log: Log) -> Array:
+        """Return the smoothed belief at each row of the ``log``; zeros for a row in no step."""
+        states, rows = np.zeros(log.rows.shape), np.flatnonzero(log.linked)
+        # The last row of a predicted log comes before its own observation.
+        states[rows] = (self.ratios * self.predicted).T * (not self.kind.lag)
+        states[rows - 1] = (self.filtered * (self.transmat @ self.ratios)).T
+        return states.clip(0)
+
     def slopes(self) -> Array:
         """Return those of ``gradient`` in the entries of P, shape (n_states**2, n_states**2)."""
         transmat, n_states = self.transmat, len(self.transmat)

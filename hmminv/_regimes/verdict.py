@@ -28,7 +28,7 @@ AS_FILTERED = (
 def on_proof(
     cause: str, facts: dict[str, Any], n_updates: int, strays: Array, *, has_twin: bool
 ) -> Report:
-    """Report on a P that a flat proves. The ``strays`` are the rows whose steps leave it."""
+    """Report on a P that is proven. The ``strays`` are the rows whose steps do not fit."""
     rows = {"unexplained_rows": strays, "break_rows": strays}
     notes = (TWIN,) if has_twin else ()
     return make_report(
@@ -42,8 +42,11 @@ def on_fixed_point(
     """Report on an estimate, or on why there is none. ``kind`` is the assumption on the kind."""
     if CAUSES[cause].status != "estimated":
         return make_report(cause, facts, Basis.all(UNKNOWN), n_updates, notes=tuple(notes))
-    trained = TRAINED.format(or_matches=", or matches it" if cause == "estimated" else "")
-    basis, assumed = Basis(ESTIMATED, UNKNOWN, UNKNOWN), (trained, CONSTANT, kind)
+    trained = TRAINED.format(or_matches=", or matches it" if cause != "only_if_trained" else "")
+    basis, assumed = (
+        Basis(ESTIMATED, UNKNOWN, UNKNOWN),
+        tuple(filter(None, [trained, CONSTANT, kind])),
+    )
     return make_report(cause, facts, basis, n_updates, notes=tuple(notes), assumptions=assumed)
 
 

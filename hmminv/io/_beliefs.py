@@ -18,6 +18,7 @@ from ._names import EVENT_NAME
 from ._reshape import one_belief_per_row
 from ._scales import SCALES, as_beliefs
 from ._sequences import Arrangement, arrange
+from ._sides import read_sides
 
 # Starts the note that names the container. It reports no assumption, so it is no warning.
 READ_AS = "Read the file as "
@@ -135,10 +136,12 @@ def _choose(grid: Grid) -> BeliefTable:
         notes.append(f"Read column {label} as the probability of the second of two states.")
     found, acted = arrange(grid, columns), grid.action_column()
     order, time, used = found.order, found.time, [*found.ids, *found.steps]
-    others = sorted(set(every) - {*columns, *used, *acted})
+    others = sorted(set(every) - {*columns, *used, *acted, *grid.observed_columns()})
     groups = group_columns(grid, others, found)
     grouping = [k for group in groups for k in group]
-    _note_unused(grid, [k for k in others if k not in grouping and _holds_anything(grid, k)], found)
+    unused = [k for k in others if k not in grouping and _holds_anything(grid, k)]
+    _note_unused(grid, unused, found)
+    companions, series = read_sides(grid, states, unused)
     if order is not None:
         notes.append("The rows are not in time order. Results per row keep the file's order.")
     elif grid.parts is not None and not np.ptp(np.bincount(grid.parts)):
@@ -157,6 +160,8 @@ def _choose(grid: Grid) -> BeliefTable:
         kind=grid.kind or states.kind,
         groups=read_groups(grid, groups),
         keys=read_keys(grid, columns, used + grouping, found) if grid.options.with_keys else {},
+        companions=companions,
+        series=series,
     )
 
 
@@ -165,7 +170,7 @@ def _note_unused(grid: Grid, columns: list[int], found: Arrangement) -> None:
     if not columns:
         return
     noun = "columns" if len(columns) > 1 else "column"
-    note = f"Left out {noun} {grid.labels(*columns, limit=MAX_LEFT_OUT)}."
+    note = f"Left out {noun} {grid.labels(*columns, limit=MAX_LEFT_OUT)} from the states."
     rising = [
         k
         for k, clock in found.clocks.items()

@@ -22,13 +22,15 @@ MAX_LABEL = 12
 class States(NamedTuple):
     """The columns that hold the beliefs, and the kind that their names give them.
 
-    ``doubt`` lists the columns to choose from, if the states are only a guess.
+    ``doubt`` lists the columns to choose from, if the states are only a guess. ``rivalry`` lists
+    them if the states are only the first of several sets, which may be other kinds of one belief.
     """
 
     columns: list[int]
     scale: str
     kind: str | None = None
     doubt: str = ""
+    rivalry: str = ""
 
 
 def choose_states(grid: Grid) -> States:
@@ -65,7 +67,7 @@ def choose_states(grid: Grid) -> States:
     if len(rivals.left) == 1:
         _check_not_summary(grid, sample, *rivals.left[0])
         grid.notes += rivals.note()
-        return States(rivals.left[0], _scale_alone(grid, rivals.left[0][0]), rivals.kind)
+        return States(rivals.left[0], scale_alone(grid, rivals.left[0][0]), rivals.kind)
     if len(numbers) == 1:
         raise ValueError(
             f"Column {grid.labels(*numbers)} holds no probabilities. If it holds their logarithms, "
@@ -76,11 +78,11 @@ def choose_states(grid: Grid) -> States:
 
 def one_by_one(grid: Grid, sample: Array) -> Array:
     """Return the sample with each column read as a single probability."""
-    scales = [_scale_alone(grid, k, sample) for k in range(sample.shape[1])]
+    scales = [scale_alone(grid, k, sample) for k in range(sample.shape[1])]
     return np.column_stack([SCALES[s](column) for s, column in zip(scales, sample.T, strict=True)])
 
 
-def _scale_alone(grid: Grid, column: int, sample: Array | None = None) -> str:
+def scale_alone(grid: Grid, column: int, sample: Array | None = None) -> str:
     """Return the scale of a single probability, from a sample or else from every row."""
     entries = (grid.values if sample is None else sample)[:, column]
     # One entry above 1 is a bad row, which the fit names.
@@ -94,7 +96,7 @@ def _named(grid: Grid, sample: Array, columns: list[int]) -> States:
     alike = np.flatnonzero(are_probabilities(sample)).tolist()
     kind = shared_kind(find_kinds({k: grid.names[k] for k in [*alike, *columns]}), columns)
     is_set = len(columns) > 1
-    scale = nearest_scale(grid, sample[:, columns])[1] if is_set else _scale_alone(grid, columns[0])
+    scale = nearest_scale(grid, sample[:, columns])[1] if is_set else scale_alone(grid, columns[0])
     return States(columns, scale, kind if kind in KINDS else None)
 
 
@@ -110,21 +112,25 @@ def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> Stat
         ]
     rivals = Rivals(grid, shares, sets)
     columns, *others = rivals.left
+    rivalry = ""
     if others:
-        raise ValueError(
+        rivalry = (
             f"From {grid.place(0)} on, the columns {grid.labels(*columns)} make a belief, "
             f"but so do {'; and '.join(grid.labels(*rival) for rival in others)}. Choose "
             f"the states with {grid.spell('columns')}.{rivals.advice()}"
         )
+        # The fit can tell whether sets of one size are kinds of one belief, and asks if not.
+        is_alike = len(others) < len(KINDS) and {*map(len, others)} == {len(columns)}
+        if not (grid.options.kind == "auto" and is_alike):
+            raise ValueError(rivalry)
     grid.notes += rivals.note()
     if slight := [k for k in found.slight if k in columns]:
         grid.notes.append(
             f"Took column {grid.labels(*slight)} for a state, although the others sum to 1 "
             f"as well without it. If it is none, choose the states with {grid.spell('columns')}."
         )
-    return States(
-        columns, found.scale if columns[1:] else _scale_alone(grid, columns[0]), rivals.kind
-    )
+    scale = found.scale if columns[1:] else scale_alone(grid, columns[0])
+    return States(columns, scale, rivals.kind, rivalry=rivalry)
 
 
 def _follows(shares: Array, column: int, sets: list[list[int]]) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._typing import Array
+from ._names import INDEX_STAND_IN
 
 # The digits that a double always keeps.
 EXACT_DIGITS = 15
@@ -28,6 +29,7 @@ class Options:
     spelling: str = "{}="
     kind: str | None = None
     by: Columns | None = None
+    observations: Columns | None = None
     # Whether to fill the table's ``keys``, which is slow.
     with_keys: bool = False
 
@@ -55,6 +57,16 @@ class Grid:
     # The kind that the column of probabilities was named for, if the file is in long format.
     kind: str | None = None
     _codes: dict[int, Array] = field(default_factory=dict, init=False)
+
+    @property
+    def titles(self) -> list[str]:
+        """A different name for each column, also where the file has none or repeats one."""
+        titles: list[str] = []
+        for k, name in enumerate(self.names):
+            is_index = (INDEX_STAND_IN(name) if name else k == 0) and "index" not in self.names
+            title = "index" if is_index else name or f"column {k}"
+            titles.append(f"{title} ({k})" if title in titles else title)
+        return titles
 
     def spell(self, option: str) -> str:
         """Name an option as the user would write it."""
@@ -111,6 +123,10 @@ class Grid:
         if len(found) > 1:
             raise ValueError(f"Name one column with {self.spell('actions')}.")
         return found
+
+    def observed_columns(self) -> list[int]:
+        """Return the columns that the caller named as the observed series."""
+        return self.named(self.options.observations) or []
 
     def codes(self, column: int) -> Array:
         """Number a column's labels by first appearance. An empty cell repeats the one above."""

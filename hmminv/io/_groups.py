@@ -6,7 +6,7 @@ from .._typing import Array
 from ._clocks import rises
 from ._grid import Grid, combine
 from ._ids import first_rows, is_named_as_time
-from ._names import EVENT_NAME, GROUP_NAME, ID_NAME, INDEX_STAND_IN, TIME_NAME, calendar_unit, words
+from ._names import EVENT_NAME, GROUP_NAME, ID_NAME, TIME_NAME, calendar_unit, words
 from ._sequences import Arrangement
 
 
@@ -34,7 +34,7 @@ def _holds_labels(grid: Grid, column: int, found: Arrangement) -> bool:
 
 def read_groups(grid: Grid, groups: list[list[int]]) -> dict[str, Array]:
     """Return the label of each row in each group. Only one row per label is read as text."""
-    titles, labelled = _titles(grid), {}
+    titles, labelled = grid.titles, {}
     for columns in groups:
         codes = [grid.codes(k) for k in columns]
         joint = combine(codes, len(grid.values)) if codes[1:] else codes[0]
@@ -58,7 +58,7 @@ def read_keys(
 ) -> dict[str, Array]:
     """Return the columns that say which row is which, as the file spells them."""
     dates = [k for clock in found.clocks.values() if clock.is_date for k in clock.columns]
-    titles, rows = _titles(grid), np.arange(len(grid.values))
+    titles, rows = grid.titles, np.arange(len(grid.values))
     return {
         titles[k]: np.array(grid.cells(k, rows), dtype=object)
         for k in range(len(titles))
@@ -76,13 +76,3 @@ def _is_key(grid: Grid, column: int, states: list[int], found: Arrangement) -> b
     )
     is_time = is_named_as_time(name) or calendar_unit(name)
     return bool(TIME_NAME(name) or (is_discrete and (is_id or is_time)))
-
-
-def _titles(grid: Grid) -> list[str]:
-    """Return a different name for each column, also where the file has none or repeats one."""
-    titles: list[str] = []
-    for k, name in enumerate(grid.names):
-        is_index = (INDEX_STAND_IN(name) if name else k == 0) and "index" not in grid.names
-        title = "index" if is_index else name or f"column {k}"
-        titles.append(f"{title} ({k})" if title in titles else title)
-    return titles

@@ -94,6 +94,9 @@ def _fields(estimator: Inverse) -> dict[str, Any]:
         "transmat": estimator.transmat_,
         "transmat_stderr": estimator.transmat_stderr_,
     }
+    if not isinstance(estimator, InverseHMMFilter) and estimator.observed_columns_:
+        names = ("observed_columns", "means", "covars", "moments_basis")
+        shared |= {name: getattr(estimator, f"{name}_") for name in names}
     if isinstance(estimator, InverseRegimeFilter):
         return {
             **shared,

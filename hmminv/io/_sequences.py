@@ -38,7 +38,7 @@ def arrange(grid: Grid, states: list[int]) -> Arrangement:
     taken = [*states, *(step or []), *given, *grid.action_column()]
     if len(step or []) > 1 or len(set(taken)) < len(taken):
         raise ValueError(f"Name one column with {grid.spell('step')}, and none in two roles.")
-    others = sorted(set(range(len(grid.names))) - set(taken))
+    others = sorted(set(range(len(grid.names))) - {*taken, *grid.observed_columns()})
     found = find_clocks(grid, others, step or [])
     ids = find_ids(grid, others, found, states, given) if ids is None else given
     if not (found or ids) and grid.parts is None:

@@ -47,7 +47,7 @@ def could_be_states(grid: Grid, sample: Array) -> Array:
     # A column of zeros adds nothing to a sum, so only its name can show that it is no state.
     idle = np.array(named) & ~np.nan_to_num(sample).any(axis=0)
     idle |= np.array(grid.names) == grid.options.actions
-    idle[find_summaries(grid.values, sample)] = True
+    idle[[*find_summaries(grid.values, sample), *grid.observed_columns()]] = True
     return (np.isnan(sample).mean(axis=0) <= 0.5) & ~idle
 
 

@@ -1,0 +1,98 @@
+"""The answer that takes the findings on the side columns into account."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.stats import chi2
+
+from ..._core.causes import CAUSES
+from ..._core.effort import Effort
+from ..._core.kinds import Kind
+from ..._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
+from ..._core.report import PROVEN, Report, noted, revised
+from ..._core.rows.log import Log
+from ..._typing import Array
+from .. import verdict
+from ..pipeline import Regimes, invert_any_kind, invert_regimes, invert_shown_kind
+from ..posteriors import Posteriors
+from ..readings import Readings
+from .endings import FALSE_CUT, likeliest_scales
+from .findings import Findings
+from .fit import Prior, SideFit, descend
+from .match import Match, covariance_root
+
+# An estimate has no use for a finer fit than this, which would only slow the descent.
+ESTIMATE_SLACK = 1e-4
+
+
+def invert_with_sides(
+    log: Log,
+    readings: Readings,
+    found: Findings,
+    stated: Kind | None,
+    named: Kind | None,
+    progress: Callable[[str], object],
+) -> Regimes:
+    """Answer for any sensor. The kind that was found outranks a ``stated`` or ``named`` one."""
+    if found.kind:
+        alone = partial(invert_shown_kind, log, readings, found.kind, progress)
+    elif stated:
+        alone = partial(invert_regimes, log, readings, stated, progress)
+    else:
+        alone = partial(invert_any_kind, log, readings, named, progress)
+    return conclude(found, readings, alone)
+
+
+def conclude(found: Findings, readings: Readings, alone: Callable[[], Regimes]) -> Regimes:
+    """Return the best answer. ``alone`` gives that of the rows alone."""
+    if match := found.proof:
+        cause = "exact_sides" if match.is_unrounded else "approximate_sides"
+        facts = {"grounds": found.grounds, "stderr": match.stderr.max()}
+        n_updates = len(readings.runs.follows)
+        report = verdict.on_proof(cause, facts, n_updates, match.strays, has_twin=False)
+        kind = found.kind or alone().kind
+        return Regimes(match.fit.transmat, match.stderr, noted(report, *found.notes), kind)
+    answer = alone()
+    if found.partial and answer.report.basis["transmat"] != PROVEN:
+        transmat, stderr = _combined(found.partial, answer, readings)
+        if stderr.max() <= MAX_STDERR_ESTIMATED:
+            report = verdict.on_fixed_point(
+                "partly_pinned", {"grounds": found.grounds}, answer.report.n_updates
+            )
+            answer = Regimes(transmat, stderr, report, answer.kind)
+    return answer._replace(report=with_findings(answer.report, found))
+
+
+def with_findings(report: Report, found: Findings) -> Report:
+    """Add the notes. A contradiction leads the report on an estimate, and is else a note too."""
+    if found.cause and report.basis["transmat"] == "estimated":
+        report = revised(report, found.cause)
+    elif found.cause:
+        report = noted(report, CAUSES[found.cause].reason)
+    return noted(report, *found.notes)
+
+
+def near(match: Match, transmat: Array, stderr: Array, effort: Effort) -> Match:
+    """Fit a relation again, given what is known of P from elsewhere."""
+    slack = min(stderr.max(), ESTIMATE_SLACK)
+    prior, relation = Prior(transmat, stderr), match.fit.relation
+    fit = SideFit(relation, match.fit.transmat, slack=slack, least_slack=slack, prior=prior)
+    fit = descend(fit, effort, 1 / len(relation.steps))
+    return Match(fit, covariance_root(fit), match.strays)
+
+
+def _combined(match: Match, estimate: Regimes, readings: Readings) -> tuple[Array, Array]:
+    """Weigh a match and the estimate by their precision.
+
+    An estimate that the match cannot fault stands, since that of a trained model is far closer than
+    its errors say.
+    """
+    joint = near(match, estimate.transmat, estimate.stderr, Effort(readings.tick))
+    fit = joint.fit
+    if fit.at(estimate.transmat).cost - fit.cost < chi2.isf(FALSE_CUT, len(fit.unknowns.moving)):
+        return estimate.transmat, np.hypot(joint.stderr, estimate.transmat - fit.transmat)
+    if fit.relation.series and estimate.kind.lookahead:
+        counts = Posteriors(estimate.kind, readings.runs, fit.transmat).counts
+        return likeliest_scales(fit.transmat, counts), joint.stderr
+    return fit.transmat, joint.stderr

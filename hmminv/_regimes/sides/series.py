@@ -1,0 +1,125 @@
+"""Find the kind of a log and the columns of a series under which a replay gives back its rows."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.effort import Effort
+from ..._core.kinds import Kind
+from ..._core.rows.log import spread
+from ..._input.sides import Observed
+from ..._typing import Array
+from .features import Series, n_features
+from .fit import SideFit, descend, orthonormal
+from .match import TRIAL_STEPS, Match, attempt, confirm, holds, is_tested
+from .predictions import closer_start
+from .relations import Relation, Table
+
+# A trial has this many steps for each feature where the log is long, and needs half as many.
+STEPS_PER_FEATURE = 4
+# A column restates its row if that explains all but this share of its spread.
+RESTATED = 2e-3
+
+
+class Replayed(NamedTuple):
+    """What a series says. Without a ``match``, it contradicts the rows or says nothing."""
+
+    match: Match | None = None
+    kind: Kind | None = None
+    contradicts: bool = False
+
+
+def usable_series(table: Table, observed: Observed) -> Series:
+    """Return the columns to try. Of a table's own, those that say nothing new are left out."""
+    series = Series.of(observed.values)
+    if observed.are_claimed:
+        return series
+    rows = spread(np.flatnonzero(table.log.linked), TRIAL_STEPS)
+    beliefs, errors = table.entries(rows)
+    is_clear = (errors < RESTATED).all(axis=1)
+
+    def is_new(column: Array) -> bool:
+        """A function of its own row, such as the log-odds, would fit a chain with no memory."""
+        if np.isnan(column).mean() > 1 / 2:
+            return False
+        kept = is_clear & np.isfinite(column)
+        design, values = np.hstack([beliefs, np.log(beliefs)])[kept], column[kept]
+        if len(values) < STEPS_PER_FEATURE * design.shape[1]:
+            return True
+        basis = orthonormal(design)[0]
+        return bool(np.std(values - basis @ (values @ basis)) >= RESTATED * np.std(values))
+
+    return series._replace(columns=[k for k in series.columns if is_new(series.values[rows, k])])
+
+
+def fit_series(
+    table: Table, series: Series, starts: Iterable[tuple[Kind, Array]], effort: Effort
+) -> Replayed:
+    """Try each kind from its guess at P, until the series explains the rows."""
+    contradicts = bool(series.columns)
+    for kind, transmat in starts if series.columns else ():
+        size = max(TRIAL_STEPS, STEPS_PER_FEATURE * n_features(len(series.columns)))
+        trial = Relation.of_series(kind, table, series).sample(size)
+        if not trial.steps.size:
+            contradicts = False
+            continue
+        trial = _affordable(trial, transmat)
+        start = closer_start(trial, transmat) if kind.lag else transmat
+        if not holds(fit := attempt(trial, start, effort)):
+            continue
+        fit = _fewest_columns(fit, effort)
+        seen = fit.relation.series
+        if not (seen and seen.columns and is_tested(fit)):
+            contradicts = False
+        elif match := confirm(Relation.of_series(kind, table, seen), fit, effort):
+            return Replayed(match, kind)
+    return Replayed(contradicts=contradicts)
+
+
+def _with_columns(relation: Relation, columns: list[int]) -> Relation:
+    assert relation.series
+    return relation._replace(series=relation.series._replace(columns=sorted(columns)))
+
+
+def _affordable(trial: Relation, transmat: Array) -> Relation:
+    """Where the log is too short for the features of all columns, take the most telling ones."""
+    columns, most = trial.columns, len(trial.steps) / (STEPS_PER_FEATURE / 2)
+    if n_features(len(columns)) <= most:
+        return trial
+    fit, chosen = SideFit(_with_columns(trial, []), transmat), list[int]()
+    while not chosen or n_features(len(chosen) + 1) <= most:
+        chosen.append(_most_telling(fit, chosen, columns))
+    return _with_columns(trial, chosen)
+
+
+def _fewest_columns(fit: SideFit, effort: Effort) -> SideFit:
+    """Add the most telling column until the relation holds, and then drop those not needed."""
+    columns, chosen = fit.relation.columns, list[int]()
+
+    def refitted(kept: list[int]) -> SideFit:
+        relation = _with_columns(fit.relation, kept)
+        return descend(SideFit(relation, fit.transmat, robust=fit.robust), effort)
+
+    best = fit
+    while len(chosen) < len(columns) - 1 and best is fit:
+        chosen.append(_most_telling(fit, chosen, columns))
+        best = smaller if holds(smaller := refitted(chosen)) else fit
+    for column in best.relation.columns:
+        kept = [k for k in best.relation.columns if k != column]
+        best = smaller if kept and holds(smaller := refitted(kept)) else best
+    return best
+
+
+def _most_telling(fit: SideFit, chosen: list[int], columns: list[int]) -> int:
+    """Return the column that, beside the ``chosen`` ones and a change of P, explains the most."""
+    targets, slopes = (fit.contrasts.logs * fit.weights).ravel(), fit.unknowns.reduce(fit.slopes)
+
+    def unexplained(column: int) -> float:
+        series = _with_columns(fit.relation, [*chosen, column]).series
+        assert series
+        design = fit.design(series.features(fit.relation.steps - fit.relation.lag))
+        basis = orthonormal(np.hstack([slopes, design]))[0]
+        return float(np.linalg.norm(targets - basis @ (targets @ basis)))
+
+    return min((k for k in columns if k not in chosen), key=unexplained)

@@ -1,0 +1,80 @@
+"""The columns beside the states that may prove P: other kinds of belief, and series of numbers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .._input.table import BeliefTable
+from .._typing import Array
+from ._columns import States, scale_alone
+from ._grid import Grid
+from ._kinds import KINDS, find_kinds, shared_kind
+from ._names import BELIEF_WORDS, OTHER_WORDS, SUMMARY_WORDS, words
+from ._rivals import are_probabilities, holds_fractions
+from ._sample import sample_rows
+from ._scales import SCALES, as_beliefs
+from ._sums import ROUNDING_MISS, best_sum
+
+# There are three kinds of belief, and the states are one of them.
+MAX_COMPANIONS = 2
+
+
+def read_sides(
+    grid: Grid, states: States, others: list[int]
+) -> tuple[tuple[BeliefTable, ...], dict[str, Array]]:
+    """Return the companions and the series among the ``others``, which have no role yet."""
+    free = [k for k in others if k not in (*grid.text, *grid.faults)]
+    rivals = list(_rivals(grid, states, free)) if free else []
+    kinds = find_kinds({k: grid.names[k] for each, _ in rivals for k in (*each, *states.columns)})
+    own_kind, titles = shared_kind(kinds, states.columns), grid.titles
+    rivals.sort(key=lambda rival: shared_kind(kinds, rival[0]) in (None, own_kind))
+    companions = []
+    for columns, scale in rivals[:MAX_COMPANIONS]:
+        order, kind = _order(grid, states.columns, columns), shared_kind(kinds, columns)
+        names = tuple(titles[k] for k in columns)
+        values = as_beliefs(grid.values[:, columns], scale)[:, order]
+        details = {"doubt": states.rivalry, "kind": kind if kind in KINDS else None}
+        companions.append(BeliefTable(values, names, None, None, (), None, **details))  # type: ignore[arg-type]
+    if (named := grid.named(grid.options.observations)) is not None:
+        grid.check_intact(*named)
+        if wrong := [k for k in named if k in (*grid.text, *states.columns)]:
+            raise ValueError(
+                f"Column {grid.labels(*wrong)} holds text or a state's beliefs. Name columns of "
+                f"observed numbers with {grid.spell('observations')}."
+            )
+    taken = {k for columns, _ in rivals for k in columns}
+    series = [k for k in free if k not in taken] if named is None else named
+    return tuple(companions), {titles[k]: grid.values[:, k] for k in series}
+
+
+def _rivals(grid: Grid, states: States, free: list[int]) -> Iterator[tuple[list[int], str]]:
+    """Yield the columns that hold a belief over as many states, and their scale."""
+    sample, n_states = sample_rows(grid.values), max(len(states.columns), 2)
+    found = best_sum(grid, ROUNDING_MISS)
+    sets = [found.columns, *found.rivals] if found else []
+    for columns in sets:
+        is_alike = len(columns) == n_states and {*columns} <= {*free}
+        if found and is_alike and holds_fractions(SCALES[found.scale](sample[:, columns])):
+            yield columns, found.scale
+    kinds = find_kinds({k: grid.names[k] for k in [*free, *states.columns]})
+    for k in free if n_states == 2 else ():
+        name, scale = {*words(grid.names[k])}, scale_alone(grid, k, sample)
+        shares = SCALES[scale](sample[:, [k]])
+        is_named = (kinds[k] or name & BELIEF_WORDS) and not name & (SUMMARY_WORDS | OTHER_WORDS)
+        is_alone = not any(k in columns for columns in sets)
+        if is_named and is_alone and are_probabilities(shares)[0] and holds_fractions(shares):
+            yield [k], scale
+
+
+def _order(grid: Grid, states: list[int], columns: list[int]) -> Array:
+    """Match some columns with the states by the words that they share, and else by their places.
+
+    A single column is the second of two, and the first has no name.
+    """
+    own, other = (
+        [set()] * (len(each) == 1) + [{*words(grid.names[k])} for k in each]
+        for each in (states, columns)
+    )
+    shared = np.array([[len(first & second) for second in other] for first in own])
+    return linear_sum_assignment(shared + np.eye(len(own)) / (2 * len(own)), maximize=True)[1]
