@@ -72,7 +72,8 @@ def _passage(rng: np.random.Generator, length: int) -> str:
     return _english()[start : start + length]
 
 
-def _numbers(rng: np.random.Generator) -> tuple[str, np.ndarray]:
+def draw_numbers(rng: np.random.Generator) -> tuple[str, np.ndarray]:
+    """Return one of the real series, and its name."""
     name = str(rng.choice(list(real_series())))
     return name, real_series()[name]
 
@@ -85,12 +86,13 @@ def _symbols(rng: np.random.Generator) -> tuple[str, np.ndarray]:
     elif source == 1:
         name, values = "letters", np.array(list(_passage(rng, length)))
     else:
-        (name, numbers), n_bins = _numbers(rng), rng.choice([2, 3, 4, 6, 10])
+        (name, numbers), n_bins = draw_numbers(rng), rng.choice([2, 3, 4, 6, 10])
         values = np.digitize(numbers, np.quantile(numbers, np.arange(1, n_bins) / n_bins))
     return name, np.unique(values, return_inverse=True)[1]
 
 
-def _counts(rng: np.random.Generator) -> tuple[str, np.ndarray]:
+def draw_counts(rng: np.random.Generator) -> tuple[str, np.ndarray]:
+    """Return a series of counts, and its name."""
     series = {
         "sunspots": real_series()["sunspots"] ** 2 / rng.choice([2, 10]),
         "wet days a week": (load_weather().symbols[:1456].reshape(-1, 7) < 4).sum(axis=1),
@@ -144,7 +146,7 @@ def draw_ordinary_log(seed: int) -> Ordinary:
     rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
     kind, decimals = KINDS[rng.integers(2)], DECIMALS[rng.integers(4)]
     converge = bool(rng.random() < CONVERGED_SHARE)
-    source = {"categorical": _symbols, "Poisson": _counts}.get(family, _numbers)
+    source = {"categorical": _symbols, "Poisson": draw_counts}.get(family, draw_numbers)
     train = _statsmodels if family == "statsmodels" else partial(_hmmlearn, family)
     while True:
         name, series = source(rng)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.kinds import Kind
 from .._core.kinds.base import MAX_DENSE_STATES
-from .._core.report import Report
+from .._core.report import Report, noted
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC
 from .._core.statistics import MAX_DEVIATIONS
@@ -155,6 +155,8 @@ def _with_symbols(
         report = verdict.led_by(regimes.report, report)
     elif transmat.basis != "proven":
         report = with_findings(report, found)
+    elif found.grounds:
+        report = noted(report, f"{found.grounds}.")
     symbols = Symbols(emissionprob, guesser, guesses)
     return Answer(fit, kind, transmat.value, transmat.stderr, report, symbols)
 

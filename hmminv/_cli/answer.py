@@ -41,10 +41,10 @@ def describe(fitted: Fitted, log: Sequences, arguments: Namespace) -> str:
         title = f"{P_TITLE} ({report.basis['transmat']})"
         parts.append(_matrix(title, inverse.transmat_, inverse.transmat_stderr_, states, states))
         parts[-1] += "\n" + _wrapped([f"Mean steps of a stay (95% interval): {_stays(fitted)}."])
-    if inverse.observed_columns_:
-        parts.append(_moments(inverse, states))
     if inverse.labels_ is not None:
         parts.append(_symbols(inverse, states))
+    elif inverse.observed_columns_:
+        parts.append(_moments(inverse, states))
     parts.append(_wrapped([*_small_print([report]), *_next_step([inverse], arguments)]))
     return "\n\n".join(filter(None, parts))
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.kinds import KINDS
 from .._typing import Array
 
 
@@ -157,3 +158,11 @@ class BeliefTable:
 
     def __getitem__(self, key: Any) -> Any:
         return self.values[key]
+
+
+def companion_table(
+    values: Array, columns: tuple[str, ...], kind: str | None, doubt: str = ""
+) -> BeliefTable:
+    """Return one of the ``companions`` of a table. It has no time of its own."""
+    kind = kind if kind in KINDS else None
+    return BeliefTable(values, columns, None, None, (), doubt=doubt, kind=kind)

@@ -121,8 +121,10 @@ def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> Stat
         )
         # The fit can tell whether sets of one size are kinds of one belief, and asks if not.
         is_alike = len(others) < len(KINDS) and {*map(len, others)} == {len(columns)}
-        if not (grid.options.kind == "auto" and is_alike):
+        are_apart = len({k for each in rivals.left for k in each}) == sum(map(len, rivals.left))
+        if not (grid.options.kind == "auto" and is_alike and are_apart):
             raise ValueError(rivalry)
+        rivals.reason = "the first of several sets that make a belief"
     grid.notes += rivals.note()
     if slight := [k for k in found.slight if k in columns]:
         grid.notes.append(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._input.table import BeliefTable
 from .._typing import Array
 from ._names import INDEX_STAND_IN
 
@@ -56,6 +57,8 @@ class Grid:
     options: Options = field(default_factory=Options)
     # The kind that the column of probabilities was named for, if the file is in long format.
     kind: str | None = None
+    # The other columns of probabilities of such a file.
+    companions: tuple[BeliefTable, ...] = ()
     _codes: dict[int, Array] = field(default_factory=dict, init=False)
 
     @property

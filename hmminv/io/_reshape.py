@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.rows.log import MAX_STATES
 from .._core.rows.noise import MAX_NOISE
+from .._input.table import BeliefTable, companion_table
 from .._typing import Array
 from ._cells import parse
 from ._clocks import rises
@@ -14,7 +15,7 @@ from ._columns import one_by_one
 from ._grid import Grid, combine, listed
 from ._rivals import Rivals
 from ._sample import are_whole, sample_rows
-from ._scales import SCALES
+from ._scales import SCALES, as_beliefs
 from ._sums import CLEARLY_BETTER, best_sum, nearest_scale
 from ._variables import stack_columns
 
@@ -82,7 +83,9 @@ def _from_long(grid: Grid) -> Grid:
             )
         grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
         grid.options = replace(grid.options, columns=None) if named else grid.options
-        return replace(_widened(grid, keys, key, found[0], rows), kind=rivals.kind)
+        others = [_companion(grid, k, rows, rivals) for k in rivals.columns if k not in found]
+        wide = _widened(grid, keys, key, found[0], rows)
+        return replace(wide, kind=rivals.kind, companions=tuple(others))
     if not named and not whole.all():
         _check_not_long(grid, shares, [codes for codes in keys.values() if not rises(codes)])
     return grid
@@ -93,6 +96,12 @@ def _are_beliefs(grid: Grid, table: Array) -> bool:
     miss, scale = nearest_scale(grid, table)
     shares = np.nan_to_num(SCALES[scale](sample_rows(table)))
     return miss <= min(MAX_NOISE, np.sqrt(shares.var(axis=0).sum()) / CLEARLY_BETTER)
+
+
+def _companion(grid: Grid, column: int, rows: Array, rivals: Rivals) -> BeliefTable:
+    entries = grid.values[rows, column]
+    beliefs = as_beliefs(entries, nearest_scale(grid, entries)[1])
+    return companion_table(beliefs, (grid.titles[column],), rivals.kinds[column])
 
 
 def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, rows: Array) -> Grid:

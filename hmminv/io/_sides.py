@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._input.table import BeliefTable
+from .._input.table import BeliefTable, companion_table
 from .._typing import Array
 from ._columns import States, scale_alone
 from ._grid import Grid
-from ._kinds import KINDS, find_kinds, shared_kind
+from ._kinds import find_kinds, shared_kind
 from ._names import BELIEF_WORDS, OTHER_WORDS, SUMMARY_WORDS, words
 from ._rivals import are_probabilities, holds_fractions
 from ._sample import sample_rows
@@ -29,13 +29,12 @@ def read_sides(
     kinds = find_kinds({k: grid.names[k] for each, _ in rivals for k in (*each, *states.columns)})
     own_kind, titles = shared_kind(kinds, states.columns), grid.titles
     rivals.sort(key=lambda rival: shared_kind(kinds, rival[0]) in (None, own_kind))
-    companions = []
+    companions = list(grid.companions)
     for columns, scale in rivals[:MAX_COMPANIONS]:
         order, kind = _order(grid, states.columns, columns), shared_kind(kinds, columns)
         names = tuple(titles[k] for k in columns)
         values = as_beliefs(grid.values[:, columns], scale)[:, order]
-        details = {"doubt": states.rivalry, "kind": kind if kind in KINDS else None}
-        companions.append(BeliefTable(values, names, None, None, (), None, **details))  # type: ignore[arg-type]
+        companions.append(companion_table(values, names, kind, states.rivalry))
     if (named := grid.named(grid.options.observations)) is not None:
         grid.check_intact(*named)
         if wrong := [k for k in named if k in (*grid.text, *states.columns)]:
@@ -43,9 +42,10 @@ def read_sides(
                 f"Column {grid.labels(*wrong)} holds text or a state's beliefs. Name columns of "
                 f"observed numbers with {grid.spell('observations')}."
             )
-    taken = {k for columns, _ in rivals for k in columns}
+    # A single column may be named like a probability, and still be what the model saw.
+    taken = {k for columns, _ in rivals if columns[1:] for k in columns}
     series = [k for k in free if k not in taken] if named is None else named
-    return tuple(companions), {titles[k]: grid.values[:, k] for k in series}
+    return tuple(companions[:MAX_COMPANIONS]), {titles[k]: grid.values[:, k] for k in series}
 
 
 def _rivals(grid: Grid, states: States, free: list[int]) -> Iterator[tuple[list[int], str]]:
@@ -61,7 +61,9 @@ def _rivals(grid: Grid, states: States, free: list[int]) -> Iterator[tuple[list[
     for k in free if n_states == 2 else ():
         name, scale = {*words(grid.names[k])}, scale_alone(grid, k, sample)
         shares = SCALES[scale](sample[:, [k]])
-        is_named = (kinds[k] or name & BELIEF_WORDS) and not name & (SUMMARY_WORDS | OTHER_WORDS)
+        # Any series may be smoothed, so a kind counts only in a name like that of a state.
+        is_kin = kinds[k] and any(len(name ^ {*words(grid.names[j])}) <= 2 for j in states.columns)
+        is_named = (is_kin or name & BELIEF_WORDS) and not name & (SUMMARY_WORDS | OTHER_WORDS)
         is_alone = not any(k in columns for columns in sets)
         if is_named and is_alone and are_probabilities(shares)[0] and holds_fractions(shares):
             yield [k], scale
@@ -73,7 +75,7 @@ def _order(grid: Grid, states: list[int], columns: list[int]) -> Array:
     A single column is the second of two, and the first has no name.
     """
     own, other = (
-        [set()] * (len(each) == 1) + [{*words(grid.names[k])} for k in each]
+        [set[str]()] * (len(each) == 1) + [{*words(grid.names[k])} for k in each]
         for each in (states, columns)
     )
     shared = np.array([[len(first & second) for second in other] for first in own])

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import entr, softmax
 
+from hmminv import AutoInverseFilter
 from hmminv._input.kind_names import kind_in_names
 from tests.io.helpers import CONTAINERS, notes, read
 
@@ -138,8 +139,9 @@ def test_it_asks_where_nothing_decides(kind):
     assert "'p_a', 'p_b'" in read_columns({"p_a": P, "x": SPREAD, "p_b": Q}, kind=kind).doubt
     assert read_columns({"humidity": np.linspace(0, 1, N_ROWS), "rain": P / 4}, kind=kind).doubt
     assert read_columns({"a": THREE[:, 0], "b": THREE[:, 1] / 9}, kind=kind).doubt
+    rivals = interleaved(named("a{}", THREE), named("b{}", OTHER_THREE))
     with pytest.raises(ValueError, match="but so do"):
-        read_columns(interleaved(named("a{}", THREE), named("b{}", OTHER_THREE)), kind=kind)
+        AutoInverseFilter(sensor="any").fit(read_columns(rivals, kind=kind))
     with pytest.raises(ValueError, match="how sure the model was"):
         read_columns({"state": THREE.argmax(axis=1), "confidence": THREE.max(axis=1)}, kind=kind)
 

@@ -47,7 +47,7 @@ def invert_with_sides(
 def conclude(found: Findings, readings: Readings, alone: Callable[[], Regimes]) -> Regimes:
     """Return the best answer. ``alone`` gives that of the rows alone."""
     if match := found.proof:
-        cause = "exact_sides" if match.is_unrounded else "approximate_sides"
+        cause = "exact_sides" if match.fit.relation.is_unrounded else "approximate_sides"
         facts = {"grounds": found.grounds, "stderr": match.stderr.max()}
         n_updates = len(readings.runs.follows)
         report = verdict.on_proof(cause, facts, n_updates, match.strays, has_twin=False)
@@ -56,6 +56,8 @@ def conclude(found: Findings, readings: Readings, alone: Callable[[], Regimes]) 
     answer = alone()
     if found.partial and answer.report.basis["transmat"] != PROVEN:
         transmat, stderr = _combined(found.partial, answer, readings)
+        if found.likeliest is not None:
+            transmat = found.likeliest
         if stderr.max() <= MAX_STDERR_ESTIMATED:
             report = verdict.on_fixed_point(
                 "partly_pinned", {"grounds": found.grounds}, answer.report.n_updates

@@ -21,9 +21,11 @@ from .match import Match, covariance_root, holds, is_stray
 
 # The most ends that are fitted, and the most rows at which a cut is tried.
 MAX_ENDS, MAX_CUTS = 200, 1_000
-# The most of the cut logs that pass for whole ones, and the share of the whole logs of a matching
-# model whose counts of transitions make them look cut.
-FALSE_WHOLE, FALSE_CUT = 0.05, 0.01
+# A log counts as whole if no more than this share of its cuts would give as good a P, and as likely
+# to be whole up to the second share.
+SURELY_WHOLE, LIKELY_WHOLE = 0.01, 0.05
+# The share of the whole logs of a matching model whose counts of transitions make them look cut.
+FALSE_CUT = 0.01
 
 
 def with_ends(match: Match, effort: Effort) -> tuple[Match, int] | None:
@@ -57,15 +59,18 @@ def rescaled(transmat: Array, logs: Array) -> Array:
 def likeliest_scales(transmat: Array, counts: Array) -> Array:
     """Return the P with those scales under which the ``counts`` of transitions are likeliest."""
 
-    def loss(logs: Array) -> tuple[float, Array]:
+    def loss(logs: Array) -> tuple[Array, Array]:
         scaled = rescaled(transmat, logs)
         return -_log_likelihood(scaled, counts), counts.sum(axis=1) @ scaled - counts.sum(axis=0)
 
     return rescaled(transmat, minimize(loss, np.zeros(len(transmat)), jac=True).x)
 
 
-def looks_whole(transmat: Array, runs: Runs) -> bool:
-    """Say whether the last row gives a P that fits the transitions better than nearly any cut."""
+def share_of_cuts(transmat: Array, runs: Runs) -> float:
+    """Return the share of the rows that, taken for the end, would fit the transitions as well.
+
+    It is 1 if the transitions rule out the ``transmat`` that the last row gives.
+    """
     here = Posteriors(SMOOTHED, runs, transmat)
     steps = spread(np.arange(len(runs.follows)), MAX_CUTS)
     futures = np.log(runs.steps.before[:, steps] / here.filtered[:, steps]).T
@@ -74,7 +79,7 @@ def looks_whole(transmat: Array, runs: Runs) -> bool:
         for each in (transmat, rescaled(transmat, futures), likeliest_scales(transmat, here.counts))
     )
     is_plausible = 2 * (best - own) <= chi2.isf(FALSE_CUT, len(transmat) - 1)
-    return bool(is_plausible and np.mean(of_cuts >= own) <= FALSE_WHOLE)
+    return float(np.mean(of_cuts >= own)) if is_plausible else 1.0
 
 
 def _log_likelihood(transmats: Array, counts: Array) -> Array:

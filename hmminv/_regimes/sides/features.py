@@ -43,7 +43,7 @@ class Series(NamedTuple):
     @property
     def is_present(self) -> Array:
         """Whether each row has a value in all the columns."""
-        return np.isfinite(self.seen).all(axis=1)
+        return np.isfinite(self.seen.sum(axis=1))
 
     def standard(self, values: Array) -> Array:
         """Centre and scale values of the ``columns``."""

@@ -17,7 +17,7 @@ from ..readings import Readings, log_odds
 from ..stationary import stationary
 from . import words
 from .companion import Pairing, pair_up
-from .endings import looks_whole, with_ends
+from .endings import LIKELY_WHOLE, SURELY_WHOLE, share_of_cuts, with_ends
 from .match import Match
 from .relations import Table
 from .sensor import Sensor, first_prediction
@@ -32,12 +32,14 @@ class Findings(NamedTuple):
 
     ``proof`` is the match that proves P, and ``partial`` one that holds without doing so.
     ``grounds`` puts it in words. ``replayed`` is the match of the series, and ``kind`` that of the
-    rows if they are in a match. ``cause`` names a contradiction.
+    rows if they are in a match. ``likeliest`` is the P of a last row that is likely, but not sure,
+    to be the end. ``cause`` names a contradiction.
     """
 
     proof: Match | None = None
     partial: Match | None = None
     replayed: Match | None = None
+    likeliest: Array | None = None
     kind: Kind | None = None
     grounds: str = ""
     cause: str = ""
@@ -161,9 +163,11 @@ def _by_ends(found: Findings, match: Match, table: Table, readings: Readings) ->
     proven = found._replace(proof=whole, replayed=whole)
     if n_ends > 1 or _has_usual_start(whole, table):
         return proven
-    if looks_whole(whole.fit.transmat, readings.sample.runs):
+    transmat = whole.fit.transmat
+    if (share := share_of_cuts(transmat, readings.sample.runs)) <= SURELY_WHOLE:
         return proven.noting(words.TAKEN_FOR_WHOLE)
-    return found.noting(words.if_whole(whole.fit.transmat))
+    likeliest = transmat if share <= LIKELY_WHOLE else None
+    return found._replace(likeliest=likeliest).noting(words.if_whole(transmat))
 
 
 def _has_usual_start(match: Match, table: Table) -> bool:

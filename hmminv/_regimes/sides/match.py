@@ -18,8 +18,9 @@ from ..flat_fit import MAX_ERROR
 from .fit import LAST_SLACK, SideFit, contrasted, descend
 from .relations import Relation
 
-# The steps on which a relation is tried, and the most to which one that holds is fitted.
-TRIAL_STEPS, FINAL_STEPS = 300, 5_000
+# The steps on which a relation is tried, and the most to which one that holds is fitted. More
+# steps average the rounding out, which an exact log has no need of.
+TRIAL_STEPS, FINAL_STEPS, EXACT_STEPS = 300, 3_000, 500
 # The nats of agreement that the equations to spare must show.
 MIN_AGREEMENT = 3 * EVIDENCE
 # The largest standard error of a proof from rounded rows. The estimate of a trained model is often
@@ -50,16 +51,9 @@ class Match(NamedTuple):
         return self.fit.relation.columns
 
     @property
-    def is_unrounded(self) -> bool:
-        """Whether all that it rests on was logged in full."""
-        relation = self.fit.relation
-        has_digits = all(table.log.noise.is_unrounded for table, _ in relation.slots)
-        return has_digits and not (relation.series and relation.series.is_rounded)
-
-    @property
     def is_sharp(self) -> bool:
         """Whether the errors are small enough for a proof."""
-        limit = MAX_STDERR_EXACT if self.is_unrounded else MAX_STDERR_PROVEN
+        limit = MAX_STDERR_EXACT if self.fit.relation.is_unrounded else MAX_STDERR_PROVEN
         return bool(self.stderr.max() <= limit)
 
 
@@ -87,7 +81,7 @@ def deviations(fit: SideFit) -> Array:
 
 def is_stray(fit: SideFit) -> Array:
     """Say, per step, whether it misses by more than noise could."""
-    return (np.abs(deviations(fit)) > MAX_DEVIATIONS).any(axis=1)
+    return np.abs(deviations(fit)).max(axis=1) > MAX_DEVIATIONS
 
 
 def holds(fit: SideFit) -> bool:
@@ -109,7 +103,10 @@ def is_tested(fit: SideFit) -> bool:
 
 def confirm(relation: Relation, tried: SideFit, effort: Effort) -> Match | None:
     """Fit many more steps of a relation that held on trial, and check all of them."""
-    size = min(FINAL_STEPS, MAX_SLOPES // relation.n_states**3)
+    size = min(
+        EXACT_STEPS if tried.relation.is_unrounded else FINAL_STEPS,
+        MAX_SLOPES // relation.n_states**3,
+    )
     some = relation.only(np.union1d(relation.sample(size).steps, tried.relation.steps))
     fit = descend(SideFit(some, tried.transmat, robust=tried.robust), effort)
     if not holds(fit):
@@ -160,4 +157,4 @@ def covariance_root(fit: SideFit) -> Array:
     of_arithmetic = response * (fit.slack * fit.sensitivity)[:, :, None]
     effects = np.vstack([of_rows, *of_series.swapaxes(0, 1), *of_arithmetic.swapaxes(0, 1)])
     scale = np.linalg.norm(fit.residuals[: fit.weights.size]) / np.sqrt(fit.dof)
-    return np.linalg.qr(np.vstack([effects * max(scale, 1), of_prior]), mode="r").T
+    return np.transpose(np.linalg.qr(np.vstack([effects * max(scale, 1), of_prior]), mode="r"))

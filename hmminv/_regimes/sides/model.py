@@ -75,7 +75,7 @@ def recover_model(
     )
     likelihoods, is_stationary = (
         sensor.likelihoods(series.seen),
-        readings.runs.from_stationary.any(),
+        bool(readings.runs.from_stationary.any()),
     )
     start = first_prediction(
         kind, transmat, likelihoods, Table.of(log), is_stationary=is_stationary

@@ -52,7 +52,9 @@ def find_moments(match: Match, states: Array, *, may_prove: bool) -> Moments:
         return seen
     (centre,), (scale,) = series.centre[series.columns], series.scale[series.columns]
     mean, variance = (means[0, 0] - centre) / scale, seen.covars[0, 0, 0] / scale**2 + TINY
-    families = [(_gaussian, np.array([mean / variance, -1 / variance / 2]))]
+    families: list[tuple[Family, Array]] = [
+        (_gaussian, np.array([mean / variance, -1 / variance / 2]))
+    ]
     if (values == np.abs(values.round())).all():
         families.insert(0, (_poisson(centre, scale), np.log(means[0] + TINY)))
     for family, start in families:

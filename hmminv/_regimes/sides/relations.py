@@ -11,15 +11,16 @@ import numpy as np
 
 from ..._core.kinds import FILTERED, PREDICTED, SMOOTHED, Kind
 from ..._core.model import TINY
+from ..._core.rows.formats import format_noise
 from ..._core.rows.log import Log, spread
-from ..._core.rows.noise import CANCELLATION
+from ..._input.validation import SAMPLE_ENTRIES
 from ..._typing import Array
 from ..flat_fit import MAX_ERROR
 from .features import Series
 from .traced import Chain, Traced
 
-# An entry that was computed as 1 minus the others is 0, or larger than this.
-LEAST_DIFFERENCE = 1e-17
+# Entries below this show how a table was written and computed.
+SMALL = 0.01
 
 
 def _filtered(chain: Chain, now: Traced, before: Traced) -> Traced:
@@ -72,9 +73,14 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, log: Log) -> "Table":
-        """Allow for a column that shows no tiny entry having been computed as a difference."""
-        has_tiny = ((log.rows > 0) & (log.rows < LEAST_DIFFERENCE)).any(axis=0)
-        return cls(log, np.maximum(np.where(has_tiny, TINY, CANCELLATION), log.noise.absolute))
+        """Allow for errors that the number format does not show, but the entries do."""
+        rows, noise = log.beliefs(spread(np.flatnonzero(log.linked), SAMPLE_ENTRIES)), log.noise
+        is_small = (rows != 0) & (rows < SMALL)
+        # A format of fixed width, such as Stata's, has fewer significant digits for small entries.
+        of_format = format_noise(rows[is_small & (rows > SMALL**2)]).absolute
+        # An entry that was computed as 1 minus the others has their error.
+        is_difference = np.where(1 - (1 - rows) == rows, 1, -1).sum(axis=0, where=is_small) >= 0
+        return cls(log, np.maximum(is_difference * noise.relative, max(noise.absolute, of_format)))
 
     def entries(self, rows: Array) -> tuple[Array, Array]:
         """Return some rows with no entry zero, and the relative error of each entry."""
@@ -121,6 +127,12 @@ class Relation(NamedTuple):
     def columns(self) -> list[int]:
         """Those of its series, if it has one."""
         return self.series.columns if self.series else []
+
+    @property
+    def is_unrounded(self) -> bool:
+        """Whether all that it rests on was logged in full."""
+        has_digits = all(table.log.noise.is_unrounded for table, _ in self.slots)
+        return has_digits and not (self.series and self.series.is_rounded)
 
     def only(self, steps: Array) -> "Relation":
         """Return the relation for other steps."""
