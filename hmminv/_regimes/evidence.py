@@ -1,11 +1,14 @@
 """What each observation said about the states, given P."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._core.decode import open_ends
 from .._core.kinds import Kind
+from .._core.rows.formats import are_differences
 from .._core.rows.log import Log
-from .._core.rows.noise import UNDERFLOW
+from .._core.rows.noise import CANCELLATION, UNDERFLOW
 from .._typing import Array
 
 
@@ -14,6 +17,9 @@ def log_likelihoods(kind: Kind, transmat: Array, log: Log, slack: float) -> Arra
 
     ``slack`` is the share by which P may be off.
     """
+    if log.noise.zeros_are_exact and (is_difference := are_differences(log.rows)).any():
+        # Such a column reads 0 long before its state is ruled out.
+        log = replace(log, rows=np.maximum(log.rows, np.where(is_difference, CANCELLATION, 0)))
     known, logs = kind.has_step(log).copy(), np.zeros(log.rows.shape)
     known[open_ends(kind, log)] = True
     for chunk in log.chunks():

@@ -13,6 +13,8 @@ NEAR_SINGLE_UNDERFLOW = 1e-28
 MAX_DIGITS = 12
 # Up to 16 decimals show in values this small, as no more than MAX_DIGITS digits.
 SMALL_VALUE = 1e-4
+# Entries below this show how a column was computed.
+SMALL = 0.01
 # Share of the distinct values that must fit a format; the rest may be corrupted rows.
 FORMAT_SHARE = 0.85
 # Fewer distinct values than this are round by the model's design (a prior of 1/2), not by rounding.
@@ -84,6 +86,15 @@ def _printed_noise(values: Array, stored: Noise, error: float = 0.0) -> Noise:
     printed = Noise(TINY, UNIFORM_SD * 10.0 ** (1 - n_digits))
     # Seven to nine digits is how single precision is printed.
     return printed.at_least(_float_noise(np.float32)) if 7 <= n_digits <= 9 else printed
+
+
+def are_differences(rows: Array) -> Array:
+    """Say, per column, whether it was computed as 1 minus the others, and so has their errors.
+
+    Its small entries then lack the digits that a number near 1 lacks.
+    """
+    is_small = (rows != 0) & (rows < SMALL)
+    return np.where(1 - (1 - rows) == rows, 1, -1).sum(axis=0, where=is_small) > 0
 
 
 def sum_noise(rows: Array, written: Noise) -> Noise:

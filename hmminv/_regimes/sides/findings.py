@@ -13,7 +13,7 @@ from ..._core.rows.log import Log
 from ..._core.rows.noise import ARITHMETIC
 from ..._input.sides import MAX_COLUMNS, Observed, Sides
 from ..._typing import Array
-from ..readings import Readings, log_odds
+from ..readings import PRIOR, Readings
 from ..stationary import stationary
 from . import words
 from .companion import Pairing, pair_up
@@ -136,15 +136,9 @@ def _by_series(
 def _starts(
     readings: Readings, found: Findings, first: Kind | None
 ) -> Iterator[tuple[Kind, Array]]:
-    """Yield the kinds that the rows may be, the likeliest first, each with a guess at P."""
-
-    def start(kind: Kind) -> tuple[Kind, Array]:
-        return kind, found.proof.fit.transmat if found.proof else readings.guess(kind)
-
-    if leading := found.kind or first:
-        yield start(leading)
-    if not found.kind:
-        yield from (start(kind) for kind in log_odds([readings]) if kind is not leading)
+    """Yield the kinds that the rows may be, the usual ones first, each with a guess at P."""
+    for kind in [found.kind] if found.kind else sorted(PRIOR, key=lambda kind: kind is not first):
+        yield kind, found.proof.fit.transmat if found.proof else readings.guess(kind)
 
 
 def _unexplained(found: Findings, *, contradicts: bool) -> Findings:

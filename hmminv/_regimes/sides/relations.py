@@ -11,16 +11,13 @@ import numpy as np
 
 from ..._core.kinds import FILTERED, PREDICTED, SMOOTHED, Kind
 from ..._core.model import TINY
-from ..._core.rows.formats import format_noise
+from ..._core.rows.formats import SMALL, are_differences, format_noise
 from ..._core.rows.log import Log, spread
 from ..._input.validation import SAMPLE_ENTRIES
 from ..._typing import Array
 from ..flat_fit import MAX_ERROR
 from .features import Series
 from .traced import Chain, Traced
-
-# Entries below this show how a table was written and computed.
-SMALL = 0.01
 
 
 def _filtered(chain: Chain, now: Traced, before: Traced) -> Traced:
@@ -75,12 +72,10 @@ class Table(NamedTuple):
     def of(cls, log: Log) -> "Table":
         """Allow for errors that the number format does not show, but the entries do."""
         rows, noise = log.beliefs(spread(np.flatnonzero(log.linked), SAMPLE_ENTRIES)), log.noise
-        is_small = (rows != 0) & (rows < SMALL)
         # A format of fixed width, such as Stata's, has fewer significant digits for small entries.
-        of_format = format_noise(rows[is_small & (rows > SMALL**2)]).absolute
-        # An entry that was computed as 1 minus the others has their error.
-        is_difference = np.where(1 - (1 - rows) == rows, 1, -1).sum(axis=0, where=is_small) >= 0
-        return cls(log, np.maximum(is_difference * noise.relative, max(noise.absolute, of_format)))
+        of_format = format_noise(rows[(rows > SMALL**2) & (rows < SMALL)]).absolute
+        of_others = are_differences(rows) * noise.relative
+        return cls(log, np.maximum(of_others, max(noise.absolute, of_format)))
 
     def entries(self, rows: Array) -> tuple[Array, Array]:
         """Return some rows with no entry zero, and the relative error of each entry."""

@@ -107,7 +107,7 @@ def _fewest_columns(fit: SideFit, effort: Effort) -> SideFit:
         best = smaller if holds(smaller := refitted(chosen)) else fit
     for column in best.relation.columns:
         kept = [k for k in best.relation.columns if k != column]
-        best = smaller if kept and holds(smaller := refitted(kept)) else best
+        best = smaller if holds(smaller := refitted(kept)) else best
     return best
 
 
