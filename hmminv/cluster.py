@@ -10,7 +10,7 @@ from sklearn.cluster import kmeans_plusplus
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._core.validation import check_rng
+from ._core.validation import check_rng, check_weights
 from ._typing import Array, Seed
 
 __all__ = ["SphericalKMeans"]
@@ -108,7 +108,7 @@ class SphericalKMeans(ClusterMixin, BaseEstimator):
         """
         return self._cosines(X).argmax(axis=1)
 
-    def score(self, X: ArrayLike, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the inertia of ``X``, so that higher is better.
 
         Parameters
@@ -117,12 +117,14 @@ class SphericalKMeans(ClusterMixin, BaseEstimator):
             The samples.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each sample.
 
         Returns
         -------
         score : float
         """
-        return -_inertia(self._cosines(X))
+        return -_inertia(self._cosines(X), sample_weight)
 
     def _cosines(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
@@ -145,8 +147,10 @@ class SphericalKMeans(ClusterMixin, BaseEstimator):
         return _inertia(points @ centers.T), centers, n_iter
 
 
-def _inertia(cosines: Array) -> float:
-    return float(np.maximum(1 - cosines.max(axis=1), 0).sum())
+def _inertia(cosines: Array, sample_weight: ArrayLike | None = None) -> float:
+    distances, n_samples = np.maximum(1 - cosines.max(axis=1), 0), len(cosines)
+    weights = check_weights(sample_weight, np.arange(n_samples), n_samples)
+    return float(distances.sum() if weights is None else weights @ distances)
 
 
 def _directions(points: Array) -> Array:

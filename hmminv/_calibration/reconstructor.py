@@ -15,6 +15,7 @@ from .._core.estimator import afresh
 from .._core.filtering import normalize
 from .._core.report import list_rows
 from .._core.validation import check_number
+from .._input.joining import stacked, unstacked
 from .._input.validation import make_log
 from .._typing import Array
 from ..costs import NO_GRADIENT, BaseCost, TableCost
@@ -30,7 +31,8 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
     """Turn the actions of an agent that minimises its expected cost into its beliefs.
 
     Each row is treated by itself. One whose belief is not determined becomes a row of NaN,
-    which :class:`InverseHMMFilter` reads as a gap.
+    which :class:`InverseHMMFilter` reads as a gap. Every method also takes a list of sequences, and
+    then returns a list.
 
     Parameters
     ----------
@@ -162,7 +164,7 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
                 UnexplainedActionWarning,
                 stacklevel=3,
             )
-        return found.beliefs
+        return unstacked(self._as_tables(X), found.beliefs)
 
     def belief_bounds(self, X: ArrayLike) -> tuple[Array, Array]:
         """Return the lowest and the highest value that each action allows each entry.
@@ -179,7 +181,7 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         """
         actions = self._read(X)
         low, high = belief_ranges(self._agent, actions)
-        return low, high
+        return unstacked(self._as_tables(X), low), unstacked(self._as_tables(X), high)
 
     def inverse_transform(self, X: ArrayLike) -> Array:
         """Return the action that the agent takes under each belief.
@@ -194,7 +196,7 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         actions : ndarray of shape (n_rows, action_size)
         """
         check_is_fitted(self)
-        beliefs = check_array(X, dtype=float, ensure_all_finite=False)
+        beliefs = check_array(stacked(X), dtype=float, ensure_all_finite=False)
         if beliefs.shape[1] != self.n_states_:
             raise ValueError(
                 f"X has {beliefs.shape[1]} columns. Pass beliefs over {self.n_states_} states."
@@ -206,7 +208,7 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         weights = normalize(np.maximum(beliefs[present], 0))
         cost, region = self._agent.cost, self._agent.region
         actions[present] = best_actions(cost, region, weights, self._typical_action)
-        return actions
+        return unstacked(X, actions)
 
     def _read(self, X: Any) -> Array:
         check_is_fitted(self)
@@ -214,9 +216,12 @@ class BeliefReconstructor(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Bas
         check_feasible(self._agent, actions)
         return actions
 
-    def _validate(self, X: Any, *, reset: bool) -> Array:
+    def _as_tables(self, X: Any, *, reset: bool = False) -> Any:
         size = check_cost(self.cost).shape[1] if reset else self.n_features_in_
-        X = as_columns(X) if size == 1 else X
+        return as_columns(X) if size == 1 else X
+
+    def _validate(self, X: Any, *, reset: bool) -> Array:
+        X = stacked(self._as_tables(X, reset=reset))
         actions = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
         missing = np.isnan(actions)
         partial = np.flatnonzero(missing.any(axis=1) & ~missing.all(axis=1))

@@ -22,4 +22,6 @@ def check_numbers(arguments: Namespace) -> None:
 def reading_options(arguments: Namespace) -> Options:
     """Return those for the reader of the files."""
     given = (arguments.columns, arguments.encoding, arguments.step, arguments.sequence)
-    return Options(*given, arguments.scale, arguments.actions, spelling="--{}")
+    return Options(
+        *given, arguments.scale, arguments.actions, spelling="--{}", sheet=arguments.sheet
+    )

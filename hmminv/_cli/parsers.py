@@ -124,6 +124,7 @@ def _add_shared(parser: ArgumentParser) -> None:
         metavar="SD",
         help="the standard deviation of the logged entries (default: infer it)",
     )
+    parser.add_argument("--sheet", metavar="NAME", help="a workbook's sheet (default: the largest)")
     parser.add_argument("--encoding", metavar="NAME", help="the files' code page, such as cp1251")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--plot", metavar="PATH", help="draw the fit in a .png, .svg or .pdf file")

@@ -47,7 +47,7 @@ def advise_on_no_filter(noise: float | None, has_sequences: bool) -> str:
 def suggest_invert(arguments: Namespace) -> str:
     """Spell out the command that works out the sensor and the kind of the same rows."""
     words = ["hmminv", "invert", *arguments.files]
-    for option in ("columns", "step", "sequence", "scale", "noise", "encoding"):
+    for option in ("columns", "step", "sequence", "scale", "noise", "encoding", "sheet"):
         if (value := getattr(arguments, option)) is not None:
             words += [f"--{option}", str(value)]
     return (

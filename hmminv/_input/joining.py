@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
+from inspect import currentframe
 from numbers import Integral
+from traceback import walk_stack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +68,7 @@ def _stack(X: Any, per_row: dict[str, Any]) -> Joined:
         if per_row.get("time") is None:
             per_row["time"] = X.time
         return Joined(X.values, None, per_row, state_names(X))
+    _refuse_cross_val_predict()
     sources = [X] if isinstance(X, BeliefTable) else list(X)
     parts = [part for source in sources for part in _sequences(source)]
     if not parts:
@@ -93,6 +96,21 @@ def _stack(X: Any, per_row: dict[str, Any]) -> Joined:
     return Joined(np.concatenate(parts), starts, per_row, state_names(sources[0]))
 
 
+def _refuse_cross_val_predict() -> None:
+    """It would take the first few rows' labels for those of the sequences, and say nothing.
+
+    An estimator is not told who calls it, so this has to look at the stack.
+    """
+    for frame, _ in walk_stack(currentframe()):
+        is_theirs = frame.f_globals.get("__name__", "").startswith("sklearn.model_selection")
+        if is_theirs and "predict" in frame.f_code.co_name and _is_nested(frame.f_locals.get("X")):
+            raise ValueError(
+                "cross_val_predict keeps one result for each entry of X, so it cannot label a list "
+                "of sequences. Stack them, and pass each row's sequence as groups= with "
+                "cv=GroupKFold()."
+            )
+
+
 def time_from_lengths(X: Any, time: Any, lengths: Any, y: Any = None) -> Any:
     """Return ``time``, or the one that hmmlearn's ``lengths`` of stacked sequences stand for."""
     if lengths is None:
@@ -118,6 +136,17 @@ def sequence_lengths(X: Any) -> list[int]:
     """Return the rows of each sequence in a list or a batch of them; nothing for one table."""
     sources = ([X] if isinstance(X, BeliefTable) else X) if _is_nested(X) else []
     return [len(part) for source in sources for part in _sequences(source)]
+
+
+def stacked(X: Any) -> Any:
+    """Return a list or a batch of sequences as one table, and any other ``X`` as it is."""
+    return _stack(X, {}).table if _is_nested(X) else X
+
+
+def unstacked(X: Any, rows: Array) -> Any:
+    """Cut a result with one row for each row of ``X`` into its sequences, if it has several."""
+    lengths = sequence_lengths(X)
+    return np.split(rows, np.cumsum(lengths[:-1], dtype=int)) if lengths else rows
 
 
 def _is_nested(X: Any) -> bool:

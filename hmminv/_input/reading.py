@@ -10,7 +10,8 @@ from sklearn.utils.validation import validate_data
 from .._core.kinds import KINDS, Kind
 from .._core.rows.log import MAX_SYMBOLS, Log
 from .._core.rows.noise import MAX_NOISE, Noise
-from .._core.validation import check_number, check_symbols
+from .._core.validation import check_number, check_symbols, check_weights
+from .._typing import Array
 from .file_order import errors_in_terms_of
 from .joining import join_sequences
 from .kind_names import kind_in_names
@@ -51,6 +52,12 @@ def read_with_symbols(estimator: Any, X: Any, time: Any, symbols: Any, *, reset:
         return log
     known = check_symbols(per_row["symbols"], estimator.n_symbols or MAX_SYMBOLS, len(log.rows))
     return replace(log, known=known)
+
+
+def weights_of_steps(X: Any, sample_weight: Any, log: Log) -> Array | None:
+    """Return those by which a score averages over the log's steps."""
+    weights = join_sequences(X, sample_weight=sample_weight).per_row["sample_weight"]
+    return check_weights(weights, np.flatnonzero(log.linked), len(log.rows))
 
 
 def named_kind(estimator: Any, X: Any) -> Kind | None:

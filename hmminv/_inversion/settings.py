@@ -75,6 +75,8 @@ def make_task(settings: Settings, kind: Kind, log: Log, progress: Callable[[str]
     transmat = None if known is None else check_transmat(known, log.n_states)
     solver, rng = _solver(settings), check_rng(settings.random_state)
     n_symbols, clusterer = settings.n_symbols, settings.clusterer
+    if isinstance(solver, LPSolver):
+        solver._check_size(int(log.linked.sum()), log.n_states)
 
     def solve(kind: Kind, steps: Steps) -> Labelling:
         symbols = steps.known if steps.n_known else None

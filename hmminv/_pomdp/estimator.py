@@ -14,10 +14,9 @@ from .._core.report import WARNINGS
 from .._core.rows.log import Log
 from .._core.scoring import outlier_log_likelihood
 from .._core.threads import numerics
-from .._core.validation import check_weights
 from .._input.file_order import errors_in_terms_of, in_file_order
 from .._input.joining import time_from_lengths
-from .._input.reading import read_log
+from .._input.reading import read_log, weights_of_steps
 from .._inversion import (
     InverseHMMFilter,
     as_estimator,
@@ -206,6 +205,7 @@ class InversePOMDPFilter(BaseEstimator):
         actions: ArrayLike | None = None,
         time: ArrayLike | None = None,
         lengths: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> float:
         """Return the mean log-likelihood per update, as :meth:`InverseHMMFilter.score` does.
 
@@ -215,6 +215,8 @@ class InversePOMDPFilter(BaseEstimator):
         ----------
         X, y, actions, time, lengths
             As in :meth:`fit`.
+        sample_weight : array-like of shape (n_rows,), default=None
+            The weight of the update that produced each row.
 
         Returns
         -------
@@ -222,12 +224,12 @@ class InversePOMDPFilter(BaseEstimator):
         """
         log, taken = self._read(X, actions, time_from_lengths(X, time, lengths))
         rows = np.flatnonzero(log.linked)
-        check_weights(None, rows, len(log.rows))
+        weights = weights_of_steps(X, sample_weight, log)
         scores = np.full(len(log.rows), outlier_log_likelihood(log.n_states))
         logs = split_by_action(log, taken, self.actions_)
         for result, each in zip(self._results, logs, strict=True):
             scores[each.linked] = result.log_likelihoods(each, np.flatnonzero(each.linked))
-        return float(scores[rows].mean())
+        return float(np.average(scores[rows], weights=weights))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""

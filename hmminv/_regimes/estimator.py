@@ -20,7 +20,7 @@ from .._core.threads import numerics
 from .._core.validation import check_choice
 from .._input.file_order import in_file_order, report_in_file_order
 from .._input.joining import time_from_lengths
-from .._input.reading import named_kind, read_log, stated_noise
+from .._input.reading import named_kind, read_log, stated_noise, weights_of_steps
 from .._input.sides import read_sides
 from .._input.validation import size_error
 from .._typing import Array
@@ -232,6 +232,7 @@ class InverseRegimeFilter(ReplayMixin, OneToOneFeatureMixin, TransformerMixin, B
         *,
         time: ArrayLike | None = None,
         lengths: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> float:
         """Return how well the rows bear out P and the kind: 0 at best, and higher is better.
 
@@ -242,17 +243,18 @@ class InverseRegimeFilter(ReplayMixin, OneToOneFeatureMixin, TransformerMixin, B
         ----------
         X, y, time, lengths
             As in :meth:`fit`.
+        sample_weight : array-like of shape (n_rows,), default=None
+            The weight of the update that produced each row.
 
         Returns
         -------
         score : float
         """
         log = self._read(X, time_from_lengths(X, time, lengths))
-        if not log.linked.any():
-            raise ValueError("X has too few rows to score. Pass at least two consecutive ones.")
+        weights = weights_of_steps(X, sample_weight, log)
         with numerics():
             runs = Runs.of(log, stationary=self._is_stationary)
-            return -shortfall(Posteriors(KINDS[self.kind_], runs, self.transmat_))
+            return -shortfall(Posteriors(KINDS[self.kind_], runs, self.transmat_), weights)
 
     @property
     def _is_stationary(self) -> bool:

@@ -45,15 +45,19 @@ def departure(kind: Kind, estimate: FixedPoint) -> float:
     return float(max(correlation, outside))
 
 
-def shortfall(here: Posteriors) -> float:
+def shortfall(here: Posteriors, weights: Array | None) -> float:
     """Return the nats a step that the rows would gain by a refit of P, and by a memory of news."""
-    counts, (current, previous) = here.counts + TINY, _innovations(here)
+    follows = here.runs.follows
+    weights = np.ones(len(follows)) if weights is None else weights / weights.mean()
+    further = here.transmat * ((here.filtered * (weights - 1)) @ here.ratios.T)
+    counts = np.maximum(here.counts + further, 0) + TINY
+    current, previous = (each * np.sqrt(weights[follows]) for each in _innovations(here))
     refit = (counts * np.log(counts / counts.sum(axis=1, keepdims=True) / here.transmat)).sum()
     sizes = np.linalg.norm(current) * np.linalg.norm(previous) + TINY
     memory = -np.log(max(1 - (np.vdot(current, previous) / sizes) ** 2, TINY)) / 2
     # A negative belief is worth no less than its size.
-    impossible = -np.minimum(_unpredicted(here), 0).sum() if here.kind.lag else 0.0
-    return float((refit + impossible) / len(here.runs.follows) + memory)
+    impossible = -(np.minimum(_unpredicted(here), 0) @ weights).sum() if here.kind.lag else 0.0
+    return float((refit + impossible) / len(follows) + memory)
 
 
 def _innovations(here: Posteriors) -> tuple[Array, Array]:

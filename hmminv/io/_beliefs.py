@@ -7,7 +7,6 @@ import numpy as np
 from .._input.table import BeliefTable
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
-from ._clocks import direction
 from ._columns import choose_states
 from ._containers import load
 from ._files import File, name_of, read_all
@@ -19,6 +18,7 @@ from ._reshape import one_belief_per_row
 from ._scales import SCALES, as_beliefs
 from ._sequences import Arrangement, arrange
 from ._sides import read_sides
+from ._summaries import without_summary_rows
 
 # Starts the note that names the container. It reports no assumption, so it is no warning.
 READ_AS = "Read the file as "
@@ -37,6 +37,7 @@ def read_beliefs(
     actions: str | int | None = None,
     kind: str | None = None,
     by: Columns | None = None,
+    sheet: str | None = None,
 ) -> BeliefTable:
     """Read a log of beliefs from a text table, JSON, or a NumPy, MATLAB, Excel or Parquet file.
 
@@ -68,6 +69,8 @@ def read_beliefs(
     by : str, int or a sequence of them, default=None
         The columns that tell several models apart. They act as ids too, and become the table's
         only ``groups``. None lists every column that could do so, and "none" lists none.
+    sheet : str, default=None
+        The name of a workbook's sheet. None takes the visible one with the most numbers.
 
     Returns
     -------
@@ -92,7 +95,9 @@ def read_beliefs(
     array([[0.125, 0.875],
            [0.4  , 0.6  ]])
     """
-    options = Options(columns, encoding, step, sequence, scale, actions, kind=kind, by=by)
+    options = Options(
+        columns, encoding, step, sequence, scale, actions, kind=kind, by=by, sheet=sheet
+    )
     table = read_table(file, options)
     for note in table.notes:
         if not note.startswith(READ_AS):
@@ -106,17 +111,23 @@ def read_table(file: File, options: Options) -> BeliefTable:
         raise ValueError(f"scale is {options.scale!r}. Choose one of {tuple(SCALES)}.")
     if options.kind not in (None, "auto", *KINDS):
         raise ValueError(f"kind is {options.kind!r}. Choose one of {('auto', *KINDS)}.")
+    notes: list[str] = []
     try:
         # Side columns may hold anything, and each is tried on every scale.
         with np.errstate(all="ignore"):
-            grid, container = load(read_all(file), options)
+            grid, container = load(read_all(file), options, notes)
+            if options.sheet is not None and "workbook" not in container:
+                raise ValueError(
+                    f"It is no workbook. Leave {options.spelling.format('sheet')} out."
+                )
             grid.options = options
-            grid.notes[:0] = [f"{READ_AS}{container}."] if container else []
-            return _choose(one_belief_per_row(grid))
+            grid.notes[:0] = [f"{READ_AS}{container}."] * bool(container) + notes
+            return _choose(one_belief_per_row(without_summary_rows(grid)))
     except RecursionError as error:
         raise ValueError(f"{name_of(file)}: It is nested too deeply. Save a table.") from error
     except ValueError as error:
-        raise ValueError(f"{name_of(file)}: {error}") from error.__cause__
+        # What the container left out may be the cause.
+        raise ValueError(" ".join([f"{name_of(file)}: {error}", *notes])) from error.__cause__
 
 
 def _choose(grid: Grid) -> BeliefTable:
@@ -140,7 +151,7 @@ def _choose(grid: Grid) -> BeliefTable:
     groups = group_columns(grid, others, found)
     grouping = [k for group in groups for k in group]
     unused = [k for k in others if k not in grouping and _holds_anything(grid, k)]
-    _note_unused(grid, unused, found)
+    _note_unused(grid, [k for k in unused if k not in found.times], found)
     companions, series = read_sides(grid, states, unused)
     if order is not None:
         notes.append("The rows are not in time order. Results per row keep the file's order.")
@@ -171,12 +182,7 @@ def _note_unused(grid: Grid, columns: list[int], found: Arrangement) -> None:
         return
     noun = "columns" if len(columns) > 1 else "column"
     note = f"Left out {noun} {grid.labels(*columns, limit=MAX_LEFT_OUT)} from the states."
-    rising = [
-        k
-        for k, clock in found.clocks.items()
-        if direction(np.diff(clock.ticks)) > 0 and clock.is_date
-    ]
-    labels = [k for k in columns if k in (*grid.text, *found.clocks) and k not in rising]
+    labels = [k for k in columns if k in (*grid.text, *found.clocks)]
     if not found.ids and any(not EVENT_NAME(grid.names[k]) for k in labels):
         options = f"{grid.spell('sequence')} or {grid.spell('step')}"
         note += f" If one holds ids or the time, name it with {options}."

@@ -1,7 +1,5 @@
 """Columns that tell the time: counters, dates and timestamps."""
 
-from contextlib import suppress
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +7,11 @@ import numpy as np
 from .._core.rows.log import spread
 from .._typing import Array
 from ._cells import NO_VALUE
+from ._dates import read_dates
 from ._grid import EXACT_DIGITS, Grid, last_known
 from ._names import GROUP_NAME, ID_NAME, TIME_NAME, calendar_unit
 from ._sample import SAMPLE_ROWS, are_whole, sample_rows, spans
 
-# Dates other than those of ISO 8601. The last ones are months, and Stata's and pandas' quarters.
-DAYS = "%d/%m/%Y|%m/%d/%Y|%d/%m/%y|%m/%d/%y|%Y/%m/%d|%d.%m.%Y|%d.%m.%y|%d-%m-%Y|%d-%b-%Y|%d-%b-%y"
-DAYS += "|%d %b %Y|%d %B %Y|%b %d, %Y|%B %d, %Y|"
-HOURS = ("", "%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")
-DATE_FORMATS = [f"{day} {hour}".strip() for day in DAYS.split("|") for hour in HOURS if day or hour]
-DATE_FORMATS += ["%Y-%m", "%Ym%m", "%b %Y", "%Yq%m"]
 # Share of the strides of a counter that are 1, where its name or its steady rise vouches for it.
 MOSTLY = 0.5
 # Share that must be 1 or a restart where nothing does. Rows may have been dropped.
@@ -52,8 +45,9 @@ def find_clocks(grid: Grid, others: list[int], named: list[int]) -> Clocks:
     for k in [*others, *named]:
         clock = _dates(grid, k, sample) if k in grid.text else np.asarray(grid.values[:, k], float)
         if k in grid.text and clock is not None and np.isfinite(clock).any():
-            # Parsing is slow, so dates that rise in the sample are taken to rise throughout.
-            clock = rows.astype(float) if rises(clock) and not named else _dates(grid, k, rows)
+            # Parsing is slow, so dates that run one way in the sample are taken to do so always.
+            way = 0 if named else rises(clock) - rises(-clock)
+            clock = way * rows.astype(float) if way else _dates(grid, k, rows)
         if clock is None or not np.isfinite(clock).any():
             if k in named:
                 raise ValueError(f"Column {grid.labels(k)} has no order. Use numbers or ISO dates.")
@@ -107,7 +101,7 @@ def _year_by_values(grid: Grid, clocks: Clocks) -> dict[str | None, int]:
 def runs_on(grid: Grid, clock: Clock, rows: Array) -> bool:
     """Say whether a clock reaches each of some rows by a stride like those just before it."""
     column, before = clock.columns[0], (rows[:, None] + np.arange(-LOOK_BACK, 1)).clip(0).ravel()
-    # The ticks of dates that rise only number the rows.
+    # The ticks of dates that rise or fall only number the rows.
     ticks = _dates(grid, column, before) if column in grid.text else clock.ticks[before]
     strides = np.diff((clock.ticks[before] if ticks is None else ticks).reshape(len(rows), -1))
     last, usual = strides[:, -1] * np.sign(strides[:, :-1].sum(axis=1)), np.abs(strides[:, :-1])
@@ -116,16 +110,10 @@ def runs_on(grid: Grid, clock: Clock, rows: Array) -> bool:
 
 def _dates(grid: Grid, column: int, rows: Array) -> Array | None:
     """Return some rows of a column of dates in seconds, or None if their order is not clear."""
-    cells, readings = grid.cells(column, rows), []
+    cells = grid.cells(column, rows)
     days = [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
-    for form in ["", *DATE_FORMATS]:
-        with suppress(ValueError):
-            times = (
-                datetime.strptime(d, form) if form else datetime.fromisoformat(d) for d in days
-            )
-            stamps = [time.replace(tzinfo=time.tzinfo or UTC).timestamp() for time in times]
-            seconds = np.array(list(map(dict(zip(days, stamps, strict=True)).get, cells)), float)
-            readings.append(seconds[last_known(~np.isnan(seconds))])
+    places = np.array(list(map({day: k for k, day in enumerate(days)}.get, cells)), dtype=float)
+    readings = [each[places[last_known(places >= 0)].astype(int)] for each in read_dates(days)]
     # 01/02/2024 reads in two ways. One that keeps the rows in order is the right one.
     readings = [each for each in readings if direction(np.diff(each))] or readings
     orders = {each.argsort(kind="stable").tobytes() for each in readings}

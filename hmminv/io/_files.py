@@ -1,17 +1,19 @@
-"""Bytes in and out: paths and file objects, encodings, and writes that are all or nothing."""
+"""Bytes in and out: paths and streams, encodings, limits, and writes that are all or nothing."""
 
 import os
 import shutil
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 File: TypeAlias = str | os.PathLike[str] | IO[Any]
 
 OTHER_FORMATS = {
-    (b"\xd0\xcf\x11\xe0",): "an .xls workbook",
+    (b"\xd0\xcf\x11\xe0",): "an old .xls workbook, which a spreadsheet program can save as .xlsx",
     (b"\x89HDF",): "HDF5",
     (b"MATLAB 7.3",): "of MATLAB's version 7.3, which save(..., '-v7') avoids",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
@@ -19,6 +21,8 @@ OTHER_FORMATS = {
 SAVE_AGAIN = "Save the table as CSV, or with numpy.save."
 # Bytes that show whether a file without a mark is UTF-16.
 PROBE_BYTES = 4096
+# Bytes that a file may unpack to. Five million rows of five states, at full precision, just fit.
+MAX_UNPACKED = 500_000_000
 
 
 def name_of(file: File) -> str:
@@ -80,6 +84,39 @@ def _unicode_form(content: bytes) -> str | None:
         if halves.count(0) > len(halves) / 2:
             return encoding
     return None
+
+
+def library(module: str, container: str) -> Any:
+    """Import what an optional container needs."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ValueError(
+            f"Reading {container} needs {module.partition('.')[0]}, from the extra 'formats'. "
+            'Install it with `pip install "hmminv[formats]"`, or save the table as CSV.'
+        ) from error
+
+
+def check_size(n_bytes: int = 0, *, n_numbers: int = 0) -> None:
+    """Refuse a small file that would fill the memory."""
+    if max(n_bytes, 8 * n_numbers) > MAX_UNPACKED:
+        raise ValueError(
+            f"The file unpacks to more than the limit of {MAX_UNPACKED // 10**6} MB. Save the log "
+            "as plain CSV or .npy, which have no such limit, or split it."
+        )
+
+
+@contextmanager
+def reading(container: str, or_else: str = "") -> Iterator[None]:
+    """Give one clear error for the dozen types that libraries raise on a damaged file."""
+    try:
+        # They also warn of styles and headers, which do not bear on the numbers.
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except Exception as error:
+        raise ValueError(
+            f"The {container} is damaged{or_else} ({error}). Save it again."
+        ) from error
 
 
 @contextmanager

@@ -30,6 +30,7 @@ class Options:
     spelling: str = "{}="
     kind: str | None = None
     by: Columns | None = None
+    sheet: str | None = None
     observations: Columns | None = None
     # Whether to fill the table's ``keys``, which is slow.
     with_keys: bool = False

@@ -203,8 +203,11 @@ def _end(lines: list[str], start: int, delimiter: str | None) -> int:
     stop = len(lines)
     while stop > start:
         cells = split(lines[stop - 1], delimiter)
-        has_value = any(cell and parse(cell) is not None for cell in cells)
-        if has_value and not is_comment(lines[stop - 1]):
+        values = [value for cell in cells if cell and (value := parse(cell)) is not None]
+        # The numbers in a remark such as "Source: Bank, 2024" are no probabilities.
+        has_words = len(values) < len(list(filter(None, cells)))
+        is_remark = not values or (has_words and all(value > 100 for value in values))
+        if not (is_remark or is_comment(lines[stop - 1])):
             if delimiter or sum(parse(cell) is None for cell in cells) <= len(cells) / 2:
                 break
             if len(cells) == len(split(lines[start], delimiter)):

@@ -32,6 +32,10 @@ TRIAL_NAME = re.compile(f"(?i)trial{_SUFFIX}").fullmatch
 EVENT_NAME = re.compile(
     _WORD.format("state|regime|symbol|obs(ervation)?|label|class|action")
 ).search
+HAS_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)").search
+# The label of a row that sums others up.
+_SUMS = "(sub)?totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|std|count"
+SUMMARY_LABEL = re.compile(rf"(?i)(\S+ )?({_SUMS})\b.{{0,20}}").fullmatch
 PERCENT_NAME = re.compile(_WORD.format("%|pct|percent(age)?")).search
 
 # Words for a probability, for what it is the probability of, and for how sure a whole belief is.

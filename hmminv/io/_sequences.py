@@ -8,7 +8,16 @@ from .._typing import Array
 from ._clocks import MOSTLY, Clock, Clocks, count_on, direction, find_clocks, is_counter, rises
 from ._grid import EXACT_DIGITS, Grid, combine, last_known
 from ._ids import MIN_LINKED, find_ids
-from ._names import COUNTDOWN_NAME, DURATION_NAME, EVENT_NAME, STEP_NAME, TIME_NAME
+from ._names import (
+    COUNTDOWN_NAME,
+    DURATION_NAME,
+    EVENT_NAME,
+    HAS_YEAR,
+    STEP_NAME,
+    TIME_NAME,
+    calendar_unit,
+    words,
+)
 
 # States and symbols can cycle as a counter does, but seldom through this many values.
 MIN_COUNT = 12
@@ -28,6 +37,8 @@ class Arrangement(NamedTuple):
     steps: list[int]
     # Every column that might tell the time, used or not.
     clocks: Clocks
+    # The columns that were understood as times.
+    times: list[int]
 
 
 def arrange(grid: Grid, states: list[int]) -> Arrangement:
@@ -41,8 +52,8 @@ def arrange(grid: Grid, states: list[int]) -> Arrangement:
     others = sorted(set(range(len(grid.names))) - {*taken, *grid.observed_columns()})
     found = find_clocks(grid, others, step or [])
     ids = find_ids(grid, others, found, states, given) if ids is None else given
-    if not (found or ids) and grid.parts is None:
-        return Arrangement(None, None, [], [], found)
+    if not (found or ids or grid.text) and grid.parts is None:
+        return Arrangement(None, None, [], [], found, [])
     rows, parts = np.arange(len(grid.values)), [] if grid.parts is None else [grid.parts]
     codes = combine([*parts, *map(grid.codes, ids)], len(rows))
     order = codes.argsort(kind="stable")
@@ -59,11 +70,31 @@ def arrange(grid: Grid, states: list[int]) -> Arrangement:
     by_step = np.lexsort((clocks[step[0]].ticks, codes)) if step else order
     if step and (np.diff(clocks[step[0]].ticks[by_step])[~starts[1:]] > 0).all():
         order = by_step
-    elif _newest_first(grid, _sorted(clocks, order), timed, starts):
+    ways = _ways(_sorted(clocks, order), starts)
+    if _newest_first(grid, clocks, ways, timed):
         order = np.lexsort((-rows, codes))
     time, steps = _time(grid, _sorted(clocks, order), step or [], timed, order, starts)
     in_file = None if time is None else time[order.argsort()]
-    return Arrangement(None if rises(order) else order, in_file, ids, steps, found)
+    if step is None and not any(
+        (ways[k] or k in steps) and (grid.names[k] or k in grid.text) for k in timed
+    ):
+        unread = [k for k in others if k not in (*ids, *found) and _looks_like_time(grid, k)]
+        if unsure := [*unread, *(k for k in timed if clocks[k].is_date and not ways[k])]:
+            grid.notes.append(
+                f"The order of the rows is unchecked: column {grid.labels(*unsure)} holds no times "
+                f"that rise or fall. Put the oldest row first, or use {grid.spell('step')} and "
+                f"{grid.spell('sequence')}."
+            )
+    times = [column for k in timed if ways[k] or clocks[k].is_date for column in clocks[k].columns]
+    return Arrangement(None if rises(order) else order, in_file, ids, steps, found, times)
+
+
+def _looks_like_time(grid: Grid, column: int) -> bool:
+    """Say whether a column of text is named as a time, or has a year in each of its first cells."""
+    name, rows = grid.names[column], np.arange(min(len(grid.values), HANDFUL))
+    return column in grid.text and bool(
+        TIME_NAME(name) or calendar_unit(name) or all(map(HAS_YEAR, grid.cells(column, rows)))
+    )
 
 
 def _sorted(clocks: Clocks, order: Array) -> Clocks:
@@ -73,15 +104,25 @@ def _sorted(clocks: Clocks, order: Array) -> Clocks:
 def _tells_time(grid: Grid, column: int, states: list[int]) -> bool:
     """Say whether a column has the name of a step, or the place of an index."""
     name = grid.names[column]
-    fits = (STEP_NAME(name) or TIME_NAME(name)) if name else column < min(states)
+    fits = (
+        (STEP_NAME(name) or TIME_NAME(name) or "date" in words(name))
+        if name
+        else column < min(states)
+    )
     return bool(fits and not COUNTDOWN_NAME(name))
 
 
-def _newest_first(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -> bool:
-    """Say whether time runs up the file. Dates outrank a named step, and that an index."""
+def _ways(clocks: Clocks, starts: Array) -> dict[int, int]:
+    """Return 1 for each clock that runs down the file, -1 for one that runs up it, and else 0."""
     ways = {k: direction(np.diff(clock.ticks)[~starts[1:]]) for k, clock in clocks.items()}
     # A counter that restarts goes both ways.
-    ways |= {k: -1 for k, (c, *_) in clocks.items() if is_counter(c[::-1]) and not is_counter(c)}
+    return ways | {
+        k: -1 for k, (c, *_) in clocks.items() if is_counter(c[::-1]) and not is_counter(c)
+    }
+
+
+def _newest_first(grid: Grid, clocks: Clocks, ways: dict[int, int], timed: list[int]) -> bool:
+    """Say whether time runs up the file. Dates outrank a named step, and that an index."""
     ranks = {k: (clocks[k].is_date, bool(grid.names[k])) for k in timed if ways[k]}
     witnesses = [k for k, rank in ranks.items() if rank == max(ranks.values())]
     if witnesses and all(ways[k] < 0 for k in witnesses):

@@ -1,9 +1,13 @@
-"""Columns that only say how sure another column is: a maximum, a margin or an entropy."""
+"""What only sums up the rest of a table: a row of totals, or a column such as an entropy."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import entr
 
 from .._typing import Array
+from ._grid import Grid
+from ._names import SUMMARY_LABEL
 from ._sample import are_whole, spans
 
 # Columns are compared with each other only if there are no more than this.
@@ -12,6 +16,35 @@ MAX_COMPARED = 60
 MAX_ERROR = 0.05
 # A summary is this many times nearer to its formula than to a constant or to the probability.
 CLEARLY_NEARER = 4
+
+
+def without_summary_rows(grid: Grid) -> Grid:
+    """Drop the rows labelled "Total", "Average" or the like. A table with any has one at an end."""
+    rows = np.arange(len(grid.values))
+    for column in (*grid.text, *grid.faults) if grid.parts is None else ():
+        if not any(map(SUMMARY_LABEL, grid.cells(column, rows[[0, -1]]))):
+            continue
+        cells = np.array(grid.cells(column, rows))
+        is_summary = np.array([bool(SUMMARY_LABEL(cell)) for cell in cells])
+        # A regime or a company may have such a name too, but then it recurs among other words.
+        has_words = any(cell and not any(map(str.isdigit, cell)) for cell in cells[~is_summary])
+        if is_summary.mean() < 1 / 2 and not (
+            has_words and len({*cells[is_summary]}) < is_summary.sum()
+        ):
+            kept, first = rows[~is_summary], rows[is_summary][0]
+            places = rows if grid.lines is None else grid.lines
+            grid.notes.append(
+                f"Left out {is_summary.sum()} row(s) that sum others up, first "
+                f"{str(cells[first])!r} on {grid.place(first)}."
+            )
+            return replace(
+                grid,
+                values=grid.values[kept],
+                cells=lambda k, some, kept=kept: grid.cells(k, kept[some]),  # type: ignore[misc]
+                faults={k: each for k, each in grid.faults.items() if each[0] in places[kept]},
+                lines=None if grid.lines is None else grid.lines[kept],
+            )
+    return grid
 
 
 def find_summaries(values: Array, sample: Array) -> list[int]:

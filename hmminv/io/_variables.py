@@ -1,18 +1,26 @@
 """Turn the arrays and columns that a library has read into a grid."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from .._typing import Array
 from ._cells import parse
+from ._files import check_size
 from ._grid import MAX_QUOTED, Columns, Grid, listed
 
 
-def from_variables(variables: Mapping[str, Any], wanted: Columns | None = None) -> Grid:
+def from_variables(variables: Mapping[str, Any], wanted: Columns | None, notes: list[str]) -> Grid:
     """Join the variables that are as long as the ``wanted`` one, or else the largest."""
-    arrays = {name: _stacked(value) for name, value in _flattened(variables).items()}
+    arrays = {}
+    for name, value in _flattened(variables).items():
+        try:
+            arrays[name] = _stacked(value)
+        except ValueError as error:
+            notes.append(f"Left out {name!r}, which is no table. {error}" if name else str(error))
     sizes = {name: array.size for name, (array, _) in arrays.items() if array.ndim in (1, 2)}
     if not any(sizes.values()):
         raise ValueError(
@@ -23,7 +31,7 @@ def from_variables(variables: Mapping[str, Any], wanted: Columns | None = None) 
     shape, parts = arrays[main][0].shape, arrays[main][1]
     # Among several variables, time is the longer axis: MATLAB code often has it last.
     n_rows = max(shape) if len(sizes) > 1 and parts is None else shape[0]
-    names, columns, notes = [], [], []
+    names, columns = [], []
     for name, (array, _) in arrays.items():
         if array.ndim == 2 and len(array) != n_rows == array.shape[1]:
             array = array.T
@@ -36,9 +44,7 @@ def from_variables(variables: Mapping[str, Any], wanted: Columns | None = None) 
             columns += list(array.T)
         else:
             notes.append(f"Left out {name!r}, which does not have the {n_rows:,} rows of {main!r}.")
-    grid = stack_columns(names, columns)
-    grid.parts, grid.notes = parts, notes
-    return grid
+    return replace(stack_columns(names, columns), parts=parts)
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -47,10 +53,8 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]
     for name, value in variables.items():
         if isinstance(value, np.ndarray) and value.dtype.names:
             value = {field: value[field] for field in value.dtype.names}
-        elif isinstance(value, list) and any(isinstance(row, dict) for row in value):
-            records = [row if isinstance(row, dict) else {} for row in value]
-            if any(row is not None and not isinstance(row, dict) for row in value):
-                raise ValueError("Some rows are records, and some are not. Save all alike.")
+        elif isinstance(value, list) and {*map(type, value)} - {type(None)} == {dict}:
+            records = [row or {} for row in value]
             fields = dict.fromkeys(field for record in records for field in record)
             value = {field: [record.get(field) for record in records] for field in fields}
         full = ".".join(filter(None, [prefix, name]))
@@ -60,21 +64,44 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]
 
 def _stacked(value: Any) -> tuple[Array, Array | None]:
     """Return a variable as an array with its sequences stacked, and each row's sequence."""
+    if issparse(value):
+        return _dense(value), None
     if isinstance(value, np.ndarray) and value.ndim == 3:
         return value.reshape(-1, value.shape[2]), np.arange(len(value)).repeat(value.shape[1])
     if not isinstance(value, list) and (np.ndim(value) != 1 or np.asarray(value).dtype.kind != "O"):
         return np.asarray(value), None
+    value = [_dense(row) if issparse(row) else row for row in value]
+    if any(isinstance(row, dict) for row in value):
+        raise ValueError("Some rows are records, and some are not. Save all alike.")
     if not (nested := [row for row in value if isinstance(row, list | np.ndarray)]):
         return np.array(value, dtype=object), None
     if any(len(row) and isinstance(row[0], list | np.ndarray) for row in nested):
+        nested = _as_sequences(nested) if isinstance(nested[0], np.ndarray) else nested
         rows = [row for sequence in nested for row in sequence]
         return _stacked(rows)[0], np.arange(len(nested)).repeat([len(each) for each in nested])
     width = len(nested[0])
     for index, row in enumerate(value):
         if row is not None and np.array(row, dtype=object).shape != (width,):
-            raise ValueError(f"Row {index} lacks the {width} entries of the first. Mend it.")
+            raise ValueError(f"Row {index} lacks the {width} entries of the first.")
     rows = [[None] * width if row is None else row for row in value]
     return np.array(rows, dtype=object if isinstance(nested[0], list) else None), None
+
+
+def _dense(matrix: Any) -> Array:
+    check_size(n_numbers=matrix.shape[0] * matrix.shape[1])
+    return matrix.toarray()
+
+
+def _as_sequences(arrays: list[Any]) -> list[Any]:
+    """Give each a row per step. In MATLAB the states are often rows, and one step is a vector."""
+    tables = [each for each in arrays if np.ndim(each) == 2]
+    heights, widths = ({each.shape[axis] for each in tables} for axis in (0, 1))
+    is_turned = len(heights) == 1 and (len(widths) > 1 or _miss(tables[0]) < _miss(tables[0].T))
+    return [np.atleast_2d(each.T if is_turned else each) for each in arrays if len(each)]
+
+
+def _miss(table: Array) -> float:
+    return float(np.abs(np.nansum(table.astype(float), axis=0) - 1).mean())
 
 
 def stack_columns(names: list[str], columns: Sequence[Array]) -> Grid:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -14,7 +15,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._core.estimator import afresh
 from .._core.report import found_no_filter
 from .._core.rows.log import Log
+from .._core.scoring import outlier_log_likelihood
 from .._input.joining import join_sequences
+from .._input.reading import weights_of_steps
 from .._inversion import InverseHMMFilter, as_estimator, check_template, nest_default_filter
 from .._typing import Array
 from ..exceptions import MismatchWarning, UnidentifiableWarning
@@ -151,6 +154,22 @@ class FilterChangeDetector(BaseEstimator):
                 "an InverseHMMFilter that was fitted to a sound log."
             )
         return reduce(np.minimum, (fit.residuals(log) for fit in self._identified))
+
+    def score(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        time: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """Return :meth:`hmminv.InverseHMMFilter.score` for an even mixture of the filters."""
+        log = self._read(X, time)
+        rows, weights = np.flatnonzero(log.linked), weights_of_steps(X, sample_weight, log)
+        if not self._identified:
+            return outlier_log_likelihood(log.n_states)
+        scores = [fit.log_likelihoods(log, rows) for fit in self._identified]
+        return float(np.average(logsumexp(scores, axis=0, b=1 / len(scores)), weights=weights))
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""

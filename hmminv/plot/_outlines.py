@@ -51,7 +51,7 @@ def draw_projection(ax: Any, beliefs: Array, groups: list[Group], states: list[s
     drawn = beliefs[np.concatenate([group.rows for group in groups])].astype(float)
     # A faint copy of the simplex settles the plane where the beliefs span only a line or a point.
     faint = drawn.mean(axis=0) + 1e-6 * (np.eye(len(states)) - 1 / len(states))
-    pca = PCA(2, svd_solver="full").fit(np.vstack([drawn, faint]))
+    pca = PCA(2, svd_solver="full").set_output(transform="default").fit(np.vstack([drawn, faint]))
     corners = pca.transform(np.eye(len(states)))
     hull = ConvexHull(corners).vertices
     ax.fill(*corners[hull].T, fill=False, edgecolor=GREY)

@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import json
+import lzma
 import sys
 import zipfile
 
@@ -9,6 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
+from scipy.sparse import csc_matrix
 
 from tests.io.helpers import CONTAINERS, notes, read, starts, written
 
@@ -18,6 +21,12 @@ FRAME = pd.DataFrame(ROWS, columns=["a", "b"])
 
 def appended(*arrays):
     return b"".join(written(np.save, array) for array in arrays)
+
+
+def zipped(stream, **members):
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
 
 
 def cell_array(*arrays):
@@ -31,6 +40,16 @@ def cell_array(*arrays):
     [
         gzip.compress(FRAME.to_json().encode()),
         gzip.compress(appended(ROWS)),
+        bz2.compress(FRAME.to_csv().encode()),
+        lzma.compress(FRAME.to_csv().encode()),
+        written(zipped, log=FRAME.to_csv(), readme="A log."),
+        written(savemat, {"gamma": csc_matrix(ROWS.T), "notes": cell_array(ROWS, np.eye(3), "x")}),
+        written(np.savez, beliefs=ROWS, settings={"seed": 3}),
+        written(FRAME.assign(tags=[[], ["x"], ["y", "z"], []]).to_parquet),
+        json.dumps({"log": ROWS.tolist(), "runs": [[1], [2, 3]], "mixed": [{"a": 1}, 2]}),
+        FRAME.to_csv(index=False) + "Source: Bank, 2024\n",
+        FRAME.to_csv() + "Total,1.25,2.75\nAverage,0.3125,0.6875\n",
+        pd.concat([FRAME, FRAME.mean().to_frame("Mean").T]).to_json(),
         appended(*ROWS),
         appended(ROWS.T),
         appended(ROWS[:, 1]),
@@ -47,7 +66,7 @@ def cell_array(*arrays):
         "[Run 3]\n" + FRAME.to_csv(),
         "".join(f"[2024-03-01 10:0{k}] {a} {b}\n" for k, (a, b) in enumerate(ROWS)),
     ],
-    ids=range(17),
+    ids=range(27),
 )
 def test_every_container_gives_the_same_rows(content):
     table = read(content)
@@ -61,13 +80,60 @@ def test_every_container_gives_the_same_rows(content):
         appended(ROWS[:3], ROWS, ROWS[:2]),
         json.dumps([ROWS[:3].tolist(), ROWS.tolist(), ROWS[:2].tolist()]),
         written(savemat, {"runs": cell_array(ROWS[:3], ROWS, ROWS[:2])}),
+        written(savemat, {"runs": cell_array(ROWS[:3].T, csc_matrix(ROWS.T), ROWS[:2].T)}),
     ],
-    ids=["npy", "json", "mat"],
+    ids=["npy", "json", "mat", "mat, states by time"],
 )
 def test_several_arrays_are_sequences(content):
     table = read(content)
     assert_array_equal(table, np.vstack([ROWS[:3], ROWS, ROWS[:2]]))
     assert starts(table) == [0, 3, 7]
+
+
+def test_a_sequence_of_one_row_is_one_too():
+    table = read(written(savemat, {"runs": cell_array(ROWS[:1], ROWS, ROWS[:3])}))
+    assert len(table) == 8 and starts(table) == [0, 1, 5]
+
+
+@pytest.mark.parametrize("name", [None, "week"])
+def test_parquet_keeps_a_range_as_its_index(name):
+    table = read(written(FRAME.rename_axis(name)[::-1].to_parquet), step=name)
+    assert_array_equal(table.in_time_order(), ROWS)
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    return book
+
+
+def test_a_hidden_sheet_and_styled_cells_do_not_count():
+    book = workbook(notes=[["x"]], old=np.tile(ROWS[::-1], (9, 1)).tolist(), log=ROWS.tolist())
+    book["old"].sheet_state = "hidden"
+    book["notes"]["XFD90000"].number_format = book["log"]["ZZ9000"].number_format = "0.0"
+    content = written(book.save)
+    assert_array_equal(read(content), ROWS)
+    assert len(read(content, sheet="old")) == 36
+    with pytest.raises(ValueError, match=r"no sheet 'new'.*'notes', 'old', 'log'"):
+        read(content, sheet="new")
+    with pytest.raises(ValueError, match="no workbook"):
+        read(FRAME.to_csv(), sheet="log")
+
+
+def test_formulas_without_values_are_named():
+    rows = [[p, f"=1-A{k + 1}"] for k, p in enumerate(ROWS[:, 0])]
+    assert "no stored values" in notes(read(written(workbook(log=rows).save)))
+    with pytest.raises(ValueError, match="no stored values"):
+        read(written(workbook(log=[["a", "b"], ["=1/4", "=3/4"]]).save))
+
+
+def test_a_regime_that_is_called_average_keeps_its_rows():
+    frame = pd.concat([FRAME] * 3).assign(regime=["Average", "Low", "High", "Low"] * 3)
+    assert len(read(frame.to_csv(index=False))) == 12
 
 
 def test_a_batch_keeps_its_axes_and_its_precision():
@@ -111,17 +177,14 @@ def test_a_missing_library_names_the_extra(container, module, monkeypatch):
         read(content)
 
 
-@pytest.mark.parametrize("container", ["gz", "npz", "mat", "parquet", "xlsx"])
+@pytest.mark.parametrize("container", ["gz", "bz2", "xz", "zip", "npz", "mat", "parquet", "xlsx"])
 def test_the_unpacked_size_is_limited(container, monkeypatch):
-    content = CONTAINERS[container](pd.concat([FRAME] * 50))
-    monkeypatch.setattr("hmminv.io._containers.MAX_UNPACKED", 1000)
+    packers = {"bz2": bz2.compress, "xz": lzma.compress, "zip": lambda b: written(zipped, log=b)}
+    content = CONTAINERS["csv" if container in packers else container](pd.concat([FRAME] * 100))
+    content = packers.get(container, bytes)(content)
+    monkeypatch.setattr("hmminv.io._files.MAX_UNPACKED", 1000)
     with pytest.raises(ValueError, match="unpacks to more than the limit"):
         read(content)
-
-
-def zipped(stream):
-    with zipfile.ZipFile(stream, "w") as archive:
-        archive.writestr("log.csv", FRAME.to_csv())
 
 
 @pytest.mark.parametrize(
@@ -132,14 +195,15 @@ def zipped(stream):
         (appended(ROWS, np.eye(3)), "Row 4 lacks the 2 entries"),
         (written(np.savez, log=cell_array(ROWS, ROWS[:2])), "pickled"),
         (written(np.savez, seed=3), "holds no table"),
-        (written(zipped), "Unpack it"),
+        (written(zipped, mimetype="opendocument"), "not an .xlsx one"),
+        (b"\xd0\xcf\x11\xe0", "can save as .xlsx"),
         (b"MATLAB 7.3 MAT-file\0", "'-v7'"),
         ("[0.5, 0.5]\n[0.2, 0.8]\n[0.1,", "Line 3 is not valid JSON"),
         ('[[0.5, 0.5], [0.2, "x"], [0.1, 0.9]]', "Row 1 has 'x'"),
         ('[{"a": 0.5, "b": 0.5}, {"a": 0.2}, {"a": 0.1, "b": 0.9}]', "Row 1 has no value"),
         ("[" * 100_000, "nested too deeply"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_errors(content, message):
     with pytest.raises(ValueError, match=message):

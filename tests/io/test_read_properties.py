@@ -82,7 +82,7 @@ def test_any_form_reads_back_equal(case):
     np.testing.assert_array_equal(table, expected, strict=True)
     assert table.columns == names
     np.testing.assert_array_equal(table.time, time)
-    assert any("left out" in note.lower() for note in table.notes) == (extra is not None)
+    assert any("left out" in note.lower() for note in table.notes) == (extra not in (None, "time"))
 
 
 @seeded

@@ -101,6 +101,32 @@ def test_bad_options(options, message):
         read_with({"who": BLOCKS, "date": either_way}, **options)
 
 
+MONTHS = pd.period_range("1959-01", "2011-06", freq="M")
+QUARTERS = pd.period_range("1959Q1", "2011Q2", freq="Q")
+HOURS = pd.date_range("2023-12-30", periods=400, freq="7h")
+SPELLINGS = [(MONTHS, form) for form in ("%b-%y", "%m/%Y", "%B %Y", "%YM%m", "01/%m/%y")]
+SPELLINGS += [(QUARTERS, form) for form in ("Q%q %Y", "%Y-Q%q", "%Yq%q", "%qQ%y", "%Y:%q")]
+SPELLINGS += [(HOURS[::4], form) for form in ("%d%b%Y", "%d.%m.%Y", "%m/%d/%Y", "%Y/%m/%d")]
+SPELLINGS += [(HOURS, form) for form in ("%Y-%m-%d %H:%M:%S UTC", "%d/%m/%Y %I:%M %p EST")]
+
+
+@pytest.mark.parametrize("times, form", SPELLINGS, ids=[form for _, form in SPELLINGS])
+def test_dates_give_the_order_however_they_are_spelt(times, form):
+    frame = pd.DataFrame({"date": times.strftime(form), "p": np.linspace(0.1, 0.9, len(times))})
+    assert "date" not in notes(read(frame.to_csv(index=False)))
+    for rows, step in ((frame[::-1], None), (frame.sample(frac=1, random_state=0), "date")):
+        # Shuffled years of two digits do not show their century.
+        if not (step and "%y" in form):
+            table = read(rows.to_csv(index=False), step=step)
+            assert (np.diff(table.in_time_order().values[:, 1]) > 0).all()
+
+
+@pytest.mark.parametrize("name", ["date", "mois"])
+def test_times_that_cannot_be_ordered_are_said_to_be_unchecked(name):
+    months = [f"{month} {year}" for year in (2021, 2020) for month in ("mai", "avril", "mars", "x")]
+    assert "order of the rows is unchecked" in notes(read_with({name: months}))
+
+
 def calendar(frequency, **units):
     """Return columns of a calendar, such as ``yr="year"``, for 200 steps."""
     times = pd.date_range("2019-11-01", periods=200, freq=frequency)

@@ -73,7 +73,8 @@ class LPSolver(BaseSolver):
     time_limit : float or None, default=60
         The seconds that HiGHS may take for one program. None is no limit.
     max_updates : int, default=50
-        The most updates to use. They are spread evenly over the log's distinct updates.
+        The most updates to use. They are spread evenly over the log's distinct updates, of
+        which an inverse filter passes on about 300 at most.
 
     See Also
     --------
@@ -102,10 +103,13 @@ class LPSolver(BaseSolver):
         check_options(self.constraint, self.method, self.time_limit, extra_constraints=("auto",))
         check_scalar(self.max_updates, "max_updates", Integral, min_val=2)
 
-    def _solve(self, problem: Problem) -> Labelling:
+    def _check_size(self, n_updates: int, n_states: int) -> None:
         self._check_parameters()
+        check_size(min(n_updates, self.max_updates), n_states**2)
+
+    def _solve(self, problem: Problem) -> Labelling:
+        self._check_size(*problem.before.shape)
         chosen = self._choose(problem)
-        check_size(len(chosen), problem.before.shape[1] ** 2)
         # Noise can push entries below zero, where no non-negative vector could follow them.
         before, after = (
             normalize(np.maximum(beliefs[chosen], 0)) for beliefs in (problem.before, problem.after)
