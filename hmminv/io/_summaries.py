@@ -12,6 +12,8 @@ from ._sample import are_whole, spans
 
 # Columns are compared with each other only if there are no more than this.
 MAX_COMPARED = 60
+# The most rows in which a column's extremes are looked for.
+MAX_SEARCHED = 20_000
 # The most that rounding a probability to two decimals changes a summary of it.
 MAX_ERROR = 0.05
 # A summary is this many times nearer to its formula than to a constant or to the probability.
@@ -58,7 +60,8 @@ def find_summaries(values: Array, sample: Array) -> list[int]:
     if not 1 < len(columns) <= MAX_COMPARED:
         return []
     # The maximum differs from the usual state only where the rare one leads, so add such rows.
-    rows = [find(values[:, k]) for k in columns for find in (np.nanargmin, np.nanargmax)]
+    values = values[:: len(values) // MAX_SEARCHED + 1]
+    rows = [np.fmax(sign * values[:, k], -np.inf).argmax() for k in columns for sign in (-1, 1)]
     shares = np.vstack([sample, values[rows]])[:, columns]
     shares /= np.where(np.nanmax(shares, axis=0) > 2, 100, 1)
     found = np.zeros(len(columns), dtype=bool)
