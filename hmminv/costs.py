@@ -18,8 +18,8 @@ __all__ = ["BaseCost", "GradientCost", "MeanVarianceCost", "QuadraticCost", "Tab
 MATRIX_TOLERANCE = 1e-8
 NO_GRADIENT = (
     "A choice among a few actions shows only a region of the beliefs, so a TableCost gives neither "
-    "the agent's beliefs nor its model. If you know that model, pass it to RemoteSensorCalibrator "
-    "as believed=."
+    "a gradient nor the agent's beliefs. Pass it to RemoteSensorCalibrator, with the agent's model "
+    "as believed= if you know it."
 )
 
 
@@ -183,8 +183,8 @@ class GradientCost(BaseCost):
 class TableCost(BaseCost):
     """The costs of finitely many actions, which are known by their columns' numbers.
 
-    Such a cost has no gradient. It serves :func:`~hmminv.datasets.make_game`, and a
-    :class:`~hmminv.RemoteSensorCalibrator` that is given the ``believed`` model.
+    Such a cost has no gradient. It serves :func:`~hmminv.datasets.make_game` and
+    :class:`~hmminv.RemoteSensorCalibrator`.
 
     Parameters
     ----------
@@ -210,11 +210,9 @@ class TableCost(BaseCost):
         return table
 
     def _check_agent(self, believed: HMM | None, constraints: object, noise: object) -> None:
-        if believed is None:
-            raise ValueError(NO_GRADIENT)
         if constraints is not None or noise is not None:
             raise ValueError("A TableCost takes neither constraints nor noise. Leave them out.")
-        if self.shape[0] != believed.n_states:
+        if believed is not None and self.shape[0] != believed.n_states:
             raise ValueError(
                 f"The cost has {self.shape[0]} states and the agent's model has "
                 f"{believed.n_states}. Make them agree."

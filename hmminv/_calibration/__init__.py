@@ -5,8 +5,8 @@ from .constraints import make_polyhedron
 from .em import lift_zeros, run_em
 from .estimator import RemoteSensorCalibrator
 from .forecast import Forecast
-from .lattice import best_choices
-from .policy import best_actions, check_cost, find_action_size
+from .likelihood.agents import check_policy
+from .minimiser import best_actions, best_choices, check_cost, find_action_size
 from .reconstructor import BeliefReconstructor
 from .report import CalibrationReport
 from .states import name_states, number_states, warn_if_sorted
@@ -20,6 +20,7 @@ __all__ = [
     "best_actions",
     "best_choices",
     "check_cost",
+    "check_policy",
     "filter_record",
     "find_action_size",
     "known_counts",

@@ -10,7 +10,7 @@ from .._typing import Array
 from ..costs import BaseCost
 from .constraints import Polyhedron
 from .kkt import DEVIATIONS, MIN_NOISE, Agent, finite_gradients, solve
-from .policy import hessians
+from .minimiser import hessians
 
 # As shares of the spread of the actions: the largest rounding that round numbers are not
 # mistaken for, and the most that is put down to noise unasked.

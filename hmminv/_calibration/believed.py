@@ -133,6 +133,11 @@ def fit_believed(
     return Believed(inverse, reading, noise, conduct, slacks[chosen])
 
 
+def is_lost_in_noise(found: Believed) -> bool:
+    """Say whether noise that could blur the symbols has left many of them open."""
+    return (found.reading.noise or 0) > MAX_ERROR / 5 and not _explains(found, STRAY_SHARE)
+
+
 def _has_twins(seen: Filter, noise: float) -> bool:
     """Say whether the gap between two symbols is, by its ratio, more like noise than like the rest.
 

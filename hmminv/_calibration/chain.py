@@ -1,6 +1,6 @@
 """The likelihood and the expected counts of a record of symbols: forward-backward."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,10 +33,6 @@ class Record(NamedTuple):
             return np.empty(0, dtype=int)
         return np.flatnonzero(self.restarts[1:]) + 1
 
-    def expected_counts(self, model: HMM) -> "tuple[Counts, float]":
-        """Take the E-step."""
-        return expected_counts(model, self)
-
 
 class Counts(NamedTuple):
     """Expected numbers of first states, of moves i to j, and of symbols y seen in state i."""
@@ -44,13 +40,6 @@ class Counts(NamedTuple):
     starts: Array
     transitions: Array
     emissions: Array
-
-
-class Evidence(Protocol):
-    """What EM needs of a log."""
-
-    def expected_counts(self, model: HMM) -> tuple[Counts, float]:
-        """Return the counts expected given the log, and its log-likelihood."""
 
 
 def count_pairs(first: Array, second: Array, shape: tuple[int, int]) -> Array:

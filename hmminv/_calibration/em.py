@@ -9,7 +9,7 @@ from .._core.filtering import normalize
 from .._core.hmm import HMM
 from .._core.threads import one_blas_thread
 from .._typing import Array
-from .chain import Counts, Evidence
+from .chain import Counts, Record, expected_counts
 
 # A round that adds less to the total log-likelihood moves no entry by a visible part of its error.
 TOLERANCE = 1e-6
@@ -43,7 +43,7 @@ def frequencies(counts: Array, fallback: Array | float) -> Array:
 @one_blas_thread()
 def run_em(
     start: HMM,
-    record: Evidence,
+    record: Record,
     *,
     fixed_transmat: bool = False,
     fixed_startprob: bool = False,
@@ -64,7 +64,7 @@ def run_em(
         )
 
     def evaluate(model: HMM, n_rounds: int) -> Fit:
-        return Fit(model, *record.expected_counts(model), n_rounds, False)
+        return Fit(model, *expected_counts(model, record), n_rounds, False)
 
     fit = evaluate(start, 0)
     while fit.n_rounds < max_rounds and np.isfinite(fit.log_likelihood):

@@ -12,6 +12,7 @@ from .._core.scoring import NOISE_FLOOR
 from .._typing import Array
 from .bridging import Trail, walk
 from .chain import Record, filter_record
+from .minimiser import best_choices
 
 # New data may hold what the training data never did; this keeps it from being impossible.
 LEAST_PROBABILITY = 1e-12
@@ -40,10 +41,35 @@ class Forecast(NamedTuple):
     actions: Array | None
 
 
+class ChoiceForecast(Forecast):
+    """A forecast with ``action_probabilities``, one for each column of the table of costs."""
+
+    action_probabilities: Array
+
+
+class BeliefEstimate(NamedTuple):
+    """What the agent probably believed at each row.
+
+    Attributes
+    ----------
+    beliefs : ndarray of shape (n_rows, n_states)
+        The mean of its belief, given the whole log.
+    spread : ndarray of shape (n_rows, n_states)
+        The standard deviation of each entry. It takes the fitted model for granted.
+    """
+
+    beliefs: Array
+    spread: Array
+
+
+def possible(distributions: Array) -> Array:
+    """Return them with no entry zero."""
+    return normalize(np.maximum(distributions, LEAST_PROBABILITY))
+
+
 def lenient_model(transmat: Array, emissionprob: Array, visits: Array) -> HMM:
     """Return a model that rules nothing out, and starts where the chain tends to be."""
-    arrays = transmat, emissionprob, normalize(visits)
-    return HMM(*(normalize(np.maximum(array, LEAST_PROBABILITY)) for array in arrays))
+    return HMM(*map(possible, (transmat, emissionprob, normalize(visits))))
 
 
 def row_scores(model: HMM, record: Record, residuals: Array) -> Array:
@@ -93,3 +119,16 @@ def next_step(believed: HMM, emissionprob: Array, beliefs: Array, upcoming: Arra
     after[~after.any(axis=1)] = np.nan
     symbols = np.tile(np.arange(believed.n_symbols), len(beliefs))
     return Forecast(symbols, normalize((upcoming @ emissionprob).ravel()), after, None)
+
+
+def with_choices(forecast: Forecast, table: Array, chances: Array | None) -> Forecast:
+    """Add the best actions, which are -1 where the agent's model rules the symbol out.
+
+    ``chances`` has those of each action at each outcome, unless the agent takes the best.
+    """
+    is_possible = ~np.isnan(forecast.beliefs[:, 0])
+    actions = np.where(is_possible, best_choices(table, forecast.beliefs), -1)
+    chances = np.eye(table.shape[1])[actions] if chances is None else chances
+    result = ChoiceForecast(*forecast._replace(actions=actions[:, None]))
+    result.action_probabilities = forecast.probabilities[is_possible] @ chances[is_possible]
+    return result

@@ -1,13 +1,15 @@
-"""The result of an inversion whose model was given, so that it only decodes and checks."""
+"""The result on an agent's model that was not inverted, but given or estimated from actions."""
 
 import numpy as np
 
+from .._core.causes import CAUSES
 from .._core.decode import AMBIGUOUS, UNEXPLAINED, decode
 from .._core.faults import MAX_BREAKS, MAX_STRAY, find_faults
 from .._core.hmm import HMM
 from .._core.kinds import FILTERED
+from .._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
 from .._core.model import Filter
-from .._core.report import PROVEN, UNKNOWN, Basis, Report, make_report
+from .._core.report import ESTIMATED, PROVEN, UNKNOWN, Basis, Report, make_report
 from .._core.rows.log import Log
 from .._core.rows.noise import Noise
 from .._core.threads import numerics
@@ -33,20 +35,32 @@ def check_by_beliefs(believed: HMM, log: Log) -> Inversion:
     few_break = len(faults.breaks) <= max(MAX_STRAY * n_updates, 1)
     holds = few_break and len(unexplained) <= MAX_BREAKS * n_updates
     rows = {"unexplained_rows": unexplained, "ambiguous_rows": ambiguous, **faults.by_field}
-    report = _report(holds, log.noise, n_updates, **rows)
+    report = _report(holds, log.noise.is_unrounded, n_updates, **rows)
     return measured(_inversion(model, np.maximum(labels, -1), log.noise, report), log)
 
 
-def check_by_actions(believed: HMM, n_updates: int, n_unexplained: int) -> Inversion:
+def check_by_actions(
+    believed: HMM, n_updates: int, n_unexplained: int, *, is_exact: bool
+) -> Inversion:
     """Say whether it explains the actions of an agent that shows no beliefs to decode."""
-    report = _report(n_unexplained <= MAX_UNEXPLAINED_ACTIONS * n_updates, Noise(), n_updates)
+    holds = n_unexplained <= MAX_UNEXPLAINED_ACTIONS * n_updates
+    report = _report(holds, is_exact, n_updates)
     return _inversion(Filter.of(believed), np.empty(0, dtype=int), Noise(), report)
 
 
-def _report(holds: bool, noise: Noise, n_updates: int, **rows: Array) -> Report:
+def estimated_from_actions(believed: HMM, stderr: Filter, n_updates: int) -> Inversion:
+    """Return the result on a model that the likelihood of the actions has estimated."""
+    of_p, of_b = (ESTIMATED if k.max() <= MAX_STDERR_ESTIMATED else UNKNOWN for k in stderr)
+    basis, assumed = Basis(of_p, of_b, ESTIMATED), (CAUSES["from_actions"].assumes,)
+    report = make_report("from_actions", {}, basis, n_updates, assumptions=assumed)
+    found = _inversion(Filter.of(believed), np.empty(0, dtype=int), Noise(), report)
+    return found._replace(estimate=found.estimate._replace(stderr=stderr))
+
+
+def _report(holds: bool, is_exact: bool, n_updates: int, **rows: Array) -> Report:
     if not holds:
         return make_report("given_model", {}, Basis.all(UNKNOWN), n_updates, **rows)
-    cause = "exact_given" if noise.is_unrounded else "approximate_given"
+    cause = "exact_given" if is_exact else "approximate_given"
     return make_report(cause, {}, Basis.all(PROVEN), n_updates, **rows)
 
 

@@ -1,7 +1,7 @@
 """Standard errors and confidence intervals for the entries of B."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,7 +11,7 @@ from .._core.filtering import normalize
 from .._core.hmm import HMM
 from .._core.least_squares.standard_errors import MAX_STDERR
 from .._typing import Array
-from .chain import Evidence
+from .chain import Record
 from .roots import Roots
 
 # The information matrix takes one forward-backward pass per entry of P and B.
@@ -46,23 +46,42 @@ def count_uncertainty(counts: Array, level: float) -> Uncertainty:
     return Uncertainty(stderr, np.stack([low, high]))
 
 
-def em_uncertainty(model: HMM, record: Evidence, level: float, fixed_transmat: bool) -> Uncertainty:
-    """Return intervals from the observed information at a maximum of the likelihood.
+class Surface(Protocol):
+    """Minus a log-likelihood, in roots of which the first are the sensor's."""
 
-    They are symmetric in arcsin(sqrt(B)), where the error depends least on the value, and an
-    estimate of 0 or 1 is no special case. Beyond ``MAX_ENTRIES`` they are all [0, 1].
-    """
-    emissionprob, z = model.emissionprob, norm.isf((1 - level) / 2)
-    spread, angles = np.full(emissionprob.shape, np.inf), _angles(model)
-    if count_entries(model, fixed_transmat) <= MAX_ENTRIES:
-        roots = Roots(model, record, fixed_transmat)
-        least, covariance = _curvature(roots)
-        variances = covariance.diagonal()[: emissionprob.size].reshape(emissionprob.shape)
-        spread = np.sqrt(variances / np.maximum(1 - emissionprob, STEP**2))
-        for end in _ends_of_ridges(roots, covariance, z):
-            # A sensor that costs the likelihood so little cannot be many standard errors away.
-            deviations = np.sqrt(np.fmax(2 * (roots.loss(end)[0] - least), 1))
-            spread = np.fmax(spread, np.abs(_angles(roots.at(end)) - angles) / deviations)
+    def sensor_at(self, point: Array, /) -> Array:
+        """Return the sensor that has these roots."""
+
+    def loss(self, point: Array, /) -> tuple[float, Array]:
+        """Return the loss and its gradient."""
+
+
+def em_uncertainty(model: HMM, record: Record, level: float, fixed_transmat: bool) -> Uncertainty:
+    """Return intervals from the observed information. Beyond ``MAX_ENTRIES`` they are [0, 1]."""
+    if count_entries(model, fixed_transmat) > MAX_ENTRIES:
+        return _intervals(model.emissionprob, np.full(model.emissionprob.shape, np.inf), level)
+    roots = Roots(model, record, fixed_transmat)
+    return uncertainty_at(roots, roots.point, *_curvature(roots), level)
+
+
+def uncertainty_at(
+    surface: Surface, point: Array, least: float, covariance: Array, level: float
+) -> Uncertainty:
+    """Return the intervals around the roots with the ``least`` loss, which have a ``covariance``."""
+    sensor, z = surface.sensor_at(point), norm.isf((1 - level) / 2)
+    errors = np.sqrt(covariance.diagonal()[: sensor.size])
+    spread = errors.reshape(sensor.shape) / np.sqrt(np.maximum(1 - sensor, STEP**2))
+    for end in _ends_of_ridges(surface, point, covariance, errors, z):
+        # A sensor that costs the likelihood so little cannot be many standard errors away.
+        deviations = np.sqrt(np.fmax(2 * (surface.loss(end)[0] - least), 1))
+        moves = np.abs(_angles(surface.sensor_at(end)) - _angles(sensor))
+        spread = np.fmax(spread, moves / deviations)
+    return _intervals(sensor, spread, level)
+
+
+def _intervals(emissionprob: Array, spread: Array, level: float) -> Uncertainty:
+    """They are symmetric in arcsin(sqrt(B)), where an estimate of 0 or 1 is no special case."""
+    angles, z = _angles(emissionprob), norm.isf((1 - level) / 2)
     halves = z * spread
     limits = np.sin(np.clip([angles - halves, angles + halves], 0, np.pi / 2)) ** 2
     interval = np.stack([np.minimum(limits[0], emissionprob), np.maximum(limits[1], emissionprob)])
@@ -77,8 +96,8 @@ def count_entries(model: HMM, fixed_transmat: bool) -> int:
     return model.emissionprob.size + (0 if fixed_transmat else model.transmat.size)
 
 
-def _angles(model: HMM) -> Array:
-    return np.arcsin(np.sqrt(np.minimum(model.emissionprob, 1)))
+def _angles(emissionprob: Array) -> Array:
+    return np.arcsin(np.sqrt(np.minimum(emissionprob, 1)))
 
 
 def _curvature(roots: Roots) -> tuple[float, Array]:
@@ -98,18 +117,19 @@ def _curvature(roots: Roots) -> tuple[float, Array]:
     return least, root @ root.T
 
 
-def _ends_of_ridges(roots: Roots, covariance: Array, z: float) -> Iterator[Array]:
+def _ends_of_ridges(
+    surface: Surface, point: Array, covariance: Array, errors: Array, z: float
+) -> Iterator[Array]:
     """Move each uncertain entry to its limits, and let the others follow by one Newton step.
 
     A weak log leaves a ridge that bends, or that begins at a zero of B. Entries that look well
     known at the maximum then change along it, which the curvature there does not show.
     """
-    errors = np.sqrt(covariance.diagonal()[: roots.model.emissionprob.size])
     # An entry whose limits span all of [0, 1] is reported as open anyway.
     uncertain = np.flatnonzero((errors > NARROW) & (z * errors < 1))
     for entry in uncertain[np.argsort(-errors[uncertain])][:MAX_RIDGES]:
         along = covariance[entry] / errors[entry]
         others = covariance - np.outer(along, along)
-        for limit in (roots.point - z * along, roots.point + z * along):
+        for limit in (point - z * along, point + z * along):
             if limit[entry] > 0:
-                yield limit - others @ roots.loss(limit)[1]
+                yield limit - others @ surface.loss(limit)[1]

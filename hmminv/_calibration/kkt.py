@@ -12,7 +12,7 @@ import numpy as np
 from .._typing import Array
 from ..costs import BaseCost
 from .constraints import Polyhedron
-from .policy import BATCH_ENTRIES
+from .minimiser import BATCH_ENTRIES
 from .ranges import Polytopes
 
 # An action or a condition that is off by this many standard deviations is not noise.
@@ -98,7 +98,7 @@ def check_feasible(agent: Agent, actions: Array) -> None:
         raise ValueError(
             f"Row {outside[0]} of X lies outside the constraints by "
             f"{distances[outside[0]].max():.3g} ({len(outside)} such row(s) in all). Check the "
-            "constraints, set bad rows to NaN, or state noise= if the actions are noisy."
+            "constraints, set bad rows to NaN, or state noise= or policy= if the actions are noisy."
         )
 
 

@@ -103,7 +103,7 @@ def check_enough(reading: Reading) -> None:
             f"Too few consecutive actions determine a belief. Of {len(trail.hidden)}, "
             f"{trail.hidden.sum()} leave it open (an active constraint, a rank-deficient F), and "
             f"no belief explains {reading.unexplained.sum()}. Check the cost and the constraints. "
-            "An agent with finitely many actions cannot be calibrated from its cost's gradient."
+            "Noisy actions need policy=Gaussian(), and finitely many need a TableCost."
         )
 
 

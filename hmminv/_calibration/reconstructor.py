@@ -23,7 +23,7 @@ from ..exceptions import UndeterminedBeliefWarning, UnexplainedActionWarning
 from .action_noise import describe_agent
 from .constraints import make_polyhedron
 from .kkt import Agent, belief_ranges, check_feasible, reconstruct
-from .policy import best_actions, check_cost
+from .minimiser import best_actions, check_cost
 from .scalars import as_columns
 
 

@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
-from .._core.report import Report, found_no_filter, list_rows
+from .._core.filtering import normalize
+from .._core.report import Report, list_rows
+from .._core.statistics import EVIDENCE
 from .._typing import Array
-from .chain import Record
+from ..policies import BasePolicy
+from .chain import Record, count_pairs
 from .reading import Reading
 from .sensor import Sensor
 
@@ -19,7 +23,7 @@ FINITE_ACTIONS = (
     "The agent seems to choose among finitely many actions, or to round them coarsely. They are "
     "then not the minimisers of its cost, and show neither its beliefs nor its symbols, so the "
     "believed model and the sensor may both be wrong. Log the actions before they are rounded, or "
-    "the beliefs; or pass a TableCost and believed=. A filter that forgets its past at every step "
+    "the beliefs; or pass their costs as a TableCost. A filter that forgets its past at every step "
     "looks the same."
 )
 LOCAL_MAXIMUM = (
@@ -41,13 +45,15 @@ class Conduct(NamedTuple):
 
     It ``stops_early`` if its errors were taken for an optimiser's, and ``has_close_symbols`` if
     those could also pass for symbols, or ``has_merged_symbols`` if they seem to hide one. It
-    ``is_finite`` if it seems to choose among a few actions.
+    ``is_finite`` if it seems to choose among a few actions. ``randomness`` words any sign of a
+    random policy.
     """
 
     stops_early: bool = False
     has_close_symbols: bool = False
     is_finite: bool = False
     has_merged_symbols: bool = False
+    randomness: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +64,8 @@ class CalibrationReport:
     ----------
     filter_report : Report
         The inverse filter's verdict on the believed model and the symbols.
-    method : {"count", "em"}
+    method : {"count", "em", "likelihood"}
+        The last is for a policy, or for a ``TableCost`` without ``believed``.
     sensor_trusted : bool
         Whether the estimate and its intervals hold: the symbols are trusted, EM converged if
         it ran, and there are no ``problems``.
@@ -66,8 +73,8 @@ class CalibrationReport:
         Whether the symbol of any update is unknown or ambiguous.
     max_bias : float
         The largest share of a state's updates for which that is so. With known states, no
-        entry differs by more from the count on all true symbols. For a ``TableCost``, both describe
-        the share of the actions that merged beliefs could only guess.
+        entry differs by more from the count on all true symbols. For a ``TableCost`` without a
+        policy, both describe the share of the actions that merged beliefs could only guess.
     recovered_rows : ndarray
         Rows whose symbol was found by running the believed filter through a gap.
     ambiguous_rows : ndarray
@@ -113,14 +120,14 @@ class CalibrationReport:
         return self.filter_report.assumptions
 
     def __repr__(self) -> str:
-        way = "by counting" if self.method == "count" else "by EM"
+        way = "by counting" if self.method == "count" else "by maximum likelihood"
         lines = [
             f"Believed model: {self.status}: {self.filter_report.reason}",
             f"Real sensor, {way}: {'trusted' if self.sensor_trusted else 'not trusted'}.",
         ]
         if FINITE_ACTIONS in self.problems:
             lines[0] = "Believed model: not trusted."
-        elif not self.filter_report.symbols_trusted:
+        elif not self.filter_report.symbols_trusted and self.status != "estimated":
             lines.append(f"The symbols are not trusted. Remedy: {self.filter_report.remedy}")
         elif not self.filter_report.trusted:
             lines.append("The symbols are trusted, and calibration needs nothing else.")
@@ -150,6 +157,9 @@ def judge(
         problems.append(CLOSE_SYMBOLS)
     if conduct.has_merged_symbols:
         problems.append(MERGED_SYMBOLS)
+    problems += filter(None, [conduct.randomness, misaligned(_by_alignment(record, sensor))])
+    if reading.agent and not conduct.stops_early:
+        notes.append(assumed_policy(None))
     if conduct.stops_early:
         notes.append(
             "The actions were taken to be an optimiser's that stops early, with an error of "
@@ -182,16 +192,6 @@ def judge(
         own = _shares((lost & reading.updates) | ambiguous, record, reading, visits)
         widths = np.ptp(sensor.uncertainty.interval, axis=0).max(axis=1)
         (problems if (own > widths / 2).any() else notes).append(doubt)
-    if (
-        found_no_filter(filter_report)
-        and reading.agent
-        and reading.noise is None
-        and not conduct.is_finite
-    ):
-        notes.append(
-            "The actions were taken as exact. If they are noisy, state noise= on the calibrator; "
-            "otherwise check the cost and the constraints."
-        )
     notes += notes_on_em(sensor, record)
     return CalibrationReport(
         filter_report,
@@ -207,6 +207,36 @@ def judge(
         tuple(problems),
         tuple(notes),
     )
+
+
+def assumed_policy(policy: BasePolicy | None) -> str:
+    """Word the assumption on how the agent acts."""
+    if policy is None:
+        return "The agent is taken to minimise its cost exactly. If it does not, pass policy=."
+    with np.printoptions(precision=3):
+        values = ", ".join(f"{k}={np.array(v)}" for k, v in policy.get_params().items())
+    return f"The agent is taken to act by the policy {type(policy).__name__}({values})."
+
+
+def misaligned(totals: dict[int, float]) -> str:
+    """Word the problem, if our states have a clearly higher log-likelihood when moved by a row."""
+    shift = max(totals, key=totals.__getitem__, default=0)
+    if not shift or totals[shift] - totals[0] <= 2 * EVIDENCE:
+        return ""
+    return (
+        f"Our states fit the actions clearly better a row {'later' if shift > 0 else 'earlier'}. "
+        "Each row of y must be the state that the agent had sensed when it took that row's action."
+    )
+
+
+def _by_alignment(record: Record, sensor: Sensor) -> dict[int, float]:
+    """Return the log-likelihood of the symbols, given our states as they are or moved by a row."""
+    if record.states is None:
+        return {}
+    moved = {shift: np.roll(record.states, shift) for shift in (0, -1, 1)}
+    symbols = np.where(np.min(list(moved.values()), axis=0) >= 0, record.symbols, -1)
+    counts = {k: count_pairs(states, symbols, sensor.counts.shape) for k, states in moved.items()}
+    return {shift: xlogy(each, normalize(each)).sum() for shift, each in counts.items()}
 
 
 def notes_on_em(sensor: Sensor, record: Record) -> list[str]:

@@ -8,23 +8,21 @@ from scipy.optimize import linear_sum_assignment, quadratic_assignment
 from .._core.filtering import normalize
 from .._core.hmm import HMM
 from .._typing import Array
-from .chain import Counts, Evidence, Record, known_counts
+from .chain import Counts, Record, known_counts
 from .em import PLAIN_ROUNDS, Fit, frequencies, lift_zeros, run_em
 from .intervals import Uncertainty, count_uncertainty, em_uncertainty
-from .roots import finish_climb
 
 # A second start wins only with odds of 20 to 1: the agent's numbering of states counts too.
 BETTER = 3.0
 
 
 class Settings(NamedTuple):
-    """``transmat`` is our P, or None to estimate it. After any ``em_rounds``, EM hands over."""
+    """``transmat`` is our P, or None to estimate it."""
 
     transmat: Array | None
     confidence_level: float
     max_rounds: int
     tolerance: float
-    em_rounds: int | None = None
 
 
 class Sensor(NamedTuple):
@@ -83,7 +81,7 @@ def _without_priors(record: Record) -> Record:
     return Record(record.symbols[~empty], states, restarts, record.choices)
 
 
-def best_fit(record: Evidence, believed: HMM, known: Counts, settings: Settings) -> Fit:
+def best_fit(record: Record, believed: HMM, known: Counts, settings: Settings) -> Fit:
     """Run EM from the believed model, and again where our knowledge suggests another start."""
     fixed = settings.transmat is not None
     own = HMM(lift_zeros(believed.transmat), lift_zeros(believed.emissionprob))
@@ -92,14 +90,10 @@ def best_fit(record: Evidence, believed: HMM, known: Counts, settings: Settings)
         order = linear_sum_assignment(known.emissions @ np.log(own.emissionprob).T, True)[1]
         counted = normalize(known.emissions + own.emissionprob[order])
         starts.append((own.transmat[np.ix_(order, order)], counted))
-    elif fixed:
+    elif settings.transmat is not None:
         # With P held, EM cannot renumber the states, so let a free run find the numbering.
-        free = run_em(
-            own, record, max_rounds=min(settings.max_rounds, settings.em_rounds or PLAIN_ROUNDS)
-        ).model
-        identity = np.column_stack([np.arange(own.n_states)] * 2)
-        options = {"maximize": True, "partial_guess": identity, "rng": np.random.default_rng(0)}
-        order = quadratic_assignment(settings.transmat, free.transmat, "2opt", options).col_ind
+        free = run_em(own, record, max_rounds=min(settings.max_rounds, PLAIN_ROUNDS)).model
+        order = matching_order(settings.transmat, free.transmat)
         starts.append((free.transmat, lift_zeros(free.emissionprob[order])))
     best, *others = (
         climb(
@@ -115,9 +109,14 @@ def best_fit(record: Evidence, believed: HMM, known: Counts, settings: Settings)
     return next((fit for fit in others if fit.log_likelihood > best.log_likelihood + BETTER), best)
 
 
-def climb(start: HMM, record: Evidence, settings: Settings, fixed: bool) -> Fit:
+def matching_order(transmat: Array, found: Array) -> Array:
+    """Return the order of the states of a P that was ``found`` in which it is most like ours."""
+    identity = np.column_stack([np.arange(len(found))] * 2)
+    options = {"maximize": True, "partial_guess": identity, "rng": np.random.default_rng(0)}
+    return quadratic_assignment(transmat, found, "2opt", options).col_ind
+
+
+def climb(start: HMM, record: Record, settings: Settings, fixed: bool) -> Fit:
     """Run EM from one start, with P ``fixed`` or free."""
-    _, _, max_rounds, tolerance, em_rounds = settings
-    n_rounds = min(max_rounds, em_rounds or max_rounds)
-    fit = run_em(start, record, fixed_transmat=fixed, max_rounds=n_rounds, tolerance=tolerance)
-    return finish_climb(fit, record, fixed, max_rounds, tolerance) if em_rounds else fit
+    _, _, max_rounds, tolerance = settings
+    return run_em(start, record, fixed_transmat=fixed, max_rounds=max_rounds, tolerance=tolerance)

@@ -344,9 +344,14 @@ CAUSES = {
         "The sensor that the other actions share does not explain this one's updates.",
         "Fit the log without a shared sensor.",
     ),
-    # A model that a calibrator was given.
+    # A model that a calibrator was given, or estimated from actions.
     "exact_given": Cause("exact", GIVEN, name="exact"),
     "approximate_given": Cause("approximate", GIVEN, name="approximate"),
+    "from_actions": Cause(
+        "estimated",
+        "The agent's P and B are those under which its actions are likeliest.",
+        assumes="The agent runs an HMM filter, and acts on it by the given cost and policy.",
+    ),
     "given_model": Cause(
         "mismatch",
         "The given model does not explain the log.",

@@ -99,10 +99,7 @@ class HMM:
         edges = _edges(np.vstack([self.transmat, self.startprob])).tolist()
         state = -1
         states = np.array([state := bisect_right(edges[state], move) for move in moves.tolist()])
-        symbols = np.zeros(n_samples, dtype=np.int64)
-        for edge in _edges(self.emissionprob).T:
-            symbols += emissions >= edge[states]
-        return Sample(symbols, states)
+        return Sample(emitted(self.emissionprob, states, emissions), states)
 
     def filter(self, symbols: ArrayLike, *, kind: str = "filtered") -> Array:
         """Run the filter: row k is the distribution of state k, given some of the symbols.
@@ -163,6 +160,14 @@ class HMM:
     def __reduce__(self) -> tuple[Any, ...]:
         # Going through the constructor keeps copies read-only.
         return type(self), self._arrays()
+
+
+def emitted(emissionprob: Array, states: Array, draws: Array) -> Array:
+    """Return the symbol that a sensor gives in each state, for a uniform draw each."""
+    symbols = np.zeros(len(states), dtype=np.int64)
+    for edge in _edges(emissionprob).T:
+        symbols += draws >= edge[states]
+    return symbols
 
 
 def _edges(probabilities: Array) -> Array:

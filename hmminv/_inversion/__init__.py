@@ -13,6 +13,7 @@ from .settings import check_settings, make_task, usable_kinds
 from .solvers.base import BaseSolver, Labelling, Problem
 from .solvers.lp import LPSolver
 from .solvers.shared import SharedTransitionSolver
+from .symbol_order import canonical_keys
 from .task import Task
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "SharedTransitionSolver",
     "Task",
     "as_estimator",
+    "canonical_keys",
     "check_settings",
     "check_template",
     "choose_kind",

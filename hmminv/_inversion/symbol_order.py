@@ -15,6 +15,17 @@ CLOSE_CALL = (
 )
 
 
+def _places(n_states: int) -> Array:
+    # Sorting entry by entry, or by evenly spaced places, would tie on the equal entries and the
+    # symmetries that sensors are given by design, and leave noise to decide.
+    return np.arange(1, n_states + 1) ** np.sqrt(2)
+
+
+def canonical_keys(columns: Array) -> Array:
+    """Return, for each symbol's likelihoods, the mean place of the states that it speaks for."""
+    return normalize(columns) @ _places(columns.shape[1])
+
+
 def in_canonical_order(result: Inversion, known: Array | None) -> Inversion:
     """Renumber the symbols by the mean state that each speaks for. The ``known`` ones stay.
 
@@ -22,10 +33,7 @@ def in_canonical_order(result: Inversion, known: Array | None) -> Inversion:
     """
     estimate, report = result.estimate, result.report
     columns = estimate.model.columns
-    # Sorting entry by entry, or by evenly spaced places, would tie on the equal entries and the
-    # symmetries that sensors are given by design, and leave noise to decide.
-    places = np.arange(1, columns.shape[1] + 1) ** np.sqrt(2)
-    keys = normalize(columns) @ places
+    keys, places = canonical_keys(columns), _places(columns.shape[1])
     free = np.setdiff1d(np.arange(len(columns)), [] if known is None else known)
     ranked = free[np.argsort(keys[free], kind="stable")]
     sources = np.arange(len(columns))

@@ -64,6 +64,8 @@ def find_summaries(values: Array, sample: Array) -> list[int]:
     rows = [np.fmax(sign * values[:, k], -np.inf).argmax() for k in columns for sign in (-1, 1)]
     shares = np.vstack([sample, values[rows]])[:, columns]
     shares /= np.where(np.nanmax(shares, axis=0) > 2, 100, 1)
+    if not (np.abs(shares.sum(axis=1) - 1) > MAX_ERROR / 10).any():
+        return []
     found = np.zeros(len(columns), dtype=bool)
     for p in shares.T[(np.nanmin(shares, axis=0) < 0.5) & (np.nanmax(shares, axis=0) > 0.5)]:
         top, entropy = np.maximum(p, 1 - p), entr(p) + entr(1 - p)

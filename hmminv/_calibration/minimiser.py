@@ -74,6 +74,11 @@ def hessians(cost: BaseCost, actions: Array, gradients: Array, unit: float) -> A
     return np.nan_to_num(result, posinf=0, neginf=0)
 
 
+def best_choices(table: Array, beliefs: Array) -> Array:
+    """Return the action with the least expected cost; of several, the first."""
+    return (beliefs @ table).argmin(axis=-1)
+
+
 def best_actions(
     cost: BaseCost, region: Polyhedron, beliefs: Array, hint: Array | None = None
 ) -> Array:

@@ -1,0 +1,93 @@
+"""Do the actions have a clearly better explanation than the one that was fitted?
+
+Each check refits the first rows with one assumption lifted, and returns a problem or nothing.
+"""
+
+import numpy as np
+
+from ..._core.statistics import EVIDENCE
+from ...policies import Gaussian
+from ..report import misaligned
+from .blocks import Play
+from .climb import Summit
+from .lattice import Game
+from .outcome import Outcome, Smoothed
+from .response import START, NearlyBest
+from .search import MAX_STATES, MAX_SYMBOLS, SPARE_GAIN, TRIAL_UPDATES, Task, rough_fit
+
+# An exact agent seems no warmer than this many times what merging does to its expected costs, or
+# than this share of their range.
+BLUR_FACTOR, COLD = 2.0, 0.01
+# Noise explains actions if it is less than this share of their own spread.
+MAX_NOISE_SHARE = 0.9
+# The updates that show whether noise would explain actions that could not be inverted.
+NOISE_UPDATES = 1_000
+
+
+def other_alignment(task: Task, play: Play, game: Game) -> str:
+    """Our states may have been logged a row early or late."""
+    play, totals = play.head(TRIAL_UPDATES), {}
+    for shift in (0, -1, 1) if play.states.max() >= 0 else ():
+        shifted = play._replace(states=np.roll(play.states, shift))
+        summit = task.trial(game, shifted)
+        totals[shift] = Outcome(summit.game, summit.problem.effort).scores(shifted).sum()
+    return misaligned(totals)
+
+
+def other_model(task: Task, play: Play, summit: Summit) -> str:
+    """The model that was given may not be the agent's."""
+    (n_states, n_symbols), play = summit.game.sensor.shape, play.head(TRIAL_UPDATES)
+    if task.believed is None or n_states > MAX_STATES or n_symbols > MAX_SYMBOLS:
+        return ""
+    given = task.trial(summit.game, play)
+    free = task._replace(believed=None).trial(given.game, play)
+    allowed = 2 * EVIDENCE + len(free.point.roots) - len(given.point.roots)
+    if _gain(task, play, free.game, summit) <= allowed + SPARE_GAIN * len(play.states):
+        return ""
+    return (
+        "Another believed model explains the actions clearly better than the one that was given. "
+        "Check it and the cost, or leave believed out to estimate it."
+    )
+
+
+def random_choices(task: Task, play: Play, summit: Summit, smoothed: Smoothed) -> str:
+    """An agent that was taken to be exact may lapse, or pick by a softmax."""
+    game, effort, play = summit.game, summit.problem.effort, play.head(TRIAL_UPDATES)
+    scale, own = game.response.guide.scale, game.response.policy.get_params()["temperature"]
+    cold = max(BLUR_FACTOR * np.sqrt(smoothed.blur.mean()), COLD * scale)
+
+    def refitted(policy: NearlyBest, start: NearlyBest) -> tuple[float, dict[str, float]]:
+        other = task._replace(response=game.response._replace(policy=policy))
+        found = other.trial(
+            game._replace(response=game.response._replace(policy=start)), play, effort
+        )
+        return -found.point.loss, found.game.response.policy.get_params()
+
+    exact = refitted(*[NearlyBest(min(own, cold))] * 2)[0]
+    total, found = refitted(NearlyBest(rate=None), NearlyBest(max(own, cold), START))
+    is_warm = found["temperature"] > cold
+    if total - exact <= 2 * EVIDENCE or not (is_warm or found["rate"] > cold / scale):
+        return ""
+    hint = f"Softmax(), for a temperature near {found['temperature']:.2g}"
+    hint = hint if is_warm else f"Lapse(), for a rate near {found['rate']:.2g}"
+    return f"A random policy explains the actions clearly better than an exact one. Pass policy={hint}."
+
+
+def noisy_actions(task: Task, play: Play) -> str:
+    """Actions that no filter explains as they are may be its best ones with noise."""
+    play, n_states = play.head(NOISE_UPDATES), len(task.response.guide.corners)
+    task = task._replace(n_symbols=task.n_symbols or n_states, n_starts=1)
+    policy = rough_fit(task, play).game.response.policy
+    assert isinstance(policy, Gaussian)
+    if policy.sd >= MAX_NOISE_SHARE * np.sqrt(np.nanvar(play.actions, axis=0).mean()):
+        return ""
+    return (
+        "A random policy explains the actions clearly better than an exact one. If the cost is "
+        f"right, pass policy=Gaussian(), for noise near {policy.sd:.2g}."
+    )
+
+
+def _gain(task: Task, play: Play, game: Game, summit: Summit) -> float:
+    effort = summit.problem.effort
+    other, own = (task.problem(each, play, effort).log_likelihood() for each in (game, summit.game))
+    return other - own
