@@ -97,9 +97,10 @@ class Softmax(BasePolicy):
 
     def log_likelihoods(self, actions: Array, guides: Array) -> Array:
         """Return the logarithm of each choice's probability."""
-        gains = (guides.min(axis=-1, keepdims=True) - guides) / self.temperature
-        is_taken = actions == np.arange(guides.shape[-1])
-        return np.einsum("...a,...a->...", gains, is_taken) - np.log(np.exp(gains).sum(axis=-1))
+        costs = np.moveaxis(guides, -1, 0)
+        gains = (costs.min(axis=0) - costs) / self.temperature
+        own = sum(gain * (actions[..., 0] == k) for k, gain in enumerate(gains))
+        return own - np.log(np.exp(gains).sum(axis=0))
 
     def _check_parameters(self) -> None:
         _check_size(self.temperature, "temperature")
@@ -122,8 +123,9 @@ class Gaussian(BasePolicy):
     def log_likelihoods(self, actions: Array, guides: Array) -> Array:
         """Return the logarithm of each action's density."""
         assert self.sd is not None
-        squares, variance = ((guides - actions) ** 2).sum(axis=-1), self.sd**2
-        return squares / (-2 * variance) - guides.shape[-1] * np.log(2 * np.pi * variance) / 2
+        size, variance = guides.shape[-1], self.sd**2
+        squares = sum((guides[..., k] - actions[..., k]) ** 2 for k in range(size))
+        return squares / (-2 * variance) - size * np.log(2 * np.pi * variance) / 2
 
     def sample(self, guides: Array, rng: np.random.Generator) -> Array:
         """Draw an action around each best one."""

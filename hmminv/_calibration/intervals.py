@@ -1,6 +1,7 @@
 """Standard errors and confidence intervals for the entries of B."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -65,13 +66,18 @@ def em_uncertainty(model: HMM, record: Record, level: float, fixed_transmat: boo
 
 
 def uncertainty_at(
-    surface: Surface, point: Array, least: float, covariance: Array, level: float
+    surface: Surface,
+    point: Array,
+    least: float,
+    covariance: Array,
+    level: float,
+    n_ridges: int = MAX_RIDGES,
 ) -> Uncertainty:
     """Return the intervals around the roots with the ``least`` loss, which have a ``covariance``."""
     sensor, z = surface.sensor_at(point), norm.isf((1 - level) / 2)
     errors = np.sqrt(covariance.diagonal()[: sensor.size])
     spread = errors.reshape(sensor.shape) / np.sqrt(np.maximum(1 - sensor, STEP**2))
-    for end in _ends_of_ridges(surface, point, covariance, errors, z):
+    for end in islice(_ends_of_ridges(surface, point, covariance, errors, z), 2 * n_ridges):
         # A sensor that costs the likelihood so little cannot be many standard errors away.
         deviations = np.sqrt(np.fmax(2 * (surface.loss(end)[0] - least), 1))
         moves = np.abs(_angles(surface.sensor_at(end)) - _angles(sensor))
@@ -127,7 +133,7 @@ def _ends_of_ridges(
     """
     # An entry whose limits span all of [0, 1] is reported as open anyway.
     uncertain = np.flatnonzero((errors > NARROW) & (z * errors < 1))
-    for entry in uncertain[np.argsort(-errors[uncertain])][:MAX_RIDGES]:
+    for entry in uncertain[np.argsort(-errors[uncertain])]:
         along = covariance[entry] / errors[entry]
         others = covariance - np.outer(along, along)
         for limit in (point - z * along, point + z * along):

@@ -12,6 +12,7 @@ import numpy as np
 from ..._core.rows.log import CHUNK_ENTRIES
 from ..._typing import Array
 from ..chain import Record
+from .cells import Cells, cell_shape
 from .lattice import Game, Nodes, Rows, Slopes, Step
 
 
@@ -44,9 +45,9 @@ class Play(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """The symbols that a node remembers, and the rows on which a block warms up."""
+    """How fine the cells are, from 0, and the rows on which a block warms up."""
 
-    depth: int
+    fineness: int
     warm_up: int
 
 
@@ -60,12 +61,13 @@ class Group(NamedTuple):
     is_own: Array
     rows: list[Rows]
     first: Nodes
+    cells: tuple[int, ...]
 
     def steps(self, game: Game) -> Iterator[Step]:
         """Run the blocks forward."""
-        nodes = self.first
+        nodes, cells = self.first, Cells.of(game.own_transmat, self.cells)
         for rows in self.rows:
-            yield (step := Step(game, nodes, rows))
+            yield (step := Step(game, nodes, rows, cells))
             nodes = step.nodes
 
 
@@ -74,7 +76,8 @@ def cut_up(
 ) -> Iterator[Group]:
     """Yield blocks of this ``length``, in groups whose branches stay in cache."""
     (n_states, n_symbols), n_rows = shape, len(play.states)
-    n_nodes, firsts = max(n_symbols**effort.depth, 2), np.arange(0, n_rows, length)
+    cells, firsts = cell_shape(n_states, effort.fineness), np.arange(0, n_rows, length)
+    n_nodes = int(np.prod(cells))
     places = np.arange(-effort.warm_up * (len(firsts) > 1), min(length + look_ahead, n_rows))[
         :, None
     ]
@@ -91,7 +94,7 @@ def cut_up(
             for k, own, is_logged, restarts in zip(numbers, states, *marks, strict=True)
         ]
         is_own = is_inside & (places >= 0) & (places < length)
-        yield Group(numbers, is_own, rows, Nodes.anywhere(n_states, n_nodes, len(some)))
+        yield Group(numbers, is_own, rows, Nodes.anywhere(n_states, n_nodes, len(some)), cells)
 
 
 def log_totals(game: Game, groups: list[Group]) -> Array:

@@ -28,6 +28,8 @@ from .search import MAX_STATES, MAX_SYMBOLS, Task, refine, rough_fit
 CERTAIN = 1 - 1e-6
 # An entry whose interval is wider than this is one that the actions do not show.
 OPEN_WIDTH = 0.5
+# The entries whose ridges are followed. Each takes four passes.
+N_RIDGES = 3
 
 
 class Calibration(NamedTuple):
@@ -66,7 +68,7 @@ def calibrate(
     believed = _believed(task, summit, len(play.updates), len(unexplained), policy is None)
     problems = [
         *_problems(sensor, play, unexplained, names),
-        rivals.other_alignment(task, play, summit.game),
+        rivals.other_alignment(play, summit.game),
         rivals.other_model(task, play, summit),
         "" if policy else rivals.random_choices(task, play, summit, smoothed),
     ]
@@ -88,7 +90,7 @@ def _sensor(
     task: Task, play: Play, summit: Summit, smoothed: Smoothed, level: float, method: str
 ) -> Sensor:
     game, (roots, loss, *_) = summit.game, summit.point
-    uncertainty = uncertainty_at(summit.problem, roots, loss, summit.covariance, level)
+    uncertainty = uncertainty_at(summit.problem, roots, loss, summit.covariance, level, N_RIDGES)
     counts = smoothed.states[play.updates].sum(axis=0)[:, None] * game.sensor
     sensor = np.where(
         counts.sum(axis=1, keepdims=True) < MIN_VISITS, 1 / counts.shape[1], game.sensor

@@ -22,8 +22,12 @@ from .lattice import Game
 MIN_BLOCKS, BLOCKS_PER_UNKNOWN, MAX_LENGTH = 200, 6, 64
 # The counts that keep an entry off zero, in the parts that the actions may hardly show.
 PRIOR_COUNTS = dict.fromkeys(["own_sensor", "own_transmat", "prior", "start", "cut"], 0.5)
-# The least and the greatest length of a step, in roots.
-MIN_RADIUS, MAX_RADIUS = 1e-4, 0.4
+# The most that shifting cells changes the log-likelihood of a row.
+BLUR = 0.05
+# The steps whose change in the slopes corrects the curvature, and the most that one lowers it.
+MAX_SECANTS, MAX_SOFTENING = 4, 20
+# The greatest length of a step, in roots.
+MAX_RADIUS = 0.4
 
 
 class Point(NamedTuple):
@@ -150,19 +154,42 @@ class Summit(NamedTuple):
 
 
 def climb(problem: Problem, gain: float, max_steps: int, tick: Callable[[], object]) -> Summit:
-    """Take Newton's steps within a trusted radius, until they would add less than ``gain``."""
+    """Take Newton's steps within a trusted radius, until one adds less than ``gain``."""
     here, radius = problem.evaluate(problem.point), MAX_RADIUS / 2
+    blur, secants = BLUR * np.sqrt(len(problem.play.states)), list[tuple[Array, Array]]()
     for n_steps in range(1, max_steps + 1):
         tick()
-        step, promised = _step(here.gradient, here.information, radius)
-        if promised < gain or radius < MIN_RADIUS:
-            return Summit(problem, here, n_steps, True)
+        step, promised = _step(here.gradient, _corrected(here.information, secants), radius)
+        if promised < gain:
+            return Summit(problem, here._replace(roots=here.roots + step), n_steps, True)
         there = problem.evaluate(here.roots + step)
-        ratio, size = (here.loss - there.loss) / promised, np.linalg.norm(step)
-        if ratio > 0:
-            here = there
-        radius = min(2 * radius, MAX_RADIUS) if ratio > 0.6 else radius if ratio > 0.2 else size / 2
+        # The cells shift with the game, which blurs the loss. Then the slopes judge a step better.
+        by_slopes = -step @ (here.gradient + there.gradient) / 2
+        gained = here.loss - there.loss
+        ratio = (by_slopes if abs(gained - by_slopes) < blur else gained) / promised
+        # Near the summit the scatter is right, and the change in the slopes is mostly blur.
+        is_far = promised > blur and ratio > 0
+        secants = (
+            [*secants[-MAX_SECANTS:], (step, there.gradient - here.gradient)] if is_far else []
+        )
+        here = there if ratio > 0 else here
+        size = np.linalg.norm(step)
+        radius = min(2 * radius, MAX_RADIUS) if ratio > 0.6 else radius if ratio > 0.2 else size / 3
     return Summit(problem, here, max_steps, False)
+
+
+def _corrected(information: Array, secants: list[tuple[Array, Array]]) -> Array:
+    """Far from the summit the slopes scatter too much. Correct that by how they have changed."""
+    for index, (step, change) in enumerate(secants[-1:] + secants):
+        pull = information @ step
+        bend = max(step @ change, step @ pull / MAX_SOFTENING)
+        if index == 0:
+            information = information * min(bend / (step @ pull), 1)
+        elif bend == step @ change:
+            information = (
+                information + np.outer(change, change) / bend - np.outer(pull, pull) / (step @ pull)
+            )
+    return information
 
 
 def _step(gradient: Array, information: Array, radius: float) -> tuple[Array, float]:

@@ -36,7 +36,9 @@ class Guide(NamedTuple):
 
     def __call__(self, beliefs: Array) -> Array:
         if self.grid is None:
-            return np.tensordot(self.corners, beliefs, (0, 0))
+            return (self.corners.T @ beliefs.reshape(len(beliefs), -1)).reshape(
+                -1, *beliefs.shape[1:]
+            )
         # The grid's axes are each state's share of what the states before it have left.
         left = np.cumsum(beliefs[::-1], axis=0)[:0:-1]
         places = beliefs[:-1] / (left + TINY) * (self.grid.shape[1] - 1)

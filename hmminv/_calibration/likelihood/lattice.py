@@ -1,9 +1,8 @@
 """Follow all that the agent may have seen, jointly with our state, and differentiate the result.
 
-A *node* stands for the agent's last few symbols, and holds the mean of the beliefs that end in
-them. At each row, every node opens a *branch* for each symbol, which is weighed by the action.
-Branches that differ only in their oldest symbol then merge. This is the generalised
-pseudo-Bayesian filter (Bar-Shalom, Li and Kirubarajan, 2001, section 11.6).
+A *node* is a belief that the agent may hold. At each row, every node opens a *branch* for each
+symbol, which is weighed by the action. The branches that fall in one cell then merge into a node,
+at their mean.
 
 Blocks of rows run side by side. Arrays have the axes (state, node, block), or (state, node,
 symbol, block) for branches.
@@ -16,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from .cells import Cells
 from .response import Response
 
 # This keeps the mean of a node that nothing leads to defined.
@@ -82,36 +82,46 @@ class Step:
     Those are the log-probabilities of the row's action and state, given the rows before.
     """
 
-    def __init__(self, game: Game, before: Nodes, rows: Rows) -> None:
+    def __init__(self, game: Game, before: Nodes, rows: Rows, cells: Cells) -> None:
         self.game, self.before, self.rows = game, before, rows
         self.branches = masses, beliefs = branch(game, before)
         if rows.restarts.any():
             self._restart()
-        self.logs = game.response.log_weights(beliefs, rows.actions)
-        logs = self.logs * rows.is_logged
+        self.logs = game.response.log_likelihoods(beliefs, rows.actions)
+        logs, self.steepness = game.response.with_tails(self.logs, rows.actions)
+        logs *= rows.is_logged
         top = logs.max(axis=(0, 1))
         masses *= np.exp(logs - top)
         masses *= rows.allowed[:, None, None]
         totals = masses.sum(axis=(0, 1, 2)) + LEAST_MASS
         masses /= totals
-        self.log_totals, self.shares = (
-            top + np.log(totals),
-            _by_node(masses).sum(axis=0) + LEAST_MASS,
-        )
-        self.weights = self.shares.sum(axis=0)
-        self.shares /= self.weights
-        merged = np.einsum("iakb,akb->ikb", _by_node(beliefs), self.shares)
-        self.nodes = Nodes(_by_node(masses).sum(axis=1), merged)
+        self.log_totals, self.chances = top + np.log(totals), masses.sum(axis=0) + LEAST_MASS
+        n_states, _, n_blocks = before.masses.shape
+        flat = beliefs.reshape(n_states, -1, n_blocks), self.chances.reshape(-1, n_blocks)
+        self.cells = (cells.find(*flat) * n_blocks + np.arange(n_blocks)).reshape(logs.shape)
+        self.weights = self.at_branches(self._at_nodes(self.chances[None]))[0]
+        merged = self._at_nodes(beliefs * (self.chances / self.weights))
+        # A node that no branch has reached has no mass, but still needs a belief.
+        self.nodes = Nodes(self._at_nodes(masses), merged + LEAST_MASS**0.5)
+
+    def _at_nodes(self, values: Array) -> Array:
+        """Sum values of the branches over each cell."""
+        size, cells = self.before.masses[0].size, self.cells.ravel()
+        sums = [np.bincount(cells, each.ravel(), size) for each in values]
+        return np.reshape(sums, (len(values), *self.before.masses.shape[1:]))
+
+    def at_branches(self, values: Array) -> Array:
+        """Give each branch the values of the node into which it merges."""
+        return values.reshape(len(values), -1).take(self.cells, axis=1)
 
     def _restart(self) -> None:
-        """The first node gets the prior, and the others are scattered over all beliefs."""
-        game, which = self.game, self.rows.restarts
-        n_states, n_nodes, n_symbols, _ = self.branches.masses.shape
-        beliefs = np.column_stack([game.prior, _scattered(n_states, n_nodes)[:, 1:]])
-        chances = np.append(game.cut[0], np.full(n_nodes - 1, game.cut[1] / (n_nodes - 1)))
-        _by_node(self.branches.beliefs)[..., which] = beliefs[:, None, :, None]
-        masses = np.outer(game.start, chances) / n_symbols
-        _by_node(self.branches.masses)[..., which] = masses[:, None, :, None]
+        """The first branch gets the prior, and the others are scattered over all beliefs."""
+        game, which, (masses, beliefs) = self.game, self.rows.restarts, self.branches
+        n_others, shape = masses[0, ..., 0].size - 1, (*masses.shape[:3], 1)
+        others = _scattered(len(masses), n_others)
+        chances = np.append(game.cut[0], np.full(n_others, game.cut[1] / n_others))
+        beliefs[..., which] = np.column_stack([game.prior, others]).reshape(shape)
+        masses[..., which] = np.outer(game.start, chances).reshape(shape)
 
     def posterior(self, ahead: Array, counted: Array | float = 1.0) -> Array:
         """Return the branches' probabilities given all rows, or the slopes in their logarithms.
@@ -119,8 +129,7 @@ class Step:
         ``ahead`` has the slopes of the later rows' log-likelihood in the masses of the nodes.
         """
         ahead = ahead + (counted - np.einsum("ikb,ikb->b", ahead, self.nodes.masses))
-        masses = self.branches.masses
-        return (_by_node(masses) * ahead[:, None]).reshape(masses.shape)
+        return self.branches.masses * self.at_branches(ahead)
 
     def behind(self, flows: Array) -> tuple[Array, Array]:
         """Return ``ahead`` for the row before, and the expected moves of our chain."""
@@ -128,25 +137,28 @@ class Step:
         return _back(self.game.transmat, self.before.masses, flows)
 
     def reverse(self, ahead: Nodes, counted: Array, slopes: "Slopes", free: list[str]) -> Nodes:
-        """Add this row's part to the ``slopes``, and pass those in the nodes back by a row."""
+        """Add this row's part to the ``slopes``, and pass those in the nodes back by a row.
+
+        The shares in which branches merge count as fixed. Their slopes are small, but erratic.
+        """
         game, rows, (masses, beliefs) = self.game, self.rows, self.branches
         # A heavier branch pulls its node's belief towards its own.
-        pulls = np.einsum("iakb,ikb->akb", _by_node(beliefs), ahead.beliefs)
-        pulls -= np.einsum("ikb,ikb->kb", self.nodes.beliefs, ahead.beliefs)
+        of_merged = self.at_branches(ahead.beliefs) / self.weights
         flows = self.posterior(ahead.masses, counted)
-        flows += masses * (pulls / self.weights).reshape(masses.shape[1:])
-        of_logs = flows.sum(axis=0) * rows.is_logged
+        of_logs = flows.sum(axis=0) * rows.is_logged * self.steepness
         for name in free:
             moves = game.response.slope_in(name, beliefs, rows.actions, self.logs)
             slopes[name] += np.einsum("kyb,kyb->b", of_logs, moves)
         own = game.response.slopes(beliefs, rows.actions, self.logs) * of_logs
-        own += (self.shares * ahead.beliefs[:, None]).reshape(own.shape)
+        own += self.chances * of_merged
         own = beliefs * (own - np.einsum("ikyb,ikyb->kyb", own, beliefs))
         if rows.restarts.any():
-            first, chances = _by_node(own)[:, :, 0], _by_node(flows).sum(axis=1) * rows.restarts
-            slopes["start"] += chances.sum(axis=1)
-            slopes["cut"] += np.array([chances[:, 0].sum(axis=0), chances[:, 1:].sum(axis=(0, 1))])
-            slopes["prior"] += first.sum(axis=1) * rows.restarts
+            starts, whole = (
+                each * rows.restarts for each in (flows.sum(axis=(1, 2)), flows[:, 0, 0])
+            )
+            slopes["start"] += starts
+            slopes["cut"] += np.array([whole, starts - whole]).sum(axis=1)
+            slopes["prior"] += own[:, 0, 0] * rows.restarts
         slopes["sensor"] += flows.sum(axis=1) * ~rows.restarts
         slopes["own_sensor"] += own.sum(axis=1) * ~rows.restarts
         of_masses, moves = self.behind(flows)
@@ -159,12 +171,6 @@ class Step:
 
 # For each part of a game, the slopes of every block's log-likelihood in its entries' logarithms.
 Slopes = defaultdict[str, Array | float]
-
-
-def _by_node(branches: Array) -> Array:
-    """View branches by their oldest symbol, and by the node into which they merge."""
-    n_states, n_nodes, n_symbols, n_blocks = branches.shape
-    return branches.reshape(n_states, n_symbols, n_nodes, n_blocks)
 
 
 def _times(matrix: Array, vectors: Array) -> Array:

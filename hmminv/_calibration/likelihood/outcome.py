@@ -12,7 +12,7 @@ from ..chain import filter_record
 from .blocks import Effort, Group, Play, cut_up, log_totals
 from .lattice import Game, Nodes, Step, branch
 from .response import TAIL, Response
-from .search import coarse, game_of
+from .search import game_of
 
 # The rows of a block. It is fixed, so that a row's result does not depend on the log's length.
 LENGTH = 128
@@ -109,7 +109,7 @@ def outcome_of(real: HMM, own: HMM, response: Response, noise: float) -> Outcome
     """Return that of an agent whose actions have been inverted, and have so much ``noise``."""
     policy = Gaussian(max(noise, LEAST_NOISE * response.guide.scale))
     game = game_of(real, own, response._replace(policy=policy))
-    return Outcome(game, coarse(own.n_symbols)._replace(warm_up=LENGTH // 2))
+    return Outcome(game, Effort(0, LENGTH // 2))
 
 
 def _summary(step: Step, flows: Array) -> Smoothed:
@@ -117,8 +117,8 @@ def _summary(step: Step, flows: Array) -> Smoothed:
     mean = np.einsum("kyb,ikyb->ib", chances, beliefs)
     variances = np.einsum("kyb,ikyb->ib", chances, (beliefs - mean[:, None, None]) ** 2)
     guessed = np.einsum("kyb,kyb->b", chances, -np.expm1(np.minimum(step.logs, 0)))
-    moves = guide(beliefs).reshape(-1, *step.shares.shape) - guide(step.nodes.beliefs)[:, None]
-    blur = np.einsum("akb,kb,iakb->b", step.shares, step.weights, moves**2) / len(moves)
+    moves = guide(beliefs) - guide(step.at_branches(step.nodes.beliefs))
+    blur = np.einsum("kyb,akyb->b", step.chances, moves**2) / len(moves)
     return Smoothed(
         chances.sum(axis=0), flows.sum(axis=(1, 2)), mean, np.sqrt(variances), guessed, blur
     )

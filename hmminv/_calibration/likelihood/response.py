@@ -16,7 +16,7 @@ TAIL = 16.0
 # The step of the finite differences, in a belief or as a share of a parameter.
 STEP = 1e-7
 # The place in its range from which a parameter is estimated.
-START = 0.07
+START = 0.035
 # The least temperature, as a share of the costs' range.
 COLDEST = 0.002
 
@@ -39,7 +39,7 @@ class NearlyBest(Softmax):
         return np.log((1 - self.rate) * np.exp(logs) + self.rate / guides.shape[-1])
 
     def ranges(self, scale: float) -> dict[str, tuple[float, float]]:
-        return {"temperature": (COLDEST * scale, scale), "rate": (0.0, 1.0)}
+        return {"temperature": (COLDEST * scale, 3 * scale), "rate": (0.0, 1.0)}
 
 
 class Response(NamedTuple):
@@ -62,33 +62,35 @@ class Response(NamedTuple):
             return np.zeros(len(actions))
         return self.policy.log_likelihoods(actions, actions)
 
-    def log_weights(self, beliefs: Array, actions: Array) -> Array:
-        """Return the log-likelihoods, with heavy tails."""
+    def log_likelihoods(self, beliefs: Array, actions: Array) -> Array:
+        """Return the policy's own. What it rules out is only very unlikely."""
+        logs = self.policy.log_likelihoods(actions, np.moveaxis(self.guide(beliefs), 0, -1))
+        return np.maximum(logs, -1 / STEP**2)
+
+    def with_tails(self, logs: Array, actions: Array) -> tuple[Array, Array]:
+        """Return log-likelihoods with heavy tails, and their slopes in the policy's own."""
         peaks = self.peaks(actions)
-        depths = peaks - self._raw(beliefs, actions)
-        if (is_deep := depths > TAIL).any():
-            depths[is_deep] = TAIL * (1 + np.log(np.minimum(depths[is_deep] / TAIL, 1 / STEP)))
-        return peaks - depths
+        ratios = np.maximum((peaks - logs) / TAIL, 1)
+        return np.maximum(logs, peaks - TAIL) - TAIL * np.log(ratios), 1 / ratios
 
     def slopes(self, beliefs: Array, actions: Array, logs: Array) -> Array:
-        """Return those of the log-weights ``logs`` as each state gains on the last one."""
+        """Return those of the log-likelihoods ``logs`` as each state gains on the last one."""
         slopes, shape = np.zeros(beliefs.shape), (-1,) + (1,) * logs.ndim
         for state, move in enumerate(np.eye(len(beliefs))[:-1] - np.eye(len(beliefs))[-1]):
-            slopes[state] = self.log_weights(beliefs + STEP * move.reshape(shape), actions) - logs
+            slopes[state] = (
+                self.log_likelihoods(beliefs + STEP * move.reshape(shape), actions) - logs
+            )
         return slopes / STEP
 
     def slope_in(self, name: str, beliefs: Array, actions: Array, logs: Array) -> Array:
         """Return their slopes in the logarithm of one of the policy's parameters."""
         policy = copy(self.policy)
         setattr(policy, name, getattr(policy, name) * (1 - STEP))
-        return (logs - Response(policy, self.guide).log_weights(beliefs, actions)) / STEP
+        return (logs - Response(policy, self.guide).log_likelihoods(beliefs, actions)) / STEP
 
     def expected(self, beliefs: Array) -> Array:
         """Return the probability of each choice, or else the best action, on the first axis."""
         guides = self.guide(beliefs)
         if not self.policy.is_discrete:
             return guides
-        return np.exp([self._raw(beliefs, np.array([[k]])) for k in range(len(guides))])
-
-    def _raw(self, beliefs: Array, actions: Array) -> Array:
-        return self.policy.log_likelihoods(actions, np.moveaxis(self.guide(beliefs), 0, -1))
+        return np.exp([self.log_likelihoods(beliefs, np.array([[k]])) for k in range(len(guides))])

@@ -1,6 +1,6 @@
 """Do the actions have a clearly better explanation than the one that was fitted?
 
-Each check refits the first rows with one assumption lifted, and returns a problem or nothing.
+Each check lifts one assumption on the first rows, and returns a problem or nothing.
 """
 
 import numpy as np
@@ -13,7 +13,16 @@ from .climb import Summit
 from .lattice import Game
 from .outcome import Outcome, Smoothed
 from .response import START, NearlyBest
-from .search import MAX_STATES, MAX_SYMBOLS, SPARE_GAIN, TRIAL_UPDATES, Task, rough_fit
+from .search import (
+    CHOICE_UPDATES,
+    COARSE,
+    MAX_STATES,
+    MAX_SYMBOLS,
+    SPARE_GAIN,
+    TRIAL_UPDATES,
+    Task,
+    rough_fit,
+)
 
 # An exact agent seems no warmer than this many times what merging does to its expected costs, or
 # than this share of their range.
@@ -24,13 +33,13 @@ MAX_NOISE_SHARE = 0.9
 NOISE_UPDATES = 1_000
 
 
-def other_alignment(task: Task, play: Play, game: Game) -> str:
+def other_alignment(play: Play, game: Game) -> str:
     """Our states may have been logged a row early or late."""
-    play, totals = play.head(TRIAL_UPDATES), {}
+    play, totals = play.head(CHOICE_UPDATES), {}
     for shift in (0, -1, 1) if play.states.max() >= 0 else ():
-        shifted = play._replace(states=np.roll(play.states, shift))
-        summit = task.trial(game, shifted)
-        totals[shift] = Outcome(summit.game, summit.problem.effort).scores(shifted).sum()
+        totals[shift] = (
+            Outcome(game, COARSE).scores(play._replace(states=np.roll(play.states, shift))).sum()
+        )
     return misaligned(totals)
 
 
@@ -39,9 +48,8 @@ def other_model(task: Task, play: Play, summit: Summit) -> str:
     (n_states, n_symbols), play = summit.game.sensor.shape, play.head(TRIAL_UPDATES)
     if task.believed is None or n_states > MAX_STATES or n_symbols > MAX_SYMBOLS:
         return ""
-    given = task.trial(summit.game, play)
-    free = task._replace(believed=None).trial(given.game, play)
-    allowed = 2 * EVIDENCE + len(free.point.roots) - len(given.point.roots)
+    free = task._replace(believed=None).trial(summit.game, play)
+    allowed = 2 * EVIDENCE + len(free.point.roots)
     if _gain(task, play, free.game, summit) <= allowed + SPARE_GAIN * len(play.states):
         return ""
     return (

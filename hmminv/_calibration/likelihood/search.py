@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.filtering import normalize
 from ..._core.hmm import HMM
+from ..._core.statistics import EVIDENCE
 from ..._inversion import canonical_keys
 from ..._typing import Array
 from ..chain import known_counts
@@ -14,6 +15,7 @@ from ..em import lift_zeros
 from ..forecast import possible
 from ..sensor import BETTER, matching_order
 from .blocks import Effort, Play
+from .cells import FINEST
 from .climb import Problem, Summit, climb
 from .lattice import Game
 from .response import Response
@@ -22,12 +24,16 @@ from .response import Response
 MAX_STATES, MAX_SYMBOLS = 4, 6
 # The updates on which starts are compared, and those on which the number of symbols is chosen.
 TRIAL_UPDATES, CHOICE_UPDATES = 2_500, 10_000
-# The branches of a coarse lattice and of the finest, and the rows on which their blocks warm up.
-COARSE_BRANCHES, MAX_BRANCHES, WARM_UP, MAX_WARM_UP = 64, 350, 12, 200
+# The effort of a trial, and the most rows on which a block warms up.
+COARSE, MAX_WARM_UP = Effort(0, 12), 150
+# The nats by which a filter must have forgotten its start once it has warmed up.
+FORGOTTEN = 3.5
 # The nats that a step must promise on trial and at the end, and the most steps of a trial.
-TRIAL_GAIN, FINAL_GAIN, TRIAL_STEPS = 0.3, 0.02, 40
-# A finer lattice must add this many nats a row, and two in all.
-FINER_GAIN = 2e-4
+TRIAL_GAIN, FINAL_GAIN, TRIAL_STEPS = 0.5, 0.3, 40
+# The starts for each other number of symbols.
+OTHER_STARTS = 2
+# The finest lattice is used if it adds this many nats a row.
+FINER_GAIN = 5e-4
 # Spare unknowns can stand in for what a coarse lattice has merged, by up to so many nats a row.
 SPARE_GAIN = 4e-3
 
@@ -41,7 +47,7 @@ class Task(NamedTuple):
     transmat: Array | None
     max_steps: int
     progress: Callable[[str], object]
-    n_starts: int = 6
+    n_starts: int = 7
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -50,6 +56,10 @@ class Task(NamedTuple):
         ranges = policy.ranges(self.response.guide.scale)
         return {name: ranges[name] for name, value in policy.get_params().items() if value is None}
 
+    def tick(self) -> None:
+        """Show that the work goes on."""
+        self.progress("")
+
     def problem(self, game: Game, play: Play, effort: Effort) -> Problem:
         """Free all that is not given, or shown outright."""
         parts, is_hidden = ["sensor", "cut"], bool(play.states.min() < 0)
@@ -57,16 +67,10 @@ class Task(NamedTuple):
         parts += ["own_sensor", "own_transmat", "prior"] * (self.believed is None)
         return Problem(game, play, parts, self.ranges, effort)
 
-    def trial(self, game: Game, play: Play, effort: Effort | None = None) -> Summit:
+    def trial(self, game: Game, play: Play, effort: Effort = COARSE) -> Summit:
         """Climb most of the way, by default on a coarse lattice."""
-        problem = self.problem(game, play, effort or coarse(game.sensor.shape[1]))
-        return climb(problem, TRIAL_GAIN, TRIAL_STEPS, lambda: self.progress(""))
-
-
-def coarse(n_symbols: int) -> Effort:
-    """Return the effort of a trial."""
-    depth = int(np.log(COARSE_BRANCHES + 1) / np.log(max(n_symbols, 2))) - 1
-    return Effort(int(np.clip(depth, 1, 3)), WARM_UP)
+        problem = self.problem(game, play, effort)
+        return climb(problem, TRIAL_GAIN, TRIAL_STEPS, self.tick)
 
 
 def rough_fit(task: Task, play: Play) -> Summit:
@@ -74,35 +78,35 @@ def rough_fit(task: Task, play: Play) -> Summit:
     if task.believed is not None:
         return _from_believed(task, play.head(CHOICE_UPDATES), task.believed)
     n_symbols = task.n_symbols or len(task.response.guide.corners)
-    best = _from_starts(task, play, n_symbols)
-    return best if task.n_symbols else _with_likeliest_count(task, play, best)
+    first = _from_starts(task, play, n_symbols)
+    best = task.trial(first.game, play.head(CHOICE_UPDATES))
+    return best if task.n_symbols else _with_likeliest_count(task, first, best)
 
 
 def refine(task: Task, play: Play, rough: Summit) -> Summit:
-    """Fit all rows, and deepen the lattice for as long as that makes them likelier."""
-    game, effort = rough.game, rough.problem.effort
+    """Fit all rows on a finer lattice, and then on the finest if that makes them likelier."""
+    game, head = rough.game, play.head(CHOICE_UPDATES)
     if task.believed is None:
         order = np.argsort(canonical_keys(game.own_sensor.T))
         game = game._replace(sensor=game.sensor[:, order], own_sensor=game.own_sensor[:, order])
-    while True:
-        task.progress(f"fitting, with a memory of {effort.depth} symbols")
-        problem = task.problem(game, play, effort)
-        summit = climb(problem, FINAL_GAIN, task.max_steps, lambda: task.progress(""))
-        game, finer = summit.game, _finer(task, summit.game, play.head(CHOICE_UPDATES), effort)
-        if finer == effort:
-            return summit
-        effort = finer
+
+    def fitted(game: Game, fineness: int) -> Summit:
+        task.progress("fitting all rows")
+        problem = task.problem(game, play, Effort(fineness, _warm_up(game, play)))
+        return climb(problem, FINAL_GAIN, task.max_steps, task.tick)
+
+    summit = fitted(game, FINEST - 1)
+    efforts = summit.problem.effort, summit.problem.effort._replace(fineness=FINEST)
+    own, finest = (task.problem(summit.game, head, each).log_likelihood() for each in efforts)
+    is_enough = finest - own < max(FINER_GAIN * len(head.states), BETTER)
+    return summit if is_enough else fitted(summit.game, FINEST)
 
 
-def _finer(task: Task, game: Game, play: Play, effort: Effort) -> Effort:
-    n_symbols, gain = game.sensor.shape[1], max(FINER_GAIN * len(play.states), 2)
-    best = task.problem(game, play, effort).log_likelihood()
-    for name, step in (("depth", 1 + (n_symbols == 2)), ("warm_up", effort.warm_up)):
-        other = effort._replace(**{name: getattr(effort, name) + step})
-        if n_symbols ** (other.depth + 1) <= MAX_BRANCHES and other.warm_up <= MAX_WARM_UP:
-            total = task.problem(game, play, other).log_likelihood()
-            best, effort = (total, other) if total > best + gain else (best, effort)
-    return effort
+def _warm_up(game: Game, play: Play) -> int:
+    """A filter forgets at least about as fast as its chain. Ours matters if it is hidden."""
+    chains = [game.own_transmat, game.transmat][: 1 + (play.states.min() < 0)]
+    kept = max(np.sort(np.abs(np.linalg.eigvals(each)))[-2] for each in chains)
+    return int(FORGOTTEN / max(1 - kept, FORGOTTEN / MAX_WARM_UP)) + 2
 
 
 def _from_believed(task: Task, play: Play, believed: HMM) -> Summit:
@@ -120,11 +124,25 @@ def _from_believed(task: Task, play: Play, believed: HMM) -> Summit:
 
 
 def _from_starts(task: Task, play: Play, n_symbols: int) -> Summit:
+    """Return the best trial on the first rows. Once three starts have reached it, stop."""
     task.progress(f"looking for the agent's model, with {n_symbols} symbols")
-    models = _guesses(len(task.response.guide.corners), n_symbols, task.n_starts)
-    trials = [task.trial(_game(task, play, each), play.head(TRIAL_UPDATES)) for each in models]
-    best = min(trials, key=lambda summit: summit.point.loss)
-    return task.trial(best.game, play.head(CHOICE_UPDATES))
+    trials, head = list[Summit](), play.head(TRIAL_UPDATES)
+    for guess in _guesses(len(task.response.guide.corners), n_symbols, task.n_starts):
+        trials.append(task.trial(_eased(task, head, _game(task, play, guess)), head))
+        trials.sort(key=lambda summit: summit.point.loss)
+        if trials[2:] and trials[2].point.loss < trials[0].point.loss + BETTER:
+            break
+    return trials[0]
+
+
+def _eased(task: Task, play: Play, game: Game) -> Game:
+    """Climb first as if there were much noise, since little of it makes the likelihood rugged."""
+    response = game.response
+    if response.policy.is_discrete:
+        return game
+    noisy = response.with_start(response.policy.ranges(response.guide.scale))
+    problem = task._replace(response=noisy).problem(game._replace(response=noisy), play, COARSE)
+    return climb(problem, EVIDENCE / 3, TRIAL_STEPS, task.tick).game._replace(response=response)
 
 
 def _guesses(n_states: int, n_symbols: int, count: int) -> Iterator[HMM]:
@@ -138,24 +156,32 @@ def _guesses(n_states: int, n_symbols: int, count: int) -> Iterator[HMM]:
         yield HMM(stickiness * identity + (1 - stickiness) / n_states, sensor)
 
 
-def _with_likeliest_count(task: Task, play: Play, first: Summit) -> Summit:
-    """Add symbols while the actions clearly need them, or else drop those that add nothing."""
-    n_states, n_rows = len(first.game.sensor), len(first.problem.play.states)
-    task, best = task._replace(n_starts=task.n_starts // 2), first
-    needed = (n_states + 1) * np.log(n_rows) + SPARE_GAIN * n_rows
-    for counts, limit in (
-        (range(n_states + 1, MAX_SYMBOLS + 1), -needed),
-        (range(n_states - 1, 1, -1), n_states),
-    ):
-        for n_symbols in counts if best is first else ():
-            other = _from_starts(task, play, n_symbols)
-            effort = coarse(min(n_symbols, best.game.sensor.shape[1]))._replace(depth=2)
-            ours, theirs = (
-                task.problem(k.game, k.problem.play, effort).log_likelihood() for k in (best, other)
-            )
-            if ours - theirs > limit:
+def _with_likeliest_count(task: Task, first: Summit, start: Summit) -> Summit:
+    """Add symbols while the actions clearly need them, or else drop those that add nothing.
+
+    ``first`` is the trial that led to ``start``. A count that fails on its rows is spared the rest.
+    """
+    play, head, best = start.problem.play, first.problem.play, start
+    n_states, n_rows = len(start.game.sensor), len(play.states)
+    task, share = task._replace(n_starts=OTHER_STARTS), len(head.states) / n_rows
+
+    def gain(other: Summit, own: Summit) -> float:
+        games, effort = (other.game, own.game), Effort(FINEST - 1, _warm_up(own.game, play))
+        new, old = (task.problem(k, other.problem.play, effort).log_likelihood() for k in games)
+        return new - old
+
+    more = (
+        range(n_states + 1, MAX_SYMBOLS + 1),
+        (n_states + 1) * np.log(n_rows) + SPARE_GAIN * n_rows,
+    )
+    for counts, needed in (more, (range(n_states - 1, 1, -1), -n_states)):
+        for n_symbols in counts if best is start else ():
+            tried = _from_starts(task, head, n_symbols)
+            if gain(tried, first) < share * needed - EVIDENCE:
                 break
-            best = other
+            if gain(other := task.trial(tried.game, play), best) < needed:
+                break
+            first, best = tried, other
     return best
 
 
