@@ -277,7 +277,7 @@ class RemoteSensorCalibrator(BaseEstimator):
         template = InverseHMMFilter(found.symbols.shape[1])
         self.inverse_filter_ = as_estimator(template, found.believed)
         self._keep(found.sensor)
-        self._outcome = found.outcome.with_sensor(self._lenient_model().emissionprob)
+        self._outcome = found.outcome
         self.label_probabilities_ = in_file_order(X, found.symbols)
         self.labels_ = certain_labels(self.label_probabilities_)
         self.report_ = report_in_file_order(X, found.report)

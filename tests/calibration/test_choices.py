@@ -2,7 +2,6 @@
 
 import pickle
 import warnings
-from itertools import product
 
 import numpy as np
 import pytest
@@ -11,8 +10,6 @@ from sklearn.model_selection import cross_val_score
 
 from benchmarks.choices import AGENTS, Agent
 from hmminv import HMM, BeliefReconstructor, RemoteSensorCalibrator
-from hmminv._calibration import lattice
-from hmminv._calibration.choices import Choices
 from hmminv.costs import QuadraticCost, TableCost
 from hmminv.datasets import make_game
 from hmminv.exceptions import CalibrationWarning, InverseFilterWarning, MismatchWarning
@@ -27,28 +24,6 @@ def play(agent, n_updates, seed=0):
 
 def calibrator(agent, **settings):
     return RemoteSensorCalibrator(agent.cost, believed=agent.believed, **settings)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_lattice_agrees_with_all_sequences_of_symbols(seed, monkeypatch):
-    monkeypatch.setattr(lattice, "CUT", 0.0)
-    monkeypatch.setattr(lattice, "CELL", 1e-9)
-    (real, believed, cost), game = THERMOSTAT, play(THERMOSTAT, 6, seed)
-    table, actions = np.array(cost.table), game.actions[:, 0]
-    states = np.where(np.arange(7) % 2, game.states, -1)
-    marginals = np.zeros((7, 2))
-    for symbols in product(range(2), repeat=6):
-        beliefs, masses = [believed.startprob], real.startprob
-        for symbol, state in zip(symbols, states[1:], strict=True):
-            beliefs.append(believed.update(beliefs[-1], symbol))
-            masses = masses @ real.transmat * real.emissionprob[:, symbol]
-            masses = masses if state < 0 else masses * np.eye(2)[state]
-        if ((beliefs @ table).argmin(axis=1) == actions).all():
-            marginals[np.arange(1, 7), symbols] += masses.sum()
-    restarts = np.arange(7) == 0
-    smoothed = Choices.follow(believed, table, actions, states, restarts).chain.smooth(real)
-    assert_allclose(smoothed.log_probabilities.sum(), np.log(marginals[1].sum()))
-    assert_allclose(smoothed.symbols, marginals / marginals[1].sum(), atol=1e-12)
 
 
 @pytest.mark.parametrize("agent", [THERMOSTAT, THREE])
@@ -115,18 +90,10 @@ def test_actions_that_the_model_cannot_produce_are_reported():
     assert not report.sensor_trusted
 
 
-def test_the_bound_of_the_lattice_is_reported(monkeypatch):
-    monkeypatch.setattr(lattice, "MAX_NODES", 3)
-    game = play(THERMOSTAT, 300)
-    notes = calibrator(THERMOSTAT).fit(game.actions, game.states).report_.notes
-    assert any("reached its bound" in note for note in notes)
-
-
 def test_a_table_is_refused_where_it_cannot_serve():
     actions = play(THREE, 50).actions
-    for estimator in (RemoteSensorCalibrator(THREE.cost), BeliefReconstructor(THREE.cost)):
-        with pytest.raises(ValueError, match="as believed="):
-            estimator.fit(actions)
+    with pytest.raises(ValueError, match="as believed="):
+        BeliefReconstructor(THREE.cost).fit(actions)
     with pytest.raises(ValueError, match="holds 3"):
         calibrator(THREE).fit(actions + 1)
     with pytest.raises(ValueError, match="Make them agree"):

@@ -45,10 +45,14 @@ class Play(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """How fine the cells are, from 0, and the rows on which a block warms up."""
+    """How fine the cells are, from 0, the rows on which a block warms up, and the fewest blocks.
+
+    Standard errors take many blocks, and few are faster.
+    """
 
     fineness: int
     warm_up: int
+    n_blocks: int = 64
 
 
 class Group(NamedTuple):

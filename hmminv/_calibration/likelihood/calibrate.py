@@ -14,6 +14,7 @@ from ...policies import BasePolicy, Lapse
 from ..believed import Fitter
 from ..chain import known_counts
 from ..em import frequencies
+from ..forecast import possible
 from ..given import check_by_actions, estimated_from_actions
 from ..intervals import uncertainty_at
 from ..report import MIN_VISITS, CalibrationReport, assumed_policy, never_visited, notes_on_em
@@ -61,7 +62,8 @@ def calibrate(
     """Fit the game. ``policy`` is the caller's, or None for an agent that takes its best action."""
     summit = refine(task, play, rough_fit(task, play))
     task.progress("weighing the result")
-    outcome = Outcome(summit.game, summit.problem.effort)
+    transmat = _transmat(task, play, summit)
+    outcome = Outcome(summit.game._replace(transmat=possible(transmat)), summit.problem.effort)
     smoothed, unexplained = outcome.smooth(play), outcome.unexplained(play)
     is_released = policy is None and task.believed is not None
     sensor = _sensor(task, play, summit, smoothed, level, "em" if is_released else "likelihood")
@@ -70,7 +72,7 @@ def calibrate(
         *_problems(sensor, play, unexplained, names),
         rivals.other_alignment(play, summit.game),
         rivals.other_model(task, play, summit),
-        "" if policy else rivals.random_choices(task, play, summit, smoothed),
+        "" if policy else rivals.random_choices(task, play, summit),
     ]
     fitted = summit.game.response.policy
     fitted = Lapse(fitted.get_params()["rate"]) if type(policy) is Lapse else fitted
@@ -86,6 +88,14 @@ def certain_labels(probabilities: Array) -> Array:
     return np.where(probabilities.max(axis=1) > CERTAIN, probabilities.argmax(axis=1), -1)
 
 
+def _transmat(task: Task, play: Play, summit: Summit) -> Array:
+    """Return our P: as it was given, or counted, or fitted."""
+    n_states = len(summit.game.sensor)
+    if task.transmat is None and play.states.min() >= 0:
+        return frequencies(known_counts(play.record, n_states, 1).transitions, 1 / n_states)
+    return summit.game.transmat if task.transmat is None else task.transmat.copy()
+
+
 def _sensor(
     task: Task, play: Play, summit: Summit, smoothed: Smoothed, level: float, method: str
 ) -> Sensor:
@@ -95,11 +105,7 @@ def _sensor(
     sensor = np.where(
         counts.sum(axis=1, keepdims=True) < MIN_VISITS, 1 / counts.shape[1], game.sensor
     )
-    transmat = game.transmat if task.transmat is None else task.transmat.copy()
-    if task.transmat is None and play.states.min() >= 0:
-        transmat = frequencies(
-            known_counts(play.record, len(sensor), 1).transitions, 1 / len(sensor)
-        )
+    transmat = _transmat(task, play, summit)
     return Sensor(transmat, sensor, uncertainty, counts, method, summit.n_steps, summit.converged)
 
 

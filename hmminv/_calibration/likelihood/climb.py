@@ -18,10 +18,13 @@ from ..roots import LEAST_ROOT
 from .blocks import Effort, Play, cut_up, differentiate, log_totals
 from .lattice import Game
 
-# The fewest blocks, the fewest for each unknown, and their greatest length.
-MIN_BLOCKS, BLOCKS_PER_UNKNOWN, MAX_LENGTH = 200, 6, 64
-# The counts that keep an entry off zero, in the parts that the actions may hardly show.
-PRIOR_COUNTS = dict.fromkeys(["own_sensor", "own_transmat", "prior", "start", "cut"], 0.5)
+# The unknowns that the fewest blocks suffice for, and the greatest length of a block.
+FEW_UNKNOWNS, MAX_LENGTH = 32, 64
+# The count that keeps an entry off zero, where a ridge of the likelihood would not show. The parts
+# that are reported have none.
+PRIOR_COUNT, WITHOUT_PRIOR = 0.5, ("sensor", "transmat")
+# A step that promises fewer nats than this, and fails, has met the blur and ends the climb.
+SETTLED = 0.5
 # The most that shifting cells changes the log-likelihood of a row.
 BLUR = 0.05
 # The steps whose change in the slopes corrects the curvature, and the most that one lowers it.
@@ -66,7 +69,7 @@ class Problem:
             rows[name] = np.array([[share, 1 - share]])
         self.shapes = {name: each.shape for name, each in rows.items()}
         self.point = np.maximum(np.sqrt(np.concatenate(list(rows.values()), axis=None)), LEAST_ROOT)
-        n_blocks = max(MIN_BLOCKS, BLOCKS_PER_UNKNOWN * len(self.point))
+        n_blocks = effort.n_blocks * max(len(self.point) / FEW_UNKNOWNS, 1)
         length = int(np.clip(len(play.states) // n_blocks, 1, MAX_LENGTH))
         self.groups = list(cut_up(play, game.sensor.shape, effort, length))
 
@@ -115,7 +118,7 @@ class Problem:
         for name, part in parts.items():
             counts, shares = slopes[name].reshape(*part.shape, -1), part**2
             counts = counts - counts.sum(axis=1, keepdims=True) * shares[..., None]
-            prior = PRIOR_COUNTS.get(name, 0.0)
+            prior = 0.0 if name in WITHOUT_PRIOR else PRIOR_COUNT
             total += prior * np.log(shares).sum()
             excess = counts.sum(axis=2) + prior * (1 - part.shape[1] * shares)
             scores.append((2 * counts / part[..., None]).reshape(part.size, -1))
@@ -167,6 +170,8 @@ def climb(problem: Problem, gain: float, max_steps: int, tick: Callable[[], obje
         by_slopes = -step @ (here.gradient + there.gradient) / 2
         gained = here.loss - there.loss
         ratio = (by_slopes if abs(gained - by_slopes) < blur else gained) / promised
+        if ratio <= 0 and promised < SETTLED:
+            return Summit(problem, here, n_steps, True)
         # Near the summit the scatter is right, and the change in the slopes is mostly blur.
         is_far = promised > blur and ratio > 0
         secants = (

@@ -141,7 +141,7 @@ class Step:
 
         The shares in which branches merge count as fixed. Their slopes are small, but erratic.
         """
-        game, rows, (masses, beliefs) = self.game, self.rows, self.branches
+        game, rows, beliefs = self.game, self.rows, self.branches.beliefs
         # A heavier branch pulls its node's belief towards its own.
         of_merged = self.at_branches(ahead.beliefs) / self.weights
         flows = self.posterior(ahead.masses, counted)

@@ -25,12 +25,15 @@ class NearlyBest(Softmax):
     """A softmax with lapses, which stands in for an exact or a lapsing agent.
 
     A merged belief is a little off, and a hard choice gives no slope to climb. So the temperature
-    is estimated even for an exact agent.
+    is estimated even for an exact agent, up to the share ``warmest`` of the costs' range.
     """
 
-    def __init__(self, temperature: float | None = None, rate: float | None = 0.0) -> None:
+    def __init__(
+        self, temperature: float | None = None, rate: float | None = 0.0, warmest: float = 0.1
+    ) -> None:
         self.temperature = temperature
         self.rate = rate
+        self.warmest = warmest
 
     def log_likelihoods(self, actions: Array, guides: Array) -> Array:
         logs = super().log_likelihoods(actions, guides)
@@ -39,7 +42,7 @@ class NearlyBest(Softmax):
         return np.log((1 - self.rate) * np.exp(logs) + self.rate / guides.shape[-1])
 
     def ranges(self, scale: float) -> dict[str, tuple[float, float]]:
-        return {"temperature": (COLDEST * scale, 3 * scale), "rate": (0.0, 1.0)}
+        return {"temperature": (COLDEST * scale, self.warmest * scale), "rate": (0.0, 1.0)}
 
 
 class Response(NamedTuple):
@@ -54,6 +57,8 @@ class Response(NamedTuple):
     def with_start(self, ranges: dict[str, tuple[float, float]]) -> "Response":
         """Give these parameters values under which most actions are plausible."""
         starts = {name: low + START * (high - low) for name, (low, high) in ranges.items()}
+        if isinstance(self.policy, NearlyBest) and "temperature" in ranges:
+            starts["temperature"] = ranges["temperature"][1] * 0.7
         return self._replace(policy=clone(self.policy).set_params(**starts))
 
     def peaks(self, actions: Array) -> Array:

@@ -8,10 +8,11 @@ import numpy as np
 from ..._core.statistics import EVIDENCE
 from ...policies import Gaussian
 from ..report import misaligned
-from .blocks import Play
+from .blocks import Effort, Play
+from .cells import FINEST
 from .climb import Summit
 from .lattice import Game
-from .outcome import Outcome, Smoothed
+from .outcome import Outcome
 from .response import START, NearlyBest
 from .search import (
     CHOICE_UPDATES,
@@ -58,23 +59,27 @@ def other_model(task: Task, play: Play, summit: Summit) -> str:
     )
 
 
-def random_choices(task: Task, play: Play, summit: Summit, smoothed: Smoothed) -> str:
+def random_choices(task: Task, play: Play, summit: Summit) -> str:
     """An agent that was taken to be exact may lapse, or pick by a softmax."""
-    game, effort, play = summit.game, summit.problem.effort, play.head(TRIAL_UPDATES)
-    scale, own = game.response.guide.scale, game.response.policy.get_params()["temperature"]
-    cold = max(BLUR_FACTOR * np.sqrt(smoothed.blur.mean()), COLD * scale)
+    game, play = summit.game, play.head(TRIAL_UPDATES)
+    effort, scale = Effort(FINEST - 1, summit.problem.effort.warm_up), game.response.guide.scale
+    blur = np.sqrt(Outcome(game, effort).smooth(play).blur.mean())
+    own, cold = (
+        game.response.policy.get_params()["temperature"],
+        max(BLUR_FACTOR * blur, COLD * scale),
+    )
 
-    def refitted(policy: NearlyBest, start: NearlyBest) -> tuple[float, dict[str, float]]:
+    def refitted(policy: NearlyBest, start: NearlyBest) -> Summit:
         other = task._replace(response=game.response._replace(policy=policy))
-        found = other.trial(
+        return other.trial(
             game._replace(response=game.response._replace(policy=start)), play, effort
         )
-        return -found.point.loss, found.game.response.policy.get_params()
 
-    exact = refitted(*[NearlyBest(min(own, cold))] * 2)[0]
-    total, found = refitted(NearlyBest(rate=None), NearlyBest(max(own, cold), START))
-    is_warm = found["temperature"] > cold
-    if total - exact <= 2 * EVIDENCE or not (is_warm or found["rate"] > cold / scale):
+    free = refitted(NearlyBest(rate=None, warmest=3), NearlyBest(max(own, cold), START))
+    found = free.game.response.policy.get_params()
+    if not ((is_warm := found["temperature"] > cold) or found["rate"] > cold / scale):
+        return ""
+    if refitted(*[NearlyBest(min(own, cold))] * 2).point.loss - free.point.loss <= 2 * EVIDENCE:
         return ""
     hint = f"Softmax(), for a temperature near {found['temperature']:.2g}"
     hint = hint if is_warm else f"Lapse(), for a rate near {found['rate']:.2g}"
@@ -96,6 +101,6 @@ def noisy_actions(task: Task, play: Play) -> str:
 
 
 def _gain(task: Task, play: Play, game: Game, summit: Summit) -> float:
-    effort = summit.problem.effort
+    effort = summit.problem.effort._replace(fineness=FINEST - 1, n_blocks=COARSE.n_blocks)
     other, own = (task.problem(each, play, effort).log_likelihood() for each in (game, summit.game))
     return other - own

@@ -26,10 +26,12 @@ MAX_STATES, MAX_SYMBOLS = 4, 6
 TRIAL_UPDATES, CHOICE_UPDATES = 2_500, 10_000
 # The effort of a trial, and the most rows on which a block warms up.
 COARSE, MAX_WARM_UP = Effort(0, 12), 150
+# The blocks whose scatter gives the standard errors.
+FINAL_BLOCKS = 200
 # The nats by which a filter must have forgotten its start once it has warmed up.
 FORGOTTEN = 3.5
 # The nats that a step must promise on trial and at the end, and the most steps of a trial.
-TRIAL_GAIN, FINAL_GAIN, TRIAL_STEPS = 0.5, 0.3, 40
+TRIAL_GAIN, FINAL_GAIN, TRIAL_STEPS = 0.5, 0.02, 40
 # The starts for each other number of symbols.
 OTHER_STARTS = 2
 # The finest lattice is used if it adds this many nats a row.
@@ -92,11 +94,11 @@ def refine(task: Task, play: Play, rough: Summit) -> Summit:
 
     def fitted(game: Game, fineness: int) -> Summit:
         task.progress("fitting all rows")
-        problem = task.problem(game, play, Effort(fineness, _warm_up(game, play)))
+        problem = task.problem(game, play, Effort(fineness, _warm_up(game, play), FINAL_BLOCKS))
         return climb(problem, FINAL_GAIN, task.max_steps, task.tick)
 
     summit = fitted(game, FINEST - 1)
-    efforts = summit.problem.effort, summit.problem.effort._replace(fineness=FINEST)
+    efforts = (Effort(each, summit.problem.effort.warm_up) for each in (FINEST - 1, FINEST))
     own, finest = (task.problem(summit.game, head, each).log_likelihood() for each in efforts)
     is_enough = finest - own < max(FINER_GAIN * len(head.states), BETTER)
     return summit if is_enough else fitted(summit.game, FINEST)
