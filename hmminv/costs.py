@@ -61,6 +61,10 @@ class BaseCost(BaseEstimator, ABC):
     def _gradients(self, actions: Array) -> Array:
         """Do the work of :meth:`gradients`, on validated actions."""
 
+    def _free_actions(self) -> Array | None:
+        """Return an action for each state that costs nothing there, if that is known."""
+        return None
+
 
 class QuadraticCost(BaseCost):
     """Tracking: c(i, u) = (u - t_i)' W_i (u - t_i) / 2.
@@ -99,6 +103,9 @@ class QuadraticCost(BaseCost):
         shapes = f"({n_states},), ({n_states}, {size}) or ({n_states}, {size}, {size})"
         weights = _check_matrices(weights, "weights", targets.shape, shapes)
         return ((actions - targets[:, None]) @ weights).transpose(1, 0, 2)
+
+    def _free_actions(self) -> Array:
+        return _check_rows(self.targets, "targets")
 
 
 class MeanVarianceCost(BaseCost):
@@ -139,6 +146,9 @@ class MeanVarianceCost(BaseCost):
         shapes = f"({size}, {size}) or ({n_states}, {size}, {size})"
         covariances = _check_matrices(covariances, "covariances", means.shape, shapes)
         return self.risk_aversion * (actions @ covariances).transpose(1, 0, 2) - means
+
+    def _free_actions(self) -> Array:
+        return np.zeros(self.shape)
 
 
 class GradientCost(BaseCost):

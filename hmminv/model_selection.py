@@ -21,16 +21,22 @@ from ._study import (
     RAISED,
     Outcome,
     Study,
+    Truth,
     checked_clone,
     find_agent,
+    fit_keys,
+    given_model,
     isolation,
     logged_kind,
-    request_symbols,
     run_trial,
+    scores_sensor,
 )
 from ._typing import Array, Seed
+from .policies import BasePolicy
 
 __all__ = ["SuccessCurve", "success_curve"]
+
+Models = HMM | list[HMM] | Callable[[np.random.Generator], HMM | list[HMM]]
 
 
 class SuccessCurve(NamedTuple):
@@ -46,6 +52,10 @@ class SuccessCurve(NamedTuple):
         ``success``, the reconstruction ``error``, the verdict as ``status``, whether
         ``all_symbols`` occurred, and ``fit_time`` in seconds. A fit that raised has the error
         NaN, the status ``"error"``, and the exception in ``message``.
+
+    Notes
+    -----
+    With a list of noise levels, both tables repeat for each level, and have a column ``noise``.
     """
 
     rates: dict[str, Array]
@@ -54,11 +64,11 @@ class SuccessCurve(NamedTuple):
 
 def success_curve(
     estimator: Any,
-    model: HMM,
+    model: Models,
     n_updates: ArrayLike,
     *,
     n_trials: int = 100,
-    noise: float | None = None,
+    noise: ArrayLike | None = None,
     decimals: int | None = None,
     observe: Callable[[Array], Any] | None = None,
     known_symbols: bool = False,
@@ -68,6 +78,10 @@ def success_curve(
     random_state: Seed = None,
     verbose: bool = False,
     kind: str | None = None,
+    filter_model: Models | None = None,
+    policy: BasePolicy | None = None,
+    target: str | None = None,
+    known_states: bool = True,
 ) -> SuccessCurve:
     """Estimate the chance of recovering a model from a simulated log of each length.
 
@@ -81,16 +95,19 @@ def success_curve(
     Parameters
     ----------
     estimator : estimator or Pipeline
-        Cloned for each trial, with a seed for each ``random_state`` that is None. Once fitted, it
-        or its last step must have a ``model_``, or an ``inverse_filter_`` that has.
-    model : HMM
-        The true model, which is also the filter's.
+        Cloned for each trial, with a seed for each ``random_state`` that is None. Any of hmminv's will
+        do, or one that stores an HMM as ``model_``. An estimator of P alone is judged by P alone.
+    model : HMM or callable
+        The true model, or a function that draws one for each trial from a ``Generator``. For an
+        :class:`~hmminv.InversePOMDPFilter` it is a list, with a model for each action. The
+        actions are then taken at random.
     n_updates : int or array-like of shape (n_lengths,)
         The lengths of the logs: the paper's N.
     n_trials : int, default=100
         The number of logs of each length.
-    noise : float, default=None
-        The standard deviation of Gaussian noise added to each logged entry.
+    noise : float or array-like of shape (n_levels,), default=None
+        The standard deviation of Gaussian noise added to each logged entry. Several levels are
+        studied on the same logs.
     decimals : int, default=None
         Round the logged entries to this many decimals.
     observe : callable, default=None
@@ -111,8 +128,19 @@ def success_curve(
     verbose : bool, default=False
         Show a progress bar.
     kind : {"filtered", "predicted", "smoothed"}, default=None
-        The kind of beliefs that are logged. None is the ``kind`` of the estimator's
-        :class:`~hmminv.InverseHMMFilter`, or "filtered" if that is "auto" or there is none.
+        The kind of beliefs that are logged. None is the estimator's ``kind``, or "filtered" if that
+        is "auto" or there is none.
+    filter_model : HMM or callable, default=None
+        What the filter believes, in the same forms as ``model``. None is the true model, or a
+        calibrator's ``believed``. A model that is drawn takes the place of that one.
+    policy : hmminv.policies.BasePolicy, default=None
+        How a simulated agent acts. None is a calibrator's own policy if all its parameters are
+        given, and else the best action.
+    target : {"filter", "sensor"}, default=None
+        What has to be recovered: the model that the filter believes, or by a calibrator the real
+        sensor. None is "filter", except for a calibrator that was given that model.
+    known_states : bool, default=True
+        For the target "sensor": pass our true states to ``fit`` as ``y``.
 
     Returns
     -------
@@ -138,26 +166,54 @@ def success_curve(
     (array([1.]), array([0.57]))
     """
     lengths = _check_lengths(n_updates)
-    _check_settings(model, n_trials, noise, decimals, observe, tol, confidence_level, n_jobs)
-    estimator = checked_clone(estimator, model)
-    key = request_symbols(estimator) if known_symbols else None
-    agent = find_agent(estimator) if observe is None else None
-    kind = logged_kind(estimator, kind, agent)
+    levels = _check_levels(noise)
+    _check_settings(n_trials, decimals, observe, tol, confidence_level, n_jobs)
+    filter_model = given_model(estimator) if filter_model is None else filter_model
+    example = Truth.draw(model, filter_model, np.random.default_rng(0))
+    estimator = checked_clone(estimator, example.real[0])
+    agent = find_agent(estimator, policy) if observe is None else None
     # The trials carry scikit-learn's configuration themselves. Its own Parallel would also reset
     # the warning filters around each one, which is not safe in threads.
-    study = Study(estimator, model, kind, observe, agent, noise, decimals, key, get_config())
-    seeds = _seeds(random_state, lengths, n_trials)
-    outcomes = _run(study, lengths, seeds, n_jobs, verbose)
+    study = Study(
+        estimator,
+        model,
+        filter_model,
+        logged_kind(estimator, kind, agent),
+        observe,
+        agent,
+        decimals,
+        fit_keys(estimator, example, bool(known_symbols)),
+        scores_sensor(estimator, target),
+        known_states,
+        get_config(),
+    )
+    points = [(length, level) for level in levels for length in lengths.tolist()]
+    seeds = np.tile(_seeds(random_state, lengths, n_trials), (len(levels), 1))
+    outcomes = _run(study, points, seeds, n_jobs, verbose)
     columns = dict(zip(Outcome._fields, map(np.array, zip(*outcomes, strict=True)), strict=True))
+    settings = {"noise": np.repeat(levels, len(lengths))} if np.iterable(noise) else {}
+    settings["n_updates"] = np.tile(lengths, len(levels))
     trials = {
-        "n_updates": np.repeat(lengths, n_trials),
-        "trial": np.tile(np.arange(n_trials), len(lengths)),
+        **{name: np.repeat(values, n_trials) for name, values in settings.items()},
+        "trial": np.tile(np.arange(n_trials), len(points)),
         "seed": seeds.ravel(),
         "success": columns["error"] < tol,
         **columns,
     }
     _warn_of_exceptions(outcomes)
-    return SuccessCurve(_rates(trials, lengths, n_trials, confidence_level), trials)
+    return SuccessCurve(settings | _rates(trials, n_trials, confidence_level), trials)
+
+
+def _check_levels(noise: Any) -> list[Any]:
+    if noise is None:
+        return [None]
+    levels = list(noise) if np.ndim(noise) == 1 else [noise]
+    are_sound = all(0 <= check_scalar(level, "noise", Real) < np.inf for level in levels)
+    if not (are_sound and levels and len({*levels}) == len(levels)):
+        raise ValueError(
+            f"noise is {noise}. Pass different standard deviations of 0 or more, or None."
+        )
+    return levels
 
 
 def _check_lengths(n_updates: ArrayLike) -> Array:
@@ -172,20 +228,14 @@ def _check_lengths(n_updates: ArrayLike) -> Array:
 
 
 def _check_settings(
-    model: Any,
     n_trials: Any,
-    noise: Any,
     decimals: Any,
     observe: Any,
     tol: Any,
     confidence_level: Any,
     n_jobs: Any,
 ) -> None:
-    if not isinstance(model, HMM):
-        raise ValueError(f"model is a {type(model).__name__}. Pass HMM(transmat, emissionprob).")
     check_scalar(n_trials, "n_trials", Integral, min_val=1)
-    if noise is not None and not 0 <= check_scalar(noise, "noise", Real) < np.inf:
-        raise ValueError(f"noise is {noise}. Pass a standard deviation of 0 or more, or None.")
     if decimals is not None:
         check_scalar(decimals, "decimals", Integral, min_val=0)
     if observe is not None and not callable(observe):
@@ -211,14 +261,14 @@ def _seeds(random_state: Seed, lengths: Array, n_trials: int) -> Array:
 
 
 def _run(
-    study: Study, lengths: Array, seeds: Array, n_jobs: int | None, verbose: bool
+    study: Study, points: list[tuple[int, Any]], seeds: Array, n_jobs: int | None, verbose: bool
 ) -> list[Outcome]:
-    """Return the outcomes, sorted by length and then by trial."""
+    """Return the outcomes, sorted by ``points`` of a length and a noise, and then by trial."""
     # Taking the lengths in turn evens out joblib's batches and the bar's estimate of the time.
     jobs = (
-        delayed(run_trial)(study, length, seed)
+        delayed(run_trial)(study, *point, seed)
         for trial_seeds in seeds.T.tolist()
-        for length, seed in zip(lengths.tolist(), trial_seeds, strict=True)
+        for point, seed in zip(points, trial_seeds, strict=True)
     )
     try:
         parallel = Parallel(n_jobs, return_as="generator")
@@ -231,7 +281,7 @@ def _run(
         if verbose:
             outcomes = tqdm(outcomes, desc="success_curve", total=seeds.size, unit="trial")
         done = list(outcomes)
-    return [outcome for first in range(len(lengths)) for outcome in done[first :: len(lengths)]]
+    return [outcome for first in range(len(points)) for outcome in done[first :: len(points)]]
 
 
 def _warn_of_exceptions(outcomes: list[Outcome]) -> None:
@@ -245,16 +295,13 @@ def _warn_of_exceptions(outcomes: list[Outcome]) -> None:
         )
 
 
-def _rates(
-    trials: dict[str, Array], lengths: Array, n_trials: int, level: float
-) -> dict[str, Array]:
+def _rates(trials: dict[str, Array], n_trials: int, level: float) -> dict[str, Array]:
     successes = trials["success"].reshape(-1, n_trials).sum(axis=1)
     lower, upper = np.transpose(
         [binomtest(count, n_trials).proportion_ci(level, "wilson") for count in successes.tolist()]
     )
     return {
-        "n_updates": lengths,
-        "n_trials": np.full(len(lengths), n_trials),
+        "n_trials": np.full(len(successes), n_trials),
         "rate": successes / n_trials,
         "lower": lower,
         "upper": upper,

@@ -4,7 +4,7 @@ from .chain import Record, filter_record, known_counts
 from .constraints import make_polyhedron
 from .em import lift_zeros, run_em
 from .estimator import RemoteSensorCalibrator
-from .forecast import Forecast
+from .forecast import Forecast, possible
 from .likelihood.agents import check_policy
 from .minimiser import best_actions, best_choices, check_cost, find_action_size
 from .reconstructor import BeliefReconstructor
@@ -28,6 +28,7 @@ __all__ = [
     "make_polyhedron",
     "name_states",
     "number_states",
+    "possible",
     "run_em",
     "warn_if_sorted",
 ]

@@ -16,6 +16,7 @@ from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.progress import stages
 from .._core.report import WARNINGS
 from .._core.rows.log import Log
+from .._core.stationary import stationary
 from .._core.threads import numerics
 from .._core.validation import check_choice
 from .._input.file_order import in_file_order, report_in_file_order
@@ -34,7 +35,6 @@ from .replay import ReplayMixin
 from .sides.conclusion import invert_with_sides
 from .sides.findings import examine
 from .sides.model import SeriesModel, recover_model
-from .stationary import stationary
 
 STARTS = ("free", "stationary")
 

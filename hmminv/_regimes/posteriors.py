@@ -15,8 +15,8 @@ from .._core.kinds import Kind
 from .._core.model import TINY
 from .._core.rows.log import CHUNK_ENTRIES, Log, Steps
 from .._core.rows.noise import ARITHMETIC, Noise
+from .._core.stationary import log_stationary_curvature, log_stationary_slopes
 from .._typing import Array
-from .stationary import log_stationary_curvature, log_stationary_slopes
 
 # A stretch of this many steps loses little by being cut from its future.
 STRETCH = 500

@@ -1,16 +1,20 @@
 """The parts of a success study: preparing the estimator, and running one trial."""
 
-from .estimators import checked_clone, find_agent, logged_kind, request_symbols
+from .estimators import checked_clone, find_agent, fit_keys, given_model, logged_kind, scores_sensor
+from .logs import Truth
 from .trials import RAISED, Outcome, Study, isolation, run_trial
 
 __all__ = [
     "RAISED",
     "Outcome",
     "Study",
+    "Truth",
     "checked_clone",
     "find_agent",
+    "fit_keys",
+    "given_model",
     "isolation",
     "logged_kind",
-    "request_symbols",
     "run_trial",
+    "scores_sensor",
 ]

@@ -7,12 +7,17 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from .._auto import AutoInverseFilter
 from .._calibration import BeliefReconstructor, RemoteSensorCalibrator
 from .._core.hmm import HMM
 from .._core.kinds import check_kind
-from .._core.validation import check_rng, check_transmat
+from .._core.validation import check_choice, check_rng, check_transmat
 from .._inversion import InverseHMMFilter
+from .._pomdp import InversePOMDPFilter
+from .._regimes import InverseRegimeFilter
+from ..policies import BasePolicy
 from ..solvers import LPSolver
+from .logs import Truth
 
 
 def checked_clone(estimator: Any, model: HMM) -> Any:
@@ -32,10 +37,48 @@ def checked_clone(estimator: Any, model: HMM) -> Any:
     return estimator
 
 
-def request_symbols(estimator: Any) -> str:
-    """Return the argument of ``fit`` that carries the symbols, and have it routed if need be."""
+def final_step(estimator: Any) -> Any:
+    """Return the estimator at the end of any Pipelines and searches, before they are fitted."""
+    while isinstance(estimator, Pipeline) or hasattr(estimator, "estimator"):
+        estimator = estimator[-1] if isinstance(estimator, Pipeline) else estimator.estimator
+    return estimator
+
+
+def given_model(estimator: Any) -> HMM | None:
+    """Return the believed model that a calibrator was given, if any."""
+    final = final_step(estimator)
+    return final.believed if isinstance(final, RemoteSensorCalibrator) else None
+
+
+def scores_sensor(estimator: Any, target: str | None) -> bool:
+    """Say whether the real sensor is to be recovered, and not the filter's model."""
+    if target is None:
+        return given_model(estimator) is not None
+    check_choice(target, "target", ("filter", "sensor"))
+    if target == "sensor" and not isinstance(final_step(estimator), RemoteSensorCalibrator):
+        raise ValueError(
+            'Only a RemoteSensorCalibrator finds the real sensor. Pass target="filter".'
+        )
+    if target == "filter" and given_model(estimator) is not None:
+        raise ValueError('The calibrator was given the filter\'s model. Pass target="sensor".')
+    return target == "sensor"
+
+
+def fit_keys(estimator: Any, truth: Truth, known_symbols: bool) -> dict[str, str]:
+    """Return the arguments of ``fit`` that carry the true symbols and a POMDP's actions."""
+    has_actions = isinstance(final_step(estimator), InversePOMDPFilter)
+    if len(truth.real) > 1 and not has_actions:
+        raise ValueError("A list of models, one for each action, is for an InversePOMDPFilter.")
+    return {
+        name: _request(estimator, name)
+        for name in ["symbols"] * known_symbols + ["actions"] * has_actions
+    }
+
+
+def _request(estimator: Any, argument: str) -> str:
+    """Return the name under which an ``argument`` reaches ``fit``, and have it routed if need be."""
     prefix = ""
-    while not has_fit_parameter(estimator, "symbols"):
+    while not has_fit_parameter(estimator, argument):
         if isinstance(estimator, Pipeline):
             name, estimator = estimator.steps[-1]
             prefix += f"{name}__"
@@ -46,13 +89,13 @@ def request_symbols(estimator: Any) -> str:
                 f"{type(estimator).__name__}.fit takes no symbols. Pass known_symbols=False."
             )
     if not get_config()["enable_metadata_routing"]:
-        return f"{prefix}symbols"
-    estimator.set_fit_request(symbols=True)
-    return "symbols"
+        return f"{prefix}{argument}"
+    estimator.set_fit_request(**{argument: True})
+    return argument
 
 
-def find_agent(estimator: Any) -> dict[str, Any] | None:
-    """Return the cost and the constraints of the first step, if that step reads actions."""
+def find_agent(estimator: Any, policy: BasePolicy | None) -> dict[str, Any] | None:
+    """Return the cost, the constraints and the policy of the first step, if it reads actions."""
     while isinstance(estimator, Pipeline) or hasattr(estimator, "estimator"):
         if isinstance(estimator, Pipeline):
             estimator = next(step for _, step in estimator.steps if hasattr(step, "fit"))
@@ -61,7 +104,12 @@ def find_agent(estimator: Any) -> dict[str, Any] | None:
     if isinstance(estimator, BeliefReconstructor) or (
         isinstance(estimator, RemoteSensorCalibrator) and estimator.cost is not None
     ):
-        return {"cost": estimator.cost, "constraints": estimator.constraints}
+        own = getattr(estimator, "policy", None)
+        if policy is None and own is not None and None not in own.get_params().values():
+            policy = own
+        return {"cost": estimator.cost, "constraints": estimator.constraints, "policy": policy}
+    if policy is not None:
+        raise ValueError("A policy is for an estimator that reads actions by a cost. Leave it out.")
     return None
 
 
@@ -69,7 +117,8 @@ def logged_kind(estimator: Any, kind: str | None, agent: dict[str, Any] | None) 
     """Return the kind of beliefs to simulate: as asked, or else as the estimator expects."""
     if kind is None:
         parts = (estimator, *estimator.get_params().values())
-        expected = [part.kind for part in parts if isinstance(part, InverseHMMFilter)]
+        kinds = InverseHMMFilter | InverseRegimeFilter | AutoInverseFilter
+        expected = [part.kind for part in parts if isinstance(part, kinds)]
         kind = expected[0] if expected and expected[0] != "auto" else "filtered"
     if check_kind(kind).name != "filtered" and agent is not None:
         raise ValueError(

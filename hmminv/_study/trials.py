@@ -12,11 +12,11 @@ from sklearn import config_context
 from sklearn.base import clone
 
 from .._core.composite import unwrap
-from .._core.hmm import HMM
 from .._core.threads import SharedSetting, one_blas_thread, thread_pools
 from .._typing import Array
-from ..datasets import make_beliefs, make_game
-from ..metrics import reconstruction_error
+from .errors import filter_error, sensor_error
+from .estimators import final_step, given_model
+from .logs import Truth, simulate
 
 RAISED = "error"
 
@@ -35,59 +35,51 @@ class Outcome(NamedTuple):
 class Study:
     """What all trials share.
 
-    ``agent`` holds the cost and the constraints where actions are logged. ``symbols_key`` is the
-    argument of ``fit`` for the true symbols, and ``config`` is scikit-learn's configuration.
+    ``agent`` holds the cost, the constraints and the policy where actions are logged. ``keys``
+    names the argument of ``fit`` for the true ``"symbols"`` and for a POMDP's ``"actions"``, where
+    those are passed. ``config`` is scikit-learn's configuration.
     """
 
     estimator: Any
-    model: HMM
+    model: Any
+    filter_model: Any
     kind: str
     observe: Callable[[Array], Any] | None
     agent: dict[str, Any] | None
-    noise: float | None
     decimals: int | None
-    symbols_key: str | None
+    keys: dict[str, str]
+    scores_sensor: bool
+    known_states: bool
     config: dict[str, Any]
 
 
-def run_trial(study: Study, n_updates: int, seed: int) -> Outcome:
+def run_trial(study: Study, n_updates: int, noise: float | None, seed: int) -> Outcome:
     """Simulate a log, fit a fresh copy of the estimator, and measure its error."""
     with config_context(**study.config), isolation():
-        X, symbols = _simulate(study, n_updates, np.random.default_rng(seed))
-        all_symbols = len(np.unique(symbols[symbols >= 0])) == study.model.n_symbols
+        # Drawing the models takes nothing from the log's stream, and is the same at every noise.
+        truth = Truth.draw(study.model, study.filter_model, np.random.default_rng([seed, 1]))
+        rng = np.random.default_rng(seed)
+        log = simulate(truth, n_updates, rng, study.kind, study.agent, study.observe)
+        X = log.rows if noise is None else log.rows + rng.normal(0, noise, np.shape(log.rows))
+        X = X if study.decimals is None else np.round(X, study.decimals)
+        all_symbols = len(np.unique(log.symbols[log.symbols >= 0])) == truth.real[0].n_symbols
         estimator = _seeded_clone(study.estimator, seed)
-        known = {study.symbols_key: symbols} if study.symbols_key else {}
+        if callable(study.filter_model) and given_model(estimator) is not None:
+            final_step(estimator).set_params(believed=truth.believed[0])
+        known = {
+            "symbols": log.symbols,
+            "actions": 0 * log.states if log.actions is None else log.actions,
+        }
+        states = [log.states] if study.scores_sensor and study.known_states else []
         start = time.perf_counter()
         try:
-            estimator.fit(X, **known)
+            estimator.fit(X, *states, **{key: known[name] for name, key in study.keys.items()})
         except Exception as error:
             message = f"{type(error).__name__}: {error}"
             return Outcome(np.nan, RAISED, all_symbols, time.perf_counter() - start, message)
-        seconds = time.perf_counter() - start
-        final = unwrap(estimator)[1]
-        final = getattr(final, "inverse_filter_", final)
-        if not isinstance(getattr(final, "model_", None), HMM):
-            raise ValueError(
-                f"A fitted {type(final).__name__} has no model_ to compare with the truth. "
-                "Pass an estimator that stores an HMM there, such as InverseHMMFilter."
-            )
-        status = getattr(final, "status_", "")
-        return Outcome(reconstruction_error(study.model, final), status, all_symbols, seconds, "")
-
-
-def _simulate(study: Study, n_updates: int, rng: np.random.Generator) -> tuple[Any, Array]:
-    """Return a log as the estimator gets it (observed, noisy, then rounded), and its symbols."""
-    if study.agent is None:
-        beliefs, symbols, _ = make_beliefs(
-            study.model, n_updates, random_state=rng, kind=study.kind
-        )
-        X = beliefs if study.observe is None else study.observe(beliefs)
-    else:
-        game = make_game(study.model, n_updates=n_updates, random_state=rng, **study.agent)
-        X, symbols = game.actions, game.symbols
-    if study.noise is not None:
-        X = X + rng.normal(0, study.noise, np.shape(X))
-    return (X if study.decimals is None else np.round(X, study.decimals)), symbols
+        seconds, final = time.perf_counter() - start, unwrap(estimator)[1]
+        distance = (sensor_error if study.scores_sensor else filter_error)(final, truth)
+        return Outcome(distance, getattr(final, "status_", ""), all_symbols, seconds, "")
 
 
 def _seeded_clone(estimator: Any, seed: int) -> Any:

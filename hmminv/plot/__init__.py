@@ -1,6 +1,7 @@
 """Plots, as scikit-learn-style Displays. Drawing needs matplotlib, the ``plot`` extra."""
 
 from ._calibration import CalibrationErrorDisplay
+from ._design import DesignDisplay
 from ._inputs import literal as literal
 from ._model import ModelDisplay
 from ._regimes import draw_regimes as draw_regimes
@@ -12,6 +13,7 @@ from ._success import SuccessCurveDisplay
 __all__ = [
     "BeliefSimplexDisplay",
     "CalibrationErrorDisplay",
+    "DesignDisplay",
     "ModelDisplay",
     "ResidualDisplay",
     "SuccessCurveDisplay",

@@ -36,6 +36,11 @@ def final_step(estimator: Any, X: Any, *methods: str) -> tuple[Any, Any]:
 
 def _agents_beliefs(calibrator: RemoteSensorCalibrator, X: Any) -> Any:
     """Return the beliefs behind a calibrator's input, in the same sequences."""
+    if calibrator._has_likelihood():
+        raise ValueError(
+            "This agent's actions do not show its beliefs, so they cannot be drawn or checked one by "
+            "one. The calibrator's predict_beliefs estimates them."
+        )
     joined = join_sequences(calibrator._with_columns(X))
     with joined.naming(calibrator, reset=False) as estimator:
         rows = validate_data(estimator, joined.table, reset=False, ensure_all_finite="allow-nan")

@@ -1,13 +1,12 @@
 """Success rates against the length of the log."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.composite import unwrap
-from .._core.hmm import HMM
 from ..model_selection import SuccessCurve, success_curve
 from ._style import check_axes, get_axes, series_style
 
@@ -23,7 +22,7 @@ class SuccessCurveDisplay:
     ----------
     curves : SuccessCurve, or dict from str to SuccessCurve
         Results of :func:`~hmminv.model_selection.success_curve`. The legend gives each one's
-        label and number of trials.
+        label and number of trials. Each level of noise gets its own line.
 
     Attributes
     ----------
@@ -40,7 +39,7 @@ class SuccessCurveDisplay:
     def from_estimator(
         cls,
         estimator: Any,
-        model: HMM,
+        model: Any,
         n_updates: ArrayLike,
         *,
         name: str | None = None,
@@ -89,7 +88,7 @@ class SuccessCurveDisplay:
             raise ValueError(
                 "curves must be a result of success_curve, or a dict of them by label."
             )
-        tables = {label: _by_length(curve) for label, curve in curves.items()}
+        tables = dict(each for label, curve in curves.items() for each in _by_noise(label, curve))
         ax = get_axes(ax)
         earlier = [line.get_label() for line in ax.lines]
         self.lines_ = []
@@ -117,6 +116,10 @@ class SuccessCurveDisplay:
         return self
 
 
-def _by_length(curve: SuccessCurve) -> dict[str, Any]:
+def _by_noise(label: str, curve: SuccessCurve) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the label and the rates, sorted by length, of each level of noise."""
     order = np.argsort(curve.rates["n_updates"])
-    return {name: column[order] for name, column in curve.rates.items()}
+    levels = curve.rates.get("noise", np.zeros(len(order)))
+    for level in np.unique(levels):
+        rates = {name: each[order[levels[order] == level]] for name, each in curve.rates.items()}
+        yield f"{label}, noise {level:g}" if "noise" in rates else label, rates

@@ -125,7 +125,8 @@ def test_an_agent_that_forgets_cannot_show_whether_it_or_its_sensor_errs():
     forgetful = HMM(np.full((2, 2), 0.5), BELIEVED.emissionprob)
     game = play(Lapse(0.3), filter_model=forgetful)
     calibrator = RemoteSensorCalibrator(TABLE, believed=forgetful, policy=Lapse())
-    low, high = calibrator.fit(game.actions, game.states).emissionprob_interval_
+    with pytest.warns(CalibrationWarning, match="own randomness"):
+        low, high = calibrator.fit(game.actions, game.states).emissionprob_interval_
     assert ((low <= REAL.emissionprob) & (high >= REAL.emissionprob)).all()
 
 

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 
 from benchmarks.logs import draw_gaussian_log
 from hmminv._core.kinds import KINDS
+from hmminv._core.stationary import stationary
 from hmminv._input.validation import make_log
 from hmminv._regimes.fixed_point import _directions
 from hmminv._regimes.posteriors import Posteriors, Runs
-from hmminv._regimes.stationary import stationary
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -11,10 +11,10 @@ from ..._core.effort import Effort
 from ..._core.kinds import SMOOTHED, Kind
 from ..._core.rows.log import Log
 from ..._core.rows.noise import ARITHMETIC
+from ..._core.stationary import stationary
 from ..._input.sides import MAX_COLUMNS, Observed, Sides
 from ..._typing import Array
 from ..readings import PRIOR, Readings
-from ..stationary import stationary
 from . import words
 from .companion import Pairing, pair_up
 from .endings import LIKELY_WHOLE, SURELY_WHOLE, share_of_cuts, with_ends

@@ -8,9 +8,9 @@ from ..._core.filtering import normalize
 from ..._core.kinds import FILTERED, Kind
 from ..._core.rows.log import Log
 from ..._core.rows.noise import UNDERFLOW
+from ..._core.stationary import stationary
 from ..._typing import Array
 from ..flat_fit import MAX_ERROR
-from ..stationary import stationary
 from .features import Series, quadratic
 from .relations import Table
 

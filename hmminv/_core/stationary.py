@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._core.filtering import normalize
-from .._core.model import TINY
 from .._typing import Array
+from .filtering import normalize
+from .model import TINY
 
 
 def stationary(transmat: Array) -> Array:
