@@ -55,7 +55,7 @@ class Outcome(NamedTuple):
 
 
 def draw_agent(n_states: int, policy: BasePolicy | None, rng) -> tuple[HMM, HMM, BaseCost]:
-    """Return the real and an unrelated believed model, and a cost for tracking or naming the state."""
+    """Return the real model, an unrelated believed one, and a cost to track or name the state."""
     real, believed = (
         make_random_model(
             n_states,
@@ -121,14 +121,15 @@ def summary(outcomes: list[Outcome]) -> str:
     each = Outcome(*np.array(outcomes).T)
     error, counted = np.median(each.error), np.median(each.counted)
     line = (
-        f"error {error:.3f}, {error / counted:.1f} times counting; {each.covered.mean():.0%} covered; "
-        f"{each.is_trusted.sum():.0f} trusted and {each.has_count.sum():.0f} with the right count of "
-        f"{len(outcomes)}; {np.median(each.seconds):.0f} s, at most {each.seconds.max():.0f}"
+        f"error {error:.3f}, {error / counted:.1f} times counting; {each.covered.mean():.0%} "
+        f"covered; {each.is_trusted.sum():.0f} trusted and {each.has_count.sum():.0f} with the "
+        f"right count of {len(outcomes)}; {np.median(each.seconds):.0f} s, at most "
+        f"{each.seconds.max():.0f}"
     )
     if (has_loss := np.isfinite(each.loss)).any():
         line += (
-            f"; log-loss {np.nanmean(each.loss):.3f} against {np.nanmean(each.baseline):.3f}, lower "
-            f"in {np.sum(each.loss < each.baseline)} of {has_loss.sum()}"
+            f"; log-loss {np.nanmean(each.loss):.3f} against {np.nanmean(each.baseline):.3f}, "
+            f"lower in {np.sum(each.loss < each.baseline)} of {has_loss.sum()}"
         )
     return line
 

@@ -95,8 +95,9 @@ def success_curve(
     Parameters
     ----------
     estimator : estimator or Pipeline
-        Cloned for each trial, with a seed for each ``random_state`` that is None. Any of hmminv's will
-        do, or one that stores an HMM as ``model_``. An estimator of P alone is judged by P alone.
+        Cloned for each trial, with a seed for each ``random_state`` that is None. Any of
+        hmminv's will do, or one that stores an HMM as ``model_``. An estimator of P alone is
+        judged by P alone.
     model : HMM or callable
         The true model, or a function that draws one for each trial from a ``Generator``. For an
         :class:`~hmminv.InversePOMDPFilter` it is a list, with a model for each action. The

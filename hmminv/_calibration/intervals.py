@@ -73,7 +73,7 @@ def uncertainty_at(
     level: float,
     n_ridges: int = MAX_RIDGES,
 ) -> Uncertainty:
-    """Return the intervals around the roots with the ``least`` loss, which have a ``covariance``."""
+    """Return the intervals around the roots that have the ``least`` loss."""
     sensor, z = surface.sensor_at(point), norm.isf((1 - level) / 2)
     errors = np.sqrt(covariance.diagonal()[: sensor.size])
     spread = errors.reshape(sensor.shape) / np.sqrt(np.maximum(1 - sensor, STEP**2))

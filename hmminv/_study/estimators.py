@@ -56,9 +56,7 @@ def scores_sensor(estimator: Any, target: str | None) -> bool:
         return given_model(estimator) is not None
     check_choice(target, "target", ("filter", "sensor"))
     if target == "sensor" and not isinstance(final_step(estimator), RemoteSensorCalibrator):
-        raise ValueError(
-            'Only a RemoteSensorCalibrator finds the real sensor. Pass target="filter".'
-        )
+        raise ValueError('Only a RemoteSensorCalibrator finds a real sensor. Pass target="filter".')
     if target == "filter" and given_model(estimator) is not None:
         raise ValueError('The calibrator was given the filter\'s model. Pass target="sensor".')
     return target == "sensor"

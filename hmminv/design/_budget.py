@@ -14,7 +14,7 @@ from .._core.stationary import stationary
 from .._typing import Array
 
 # The most that a move's probability is tilted, in nats, so that it stays possible.
-MAX_TILT = 15.0
+MAX_TILT = 40.0
 # The halvings that find the tilt, the most steps of a climb, and the shortest step.
 HALVINGS, MAX_STEPS, MIN_SHARE = 40, 60, 0.01
 
@@ -28,7 +28,7 @@ def divergence_rate(transmat: Array, usual: Array) -> float:
 
 
 def climb(goal: Goal, start: Array, usual: Array, budget: float, tolerance: float) -> Array:
-    """Move towards the best chain for the goal's slopes, again and again (Frank and Wolfe, 1956)."""
+    """Keep moving towards the best chain for the goal's slopes (Frank and Wolfe, 1956)."""
     transmat, (value, slopes), share = start, goal(start), 1.0
     for _ in range(MAX_STEPS):
         here, there = _flows(transmat), _flows(_best_within(slopes, usual, budget))
@@ -46,7 +46,7 @@ def _flows(transmat: Array) -> Array:
 
 
 def _best_within(rewards: Array, usual: Array, budget: float) -> Array:
-    """Return the chain with the highest mean reward for its moves. It is a tilt of the usual one."""
+    """Return the chain whose moves have the highest mean reward: a tilt of the usual one."""
     rewards = np.where(usual > 0, rewards - rewards[usual > 0].max(), 0)
     best, low, high = usual, 0.0, MAX_TILT / (-rewards.min() or 1)
     for _ in range(HALVINGS):

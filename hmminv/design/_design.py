@@ -178,7 +178,7 @@ def _checked(
     shape = model.emissionprob.shape
     if max(shape) > MAX_SIZE:
         raise ValueError(
-            f"model has (states, symbols) = {shape}, but the limit is {MAX_SIZE} of each. Merge some."
+            f"model has (states, symbols) = {shape}, but the limit is {MAX_SIZE}. Merge some."
         )
     if believed.emissionprob.shape != shape or (cost and check_cost(cost).shape[0] != shape[0]):
         raise ValueError(

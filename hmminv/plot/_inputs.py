@@ -38,8 +38,8 @@ def _agents_beliefs(calibrator: RemoteSensorCalibrator, X: Any) -> Any:
     """Return the beliefs behind a calibrator's input, in the same sequences."""
     if calibrator._has_likelihood():
         raise ValueError(
-            "This agent's actions do not show its beliefs, so they cannot be drawn or checked one by "
-            "one. The calibrator's predict_beliefs estimates them."
+            "This agent's actions do not show its beliefs, so they cannot be drawn. "
+            "The calibrator's predict_beliefs estimates them."
         )
     joined = join_sequences(calibrator._with_columns(X))
     with joined.naming(calibrator, reset=False) as estimator:

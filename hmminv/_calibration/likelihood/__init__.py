@@ -1,1 +1,1 @@
-"""Calibrate by the likelihood of actions that do not show the beliefs. Start with ``calibrate.py``."""
+"""Calibrate by the likelihood of actions that hide the beliefs. Start with ``calibrate.py``."""

@@ -113,7 +113,7 @@ def log_totals(game: Game, groups: list[Group]) -> Array:
 def differentiate(
     game: Game, groups: list[Group], free: list[str]
 ) -> tuple[float, dict[str, Array]]:
-    """Return the log-likelihood and its ``Slopes``, with those of the policy's ``free`` parameters."""
+    """Return the log-likelihood and its ``Slopes``, also in the policy's ``free`` parameters."""
     total, parts = 0.0, defaultdict(list)
     for group in groups:
         steps, slopes = list(group.steps(game)), Slopes(float)

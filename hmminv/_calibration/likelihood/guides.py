@@ -3,7 +3,6 @@
 Beliefs and guides have their entries on the first axis.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ FLAT = 1e-6
 
 
 class Guide(NamedTuple):
-    """The guide under each state's certainty, and a ``grid`` of them if they do not mix linearly."""
+    """The guide under each state's certainty, and a ``grid`` unless those mix linearly."""
 
     corners: Array
     grid: Array | None = None
@@ -48,9 +47,8 @@ class Guide(NamedTuple):
 def guide_to_actions(cost: BaseCost, region: Polyhedron, hint: Array | None = None) -> Guide:
     """Tabulate the best action. ``hint`` is a typical one."""
     n_states = cost.shape[0]
-    solve: Callable[[Array], Array] = lambda beliefs: best_actions(cost, region, beliefs, hint)  # noqa: E731
     inner = np.random.default_rng(0).dirichlet(np.ones(n_states) / 2, 20 * n_states)
-    actions = solve(inner)
+    actions = best_actions(cost, region, inner, hint)
     corners = np.linalg.lstsq(inner, actions, rcond=None)[0]
     if np.abs(inner @ corners - actions).max() <= FLAT * np.ptp(actions):
         return Guide(corners)
@@ -64,4 +62,6 @@ def guide_to_actions(cost: BaseCost, region: Polyhedron, hint: Array | None = No
     shares = np.indices([size] * (n_states - 1)).reshape(n_states - 1, -1) / (size - 1)
     shares = np.vstack([shares.clip(FLAT, 1 - FLAT), np.ones(shares.shape[1])])
     beliefs = shares * np.cumprod(np.vstack([shares[-1], 1 - shares[:-1]]), axis=0)
-    return Guide(corners, solve(beliefs.T).T.reshape(-1, *[size] * (n_states - 1)))
+    return Guide(
+        corners, best_actions(cost, region, beliefs.T, hint).T.reshape(-1, *[size] * (n_states - 1))
+    )

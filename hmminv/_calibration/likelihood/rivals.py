@@ -33,6 +33,8 @@ MAX_NOISE_SHARE = 0.9
 # The updates that show whether noise would explain actions that could not be inverted.
 NOISE_UPDATES = 1_000
 
+RANDOM = "A random policy explains the actions clearly better than an exact one."
+
 
 def other_alignment(play: Play, game: Game) -> str:
     """Our states may have been logged a row early or late."""
@@ -83,7 +85,7 @@ def random_choices(task: Task, play: Play, summit: Summit) -> str:
         return ""
     hint = f"Softmax(), for a temperature near {found['temperature']:.2g}"
     hint = hint if is_warm else f"Lapse(), for a rate near {found['rate']:.2g}"
-    return f"A random policy explains the actions clearly better than an exact one. Pass policy={hint}."
+    return f"{RANDOM} Pass policy={hint}."
 
 
 def noisy_actions(task: Task, play: Play) -> str:
@@ -94,10 +96,7 @@ def noisy_actions(task: Task, play: Play) -> str:
     assert isinstance(policy, Gaussian)
     if policy.sd >= MAX_NOISE_SHARE * np.sqrt(np.nanvar(play.actions, axis=0).mean()):
         return ""
-    return (
-        "A random policy explains the actions clearly better than an exact one. If the cost is "
-        f"right, pass policy=Gaussian(), for noise near {policy.sd:.2g}."
-    )
+    return f"{RANDOM} If the cost is right, pass policy=Gaussian(), for noise near {policy.sd:.2g}."
 
 
 def _gain(task: Task, play: Play, game: Game, summit: Summit) -> float:
