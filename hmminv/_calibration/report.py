@@ -213,8 +213,10 @@ def assumed_policy(policy: BasePolicy | None) -> str:
     """Word the assumption on how the agent acts."""
     if policy is None:
         return "The agent is taken to minimise its cost exactly. If it does not, pass policy=."
-    with np.printoptions(precision=3):
-        values = ", ".join(f"{k}={np.array(v)}" for k, v in policy.get_params().items())
+    parameters = policy.get_params().items()
+    values = ", ".join(
+        f"{k}={v:.3g}" if isinstance(v, float) else f"{k}={v}" for k, v in parameters
+    )
     return f"The agent is taken to act by the policy {type(policy).__name__}({values})."
 
 

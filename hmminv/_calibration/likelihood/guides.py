@@ -62,6 +62,5 @@ def guide_to_actions(cost: BaseCost, region: Polyhedron, hint: Array | None = No
     shares = np.indices([size] * (n_states - 1)).reshape(n_states - 1, -1) / (size - 1)
     shares = np.vstack([shares.clip(FLAT, 1 - FLAT), np.ones(shares.shape[1])])
     beliefs = shares * np.cumprod(np.vstack([shares[-1], 1 - shares[:-1]]), axis=0)
-    return Guide(
-        corners, best_actions(cost, region, beliefs.T, hint).T.reshape(-1, *[size] * (n_states - 1))
-    )
+    actions = best_actions(cost, region, beliefs.T, hint)
+    return Guide(corners, actions.T.reshape(-1, *[size] * (n_states - 1)))

@@ -176,7 +176,7 @@ def _with_likeliest_count(task: Task, first: Summit, start: Summit) -> Summit:
         range(n_states + 1, MAX_SYMBOLS + 1),
         (n_states + 1) * np.log(n_rows) + SPARE_GAIN * n_rows,
     )
-    for counts, needed in (more, (range(n_states - 1, 1, -1), -n_states)):
+    for counts, needed in (more, (range(n_states - 1, 1, -1), -n_states - EVIDENCE)):
         for n_symbols in counts if best is start else ():
             tried = _from_starts(task, head, n_symbols)
             if gain(tried, first) < share * needed - EVIDENCE:
