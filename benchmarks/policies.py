@@ -103,7 +103,7 @@ def trial(line: str, seed: int, n_updates: int = N_UPDATES) -> Outcome:
         error = np.linalg.norm(fitted.emissionprob_[:, order] - truth)
         covered = np.mean((low <= truth) & (truth <= high))
     losses = [np.nan] * 2
-    if isinstance(cost, TableCost) and np.ptp(game.actions):
+    if isinstance(cost, TableCost) and np.ptp(game.actions[LAGS:]):
         labels, before = np.arange(len(truth)), history(new, len(truth))[:-1]
         peer = LogisticRegression().fit(history(game, len(truth))[:-1], game.actions[LAGS:, 0])
         theirs = np.zeros((len(before), len(truth)))

@@ -1,4 +1,4 @@
-"""The asv suite: time, peak memory and accuracy of both estimators.
+"""The asv suite: time, peak memory and accuracy of the estimators, the monitors and the reader.
 
 Run from the checkout, to measure the last commit or to compare it with the one before::
 

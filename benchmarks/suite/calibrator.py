@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from hmminv import InverseHMMFilter, RemoteSensorCalibrator
+from hmminv import HMM, InverseHMMFilter, RemoteSensorCalibrator
 from hmminv.costs import QuadraticCost
 from hmminv.datasets import make_game
 from hmminv.metrics import match_symbols
+from hmminv.policies import Gaussian
 from hmminv.solvers import LPSolver
 
 from .common import FitBenchmark, random_model
@@ -75,6 +76,26 @@ class Noise(CalibratorBenchmark):
 
     def simulate(self, noise: float) -> Any:
         return case(noise=noise)
+
+
+class Policy(CalibratorBenchmark):
+    params, param_names = (["known", "unknown"],), ("believed",)
+
+    def setup_cache(self) -> None:
+        self.write_cases()
+
+    def simulate(self, believed: str) -> Any:
+        model, cost = random_model(2, 2), QuadraticCost([0, 1])
+        own = HMM([[0.85, 0.15], [0.2, 0.8]], [[0.7, 0.3], [0.25, 0.75]])
+        game = make_game(model, cost, 1000, filter_model=own, policy=Gaussian(0.05), random_state=0)
+        given = (
+            {"believed": own} if believed == "known" else {"inverse_filter": InverseHMMFilter(2)}
+        )
+        return (
+            RemoteSensorCalibrator(cost, policy=Gaussian(), **given),
+            (game.actions, game.states),
+            model,
+        )
 
 
 class Solver(CalibratorBenchmark):

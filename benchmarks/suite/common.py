@@ -18,19 +18,26 @@ def random_model(n_states: int, n_symbols: int, seed: int = 0) -> HMM:
 
 
 class FitBenchmark(ABC):
-    """The time, the peak memory and the error of one fit, for each combination of ``params``."""
+    """The time, the peak memory and the error of one fit, for each combination of ``params``.
+
+    A subclass may ``run`` something else in place of the fit.
+    """
 
     params: tuple[list[Any], ...]
     param_names: tuple[str, ...]
     timeout = 180
 
     @abstractmethod
-    def simulate(self, *params: Any) -> tuple[Any, tuple[Any, ...], HMM]:
-        """Return an unfitted estimator, the arguments of its ``fit``, and the true model."""
+    def simulate(self, *params: Any) -> tuple[Any, tuple[Any, ...], Any]:
+        """Return an unfitted estimator, the arguments of its ``fit``, and the truth."""
 
     @abstractmethod
     def error(self, fitted: Any) -> float:
         """Return the distance of a fit from ``self.truth``."""
+
+    def run(self) -> Any:
+        """Do the work that is measured."""
+        return self.estimator.fit(*self.arguments)
 
     def write_cases(self) -> None:
         """Simulate into asv's temporary folder, so that peak memory does not count simulating.
@@ -47,15 +54,15 @@ class FitBenchmark(ABC):
             self.estimator, self.arguments, self.truth = pickle.load(file)
 
     def time_fit(self, *params: Any) -> None:
-        self.estimator.fit(*self.arguments)
+        self.run()
 
     def peakmem_fit(self, *params: Any) -> None:
-        self.estimator.fit(*self.arguments)
+        self.run()
 
     def track_error(self, *params: Any) -> float:
-        return self.error(self.estimator.fit(*self.arguments))
+        return self.error(self.run())
 
-    track_error.unit = "Frobenius norm"  # type: ignore[attr-defined]
+    track_error.unit = "error"  # type: ignore[attr-defined]
 
     def _path(self, params: tuple[Any, ...]) -> Path:
         return Path("-".join(map(str, params)) + ".pickle")

@@ -4,7 +4,7 @@ from typing import Any
 
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_ring_model
-from hmminv.metrics import reconstruction_error
+from hmminv.metrics import reconstruction_error, symbol_accuracy
 
 from .common import FitBenchmark, random_model
 
@@ -58,6 +58,44 @@ class Noise(FilterBenchmark):
 
     def simulate(self, noise: float) -> Any:
         return case(random_model(5, 3), 2000, noise)
+
+
+class Kind(FilterBenchmark):
+    params = (["filtered", "predicted", "smoothed"], [None, 5])
+    param_names = ("kind", "decimals")
+
+    def setup_cache(self) -> None:
+        self.write_cases()
+
+    def simulate(self, kind: str, decimals: int | None) -> Any:
+        model = random_model(4, 3)
+        log = make_beliefs(model, 2000, kind=kind, decimals=decimals, random_state=0)
+        return InverseHMMFilter(kind=kind, random_state=0), (log.beliefs,), model
+
+
+class Predict(FitBenchmark):
+    """The error is the share of the symbols that are wrong."""
+
+    params, param_names = (["filtered", "smoothed"],), ("kind",)
+
+    def setup_cache(self) -> None:
+        self.write_cases()
+
+    def simulate(self, kind: str) -> Any:
+        old, new = (
+            make_beliefs(random_model(5, 3), n, kind=kind, random_state=n) for n in (500, 50_000)
+        )
+        return (
+            InverseHMMFilter(kind=kind, random_state=0).fit(old.beliefs),
+            (new.beliefs,),
+            new.symbols,
+        )
+
+    def run(self) -> Any:
+        return self.estimator.predict(*self.arguments)
+
+    def error(self, labels: Any) -> float:
+        return 1 - symbol_accuracy(self.truth, labels)
 
 
 class Solver(FilterBenchmark):

@@ -74,7 +74,7 @@ def fit_keys(estimator: Any, truth: Truth, known_symbols: bool) -> dict[str, str
 
 
 def _request(estimator: Any, argument: str) -> str:
-    """Return the name under which an ``argument`` reaches ``fit``, and have it routed if need be."""
+    """Return the name under which an ``argument`` reaches ``fit``, and route it if need be."""
     prefix = ""
     while not has_fit_parameter(estimator, argument):
         if isinstance(estimator, Pipeline):

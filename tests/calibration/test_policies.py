@@ -139,6 +139,13 @@ def test_states_that_are_a_row_off_are_warned_of(policy, shift, word):
         calibrator.fit(game.actions, np.roll(game.states, shift))
 
 
+def test_actions_that_are_mere_noise_are_not_trusted():
+    rng, settings = np.random.default_rng(0), {"inverse_filter": InverseHMMFilter(2)}
+    calibrator = RemoteSensorCalibrator(TRACKING, policy=Gaussian(), **settings)
+    with pytest.warns(CalibrationWarning, match="Chance explains"):
+        calibrator.fit(rng.normal(0.4, 0.05, 500), rng.integers(2, size=500))
+
+
 def test_a_wrong_believed_model_is_found_out():
     game, wrong = play(Gaussian(0.05)), HMM([[0.7, 0.3], [0.3, 0.7]], BELIEVED.emissionprob)
     calibrator = RemoteSensorCalibrator(TRACKING, believed=wrong, policy=Gaussian())

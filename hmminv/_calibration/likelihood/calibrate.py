@@ -70,6 +70,7 @@ def calibrate(
     believed = _believed(task, summit, len(play.updates), len(unexplained), policy is None)
     problems = [
         *_problems(sensor, play, unexplained, names),
+        rivals.mere_chance(play, summit),
         rivals.other_alignment(play, summit.game),
         rivals.other_model(task, play, summit),
         "" if policy else rivals.random_choices(task, play, summit),

@@ -5,6 +5,7 @@ Each check lifts one assumption on the first rows, and returns a problem or noth
 
 import numpy as np
 
+from ..._core.model import TINY
 from ..._core.statistics import EVIDENCE
 from ...policies import Gaussian
 from ..report import misaligned
@@ -44,6 +45,25 @@ def other_alignment(play: Play, game: Game) -> str:
             Outcome(game, COARSE).scores(play._replace(states=np.roll(play.states, shift))).sum()
         )
     return misaligned(totals)
+
+
+def mere_chance(play: Play, summit: Summit) -> str:
+    """Actions that are all drawn alike say nothing, although a model can be fitted to them."""
+    outcome, actions = Outcome(summit.game, summit.problem.effort), play.actions[play.updates]
+    if outcome.game.response.policy.is_discrete:
+        counts = np.unique(actions, return_counts=True)[1]
+        by_chance = counts @ np.log(counts / len(actions))
+    else:
+        by_chance = -actions.size * np.log(2 * np.pi * np.e * actions.var(axis=0).mean() + TINY) / 2
+    if (
+        outcome.scores(play)[play.updates].sum() - by_chance
+        > len(summit.point.roots) / 2 + EVIDENCE
+    ):
+        return ""
+    return (
+        "Chance explains the actions about as well as the agent's filter does, so they may not show "
+        "its sensor at all. Check the cost and the policy, or record a longer log."
+    )
 
 
 def other_model(task: Task, play: Play, summit: Summit) -> str:
