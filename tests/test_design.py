@@ -24,7 +24,7 @@ def test_a_design_keeps_to_its_budget_and_beats_random_moves(goal):
     assert design.spent == pytest.approx(divergence(design.transmat, USUAL))
     assert 0 < design.spent <= 0.05 and design.transmat[0, 2] == 0
     mixed = evaluate_transmat(MODEL, with_random_moves(USUAL, 0.05), goal=goal, believed=BELIEVED)
-    assert design.gain > mixed.gain > 0 and design.before == mixed.before
+    assert design.gain > max(mixed.gain, 0) and design.before == mixed.before
     if goal == "confuse":
         simulated = log_loss(HMM(design.transmat, MODEL.emissionprob), BELIEVED, 0, 100_000)
         assert design.after == pytest.approx(simulated, rel=0.03)

@@ -61,8 +61,8 @@ def mere_chance(play: Play, summit: Summit) -> str:
     ):
         return ""
     return (
-        "Chance explains the actions about as well as the agent's filter does, so they may not show "
-        "its sensor at all. Check the cost and the policy, or record a longer log."
+        "Chance explains the actions about as well as the agent's filter does, so they may not "
+        "show its sensor at all. Check the cost and the policy, or record a longer log."
     )
 
 
