@@ -12,10 +12,10 @@ from hmminv._calibration import best_actions, make_polyhedron
 from hmminv._calibration.likelihood.agents import response_of
 from hmminv._calibration.likelihood.blocks import Effort, Play
 from hmminv._calibration.likelihood.cells import FINEST
-from hmminv._calibration.likelihood.climb import Problem
 from hmminv._calibration.likelihood.guides import guide_to_actions
 from hmminv._calibration.likelihood.lattice import Game
 from hmminv._calibration.likelihood.outcome import Outcome
+from hmminv._calibration.likelihood.problem import Problem
 from hmminv._calibration.likelihood.search import game_of
 from hmminv.costs import QuadraticCost
 from hmminv.datasets import make_game

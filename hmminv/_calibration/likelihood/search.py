@@ -16,8 +16,9 @@ from ..forecast import possible
 from ..sensor import BETTER, matching_order
 from .blocks import Effort, Play
 from .cells import FINEST
-from .climb import Problem, Summit, climb
+from .climb import Summit, climb
 from .lattice import Game
+from .problem import Problem
 from .response import Response
 
 # The largest model of an agent that is estimated.
