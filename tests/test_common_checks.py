@@ -45,12 +45,12 @@ class ProjectedReconstructor(BeliefReconstructor):
 class ProjectedCalibrator(RemoteSensorCalibrator):
     """The checks' targets are folded into the range of the states."""
 
-    def _read(self, *args, **kwargs):
+    def _validate(self, *args, **kwargs):
         with projecting(calibrator):
-            reading, y = super()._read(*args, **kwargs)
+            rows, restarts, y = super()._validate(*args, **kwargs)
         if y is not None:
             y = np.unique(np.asarray(y), return_inverse=True)[1] % self.n_features_in_
-        return reading, y
+        return rows, restarts, y
 
 
 class Tracking:

@@ -55,7 +55,8 @@ def find_summaries(values: Array, sample: Array) -> list[int]:
     Such a column can pass for a probability, or nearly make one up to 1. Summaries of more states
     do no harm, as those states have a sum that shows them.
     """
-    in_range = ~((sample < 0) | (sample > 100)).any(axis=0)
+    # Noise can take a state's probability a little below zero.
+    in_range = ~((sample < -MAX_ERROR) | (sample > 100)).any(axis=0)
     columns = np.flatnonzero(in_range & ~are_whole(sample))
     if not 1 < len(columns) <= MAX_COMPARED:
         return []
