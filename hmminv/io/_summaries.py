@@ -65,8 +65,6 @@ def find_summaries(values: Array, sample: Array) -> list[int]:
     rows = [np.fmax(sign * values[:, k], -np.inf).argmax() for k in columns for sign in (-1, 1)]
     shares = np.vstack([sample, values[rows]])[:, columns]
     shares /= np.where(np.nanmax(shares, axis=0) > 2, 100, 1)
-    if not (np.abs(shares.sum(axis=1) - 1) > MAX_ERROR / 10).any():
-        return []
     found = np.zeros(len(columns), dtype=bool)
     for p in shares.T[(np.nanmin(shares, axis=0) < 0.5) & (np.nanmax(shares, axis=0) > 0.5)]:
         top, entropy = np.maximum(p, 1 - p), entr(p) + entr(1 - p)
@@ -77,9 +75,11 @@ def find_summaries(values: Array, sample: Array) -> list[int]:
         for summary, size in summaries:
             limit = np.minimum(plain, size) / CLEARLY_NEARER
             found |= distances(shares, summary) < np.minimum(limit, MAX_ERROR)
-    return columns[found].tolist()
+    # The columns are all states if they sum to 1, or do so roughly and need those that were found.
+    whole, rest = (distances(each.sum(axis=1), 1) for each in (shares, shares[:, ~found]))
+    return columns[found].tolist() if whole > np.clip(rest, MAX_ERROR / 10, MAX_ERROR) else []
 
 
-def distances(table: Array, column: Array) -> Array:
+def distances(table: Array, column: Array | float) -> Array:
     """Return the most that each column of a table differs from ``column``, gaps aside."""
-    return np.fmax.reduce(np.abs(table - column[:, None]))
+    return np.fmax.reduce(np.abs(table.T - column), axis=-1)
