@@ -73,7 +73,10 @@ def test_regime_filter(estimator, check):
     run_check(estimator, check)
 
 
-@common_checks(ProjectedAutoFilter(kind="filtered", random_state=0), ROWS_ARE_A_SEQUENCE)
+@common_checks(
+    ProjectedAutoFilter(kind="filtered", n_symbols=2, noise=0.1, random_state=0),
+    ROWS_ARE_A_SEQUENCE,
+)
 def test_auto_filter(estimator, check):
     run_check(estimator, check)
 

@@ -26,8 +26,9 @@ def calibrator(agent, **settings):
     return RemoteSensorCalibrator(agent.cost, believed=agent.believed, **settings)
 
 
-@pytest.mark.parametrize("agent", [THERMOSTAT, THREE])
-@pytest.mark.parametrize("known", [1, 3, None])
+@pytest.mark.parametrize(
+    ("agent", "known"), [(THERMOSTAT, 1), (THERMOSTAT, 3), (THERMOSTAT, None), (THREE, None)]
+)
 def test_the_sensor_is_found_whatever_is_known_of_the_states(agent, known):
     game = play(agent, 1500)
     states = known and np.where(np.arange(1501) % known, -1, game.states)

@@ -17,6 +17,8 @@ from hmminv.metrics import reconstruction_error, symbol_accuracy
 from tests.helpers import LOGS, load_log
 
 GDP, CASINO = LOGS / "gdp_gaussian.csv", LOGS / "casino.csv"
+# A call that spends no time in looking for symbols.
+ANY_SENSOR = ("invert", "log.csv", "--sensor", "any")
 
 
 def write_tickers(seeds, names=("AAA", "=BBB()", "CCC")):
@@ -76,8 +78,8 @@ def test_tickers_that_disagree_are_fitted_one_by_one(run):
     for group, truth in zip(groups, truths, strict=True):
         assert (np.abs(group["transmat"] - truth) < 4 * np.array(group["transmat_stderr"])).all()
     assert list(pd.read_csv("out.csv").ticker.unique()) == ["AAA", "'=BBB()", "CCC"]
-    assert "3 groups in column 'ticker'" in run("invert", "log.csv")[1]
-    assert "groups" not in json.loads(run("invert", "log.csv", "--json", "--by", "none")[1])
+    assert "3 groups in column 'ticker'" in run(*ANY_SENSOR)[1]
+    assert "groups" not in json.loads(run(*ANY_SENSOR, "--json", "--by", "none")[1])
 
 
 def test_python_users_get_the_same_split(run):
@@ -92,7 +94,7 @@ def test_python_users_get_the_same_split(run):
 def test_groups_that_agree_stay_pooled_unless_told_otherwise(run):
     write_tickers([0, 0], names="AB")
     assert "2 sequences come from one model" in run("invert", "log.csv")[1]
-    assert "as --by says" in run("invert", "log.csv", "--by", "ticker")[1]
+    assert "as --by says" in run(*ANY_SENSOR, "--by", "ticker")[1]
 
 
 def test_students_of_one_model_are_pooled_and_proven(run):

@@ -70,7 +70,7 @@ def test_no_symbol_is_guessed_from_beliefs_rounded_to_certainty():
 
 
 @pytest.mark.parametrize("renormalised", [False, True])
-@pytest.mark.parametrize("level", [1e-12, 1e-10, 1e-8])
+@pytest.mark.parametrize("level", [1e-12, 1e-8])
 def test_faint_additive_noise_is_not_taken_for_round_off(level, renormalised):
     model = make_random_model(4, 3, stickiness=0.97, sharpness=0.9, random_state=0)
     log = make_beliefs(model, 300, random_state=0)

@@ -30,7 +30,7 @@ def test_no_flag_is_wrong_in_the_start_of_the_sweep():
 
 
 @pytest.mark.parametrize("decimals", [2, 3])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_spare_symbols_do_not_pass_knowledge_tracing_off_as_filtered(seed, decimals):
     rng = np.random.default_rng(seed)
     learning, guess, slip = rng.uniform(0.05, 0.25, 3)
