@@ -72,7 +72,7 @@ def test_rows_without_dynamics_exit_3_and_still_give_their_files(run):
 
 def test_tickers_that_disagree_are_fitted_one_by_one(run):
     truths = write_tickers([0, 3, 4])
-    status, out, _ = run(*ANY_SENSOR, "--json", "--csv", "out.csv", "--plot", "fit.svg")
+    status, out, _ = run("invert", "log.csv", "--json", "--csv", "out.csv", "--plot", "fit.svg")
     groups = json.loads(out)["groups"]
     assert status == 0 and [each["group"] for each in groups] == ["AAA", "=BBB()", "CCC"]
     for group, truth in zip(groups, truths, strict=True):
@@ -93,7 +93,7 @@ def test_python_users_get_the_same_split(run):
 
 def test_groups_that_agree_stay_pooled_unless_told_otherwise(run):
     write_tickers([0, 0], names="AB")
-    assert "2 sequences come from one model" in run(*ANY_SENSOR)[1]
+    assert "2 sequences come from one model" in run("invert", "log.csv")[1]
     assert "as --by says" in run(*ANY_SENSOR, "--by", "ticker")[1]
 
 

@@ -124,7 +124,8 @@ def test_rows_that_no_filter_wrote(source):
     assert fit_quietly(log.beliefs).status_ == "mismatch"
 
 
-@pytest.mark.parametrize(("number", "decimals"), [(1, 17), (2, 4), (3, 17), (4, 4)])
+@pytest.mark.parametrize("decimals", [17, 4])
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
 def test_predicted_beliefs_with_one_dominant_symbol(number, decimals):
     # A filter explains the common symbol of these logs exactly, and the rest look like breaks.
     beliefs = load_regression(f"one_dominant_symbol_{number}")["beliefs"]

@@ -14,7 +14,8 @@ from tests.helpers import fit_quietly, flags_of
 ABSORBING = [[0.9, 0.07, 0.03], [0, 0.9, 0.1], [0, 0, 1]]
 
 
-@pytest.mark.parametrize(("seed", "form"), list(enumerate(["unrounded", "float32", "6 decimals"])))
+@pytest.mark.parametrize("form", ["unrounded", "float32", "6 decimals"])
+@pytest.mark.parametrize("seed", range(2))
 def test_more_rows_of_an_absorbing_chain_do_not_lose_the_fit(seed, form):
     rng = np.random.default_rng(seed)
     model = HMM(ABSORBING, make_random_model(3, 3, random_state=rng).emissionprob, [1, 0, 0])
