@@ -63,7 +63,7 @@ def describe_groups(by: str, fits: dict[str, Fitted], arguments: Namespace) -> s
     states = _names(next(iter(fits.values())))[:COLUMNS_WITH_ERRORS]
     rows = [[_short(by), "rows", "kind", "symbols", "basis", *states]]
     rows += [_group_row(label, each) for label, each in list(fits.items())[:GROUPS_SHOWN]]
-    table = "The probability of staying in each state, its standard error, and the steps of a stay:"
+    table = "The probability of staying (+/- its error, if that shows) and the steps of a stay:"
     table += f"\n{format_table(rows)}\n--json has all of each group's P, and its intervals."
     foot = [*_small_print([each.report_ for each in inverses]), *_next_step(inverses, arguments)]
     return "\n\n".join(filter(None, [_wrapped(head), table, _wrapped(foot)]))
