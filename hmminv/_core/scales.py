@@ -12,6 +12,7 @@ whatever was never seen. Where P is final already, s = 1, and C d = 1 closes the
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from .._typing import Array
 from .filtering import normalize
@@ -44,16 +45,19 @@ class Scales(NamedTuple):
         transmat, columns = self.model
         return columns.T if self.transmat_is_final else transmat @ columns.T
 
-    def could_close(self, error: float) -> bool:
-        """Say whether a positive d could solve the equations, given their relative ``error``."""
+    def could_close(self, errors: Array) -> bool:
+        """Say whether a positive d could solve the equations.
+
+        ``errors`` are the relative ones of a scale for each state, which multiplies its column of
+        P and divides its row.
+        """
+        transmat, columns = self.model
+        passed_on = normalize(transmat * normalize(columns).sum(axis=0)) @ errors
+        error = np.minimum(errors + passed_on, errors.max())
         equations = self.equations / np.maximum(self.equations.max(axis=0), TINY)
-        inverse = np.linalg.pinv(equations, RANK_TOLERANCE)
-        scales = inverse.sum(axis=1)
-        slack = MAX_DEVIATIONS * error * (equations @ np.abs(scales))
-        if np.linalg.norm(equations @ scales - 1) > np.linalg.norm(slack):
-            return False
-        is_unique = round(np.trace(inverse @ equations)) == len(scales)
-        return not is_unique or bool((scales > -np.sqrt(inverse**2 @ slack**2)).all())
+        equations = np.nan_to_num(equations / error[:, None], posinf=1 / TINY)
+        miss = nnls(equations, np.nan_to_num(1 / error), maxiter=100 * len(columns))[1]
+        return bool(miss <= MAX_DEVIATIONS * np.sqrt(len(error)))
 
     def closed(self, counts: Array) -> Filter:
         """Return P and B, taking every symbol to have occurred."""

@@ -215,10 +215,13 @@ class StepFit(Fit):
 
     def revised(self) -> tuple[Self, bool]:
         fit, changed, errors = copy(self), False, self.errors
-        if not self.view.steps.noise.zeros_are_exact and self.slack > self.view.steps.noise.level:
+        noise, is_falling = self.view.steps.noise, True
+        # Once only noise is left, a higher floor lowers the slack again, without any step.
+        while is_falling and not noise.zeros_are_exact and fit.slack > noise.level:
             fit._weigh_steps(errors)
-            fit.slack = min(self.slack, SLACK_SHARE * fit.typical_error + TINY)
-            changed = fit.slack < self.slack / 2
+            slack = min(fit.slack, SLACK_SHARE * fit.typical_error + TINY)
+            is_falling, fit.slack = slack < fit.slack / 2, slack
+            changed |= is_falling
             fit._weigh_entries()
             errors = fit._errors(fit.labels)
         if self.relabel and not self._labels_are_settled():

@@ -27,14 +27,14 @@ def rescaled(rows, columns):
 def test_row_sums_undo_the_scales_and_show_a_missing_symbol(kind, model):
     assert_allclose(Scales.of(kind, model, False).closed(np.ones(3)).entries, TRUTH.entries)
     fewer = Scales.of(kind, model.only([0, 1]), False)
-    assert not fewer.could_close(1e-6)
+    assert not fewer.could_close(np.full(4, 1e-6))
     assert_allclose(fewer.open(np.ones(2)).transmat, TRUTH.transmat)
 
 
 def test_the_end_of_a_smoothed_log_undoes_the_scales_of_the_rows():
     endings = SMOOTHED.endings(rescaled(ROWS, COLUMNS), simulate(SMOOTHED)[0], label)
     scales = [Scales.of(SMOOTHED, ending.model, False) for ending in endings]
-    (closing,) = [each for each in scales if each.could_close(1e-9)]
+    (closing,) = [each for each in scales if each.could_close(np.full(4, 1e-9))]
     assert len(endings) == 3
     assert_allclose(closing.closed(np.ones(3)).entries, TRUTH.entries)
 

@@ -53,8 +53,8 @@ class View(ABC):
         """Return the standard deviation of ``after - scale * expected``, from all rows' noise."""
 
     @abstractmethod
-    def derivative(self, columns: Array, labels: Array) -> Array:
-        """Return the slopes of ``expected``, shape (n_steps, n_states, n_entries)."""
+    def derivative(self, columns: Array, labels: Array, weighing: Array) -> Array:
+        """Return the slopes of ``weighing @ expected``, shape (n_steps, n_states, n_entries)."""
 
     @abstractmethod
     def _start(self, source: Array) -> None:
@@ -79,22 +79,21 @@ class View(ABC):
 
     def jacobian(self, columns: Array, labels: Array, weights: Array, normal: Array) -> Jacobian:
         """Return the slopes of ``weights * expected``, less their part along ``normal``."""
-        slopes, normal = self.derivative(columns, labels), normal.T[:, None]
-        slopes *= weights.T[:, :, None]
-        slopes -= normal.swapaxes(1, 2) * (normal @ slopes)
+        projection = np.eye(len(normal)) - normal.T[:, :, None] * normal.T[:, None]
+        slopes = self.derivative(columns, labels, projection * weights.T[:, None])
         return Jacobian(slopes.reshape(-1, slopes.shape[2]))
 
 
 class Ending(NamedTuple):
     """A filter scaled so that it explains the last ``rows`` of sequences, by these ``labels``.
 
-    ``error`` is the relative standard deviation that the noise of those rows gives the scales.
+    ``errors`` are the relative standard deviations that the noise of those rows gives the scales.
     """
 
     model: Filter
     rows: Array
     labels: Array
-    error: float = 0.0
+    errors: Array = np.zeros(0)
 
 
 class Kind(ABC):

@@ -15,6 +15,7 @@ from ..rows.log import Steps
 from ..rows.noise import UNDERFLOW
 from .base import View, pick
 from .recursive import Logarithms, RecursiveKind, RecursiveView, advance, log_ratio
+from .update_slopes import UpdateSlopes
 
 
 class ConditionedView(View):
@@ -78,14 +79,15 @@ class Filtered(RecursiveKind):
     ) -> tuple[Array, Array]:
         return beliefs.T @ (weights * likelihoods), advance(beliefs, transmat) * weights
 
-    def derivative(self, beliefs: Array, model: Filter, labels: Array) -> Array:
-        (n_steps, n_states), members = beliefs.shape, indicators(labels, model.n_symbols).T
-        of_transmat = (members @ model.columns)[:, :, None] * beliefs[:, None]
-        of_columns = (beliefs @ model.transmat)[:, :, None] * members[:, None]
-        slopes = np.zeros((n_steps, n_states**2, n_states + model.n_symbols))
-        slopes[:, :: n_states + 1, :n_states] = of_transmat
-        slopes[:, :: n_states + 1, n_states:] = of_columns
-        return slopes.reshape(n_steps, n_states, -1)
+    def update_slopes(self, beliefs: Array, model: Filter, labels: Array) -> UpdateSlopes:
+        beliefs = beliefs * (labels >= 0)[..., None]
+        return UpdateSlopes(
+            labels,
+            beliefs,
+            model.columns.take(labels, axis=0, mode="clip"),
+            beliefs @ model.transmat,
+            None,
+        )
 
     def log_likelihoods(self, steps: Steps, transmat: Array, slack: float) -> Logarithms:
         noise, prior = steps.noise, transmat.T @ steps.noise.lifted(steps.before)

@@ -11,13 +11,14 @@ import numpy as np
 from ..._typing import Array
 from ..filtering import forward, normalize
 from ..least_squares.normal_equations import MIN_DAMPING
-from ..model import TINY, Filter, indicators
+from ..model import TINY, Filter
 from ..rows.log import Steps
 from ..rows.noise import UNDERFLOW
 from ..statistics import SIGNIFICANT, median
 from .base import View, pick
 from .filtered import FILTERED
 from .recursive import Logarithms, RecursiveKind, RecursiveView, advance, log_ratio
+from .update_slopes import UpdateSlopes
 
 # A negative belief may take this share from a predicted one. More would make a smoother diverge.
 MAX_DEFICIT = 0.1
@@ -103,13 +104,10 @@ class Predicted(RecursiveKind):
     ) -> tuple[Array, Array]:
         return (beliefs * likelihoods).T @ weights, advance(weights, transmat.T) * beliefs
 
-    def derivative(self, beliefs: Array, model: Filter, labels: Array) -> Array:
-        (n_steps, n_states), members = beliefs.shape, indicators(labels, model.n_symbols).T
-        slopes = np.zeros((n_steps, n_states, n_states, n_states + model.n_symbols))
-        each, steps = np.arange(n_states), np.flatnonzero(labels >= 0)
-        slopes[:, each, each, :n_states] = (beliefs * (members @ model.columns))[:, None]
-        slopes[steps, :, :, n_states + labels[steps]] = model.transmat.T * beliefs[steps, None]
-        return slopes.reshape(n_steps, n_states, -1)
+    def update_slopes(self, beliefs: Array, model: Filter, labels: Array) -> UpdateSlopes:
+        beliefs = beliefs * (labels >= 0)[..., None]
+        sources = beliefs * model.columns.take(labels, axis=0, mode="clip")
+        return UpdateSlopes(labels, sources, np.ones(beliefs.shape), beliefs, model.transmat)
 
     def log_likelihoods(self, steps: Steps, transmat: Array, slack: float) -> Logarithms:
         filtered, sd = _unpredicted(steps, transmat, slack)

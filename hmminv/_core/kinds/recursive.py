@@ -11,7 +11,9 @@ from ..model import TINY, Filter
 from ..rows.log import CHUNK_ENTRIES, Steps
 from ..rows.noise import variance_bound
 from .base import Deviations, Kind, View, pick
+from .chains import Chain
 from .replay import Replay
+from .update_slopes import UpdateSlopes
 
 # A window has forgotten its first belief when this share of a change in it is left.
 FORGOTTEN = 0.01
@@ -44,16 +46,17 @@ class RecursiveView(View):
         carried = pick(variance_bound(noise.absolute * matrices.swapaxes(1, 2)), labels)
         return lambda scale: np.sqrt(own**2 + scale**2 * carried)
 
-    def derivative(self, columns: Array, labels: Array) -> Array:
-        return self.kind.derivative(self.source.T, Filter(self.transmat, columns), labels)
+    def derivative(self, columns: Array, labels: Array, weighing: Array) -> Array:
+        slopes = self.kind.update_slopes(self.source.T, Filter(self.transmat, columns), labels)
+        return slopes.written_out(weighing, len(columns))
 
 
 class RecursiveKind(Kind):
     """A kind whose rows can be replayed from the first one."""
 
     @abstractmethod
-    def derivative(self, beliefs: Array, model: Filter, labels: Array) -> Array:
-        """Return the slopes of ``update``, shape (n_steps, n_states, n_entries); 0 at label -1."""
+    def update_slopes(self, beliefs: Array, model: Filter, labels: Array) -> UpdateSlopes:
+        """Return the slopes of ``update`` in the model."""
 
     @abstractmethod
     def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
@@ -106,18 +109,17 @@ class RecursiveReplay(Replay):
         if step in self.held:
             np.copyto(new, old, where=self.held[step][:, None])
 
-    def derivative(self) -> Array:
-        (n_windows, length), n_states = self.labels.shape, self.first.shape[1]
-        slopes = np.zeros((n_windows, length + 1, n_states, self.model.entries.size + n_states))
-        slopes[:, 0, :, -n_states:] = np.eye(n_states) / self.first_total[:, None]
-        sources = (self.rows[:, :-1] / self.totals).reshape(-1, n_states)
-        direct = self.kind.derivative(sources, self.model, self.labels.ravel())
-        slopes[:, 1:, :, :-n_states] = direct.reshape(n_windows, length, n_states, -1)
-        matrices = np.concatenate([self.kind.matrices(self.model), np.eye(n_states)[None]])
-        carry = matrices.swapaxes(1, 2)[self.labels] / self.totals[..., None]
-        for step in range(length):
-            slopes[:, step + 1] += carry[:, step] @ slopes[:, step]
-        return slopes
+    def chains(self, windows: slice, weighing: Array) -> list[Chain]:
+        rows, labels, totals = self.rows[windows], self.labels[windows], self.totals[windows]
+        identity = np.eye(rows.shape[2])
+        matrices = np.concatenate([self.kind.matrices(self.model), identity[None]]).swapaxes(1, 2)
+        carry = np.empty(weighing.shape)
+        carry[:, 0] = identity / self.first_total[windows, None]
+        carry[:, 1:] = matrices[labels] / totals[..., None]
+        # A change along the row itself shows nowhere, and would only pile up.
+        carry -= rows[..., None] * carry.sum(axis=2, keepdims=True)
+        updates = self.kind.update_slopes(rows[:, :-1] / totals, self.model, labels)
+        return [Chain(carry, updates, weighing, self.model.n_symbols)]
 
     def apply(self, change: Filter) -> Array:
         sources, update = _flat(self.rows[:, :-1]), self.kind.update

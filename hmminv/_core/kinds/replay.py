@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 
 from ..._typing import Array
 from ..model import Filter
+from .chains import Chain
 
 
 class Replay(ABC):
@@ -17,11 +18,15 @@ class Replay(ABC):
     take one weight per entry of the rows.
     """
 
+    model: Filter
     rows: Array
 
     @abstractmethod
-    def derivative(self) -> Array:
-        """Return all slopes on a new last axis: in the model's entries, then in the boundary."""
+    def chains(self, windows: slice, weighing: Array) -> list[Chain]:
+        """Return the passes over some windows, whose slopes add up to those of the residuals.
+
+        ``weighing`` holds the matrix that takes a change of each row to that of its residuals.
+        """
 
     @abstractmethod
     def apply(self, change: Filter) -> Array:

@@ -121,13 +121,13 @@ class Smoothed(Kind):
         endings: list[Ending] = []
         proposing = self.view_of(log, spread(declared, PROPOSING_ENDS), model.transmat)
         assert isinstance(proposing, SmoothedView)
-        errors = proposing.relative_errors.max(axis=0)
-        for likelihoods, error in zip(proposing.likelihoods().T, errors, strict=True):
+        each_end = zip(proposing.likelihoods().T, proposing.relative_errors.T, strict=True)
+        for likelihoods, errors in each_end:
             proposed = []
             for column in model.columns:
                 scaled = _with_flat(model, _future(likelihoods, column, model))
                 labels = label(self.view_of(log, rows, scaled.transmat), scaled.columns)
-                proposed.append(Ending(scaled, rows[labels >= 0], labels[labels >= 0], error))
+                proposed.append(Ending(scaled, rows[labels >= 0], labels[labels >= 0], errors))
             endings = max(endings, proposed, key=_most_rows)
         needed = max(_most_rows(endings), min(len(declared), 2), 1)
         return [ending for ending in endings if len(ending.rows) >= needed]

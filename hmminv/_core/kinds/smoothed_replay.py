@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..model import Filter
+from .chains import Chain
 from .filtered import FILTERED
 from .predicted import PREDICTED
 from .replay import Replay
@@ -14,7 +15,7 @@ class SmoothedReplay(Replay):
 
     def __init__(self, model: Filter, labels: Array, boundary: Array) -> None:
         first, last = np.hsplit(boundary, 2)
-        self.past = FILTERED.replay(model, labels, first)
+        self.model, self.past = model, FILTERED.replay(model, labels, first)
         self.future = backward_pass(model, labels, last)
         past, future = self.past.rows, self.future.rows[:, ::-1]
         totals = np.einsum("wtj,wtj->wt", past, future)[..., None]
@@ -22,16 +23,12 @@ class SmoothedReplay(Replay):
         self.of_past, self.of_future = future / totals, past / totals
         self.rows = past * self.of_past
 
-    def derivative(self) -> Array:
-        of_past = self.past.derivative() * self.of_past[..., None]
-        of_future = self.future.derivative()[:, ::-1] * self.of_future[..., None]
-        n_states = self.rows.shape[2]
-        n_entries, shape = of_past.shape[3] - n_states, (*self.rows.shape, n_states, -1)
-        slopes = np.concatenate([of_past, of_future[..., n_entries:]], axis=3)
-        total, part = (each[..., :n_entries].reshape(shape) for each in (slopes, of_future))
-        total[..., :n_states] += part[..., :n_states].swapaxes(3, 4)
-        total[..., n_states:] += part[..., n_states:]
-        return slopes
+    def chains(self, windows: slice, weighing: Array) -> list[Chain]:
+        of_past, of_future = (
+            weighing * each[windows, :, None] for each in (self.of_past, self.of_future)
+        )
+        (future,) = self.future.chains(windows, of_future[:, ::-1])
+        return [*self.past.chains(windows, of_past), future._replace(is_backward=True)]
 
     def apply(self, change: Filter) -> Array:
         return self._joined(self.past.apply(change), self.future.apply(_reversed(change)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..effort import PER_ENTRY
-from ..model import TINY, indicators
+from ..model import TINY
 from ..rows.log import Steps
 from ..rows.noise import variance_bound
 from .base import Deviations, Kind, View
@@ -78,22 +78,25 @@ class SmoothedView(ConditionedView):
         lifted, expected = noise.lifted(after), self.expected(columns, labels)
         return lambda scale: np.maximum(lifted, scale * expected) * self.relative_errors
 
-    def derivative(self, columns: Array, labels: Array) -> Array:
+    def derivative(self, columns: Array, labels: Array, weighing: Array) -> Array:
         # A change of P acts on a pair like the opposite change of its margins.
         first_in, second_in, first_out, second_out = self._responses
         (n_states, n_steps), bridge = self.prior.shape, self.bridge
-        slopes = np.zeros((n_steps, n_states, n_states, n_states + len(columns)))
-        expected = self.expected(columns, labels).T[:, :, None]
-        for pairs, of_first, of_second in (
-            (np.arange(n_steps), first_in, second_in),
-            (self.onward, first_out * self.has_future[:, None, None], second_out),
+        of_logs = weighing * self.expected(columns, labels).T[:, None]
+        # The slopes of one entry in P are a sum of four outer products.
+        by_column, by_row = np.empty((2, n_steps, n_states, 4, n_states))
+        for k, pairs, of_first, of_second in (
+            (0, np.arange(n_steps), first_in, second_in),
+            (2, self.onward, first_out * self.has_future[:, None, None], second_out),
         ):
             left, right, entering, leaving = (
                 each[:, pairs].T[:, None]
                 for each in (bridge.left, bridge.right, bridge.entering, bridge.leaving)
             )
-            slopes[..., :n_states] += right[..., None] * (expected * of_first / leaving)[:, :, None]
-            slopes[..., :n_states] += (expected * of_second / entering)[..., None] * left[:, None]
-        each, members = np.arange(n_states), indicators(labels, len(columns)).T
-        slopes[:, each, each, n_states:] = self.prior.T[:, :, None] * members[:, None]
+            by_column[:, :, k], by_row[:, :, k] = right, of_logs @ of_first / leaving
+            by_column[:, :, k + 1], by_row[:, :, k + 1] = of_logs @ of_second / entering, left
+        slopes = np.zeros((n_steps, n_states, n_states, n_states + len(columns)))
+        np.matmul(by_column.swapaxes(2, 3), by_row, out=slopes[..., :n_states])
+        steps = np.flatnonzero(labels >= 0)
+        slopes[steps, :, :, n_states + labels[steps]] = (weighing * self.prior.T[:, None])[steps]
         return slopes.reshape(n_steps, n_states, -1)

@@ -20,8 +20,8 @@ class Jacobian:
     units: Array | None = None
     # Slopes with a block per state that are close to these, where no matrix need be formed.
     blocks: "BlockJacobian | None" = None
-    # Whether the matrix is that of so few of the residuals that it only hints at the curvature.
-    is_rough = False
+    # Whether the matrix itself can be had, or only its square.
+    is_formed = True
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix
@@ -51,10 +51,14 @@ class Jacobian:
         rows = residuals.reshape(-1, 1, residuals.shape[-1])
         return (rows @ self.matrix.reshape(len(rows), rows.shape[2], -1))[:, 0]
 
+    @cached_property
+    def square(self) -> Array:
+        """The normal matrix."""
+        return self.matrix.T @ self.matrix
+
     def gram(self) -> tuple[Array, Array]:
         """Return the normal matrix, and the squared length by which to scale each unknown."""
-        gram = self.matrix.T @ self.matrix
-        return gram, gram.diagonal()
+        return self.square, self.square.diagonal()
 
 
 class BlockJacobian(Jacobian):

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dpotrf, dtrtri
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dgeqrf, dpotrf, dpstrf, dtrtri
 
 from ..._typing import Array
 from ..model import Filter
 from .levenberg_marquardt import STEP_RTOL, Fit
 from .normal_equations import MIN_DAMPING, DenseEquations, Equations
+from .whitening import LEAST_CURVATURE
 
 # No probability is less certain than this.
 MAX_STDERR = 0.5
@@ -64,15 +66,15 @@ def _variance(
     def shift(gradients: Array) -> Array:
         return gradients @ root @ root.T / scale**2
 
-    if shared is not None:
+    if shared is not None and jacobian.is_formed:
         # The sandwich estimate takes over where the noise is uneven across entries or rows.
         shifts = shift(jacobian.scores(fit.residuals))
         variance = np.maximum(variance, (shifts**2).sum(axis=0))
         if by_run:
             shifts = shifts.reshape(-1, fit.residuals.shape[1], len(variance)).sum(axis=1)
             variance = np.maximum(variance, (shifts**2).sum(axis=0))
-        if shared.any():
-            variance += shift(jacobian.adjoint(shared)) ** 2
+    if shared is not None and shared.any():
+        variance += shift(jacobian.adjoint(shared)) ** 2
     return variance
 
 
@@ -81,10 +83,13 @@ def leverages(fit: Fit) -> Array:
     equations = fit.equations()
     assert isinstance(equations, DenseEquations)
     slopes = fit.unknowns.reduce(equations.jacobian.matrix) / equations.scale
-    values, vectors = np.linalg.eigh(np.nan_to_num(equations.matrix))
-    root = vectors / np.sqrt(np.maximum(values, 0) + MIN_DAMPING)
-    whitened = np.nan_to_num(slopes @ root).reshape(*fit.residuals.shape, -1)
-    return np.linalg.eigvalsh(whitened @ whitened.swapaxes(1, 2))[:, -1]
+    matrix = np.nan_to_num(equations.matrix) + 10 * MIN_DAMPING * np.eye(len(equations.matrix))
+    triangle, failed = dpotrf(matrix)
+    if failed:
+        return np.ones(len(fit.residuals))
+    whitened = dtrsm(1, triangle, slopes.T, trans_a=True, overwrite_b=True).T
+    whitened = whitened.reshape(*fit.residuals.shape, -1)
+    return np.linalg.eigvalsh(np.nan_to_num(whitened @ whitened.swapaxes(1, 2)))[:, -1]
 
 
 def _covariance_root(equations: DenseEquations, scale: float) -> Array:
@@ -95,9 +100,17 @@ def _covariance_root(equations: DenseEquations, scale: float) -> Array:
     prior = np.diag(scale / equations.scale)
     triangle, failed = dpotrf(equations.matrix + prior**2)
     if failed or triangle.diagonal().min() < MIN_PIVOT:
-        matrix = equations.unknowns.reduce(equations.jacobian.matrix) / equations.scale
-        triangle = np.triu(dgeqrf(np.vstack([matrix, prior]), 64 * len(prior))[0][: len(prior)])
+        stacked = np.vstack([_square_root(equations), prior])
+        triangle = np.triu(dgeqrf(stacked, 64 * len(prior))[0][: len(prior)])
     return scale * dtrtri(triangle)[0] / equations.scale[:, None]
+
+
+def _square_root(equations: DenseEquations) -> Array:
+    """Return the Jacobian, or else a root of as much of its square as round-off has spared."""
+    if equations.jacobian.is_formed:
+        return equations.unknowns.reduce(equations.jacobian.matrix) / equations.scale
+    triangle, order, rank, _ = dpstrf(equations.matrix, tol=LEAST_CURVATURE)
+    return np.triu(triangle[:rank])[:, order.argsort()]
 
 
 class Probes:

@@ -11,8 +11,8 @@ from ..model import Filter
 class Unknowns(NamedTuple):
     """Indices into the flattened ``Filter.entries``.
 
-    If there are ``pivots``, each moving entry takes its change from that entry of its own row
-    of P or B, which keeps the row's sum.
+    If there are ``pivots``, that many of the first moving entries each take their change from
+    that entry of their own row of P or B, which keeps the row's sum.
     """
 
     n_entries: int
@@ -33,14 +33,31 @@ class Unknowns(NamedTuple):
         moving = index[pivots != index]
         return cls(index.size, moving, pivots.ravel()[moving])
 
+    def opened(self, model: Filter) -> "Unknowns":
+        """Let the rows of B miss a sum of 1. A column's largest entry then holds its scale."""
+        assert self.pivots is not None
+        n_symbols, n_states = model.columns.shape
+        index = np.arange(self.n_entries).reshape(n_states, -1)[:, n_states:]
+        of_transmat = ~np.isin(self.moving, index)
+        held = index[model.columns.argmax(axis=1), np.arange(n_symbols)]
+        moving = np.append(self.moving[of_transmat], np.setdiff1d(index, held))
+        return Unknowns(self.n_entries, moving, self.pivots[of_transmat])
+
+    @property
+    def tied(self) -> Array:
+        """The moving entries that have a pivot."""
+        return self.moving[: 0 if self.pivots is None else len(self.pivots)]
+
     def pick(self, values: Array) -> Array:
         """Return the moving entries, along the last axis."""
-        return values if len(self.moving) == self.n_entries else values[..., self.moving]
+        return values if len(self.moving) == self.n_entries else values.take(self.moving, -1)
 
     def reduce(self, slopes: Array) -> Array:
         """Turn slopes in the entries, along the last axis, into slopes in the unknowns."""
         picked = self.pick(slopes)
-        return picked if self.pivots is None else picked - slopes[..., self.pivots]
+        if self.pivots is not None:
+            picked[..., : len(self.pivots)] -= slopes.take(self.pivots, -1)
+        return picked
 
     def expand(self, step: Array) -> Array:
         """Turn a change of the unknowns, along the first axis, into one of the entries."""
@@ -49,5 +66,5 @@ class Unknowns(NamedTuple):
         change = np.zeros((self.n_entries, *step.shape[1:]))
         change[self.moving] = step
         if self.pivots is not None:
-            np.subtract.at(change, self.pivots, step)
+            np.subtract.at(change, self.pivots, step[: len(self.pivots)])
         return change

@@ -52,7 +52,7 @@ class Whitening:
         assert unknowns.pivots is not None
         pivots, rows = np.unique(unknowns.pivots, return_inverse=True)
         sums = np.zeros((unknowns.n_entries, len(pivots)))
-        sums[unknowns.moving, rows] = sums[unknowns.pivots, rows] = 1
+        sums[unknowns.tied, rows] = sums[unknowns.pivots, rows] = 1
         scales = (jacobian.model.entries[:, :, None] * np.eye(width)).reshape(-1, width)
         white = _by_block(self.roots, np.hstack([sums, _by_block(self.blocks, scales)]))
         self.directions, basis = np.hsplit(np.linalg.qr(white)[0], [len(pivots)])

@@ -7,7 +7,7 @@ The model then fits it under whichever symbol it was given, and the decoder sees
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._core.decode import UNEXPLAINED
+from ..._core.decode import UNEXPLAINED, two_best
 from ..._core.least_squares.jacobians import MAX_DENSE
 from ..._core.least_squares.standard_errors import leverages
 from ..._core.rows.noise import ARITHMETIC, Noise
@@ -19,6 +19,10 @@ from .length import Description
 
 # The steps that are put to the test, and the other symbols that each is tried with.
 MAX_STEPS, MAX_RIVALS = 2, 2
+# No refit brings in a symbol that is this many standard deviations off by the other steps alone.
+OUT_OF_REACH = 100
+# A step with this share of the say may have all of it, for all that round-off lets one tell.
+WHOLE = 0.99
 
 
 def retest_influential(
@@ -72,6 +76,9 @@ def _influential(description: Description, opens: Array, task: Task) -> Array:
         groups[firsts] = firsts[(alike & (labels[firsts, None] == labels[firsts])).argmax(axis=1)]
     shares = leverages(free_fit(view, columns, labels, task, slack=0.0))
     shares = np.bincount(groups, shares * is_free)
+    # The other steps still predict it, with a variance that is larger by 1 / (1 - share).
+    rivals = two_best(description.misfits)[2]
+    shares[(WHOLE - shares) * rivals[: len(shares)] > OUT_OF_REACH**2] = 0
     largest = np.argsort(-shares)[:MAX_STEPS]
     return groups == largest[shares[largest] > 1 / 2, None]
 

@@ -101,9 +101,12 @@ def without_a_rare_symbol(current: Description, task: Task) -> Iterator[Array]:
 def merged_labels(current: Description, task: Task) -> Iterator[Array]:
     """Yield labellings with similar symbols merged, which a refit of P may make just as good."""
     (n_symbols, n_states), steps = current.columns.shape, current.view.steps
-    # A wrong P cannot fit many steps of which every entry shows several digits.
-    is_ample = len(current.labels) >= SAMPLE_STEPS and current.noise.level < steps.after.min() / 100
-    plain = (current.noise.is_arithmetic or is_ample) and steps.after.all()
+    if current.noise.is_arithmetic:
+        plain = steps.after.all()
+    else:
+        # A wrong P cannot fit many steps in most of which each state shows several digits.
+        plain = len(current.labels) >= SAMPLE_STEPS
+        plain &= (steps.after > 100 * current.noise.level).mean(axis=1).min() > 3 / 4
     plain &= not current.strays.size
     if n_symbols < 2 or (plain and n_symbols <= (task.n_symbols or n_states)):
         return

@@ -1,12 +1,13 @@
 """The fits of one labelled log, and the measurements that compare and assess them."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.effort import Effort
 from ..._core.kinds import Ending
-from ..._core.least_squares.levenberg_marquardt import STEP_RTOL, Fit, minimise, newton_step
+from ..._core.least_squares.levenberg_marquardt import Fit, minimise, newton_step
 from ..._core.least_squares.normal_equations import BlockEquations, Equations, normal_equations
 from ..._core.least_squares.standard_errors import standard_errors
 from ..._core.least_squares.unknowns import Unknowns
@@ -80,6 +81,8 @@ class Fits:
             fit, previous = moved, gain
             step, gain = newton_step(fit, equations, self.task.effort)
             self.task.effort.spend(fit.work_of_step)
+            if gain <= SMALL_GAIN * fit.scale**2:
+                return Solved(fit.anticipating(step, gain), equations, step * np.sqrt(FAST))
             if not 0 < (left := gain / previous) < FAST or self.task.effort.is_spent():
                 break
             if gain * left <= small_gain * fit.scale**2:
@@ -90,28 +93,30 @@ class Fits:
 
     def solve_rival(self, fit: Fit, free: Fit) -> Solved:
         """Fit to convergence, unless the fit slows down while still far behind ``free``."""
-        rough = minimise(fit, MAX_STEPS, 1 / 2, self.task.effort, FIRST_DAMPING)[0]
-        return (
-            Solved(rough)
-            if rough.scale > MAX_DEVIATIONS * max(free.scale, 1)
-            else self.solve(rough)
-        )
+        if is_far_behind(fit, free):
+            fit = minimise(fit, MAX_STEPS, 1 / 2, self.task.effort, FIRST_DAMPING)[0]
+        return Solved(fit) if is_far_behind(fit, free) else self.solve(fit)
 
-    def stays_closed(self, solved: Solved) -> bool:
-        """Say whether, to first order, a closed fit would gain only noise by being set free."""
-        fit, closed = solved.fit, solved.equations or solved.fit.equations()
-        known, (n_symbols, n_states) = self.task.transmat_is_known, fit.model.columns.shape
-        unknowns = Unknowns.of(fit.model, transmat_is_known=known, stochastic=False)
-        gradient = closed.jacobian.adjoint(fit.residuals)
-        gains = [
-            gradient @ each.solve(gradient, FIRST_DAMPING, fit.lower_bounds(), STEP_RTOL)
-            for each in (normal_equations(closed.jacobian, unknowns, 0.0), closed)
-        ]
-        return self.is_within_noise(gains[0] - gains[1], n_states - n_symbols, fit)
+    def opened(self, closed: Solved) -> Solved:
+        """Return a linearised closed fit as it stands, were a symbol unseen."""
+        assert closed.equations is not None
+        fit = copy(closed.fit)
+        fit.unknowns = fit.unknowns.opened(fit.model)
+        jacobian = closed.equations.jacobian
+        return Solved(fit, normal_equations(jacobian, fit.unknowns, fit.prior_precision))
 
-    def is_within_noise(self, excess: float, n_constraints: float, free: Fit) -> bool:
-        """Say whether noise explains the ``excess`` cost that constraints add to a free fit."""
-        unit = max(free.scale, 1 if self.windows is None else self.min_scale) ** 2
+    def stays_closed(self, closed: Solved, opened: Solved) -> bool:
+        """Say whether, to first order, a closed fit would gain only noise by being opened."""
+        assert closed.equations is not None and opened.equations is not None
+        excess = newton_step(opened.fit, opened.equations, Effort())[1]
+        excess -= newton_step(closed.fit, closed.equations, Effort())[1]
+        n_symbols, n_states = closed.fit.model.columns.shape
+        scale = np.sqrt(max(closed.fit.cost - excess, 0) / opened.fit.dof)
+        return self.is_within_noise(excess, n_states - n_symbols, scale)
+
+    def is_within_noise(self, excess: float, n_constraints: float, scale: float) -> bool:
+        """Say whether noise explains the cost that constraints add to a fit of this ``scale``."""
+        unit = max(scale, 1 if self.windows is None else self.min_scale) ** 2
         return excess <= unit * misfit_limit(max(round(n_constraints), 1), 1)
 
     def assess(self, solved: Solved, *, rough: bool = False) -> Estimate:
@@ -137,6 +142,11 @@ class Fits:
             parts = Filter.from_entries(stderr)
             stderr = Filter(*(np.full(each.shape, each.max()) for each in parts)).entries
         return Estimate.of(fit, fit.model, Filter.from_entries(stderr))
+
+
+def is_far_behind(fit: Fit, free: Fit) -> bool:
+    """Say whether a fit leaves residuals of a different order from those of the ``free`` one."""
+    return fit.scale > MAX_DEVIATIONS * max(free.scale, 1)
 
 
 def without_ending(model: Filter) -> Ending:

@@ -11,22 +11,23 @@ import numpy as np
 
 from ..._core.effort import PER_PLACE, PER_SLOPE
 from ..._core.kinds import Kind
-from ..._core.least_squares.jacobians import MAX_DENSE, BlockJacobian, Jacobian
+from ..._core.least_squares.jacobians import BlockJacobian, Jacobian
 from ..._core.least_squares.levenberg_marquardt import Fit
 from ..._core.least_squares.unknowns import Unknowns
 from ..._core.model import TINY, Filter
 from ..._core.rows.log import Steps
 from ..._core.scales import stochastic
 from ..._typing import Array
-from .trajectory_jacobians import Formed, Preconditioned, Sampled, TrajectoryJacobian
+from .trajectory_jacobians import Formed, Preconditioned, Sampled, Swept, TrajectoryJacobian
 from .windows import Windows
 
 # The most entries of a Jacobian that is formed.
 JACOBIAN_ENTRIES = 5_000_000
 # This many rows, or this share of a long log, tell the curvature to a few percent.
 CURVATURE_ROWS, CURVATURE_SHARE = 2_000, 0.02
-# Whatever they cost, the sample has this many rows for each entry that belongs to one state.
-MIN_ROWS_PER_ENTRY = 20
+# Up to this many entries in P and B, the normal matrix is summed along the windows. It then takes
+# 72 MB, and is held several times over.
+MAX_SWEPT = 3_000
 
 
 class TrajectoryFit(Fit):
@@ -79,6 +80,10 @@ class TrajectoryFit(Fit):
     @property
     def work_of_equations(self) -> float:
         n_slopes = min(self.residuals.size * self.unknowns.n_entries, 3 * JACOBIAN_ENTRIES)
+        if not is_large(self.kind, self.model):
+            # A slope that is swept costs half as much as one that is formed.
+            n_swept = min(self.residuals.size, 2 * CURVATURE_ROWS * self.beliefs.shape[2])
+            n_slopes = max(n_slopes, n_swept * self.unknowns.n_entries // 2)
         return PER_SLOPE * n_slopes * (1 + self.kind.lookahead) + self.work_of_step
 
     @property
@@ -109,16 +114,18 @@ class TrajectoryFit(Fit):
         if is_large(self.kind, self.model):
             return Preconditioned(self.replay, self.weights, prior, self._blocks())
         wanted = max(CURVATURE_ROWS, int(CURVATURE_SHARE * windows.rows.size))
-        affordable = max(
-            JACOBIAN_ENTRIES // (n_states * n_entries), MIN_ROWS_PER_ENTRY * n_entries // n_states
-        )
+        affordable = JACOBIAN_ENTRIES // (n_states * n_entries)
         if windows.rows.size <= min(2 * wanted, affordable):
             return Formed(self.replay, self.weights, prior)
-        which, stands_for = windows.sample(min(wanted, affordable))
+        if windows.rows.size <= 2 * wanted:
+            return Swept(self.replay, self.weights, prior)
+        is_formed = affordable >= CURVATURE_ROWS
+        which, stands_for = windows.sample(min(wanted, affordable) if is_formed else wanted)
         part = self.kind.replay(self.model, windows.labels[which], self.boundary[which])
-        weights = self.weights[which] * np.sqrt(stands_for)[:, None, None]
-        sample, is_rough = Formed(part, weights, prior[which]), affordable < CURVATURE_ROWS
-        return Sampled(self.replay, self.weights, prior, sample, which, is_rough=is_rough)
+        sample = part, self.weights[which] * np.sqrt(stands_for)[:, None, None], prior[which]
+        if is_formed:
+            return Sampled(self.replay, self.weights, prior, Formed(*sample), which)
+        return Swept(self.replay, self.weights, prior, sample)
 
     def _blocks(self) -> BlockJacobian:
         """Return the slopes that each row would have, were the replayed row before it fixed."""
@@ -171,4 +178,4 @@ class TrajectoryFit(Fit):
 
 def is_large(kind: Kind, model: Filter) -> bool:
     """Say whether the model's normal matrix is too large to be formed."""
-    return model.entries.size > MAX_DENSE and kind.has_blocks
+    return model.entries.size > MAX_SWEPT and kind.has_blocks

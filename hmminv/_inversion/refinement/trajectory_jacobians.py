@@ -6,14 +6,22 @@ of the one-step fit.
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property, reduce
+from itertools import combinations
 
 import numpy as np
+from scipy.linalg.blas import dgemm
+from sklearn.utils import gen_batches
 
+from ..._core.kinds.chains import Chain
 from ..._core.kinds.replay import Replay
 from ..._core.least_squares.jacobians import BlockJacobian, Jacobian
 from ..._core.least_squares.normal_equations import MIN_DAMPING
 from ..._core.model import Filter
 from ..._typing import Array
+
+# Windows are swept side by side for as long as their slopes at one place stay in cache.
+SWEPT_SLOPES = 50_000
 
 
 class TrajectoryJacobian(Jacobian, ABC):
@@ -32,14 +40,13 @@ class Formed(TrajectoryJacobian):
     """
 
     def __init__(self, replay: Replay, weights: Array, prior: Array) -> None:
-        (n_windows, _, n_states), slopes = replay.rows.shape, replay.derivative()
-        # Normalising removes from any change its sum, in proportion to the belief.
-        weighing = weights[..., None] * (np.eye(n_states) - replay.rows[..., None])
-        slopes = (np.ascontiguousarray(weighing) @ slopes).reshape(n_windows, -1, slopes.shape[3])
-        of_model, of_boundary = np.split(slopes, [-prior.shape[1]], axis=2)
-        of_boundary = np.ascontiguousarray(of_boundary)
+        chains = _chains(replay, weights, slice(None))
+        of_model = reduce(np.add, (chain.of_model() for chain in chains))
+        of_model = of_model.reshape(len(prior), -1, of_model.shape[3])
+        of_boundary = _of_boundary(chains).reshape(len(prior), -1, prior.shape[1])
         self.transposed = transposed = of_boundary.swapaxes(1, 2)
-        self.lift = _inverse(transposed @ of_boundary, prior) @ transposed
+        root = _inverse_root(transposed @ of_boundary, prior)
+        self.lift = root @ (root.swapaxes(1, 2) @ transposed)
         self.drag = self.lift @ of_model
         matrix = of_boundary @ self.drag
         super().__init__(np.subtract(of_model, matrix, out=matrix).reshape(-1, matrix.shape[2]))
@@ -56,10 +63,14 @@ class ByPasses(TrajectoryJacobian):
     """The Jacobian as a pass forward and a pass backward. The arguments are those of ``Formed``."""
 
     def __init__(self, replay: Replay, weights: Array, prior: Array) -> None:
-        self.replay, self.head, self.weights = replay, replay.head(), weights
+        self.replay, self.head, self.weights, self.prior = replay, replay.head(), weights, prior
         self.near = np.s_[:, : self.head.rows.shape[1]]
-        columns = [self._pull(self._push(unit)) for unit in np.eye(prior.shape[1])]
-        self.inverse = _inverse(np.stack(columns, axis=2), prior)
+
+    @cached_property
+    def root(self) -> Array:
+        """That of the inverse of each window's normal matrix in its boundary."""
+        columns = [self._pull(self._push(unit)) for unit in np.eye(self.prior.shape[1])]
+        return _inverse_root(np.stack(columns, axis=2), self.prior)
 
     def apply(self, step: Array) -> Array:
         """Return the change that ``step`` makes."""
@@ -73,8 +84,7 @@ class ByPasses(TrajectoryJacobian):
         return self._lift(residuals[self.near] - self._change(self.head, step))
 
     def boundary_gain(self, residuals: Array) -> float:
-        gradient = self._pull(residuals[self.near])
-        return float(np.einsum("wa,wab,wb->", gradient, self.inverse, gradient))
+        return float((self._white(residuals[self.near]) ** 2).sum())
 
     def _change(self, replay: Replay, step: Array) -> Array:
         change = Filter.from_entries(step.reshape(replay.rows.shape[2], -1))
@@ -85,7 +95,10 @@ class ByPasses(TrajectoryJacobian):
         return residuals
 
     def _lift(self, residuals: Array) -> Array:
-        return np.einsum("wab,wb->wa", self.inverse, self._pull(residuals))
+        return np.einsum("wab,wb->wa", self.root, self._white(residuals))
+
+    def _white(self, residuals: Array) -> Array:
+        return np.einsum("wab,wa->wb", self.root, self._pull(residuals))
 
     def _push(self, shift: Array) -> Array:
         return self._weigh(self.head.apply_boundary(shift))
@@ -112,20 +125,66 @@ class Sampled(ByPasses):
     """The ``matrix`` is that of the windows ``which``, weighted so as to stand for all."""
 
     def __init__(
+        self, replay: Replay, weights: Array, prior: Array, sample: Formed, which: Array
+    ) -> None:
+        super().__init__(replay, weights, prior)
+        self.matrix, self.which = sample.matrix, which
+
+    def scores(self, residuals: Array) -> Array:
+        return super().scores(residuals[self.which])
+
+
+class Swept(ByPasses):
+    """The normal matrix is summed along the windows, or along a ``sample`` that stands for them.
+
+    The sample is given by the first three arguments over again.
+    """
+
+    is_formed = False
+
+    def __init__(
         self,
         replay: Replay,
         weights: Array,
         prior: Array,
-        sample: Formed,
-        which: Array,
-        *,
-        is_rough: bool,
+        sample: tuple[Replay, Array, Array] | None = None,
     ) -> None:
         super().__init__(replay, weights, prior)
-        self.matrix, self.which, self.is_rough = sample.matrix, which, is_rough
+        self.square, root = _swept(*(sample or (replay, weights, prior)))
+        if sample is None:
+            self.head, self.near, self.root = replay, np.s_[:, :], root
 
-    def scores(self, residuals: Array) -> Array:
-        return super().scores(residuals[self.which])
+
+def _swept(replay: Replay, weights: Array, prior: Array) -> tuple[Array, Array]:
+    """Return the normal matrix of the model, and the inverse root of each boundary's."""
+    n_windows, _, n_states = replay.rows.shape
+    n_entries = replay.model.entries.size
+    half, roots = np.zeros((n_entries, n_entries)), []
+    for windows in gen_batches(n_windows, max(SWEPT_SLOPES // (n_states * n_entries), 1)):
+        chains = _chains(replay, weights, windows)
+        of_boundary = _of_boundary(chains)
+        shared = np.zeros((len(of_boundary), n_entries, prior.shape[1]))
+        for chain in chains:
+            chain.add_half_square(half)
+            chain.add_gradients(of_boundary, shared)
+        for first, second in combinations(chains, 2):
+            first.add_product(second, half)
+        of_boundary = of_boundary.reshape(len(shared), -1, prior.shape[1])
+        roots.append(_inverse_root(of_boundary.swapaxes(1, 2) @ of_boundary, prior[windows]))
+        absorbed = np.hstack(list(shared @ roots[-1]))
+        dgemm(-1 / 2, absorbed.T, absorbed.T, 1, half.T, trans_a=True, overwrite_c=True)
+    return half + half.T, np.concatenate(roots)
+
+
+def _chains(replay: Replay, weights: Array, windows: slice) -> list[Chain]:
+    rows = replay.rows[windows]
+    # Normalising removes from any change its sum, in proportion to the belief.
+    weighing = weights[windows, ..., None] * (np.eye(rows.shape[2]) - rows[..., None])
+    return replay.chains(windows, np.ascontiguousarray(weighing))
+
+
+def _of_boundary(chains: list[Chain]) -> Array:
+    return np.concatenate([chain.of_boundary() for chain in chains], axis=3)
 
 
 class Preconditioned(ByPasses):
@@ -136,12 +195,16 @@ class Preconditioned(ByPasses):
         self.blocks = blocks
 
 
-def _inverse(gram: Array, prior: Array) -> Array:
-    """Invert each window's normal matrix. It is singular, since a boundary's scale is idle."""
+def _inverse_root(gram: Array, prior: Array) -> Array:
+    """Return R, such that R R' inverts each window's normal matrix.
+
+    That is all but singular, since a boundary's scale is idle. So the inverse itself would have
+    few digits left for the directions that matter.
+    """
     is_free = np.isfinite(prior)
     gram = np.nan_to_num(gram) * (is_free[:, :, None] & is_free[:, None])
     gram += np.where(is_free, prior, 1)[:, None] * np.eye(gram.shape[1])
-    sizes = np.sqrt(np.abs(np.einsum("wbb->wb", gram)))
-    sizes = sizes[:, :, None] * sizes[:, None]
-    inverse = np.linalg.pinv(gram / sizes, 10 * MIN_DAMPING, hermitian=True) / sizes
-    return inverse * is_free[:, None]
+    sizes = np.sqrt(np.abs(np.einsum("wbb->wb", gram)))[:, :, None]
+    values, vectors = np.linalg.eigh(gram / sizes / sizes.swapaxes(1, 2))
+    values[values < 10 * MIN_DAMPING * values[:, -1:]] = np.inf
+    return vectors / np.sqrt(values)[:, None] / sizes * is_free[:, :, None]

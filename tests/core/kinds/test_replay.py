@@ -15,6 +15,13 @@ def two_windows(kind):
     return log, labels, kind.boundary(TRUTH, labels, log.rows[[3, 12]], last)
 
 
+def derivative(replay):
+    """Return the slopes of the normalised rows: in the model, and in the boundary."""
+    chains = replay.chains(slice(None), np.eye(4) - replay.rows[..., None])
+    of_boundary = np.concatenate([chain.of_boundary() for chain in chains], axis=3)
+    return sum(chain.of_model() for chain in chains), of_boundary
+
+
 @each_kind
 def test_the_true_model_replays_the_log(kind):
     log, labels, boundary = two_windows(kind)
@@ -27,9 +34,7 @@ def test_the_true_model_replays_the_log(kind):
 def test_derivative_in_the_model_and_in_the_boundary(kind):
     _, labels, boundary = two_windows(kind)
     model = perturbed(TRUTH, 0.2)
-    replay = kind.replay(model, labels, boundary)
-    slopes = replay.derivative()
-    slopes -= replay.rows[..., None] * slopes.sum(axis=2, keepdims=True)
+    slopes = np.concatenate(derivative(kind.replay(model, labels, boundary)), axis=3)
     of_model = finite_differences(
         lambda entries: kind.replay(Filter.from_entries(entries), labels, boundary).rows,
         model.entries,
@@ -44,12 +49,17 @@ def test_derivative_in_the_model_and_in_the_boundary(kind):
 def test_the_passes_apply_that_derivative_and_its_transpose(kind):
     _, labels, boundary = two_windows(kind)
     replay, rng = kind.replay(perturbed(TRUTH, 0.2), labels, boundary), np.random.default_rng(0)
-    of_model, of_boundary = np.split(replay.derivative(), [TRUTH.entries.size], axis=3)
+    of_model, of_boundary = derivative(replay)
     change, shift, weights = (
         rng.normal(size=each.shape) for each in (TRUTH.entries, boundary, replay.rows)
     )
-    assert_allclose(replay.apply(Filter.from_entries(change)), of_model @ change.ravel())
-    assert_allclose(replay.apply_boundary(shift), np.einsum("wtjb,wb->wtj", of_boundary, shift))
+    for found, expected in (
+        (replay.apply(Filter.from_entries(change)), of_model @ change.ravel()),
+        (replay.apply_boundary(shift), np.einsum("wtjb,wb->wtj", of_boundary, shift)),
+    ):
+        assert_allclose(found - replay.rows * found.sum(axis=2, keepdims=True), expected)
+    # These weights give nothing for a change that normalising removes.
+    weights -= (weights * replay.rows).sum(axis=2, keepdims=True)
     assert_allclose(replay.adjoint(weights).entries.ravel(), np.tensordot(weights, of_model, 3))
     assert_allclose(
         replay.adjoint_boundary(weights), np.einsum("wtjb,wtj->wb", of_boundary, weights)

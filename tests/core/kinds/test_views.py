@@ -43,7 +43,7 @@ def test_derivative_of_the_expected_rows(kind):
 
     view = kind.view_of(log, rows, model.transmat)
     totals = view.expected(model.columns, symbols[rows]).sum(axis=0)
-    slopes = view.derivative(model.columns, symbols[rows]) / totals[:, None, None]
+    slopes = view.derivative(model.columns, symbols[rows], np.eye(4) / totals[:, None, None])
     slopes -= expected(model.entries)[..., None] * slopes.sum(axis=1, keepdims=True)
     assert_allclose(slopes, finite_differences(expected, model.entries), atol=1e-7)
 

@@ -9,10 +9,12 @@ from hmminv._core.effort import Effort
 from hmminv._core.filtering import normalize
 from hmminv._core.kinds import FILTERED, KINDS, SMOOTHED, Ending
 from hmminv._core.least_squares.levenberg_marquardt import minimise
+from hmminv._core.least_squares.standard_errors import standard_errors
 from hmminv._core.least_squares.unknowns import Unknowns
 from hmminv._core.model import Filter
+from hmminv._inversion.refinement import trajectory_fit
 from hmminv._inversion.refinement.trajectory_fit import TrajectoryFit
-from hmminv._inversion.refinement.trajectory_jacobians import Formed, Sampled
+from hmminv._inversion.refinement.trajectory_jacobians import Formed, Sampled, Swept
 from hmminv._inversion.refinement.windows import cut_windows
 from hmminv._inversion.verdict.predictability import is_predictable
 from tests.core.helpers import TRUTH, each_kind, finite_differences, perturbed, simulate
@@ -72,6 +74,26 @@ def test_a_long_log_has_the_same_slopes_by_passes_and_nearly_the_same_curvature(
     ):
         assert_allclose(found, expected, atol=0.01 * np.abs(expected).max())
     assert_allclose(passes.gram()[1], formed.gram()[1], rtol=0.2)
+
+
+@each_kind
+def test_the_swept_normal_matrix_is_the_square_of_the_formed_jacobian(kind):
+    log, symbols = simulate(kind, 400, noise=1e-6)
+    symbols[[10, 300]] = -1
+    windows = cut_windows(log, np.where(kind.has_step(log), symbols, -1))
+    fit = TrajectoryFit(kind, windows, perturbed(TRUTH, 0.1), FREE)
+    arguments = fit.replay, fit.weights, np.ones(fit.boundary.shape)
+    square = Formed(*arguments).square
+    assert_allclose(Swept(*arguments).square, square, atol=1e-9 * square.max())
+
+
+def test_a_swept_fit_shows_what_the_log_leaves_open(monkeypatch):
+    # The scales of a free model are open, however many digits the log has.
+    fit = TrajectoryFit(FILTERED, windows_of(FILTERED, 300, decimals=10)[0], TRUTH, FREE)
+    formed = standard_errors(fit, fit.equations(), 1.0, np.zeros(1))
+    monkeypatch.setattr(trajectory_fit, "JACOBIAN_ENTRIES", 0)
+    assert formed.max() == 0.5
+    assert_allclose(standard_errors(fit, fit.equations(), 1.0, np.zeros(1)), formed, rtol=0.01)
 
 
 def test_a_boundary_that_the_rows_hardly_show_does_not_stall_the_fit():
