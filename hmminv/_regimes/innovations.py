@@ -36,13 +36,17 @@ def shows_dynamics(runs: Runs) -> bool:
 def departure(kind: Kind, estimate: FixedPoint) -> float:
     """Return the standard deviations by which the rows depart from the kind."""
     here, stderr = estimate.posteriors, estimate.stderr
+    # The hull's test picks the worst of many weights, and so is allowed more.
+    outside = _outside_hull(here, stderr) * PASSES / FAILS if kind.lag else 0.0
+    return max(correlation(here), outside)
+
+
+def correlation(here: Posteriors) -> float:
+    """Return that of successive innovations, in standard deviations."""
     products = _lagged_products(here)
     # A row's rounding error enters two innovations, with opposite signs.
     rounding = here.runs.steps.noise.absolute**1.5 * here.filtered.size
-    correlation = max(abs(products.sum()) - rounding, 0) / (np.linalg.norm(products) + TINY)
-    # The hull's test picks the worst of many weights, and so is allowed more.
-    outside = _outside_hull(here, stderr) * PASSES / FAILS if kind.lag else 0.0
-    return float(max(correlation, outside))
+    return float(max(abs(products.sum()) - rounding, 0) / (np.linalg.norm(products) + TINY))
 
 
 def shortfall(here: Posteriors, weights: Array | None) -> float:

@@ -15,9 +15,9 @@ from .._core.rows.log import Log
 from .._core.statistics import EVIDENCE, INTERVAL
 from .._typing import Array
 from . import verdict
-from .fixed_point import FixedPoint
+from .fixed_point import FixedPoint, rough_fixed_point
 from .flat import find_flat
-from .innovations import FAILS, PASSES, departure, shows_dynamics
+from .innovations import FAILS, PASSES, correlation, departure, shows_dynamics
 from .readings import Readings, log_odds
 
 # Where the errors are too large, a regime with fewer steps than this is taken for their cause.
@@ -130,6 +130,9 @@ def _better_kind(readings: Readings, kind: Kind) -> Kind | None:
     own = departure(kind, readings.estimate(kind))
     for rival in KINDS.values():
         if own > PASSES and rival is not kind:
+            # A rival that fails by far more at a rough P is not worth its fixed point.
+            if correlation(rough_fixed_point(rival, readings.sample.runs)) > 2 * max(own, FAILS):
+                continue
             other = readings.fixed_point(rival)
             # Half the difference of the squares is the log-odds between the two kinds.
             limit = min(own**2 - PASSES**2, PASSES**2)

@@ -1,10 +1,9 @@
-"""The E-step of Baum-Welch without a sensor, and its derivatives in P.
+"""The E-step of Baum-Welch without a sensor.
 
 With the filtered belief f at the start of a step and the smoothed belief g at its end, the joint
 posterior of its two states is ``f[i] * P[i, j] * g[j] / (f @ P)[j]``. Every kind of log gives f.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +14,13 @@ from .._core.kinds import Kind
 from .._core.model import TINY
 from .._core.rows.log import CHUNK_ENTRIES, Log, Steps
 from .._core.rows.noise import ARITHMETIC, Noise
-from .._core.stationary import log_stationary_curvature, log_stationary_slopes
+from .._core.stationary import log_stationary_slopes
 from .._typing import Array
 
 # A stretch of this many steps loses little by being cut from its future.
 STRETCH = 500
+# A recursion is solved as one banded system, unless a step is large enough to be worth a call.
+MAX_BANDED = 200
 
 
 class Runs(NamedTuple):
@@ -69,7 +70,7 @@ class Posteriors:
         self.filtered = np.hstack(
             [
                 kind.filtered(runs.steps.take(k), transmat, None if guess is None else guess[:, k])
-                for k in self._chunks(rank=1)
+                for k in self.chunks(rank=1)
             ]
         )
         self.predicted = transmat.T @ self.filtered
@@ -102,95 +103,39 @@ class Posteriors:
         states[rows - 1] = (self.filtered * (self.transmat @ self.ratios)).T
         return states.clip(0)
 
-    def slopes(self) -> Array:
-        """Return those of ``gradient`` in the entries of P, shape (n_states**2, n_states**2)."""
-        transmat, n_states = self.transmat, len(self.transmat)
-        slopes, each = np.zeros((transmat.size, transmat.size)), np.arange(n_states)
-        if self.runs.from_stationary.any():
-            slopes += log_stationary_curvature(transmat, self.starts)
-        expected = self._expected_gradients()
-        for chunk in self._chunks():
-            filtered, ratios = self.filtered[:, chunk], self.ratios[:, chunk].T
-            of_filtered = self.kind.filtered_slopes(self.runs.steps.take(chunk), transmat, filtered)
-            of_predicted = transmat.T @ of_filtered
-            of_predicted.reshape(-1, *[n_states] * 3)[:, each, :, each] += filtered.T
-            of_predicted *= ratios[:, :, None]
-            shares = of_predicted / self.predicted[:, chunk].T[:, :, None]
-            slopes += np.tensordot(ratios, of_filtered, (0, 0)).swapaxes(0, 1).reshape(slopes.shape)
-            slopes -= np.tensordot(filtered, shares, 1).reshape(slopes.shape)
-            if not self.kind.lookahead:
-                # The smoothed beliefs move too, and pass that on to all steps before them.
-                of_smoothed = (ratios @ transmat.T)[:, :, None] * of_filtered
-                of_smoothed -= self._backward(chunk) @ of_predicted
-                direct = filtered.T[:, :, None] * ratios[:, None]
-                of_smoothed.reshape(-1, *[n_states] * 3)[:, each, each] += direct
-                slopes += np.tensordot(next(expected)[0], of_smoothed, ((0, 1), (0, 1)))
-        return slopes
-
-    def covariance(self) -> Array:
-        """Return that of ``gradient``, if the model is the series' own.
-
-        What the series so far expects of it then moves by uncorrelated amounts from step to step.
-        """
-        covariance, next_filtered = np.zeros((self.transmat.size,) * 2), self.next_filtered
-        for chunk, (before, after) in zip(self._chunks(), self._expected_gradients(), strict=True):
-            filtered = self.filtered[:, chunk] * self.runs.follows[chunk]
-            moves = (next_filtered[:, chunk].T[:, None] @ after - filtered.T[:, None] @ before)[
-                :, 0
-            ]
-            covariance += moves.T @ moves
-        return covariance
-
-    def _expected_gradients(self) -> Iterator[tuple[Array, Array]]:
-        """Yield, for the start and the end of each step, the gradient of the states' path so far.
-
-        It is expected from the series so far, for each state that the path may have reached. This
-        is forward smoothing (Cappé, Online EM algorithm for hidden Markov models, 2011).
-        """
-        runs, n_states = self.runs, len(self.transmat)
-        at_start, each = log_stationary_slopes(self.transmat), np.arange(n_states)
-        carried = np.zeros(at_start.shape)
-        for chunk in self._chunks():
-            backward, follows = self._backward(chunk), runs.follows[chunk]
-            before = runs.from_stationary[chunk, None, None] * at_start
-            before[0] += follows[0] * carried
-            terms = backward.swapaxes(1, 2) @ before
-            own = (backward / self.transmat).transpose(2, 0, 1)
-            terms.reshape(-1, *[n_states] * 3)[:, each, :, each] += own
-            after = _recur(backward, follows, terms, "T")
-            before[1:] += follows[1:, None, None] * after[:-1]
-            carried = after[-1]
-            yield before, after
-
     def _smoothed(self) -> Array:
         """Run the smoother back from the last row of each run."""
         follows = self.runs.follows
         smoothed = np.where(np.roll(follows, -1), 0.0, self.runs.steps.after).T
-        for chunk in reversed(self._chunks(rank=2)):
-            backward = self._backward(chunk)
-            smoothed[chunk] = _recur(backward, follows[chunk], smoothed[chunk, :, None], "N")[
-                ..., 0
-            ]
+        for chunk in reversed(self.chunks(rank=2)):
+            backward = self.backward(chunk)
+            smoothed[chunk] = recur(backward, follows[chunk], smoothed[chunk, :, None], "N")[..., 0]
             smoothed[chunk.start - 1] += follows[chunk.start] * backward[0] @ smoothed[chunk.start]
         return smoothed.T
 
-    def _backward(self, chunk: slice) -> Array:
+    def backward(self, chunk: slice) -> Array:
         """Return the probability of a step's first state (rows), given its second."""
         joint = self.filtered[:, chunk].T[:, :, None] * self.transmat
         return joint / self.predicted[:, chunk].T[:, None]
 
-    def _chunks(self, rank: int = 3) -> list[slice]:
+    def chunks(self, rank: int) -> list[slice]:
         """Cut the steps so that arrays with ``rank`` axes of states per step stay in cache."""
-        size = max(CHUNK_ENTRIES // len(self.transmat) ** rank, len(self.transmat))
+        n_states = len(self.transmat)
+        # Sums over fewer steps would spend their time on writing the result.
+        size = max(CHUNK_ENTRIES // n_states**rank, 4 * n_states if rank > 2 else n_states**2 // 2)
         return [slice(start, start + size) for start in range(0, len(self.runs.follows), size)]
 
 
-def _recur(backward: Array, follows: Array, terms: Array, direction: str) -> Array:
-    """Solve ``x[k] = terms[k] + backward[k + 1] @ x[k + 1]`` within runs, as one banded system.
+def recur(backward: Array, follows: Array, terms: Array, direction: str) -> Array:
+    """Solve ``x[k] = terms[k] + backward[k + 1] @ x[k + 1]`` within runs, overwriting the terms.
 
     In the ``direction`` "T", it is ``x[k] = terms[k] + backward[k].T @ x[k - 1]`` instead.
     """
     n_steps, n_states, _ = backward.shape
+    if direction == "T" and terms[0].size > MAX_BANDED:
+        for k in np.flatnonzero(follows[1:]) + 1:
+            terms[k] += backward[k].T @ terms[k - 1]
+        return terms
     bands = np.zeros((n_steps, n_states, 2 * n_states))
     first, second = np.indices((n_states, n_states))
     bands[1:, second, n_states - 1 + first - second] = -backward[1:] * follows[1:, None, None]

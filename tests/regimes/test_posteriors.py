@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose
 
 from benchmarks.logs import draw_gaussian_log
 from hmminv._core.kinds import KINDS
+from hmminv._core.least_squares.unknowns import Unknowns
 from hmminv._core.stationary import stationary
 from hmminv._input.validation import make_log
-from hmminv._regimes.fixed_point import _directions
+from hmminv._regimes import posteriors
+from hmminv._regimes.curvature import gradient_slopes
 from hmminv._regimes.posteriors import Posteriors, Runs
 
 
@@ -31,19 +33,22 @@ def test_counts_are_those_of_all_paths(kind):
     assert_allclose(found, 4 * counts / counts.sum(), atol=1e-8)
 
 
+@pytest.mark.parametrize("max_banded", [0, posteriors.MAX_BANDED])
 @pytest.mark.parametrize("kind", KINDS)
-def test_slopes_match_finite_differences_across_chunks_and_sequences(kind):
+def test_slopes_match_finite_differences_across_chunks_and_sequences(kind, max_banded, monkeypatch):
+    monkeypatch.setattr(posteriors, "MAX_BANDED", max_banded)
     log = draw_gaussian_log(4, 3000, np.random.default_rng(1), kind, n_dimensions=8)
     rows = (0.8 * log.beliefs + 0.05) @ (log.transmat if kind == "predicted" else np.eye(4))
     runs = Runs.of(make_log(rows, np.arange(3000) % 700), stationary=True)
     assert np.count_nonzero(runs.from_stationary) == 5
-    directions = _directions(log.transmat)
+    directions = Unknowns.of_transmat(log.transmat).expand(np.eye(12))
 
     def gradient(step):
         moved = log.transmat + step.reshape(4, 4)
         return Posteriors(KINDS[kind], runs, moved).gradient.ravel() @ directions
 
-    slopes = directions.T @ Posteriors(KINDS[kind], runs, log.transmat).slopes() @ directions
+    slopes = gradient_slopes(Posteriors(KINDS[kind], runs, log.transmat))
+    slopes = directions.T @ slopes @ directions
     differences = [(gradient(1e-6 * d) - gradient(-1e-6 * d)) / 2e-6 for d in directions.T]
     assert_allclose(slopes, np.transpose(differences), atol=1e-4 * np.abs(slopes).max())
 

@@ -12,6 +12,7 @@ from ..least_squares.jacobians import Jacobian
 from ..model import Filter
 from ..rows.log import MAX_STATES, Log, Steps
 from ..rows.noise import Noise
+from .outer_slopes import OuterSlopes
 from .replay import Replay
 
 # A step of a fit whose Jacobian must be formed takes seconds beyond this many states.
@@ -143,8 +144,8 @@ class Kind(ABC):
         """Return the filtered belief at the time of each step's first row, for any sensor."""
 
     @abstractmethod
-    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> Array:
-        """Return its slopes in the entries of P, shape (n_steps, n_states, n_states**2)."""
+    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> list[OuterSlopes]:
+        """Return the parts that add up to its slopes in the entries of P."""
 
     def matrices(self, model: Filter) -> Array:
         """Return each symbol's update as a matrix, shape (n_symbols, n_states, n_states)."""

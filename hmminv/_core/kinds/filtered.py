@@ -14,6 +14,7 @@ from ..model import TINY, Filter, indicators
 from ..rows.log import Steps
 from ..rows.noise import UNDERFLOW
 from .base import View, pick
+from .outer_slopes import OuterSlopes
 from .recursive import Logarithms, RecursiveKind, RecursiveView, advance, log_ratio
 from .update_slopes import UpdateSlopes
 
@@ -68,8 +69,8 @@ class Filtered(RecursiveKind):
     def filtered(self, steps: Steps, transmat: Array, guess: Array | None = None) -> Array:
         return steps.before
 
-    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> Array:
-        return np.zeros((*filtered.T.shape, transmat.size))
+    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> list[OuterSlopes]:
+        return []
 
     def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
         return advance(weights * likelihoods, transmat.T)

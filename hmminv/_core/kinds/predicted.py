@@ -17,6 +17,7 @@ from ..rows.noise import UNDERFLOW
 from ..statistics import SIGNIFICANT, median
 from .base import View, pick
 from .filtered import FILTERED
+from .outer_slopes import OuterSlopes
 from .recursive import Logarithms, RecursiveKind, RecursiveView, advance, log_ratio
 from .update_slopes import UpdateSlopes
 
@@ -89,12 +90,11 @@ class Predicted(RecursiveKind):
         reach = np.array([(steps.after / row[:, None]).min(axis=0) for row in transmat])
         return np.maximum(filtered, -MAX_DEFICIT * reach)
 
-    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> Array:
+    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> list[OuterSlopes]:
         inverse = np.linalg.pinv(transmat)
         unbounded = inverse.T @ steps.after
         moving = np.isclose(filtered, unbounded, atol=0)
-        slopes = np.einsum("pk,qi,ik->kipq", unbounded, -inverse, moving)
-        return slopes.reshape(*filtered.T.shape, -1)
+        return [OuterSlopes(-inverse.T * moving.T[:, :, None], unbounded.T, by_column=True)]
 
     def update_adjoint(self, weights: Array, transmat: Array, likelihoods: Array) -> Array:
         return advance(weights, transmat.T) * likelihoods
@@ -116,7 +116,7 @@ class Predicted(RecursiveKind):
     def log_likelihood_slopes(self, steps: Steps, transmat: Array, slack: float) -> Array:
         filtered, sd = _unpredicted(steps, transmat, slack)
         sizes = np.maximum(filtered, sd).T[:, :, None]
-        return self.filtered_slopes(steps, transmat, filtered) / sizes
+        return self.filtered_slopes(steps, transmat, filtered)[0].written_out() / sizes
 
     def factorize(self, matrices: Array) -> Filter:
         transposed, columns = FILTERED.factorize(matrices.swapaxes(1, 2))

@@ -10,8 +10,9 @@ from ..least_squares.normal_equations import MIN_DAMPING
 from ..model import TINY
 from ..rows.noise import Noise
 
-# A sweep of Sinkhorn's costs a hundredth of a step of Newton's, but crawls where P is sticky.
-MAX_SWEEPS, MAX_NEWTON_STEPS = 60, 30
+# Sinkhorn's sweeps crawl where P is sticky, so they go on only until they have cost as much as a
+# step of Newton's. That is this many, or for many states about half the entries of P.
+MIN_SWEEPS, MAX_NEWTON_STEPS = 60, 30
 CHECK_EVERY = 10
 # The margins are met to this share of their noise, which for an exact log is round-off.
 SETTLED = 4e-4
@@ -43,14 +44,15 @@ class Bridge:
         first, second = first / first.sum(axis=0), second / second.sum(axis=0)
         left = first.copy() if left is None else left.copy()
         pending, work = np.arange(left.shape[1]), 0.0
-        for attempt in range(MAX_SWEEPS // CHECK_EVERY + MAX_NEWTON_STEPS):
+        n_checks = max(MIN_SWEEPS, len(transmat) ** 2 // 2) // CHECK_EVERY
+        for attempt in range(n_checks + MAX_NEWTON_STEPS):
             # Unlike an index, ``take`` keeps each state's entries together in memory.
             part = cls(transmat, *(each.take(pending, axis=1) for each in (first, second, left)))
             misses = np.abs(part.miss).max(axis=0)
             unsettled = misses > SETTLED * noise.level
             if not unsettled.any():
                 break
-            sweeping = attempt < MAX_SWEEPS // CHECK_EVERY
+            sweeping = attempt < n_checks
             moved = part._sweeps() if sweeping else part._newton(misses)
             work += OVERHEAD / 3 + PER_ENTRY * moved.size * (3 if sweeping else len(moved) + 3)
             left[:, pending] = np.maximum(moved / moved.sum(axis=0), TINY**2)

@@ -23,6 +23,7 @@ from ..rows.noise import MAX_EXCESS, Noise
 from ..statistics import MAX_DEVIATIONS
 from .base import Ending, Kind, View
 from .filtered import FILTERED
+from .outer_slopes import OuterSlopes
 from .predicted import PREDICTED
 from .replay import Replay
 from .sinkhorn import Bridge
@@ -61,15 +62,16 @@ class Smoothed(Kind):
     def filtered(self, steps: Steps, transmat: Array, guess: Array | None = None) -> Array:
         return Bridge.solve(transmat, steps.before, steps.after, steps.noise, guess).left
 
-    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> Array:
+    def filtered_slopes(self, steps: Steps, transmat: Array, filtered: Array) -> list[OuterSlopes]:
         # A change of P acts on a pair like the opposite change of its margins.
         bridge = Bridge(transmat, steps.before, steps.after, filtered)
         response = bridge.response - filtered.T[:, None] @ bridge.response
         response *= filtered.T[:, :, None]
         of_first, of_second = response / bridge.leaving.T[:, None], response @ bridge.forward
-        slopes = np.einsum("kiq,qk,pk->kipq", of_second, 1 / bridge.entering, filtered)
-        slopes -= np.einsum("kip,qk->kipq", of_first, bridge.right)
-        return slopes.reshape(*filtered.T.shape, -1)
+        return [
+            OuterSlopes(-of_first, bridge.right.T, by_column=False),
+            OuterSlopes(of_second / bridge.entering.T[:, None], filtered.T, by_column=True),
+        ]
 
     def starts(self, steps: Steps, regression: Array) -> Iterator[Array]:
         """A model that matches its series is near the fixed point of EM, which needs no B.

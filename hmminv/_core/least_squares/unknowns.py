@@ -33,6 +33,13 @@ class Unknowns(NamedTuple):
         moving = index[pivots != index]
         return cls(index.size, moving, pivots.ravel()[moving])
 
+    @classmethod
+    def of_transmat(cls, transmat: Array) -> "Unknowns":
+        """For a flattened P alone: each entry moves against the largest of its row."""
+        index = np.arange(transmat.size)
+        pivots = np.repeat(index[:: len(transmat)] + transmat.argmax(axis=1), len(transmat))
+        return cls(transmat.size, index[pivots != index], pivots[pivots != index])
+
     def opened(self, model: Filter) -> "Unknowns":
         """Let the rows of B miss a sum of 1. A column's largest entry then holds its scale."""
         assert self.pivots is not None
@@ -58,6 +65,10 @@ class Unknowns(NamedTuple):
         if self.pivots is not None:
             picked[..., : len(self.pivots)] -= slopes.take(self.pivots, -1)
         return picked
+
+    def reduce_square(self, matrix: Array) -> Array:
+        """Do that along both axes of a matrix."""
+        return self.reduce(self.reduce(matrix.T).T)
 
     def expand(self, step: Array) -> Array:
         """Turn a change of the unknowns, along the first axis, into one of the entries."""

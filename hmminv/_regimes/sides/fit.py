@@ -175,7 +175,7 @@ class SideFit(Fit):
 
     def _linearise(self) -> None:
         self.contrasts = contrasts = Contrasts.of(self.relation, self.transmat)
-        self.unknowns = _unknowns(self.transmat)
+        self.unknowns = Unknowns.of_transmat(self.transmat)
         self.of_series = contrasts.signs @ (self.coefficients @ self.rounding)
         effects = np.concatenate([contrasts.of_rows, self.of_series], axis=2)
         self.noise = np.where(contrasts.is_valid, np.linalg.norm(effects, axis=2), np.inf)
@@ -218,10 +218,3 @@ def _features(relation: Relation) -> tuple[Array, Array]:
     if series is None:
         return np.empty((len(rows), 0)), np.empty((len(rows), 0, 0))
     return series.features(rows), series.rounding(rows)
-
-
-def _unknowns(transmat: Array) -> Unknowns:
-    """Each entry moves against the largest of its row."""
-    index = np.arange(transmat.size)
-    pivots = np.repeat(index[:: len(transmat)] + transmat.argmax(axis=1), len(transmat))
-    return Unknowns(transmat.size, index[pivots != index], pivots[pivots != index])
