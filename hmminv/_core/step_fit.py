@@ -216,9 +216,11 @@ class StepFit(Fit):
     def revised(self) -> tuple[Self, bool]:
         fit, changed, errors = copy(self), False, self.errors
         noise, is_falling = self.view.steps.noise, True
-        # Once only noise is left, a higher floor lowers the slack again, without any step.
         while is_falling and not noise.zeros_are_exact and fit.slack > noise.level:
             fit._weigh_steps(errors)
+            # Once only noise is left, a higher floor lowers the slack again, without any step.
+            if changed and fit.typical > len(errors):
+                break
             slack = min(fit.slack, SLACK_SHARE * fit.typical_error + TINY)
             is_falling, fit.slack = slack < fit.slack / 2, slack
             changed |= is_falling

@@ -22,6 +22,8 @@ class Jacobian:
     blocks: "BlockJacobian | None" = None
     # Whether the matrix itself can be had, or only its square.
     is_formed = True
+    # Times that a step is solved again around the entries that meet their bounds.
+    max_passes = 4
 
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix

@@ -15,8 +15,6 @@ from .whitening import Whitening
 
 # The least damping that lets a normal matrix, singular in its scales, be factorised.
 MIN_DAMPING = 1e-14
-# Times that a step is solved again around the entries that meet their bounds.
-MAX_PASSES = 4
 # Conjugate gradients that need more iterations than this have met an ill-posed problem.
 MAX_ITERATIONS = 150
 
@@ -30,14 +28,13 @@ class Equations(ABC):
     probability wide, which holds still whatever the log says nothing about.
     """
 
-    max_passes = MAX_PASSES
     # Products with the Jacobian and its transpose: those taken, and the count at which to give up.
     n_products, max_products = 0, np.inf
 
     def __init__(
         self, jacobian: Jacobian, unknowns: Unknowns, variance: float, lengths: Array
     ) -> None:
-        self.jacobian, self.unknowns = jacobian, unknowns
+        self.jacobian, self.unknowns, self.max_passes = jacobian, unknowns, jacobian.max_passes
         lengths = lengths + variance + TINY
         if unknowns.pivots is not None:
             lengths[unknowns.tied] += lengths[unknowns.pivots]
@@ -85,12 +82,10 @@ class Equations(ABC):
 class DenseEquations(Equations):
     """The whole normal ``matrix``."""
 
-    max_passes = 12
-
     def __init__(self, jacobian: Jacobian, unknowns: Unknowns, variance: float) -> None:
         gram, lengths = jacobian.gram()
         super().__init__(jacobian, unknowns, variance, lengths)
-        self.matrix = unknowns.reduce(unknowns.reduce(gram).T) / self.scale
+        self.matrix = unknowns.reduce_square(gram.T) / self.scale
         self.matrix /= self.scale[:, None]
         self.latest: tuple[bytes, Array, int] | None = None
 
@@ -124,7 +119,7 @@ class BlockEquations(Equations):
         lengths = self.blocks.diagonal(axis1=1, axis2=2).ravel()
         super().__init__(jacobian, unknowns, variance, lengths)
         # Single steps are fitted from afar, where a rough step is as good and far quicker.
-        self.max_passes = 0 if self.slopes is jacobian else MAX_PASSES
+        self.max_passes = 0 if self.slopes is jacobian else jacobian.max_passes
         self.latest: tuple[Array, Whitening] | None = None
 
     def _times(self, step: Array) -> Array:

@@ -106,7 +106,7 @@ def merged_labels(current: Description, task: Task) -> Iterator[Array]:
     else:
         # A wrong P cannot fit many steps in most of which each state shows several digits.
         plain = len(current.labels) >= SAMPLE_STEPS
-        plain &= (steps.after > 100 * current.noise.level).mean(axis=1).min() > 3 / 4
+        plain &= (steps.after > 100 * current.noise.level).mean(axis=1).min() > 1 / 2
     plain &= not current.strays.size
     if n_symbols < 2 or (plain and n_symbols <= (task.n_symbols or n_states)):
         return

@@ -141,6 +141,8 @@ class Swept(ByPasses):
     """
 
     is_formed = False
+    # A further pass costs far less than new slopes, and a sparse P has many entries to settle.
+    max_passes = 12
 
     def __init__(
         self,
