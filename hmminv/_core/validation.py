@@ -2,10 +2,11 @@
 
 from datetime import UTC, date, datetime, timedelta
 from numbers import Integral, Real
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from .._typing import Array, Seed
 
@@ -35,7 +36,7 @@ class LogError(ValueError):
 def check_stochastic(values: ArrayLike, name: str, *, ndim: int = 2) -> Array:
     """Return a float copy of a distribution, or of a matrix of them, that sums to 1 exactly."""
     try:
-        array = np.array(values, dtype=float)
+        array = np.array(_dense(values), dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of probabilities: {error}") from error
     if array.ndim != ndim or array.size == 0:
@@ -70,6 +71,28 @@ def check_transmat(values: ArrayLike, n_states: int | None = None) -> Array:
             f"({n_states}, {n_states}). Pass one row and one column per state."
         )
     return transmat
+
+
+def check_pattern(values: ArrayLike, n_states: int) -> Array:
+    """Return where a transition matrix may be other than zero."""
+    pattern = np.asarray(_dense(values))
+    remedy = "Pass a square matrix that is true, or not zero, where a transition is possible."
+    if pattern.dtype.kind not in "biuf" or not np.isfinite(pattern).all():
+        raise ValueError(f"transmat_pattern must hold booleans or finite numbers. {remedy}")
+    if pattern.shape != (n_states, n_states):
+        raise ValueError(
+            f"transmat_pattern has shape {pattern.shape}, but X has {n_states} states. {remedy}"
+        )
+    if not (can_move := pattern.any(axis=1)).all():
+        raise ValueError(
+            f"Row {can_move.argmin()} of transmat_pattern allows no transition. If that state is "
+            "never left, mark its entry on the diagonal."
+        )
+    return pattern != 0
+
+
+def _dense(values: Any) -> Any:
+    return values.toarray() if issparse(values) else values
 
 
 def check_per_row(values: ArrayLike, name: str, n_rows: int | None = None) -> Array:

@@ -43,7 +43,7 @@ class InverseHMMFilter(BaseEstimator):
     refinement : {"joint", "intersect"}, default="joint"
         Turns labels into P and B: by one fit of all symbols, or by the paper's intersection
         of nullspaces, which needs an unrounded log.
-    transmat : array-like of shape (n_states, n_states), default=None
+    transmat : array-like or sparse matrix of shape (n_states, n_states), default=None
         P, where it is known.
     noise : float, default=None
         The standard deviation of the logged entries. None infers it.
@@ -59,6 +59,10 @@ class InverseHMMFilter(BaseEstimator):
         How the symbols are numbered: by first appearance, or by their columns of B, from the one
         that speaks for the first states to the one that speaks for the last. The second is the
         same in every log of one filter, as ``cross_val_predict`` needs.
+    transmat_pattern : array-like or sparse matrix of shape (n_states, n_states), default=None
+        True, or not zero, where a transition is possible, as on a map. That includes the diagonal
+        for a state that can last. P is held at zero elsewhere. With this or with ``transmat``, an
+        unrounded filtered log may have up to 2,000 states in place of 300.
 
     Attributes
     ----------
@@ -124,6 +128,7 @@ class InverseHMMFilter(BaseEstimator):
         verbose: bool | str = False,
         kind: str = "filtered",
         symbol_order: str = "appearance",
+        transmat_pattern: ArrayLike | None = None,
     ) -> None:
         self.n_symbols = n_symbols
         self.solver = solver
@@ -135,6 +140,7 @@ class InverseHMMFilter(BaseEstimator):
         self.verbose = verbose
         self.kind = kind
         self.symbol_order = symbol_order
+        self.transmat_pattern = transmat_pattern
 
     def fit(
         self,

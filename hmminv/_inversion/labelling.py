@@ -62,7 +62,7 @@ class Labelled(NamedTuple):
 def label_log(log: Log, task: Task) -> Labelled:
     """Find the filter, up to scale, and every step's symbol."""
     kind = task.kind
-    sample = draw_sample(log, np.flatnonzero(kind.has_step(log)))
+    sample = draw_sample(log, np.flatnonzero(kind.has_step(log)), task.n_for_transmat(log.n_states))
     steps = sample.steps(log, kind.lookahead)
     task.progress("labelling updates")
     labels = guess = None

@@ -30,9 +30,15 @@ def invert(log: Log, task: Task) -> Inversion:
     if report.cause in NO_FIT and task.n_symbols is None and not names.size:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
-    numbered = number_symbols(found, estimate, names, task)
+    estimate, labels, decoder = number_symbols(found, estimate, names, task)
+    if task.pattern is not None:
+        # Not even a failed fit leaves the zeros in doubt.
+        model = estimate.model._replace(transmat=task.allowed(estimate.model.transmat))
+        stderr = estimate.stderr._replace(transmat=estimate.stderr.transmat * task.pattern)
+        estimate = estimate._replace(model=model, stderr=stderr)
     ran_out = "search" in task.effort.cut_short
-    return Inversion(*numbered, case.noise, log.noise.level, report, found.length, ran_out)
+    noises = case.noise, log.noise.level
+    return Inversion(estimate, labels, decoder, *noises, report, found.length, ran_out)
 
 
 def examine(log: Log, task: Task) -> Case:

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from numbers import Integral
 from typing import Any, Protocol
 
+import numpy as np
 from sklearn.base import clone
 
 from .._core.kinds import KINDS, Kind
 from .._core.rows.log import MAX_SYMBOLS, Log, Steps
-from .._core.validation import check_choice, check_number, check_rng, check_transmat
+from .._core.validation import check_choice, check_number, check_pattern, check_rng, check_transmat
 from .._input.validation import size_error
+from .._typing import Array
 from .solvers.base import NEEDS_THREE_ROWS, BaseSolver, Labelling, Problem
 from .solvers.lp import LPSolver
 from .solvers.shared import SharedTransitionSolver
@@ -18,6 +20,9 @@ from .task import Task
 REFINEMENTS = ("joint", "intersect")
 SYMBOL_ORDERS = ("appearance", "canonical")
 SOLVERS = {"auto": SharedTransitionSolver, "lp": LPSolver}
+# With P or its pattern known, a fit still holds a few dozen full matrices of the size of P, and
+# for each state a block that grows with the square of the number of its sources.
+MAX_MAPPED_STATES, MAX_SOURCES = 2_000, 50
 
 
 class Settings(Protocol):
@@ -29,6 +34,7 @@ class Settings(Protocol):
     refinement: str
     noise: float | None
     transmat: Any
+    transmat_pattern: Any
     clusterer: Any
     symbol_order: str
     random_state: Any
@@ -66,13 +72,40 @@ def usable_kinds(settings: Settings, log: Log) -> list[Kind]:
 def _obstacle(settings: Settings, kind: Kind, log: Log) -> ValueError | None:
     if kind.lookahead and (settings.refinement != "joint" or not _is_built_in(_solver(settings))):
         return ValueError(NEEDS_THREE_ROWS)
-    return size_error(log, kind.has_step(log), kind.max_states, f"states for {kind.name} beliefs")
+    limit, what = kind.max_states, f"states for {kind.name} beliefs"
+    if kind.has_blocks and log.n_states > limit:
+        if log.noise.is_arithmetic and _has_few_unknowns(settings, log.n_states):
+            limit = MAX_MAPPED_STATES
+        else:
+            what += (
+                f", or {MAX_MAPPED_STATES} if they are unrounded and you pass transmat= or a "
+                f"transmat_pattern= with at most {MAX_SOURCES} ways into a state"
+            )
+    return size_error(log, kind.has_step(log), limit, what)
+
+
+def _has_few_unknowns(settings: Settings, n_states: int) -> bool:
+    transmat, pattern = _known(settings, n_states)
+    return transmat is not None or (pattern is not None and pattern.sum(0).max() <= MAX_SOURCES)
+
+
+def _known(settings: Settings, n_states: int) -> tuple[Array | None, Array | None]:
+    """Return P and the pattern of its zeros, as far as the caller gave them."""
+    transmat, pattern = settings.transmat, settings.transmat_pattern
+    transmat = None if transmat is None else check_transmat(transmat, n_states)
+    pattern = None if pattern is None else check_pattern(pattern, n_states)
+    if transmat is not None and pattern is not None and transmat[~pattern].any():
+        row, column = np.argwhere(transmat * ~pattern)[0]
+        raise ValueError(
+            f"transmat[{row}, {column}] is {transmat[row, column]:.4g}, but transmat_pattern rules "
+            "that transition out. Pass only one of the two."
+        )
+    return transmat, pattern
 
 
 def make_task(settings: Settings, kind: Kind, log: Log, progress: Callable[[str], object]) -> Task:
     """Return the task. The built-in search needs no solver, and so works on every kind."""
-    known = settings.transmat
-    transmat = None if known is None else check_transmat(known, log.n_states)
+    transmat, pattern = _known(settings, log.n_states)
     solver, rng = _solver(settings), check_rng(settings.random_state)
     n_symbols, clusterer = settings.n_symbols, settings.clusterer
     if isinstance(solver, LPSolver):
@@ -94,6 +127,7 @@ def make_task(settings: Settings, kind: Kind, log: Log, progress: Callable[[str]
         search.max_starts,
         cluster=None if clusterer is None else clustering.cluster,
         solver=None if _is_built_in(solver) else solve,
+        pattern=pattern,
         intersect=settings.refinement == "intersect",
         noise_is_given=settings.noise is not None,
         progress=progress,

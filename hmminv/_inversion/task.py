@@ -7,10 +7,11 @@ from typing import Any, Literal
 import numpy as np
 
 from .._core.effort import Effort
+from .._core.filtering import normalize
 from .._core.kinds import Kind, View
 from .._core.least_squares.unknowns import Unknowns
-from .._core.model import Filter
-from .._core.rows.log import Log, Steps
+from .._core.model import TINY, Filter
+from .._core.rows.log import MAX_STATES, Log, Steps
 from .._core.step_fit import StepFit
 from .._typing import Array
 
@@ -24,6 +25,7 @@ class Task:
 
     It tries the ``groups`` first, in which a fit of another kind put the step behind each row.
     A ``lead`` is an estimate of P from all rows. The search then sets out from it.
+    Outside a ``pattern``, P is known to be zero.
     """
 
     kind: Kind
@@ -35,6 +37,7 @@ class Task:
     solver: Solver | None = None
     groups: Array | None = None
     lead: Array | None = None
+    pattern: Array | None = None
     intersect: bool = False
     noise_is_given: bool = False
     # A kind is guessed under "auto", and certain for the beliefs that an agent acted on.
@@ -45,16 +48,34 @@ class Task:
     def begin(self, stage: str, log: Log) -> None:
         """Allow the work of a stage. Only the refinement grows with the length of the log."""
         n_rows = len(log.rows) if stage == "refinement" else 0
-        self.effort.begin(stage, n_rows, log.n_states, self.max_starts)
+        self.effort.begin(stage, n_rows, min(log.n_states, MAX_STATES), self.max_starts)
 
     @property
     def transmat_is_known(self) -> bool:
         """Whether the caller gave P."""
         return self.transmat is not None
 
+    def n_for_transmat(self, n_states: int) -> int:
+        """Return the steps that P can fit whatever they are: the unknowns in one of its columns."""
+        if self.transmat_is_known:
+            return 0
+        return n_states if self.pattern is None else int(self.pattern.sum(axis=0).max())
+
+    def allowed(self, transmat: Array) -> Array:
+        """Return a guess at P with what the caller knows of it."""
+        if self.transmat is not None:
+            return self.transmat
+        if self.pattern is None or not transmat[~self.pattern].any():
+            return transmat
+        return normalize(np.maximum(transmat, TINY) * self.pattern)
+
+    def unknowns(self, model: Filter, *, stochastic: bool) -> Unknowns:
+        """Return the entries that are left to fit."""
+        known, pattern = self.transmat_is_known, self.pattern
+        return Unknowns.of(model, transmat_is_known=known, stochastic=stochastic, pattern=pattern)
+
 
 def free_fit(view: View, columns: Array, labels: Array, task: Task, **options: Any) -> StepFit:
     """Return the fit of a model whose scales are free."""
-    model, known = Filter(view.transmat, columns), task.transmat_is_known
-    unknowns = Unknowns.of(model, transmat_is_known=known, stochastic=False)
+    unknowns = task.unknowns(Filter(view.transmat, columns), stochastic=False)
     return StepFit(view, columns, labels, unknowns, **options)

@@ -69,7 +69,10 @@ class BlockJacobian(Jacobian):
     Only the step's normalising constant, which moves it along ``normal``, couples the rows.
     Entry j of step k moves by ``of_transmat[j, k] * before[:, k]`` times the change of column j
     of P, and by ``of_column[j, k]`` times that of its own symbol's likelihood.
+    If there are ``places``, only those entries of each row matter, and the blocks have no others.
     """
+
+    places: Array | None = None
 
     def __init__(
         self,
@@ -97,6 +100,29 @@ class BlockJacobian(Jacobian):
         np.multiply(of_column, self.members, out=design[:, self.shape[0] :])
         return design if self.units is None else _bounded(design * self.units[states, :, None])
 
+    def block(self, state: int) -> Array:
+        """Return one state's block, with a row for each of its places."""
+        if self.places is None:
+            return self.design(slice(state, state + 1))[0]
+        places, n_states = self.places[state], self.shape[0]
+        of_transmat, block = places < n_states, np.empty((len(places), self.before.shape[1]))
+        block[of_transmat] = self.of_transmat[state] * self.before[places[of_transmat]]
+        block[~of_transmat] = self.of_column[state] * self.members[places[~of_transmat] - n_states]
+        return block if self.units is None else _bounded(block * self.units[state, places, None])
+
+    def at_places(self, entries: Array) -> Array:
+        """Return the values that belong to the places, with a row for each state."""
+        entries = entries.reshape(self.shape)
+        return entries if self.places is None else np.take_along_axis(entries, self.places, 1)
+
+    def from_places(self, values: Array) -> Array:
+        """Undo ``at_places``, with zeros for the other entries."""
+        if self.places is None:
+            return values.ravel()
+        entries = np.zeros(self.shape)
+        np.put_along_axis(entries, self.places, values.reshape(self.places.shape), 1)
+        return entries.ravel()
+
     def _apply(self, units: Array) -> None:
         """Leave that to ``design``, since no matrix is formed yet."""
 
@@ -119,18 +145,18 @@ class BlockJacobian(Jacobian):
     def adjoint(self, residuals: Array) -> Array:
         residuals = residuals.T - self.normal * np.einsum("jk,kj->k", self.normal, residuals)
         if self.units is not None:
-            blocks = (self.design(slice(j, j + 1))[0] @ row for j, row in enumerate(residuals))
-            return np.concatenate(list(blocks))
+            return self.from_places(np.array([self.block(j) @ r for j, r in enumerate(residuals)]))
         of_transmat = (self.of_transmat * residuals) @ self.before.T
         of_columns = (self.of_column * residuals) @ self.members.T
         return np.concatenate([of_transmat, of_columns], axis=1).ravel()
 
     def gram_blocks(self) -> Array:
         """Return each state's block of the normal matrix, without the coupling."""
-        blocks = np.empty((*self.shape, self.shape[1]))
-        for state, block in enumerate(blocks):
-            design = self.design(slice(state, state + 1))[0]
-            np.matmul(design, design.T, out=block)
+        width = self.shape[1] if self.places is None else self.places.shape[1]
+        blocks = np.empty((self.shape[0], width, width))
+        for state, square in enumerate(blocks):
+            block = self.block(state)
+            np.matmul(block, block.T, out=square)
         return blocks
 
     def gram(self) -> tuple[Array, Array]:

@@ -115,8 +115,10 @@ class BlockEquations(Equations):
 
     def __init__(self, jacobian: Jacobian, unknowns: Unknowns, variance: float) -> None:
         assert jacobian.blocks is not None
-        self.slopes, self.blocks = jacobian.blocks, jacobian.blocks.gram_blocks()
-        lengths = self.blocks.diagonal(axis1=1, axis2=2).ravel()
+        self.slopes = jacobian.blocks
+        self.slopes.places = unknowns.places(self.slopes.shape[0])
+        self.blocks = self.slopes.gram_blocks()
+        lengths = self.slopes.from_places(self.blocks.diagonal(axis1=1, axis2=2))
         super().__init__(jacobian, unknowns, variance, lengths)
         # Single steps are fitted from afar, where a rough step is as good and far quicker.
         self.max_passes = 0 if self.slopes is jacobian else jacobian.max_passes
@@ -146,9 +148,8 @@ class BlockEquations(Equations):
         if self.latest is None or (self.latest[0] != ridge).any():
             # The old factors go first, since they are most of the memory.
             self.latest = None
-            self.latest = ridge, Whitening(self.blocks, self.unknowns, ridge * self.scale**2)
-            if self.unknowns.pivots is not None:
-                self.latest[1].keep_sums(self.slopes)
+            whitening = Whitening(self.slopes, self.blocks, self.unknowns, ridge * self.scale**2)
+            self.latest = ridge, whitening
         whitening, scale = self.latest[1], self.scale
 
         def to_white(gradient: Array) -> Array:

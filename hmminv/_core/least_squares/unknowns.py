@@ -20,17 +20,28 @@ class Unknowns(NamedTuple):
     pivots: Array | None
 
     @classmethod
-    def of(cls, model: Filter, *, transmat_is_known: bool, stochastic: bool) -> "Unknowns":
-        """Free every entry that is not known, or if ``stochastic`` all but each row's largest."""
+    def of(
+        cls,
+        model: Filter,
+        *,
+        transmat_is_known: bool,
+        stochastic: bool,
+        pattern: Array | None = None,
+    ) -> "Unknowns":
+        """Free every entry that is not known, or if ``stochastic`` all but each row's largest.
+
+        Outside a ``pattern``, P is known to be zero.
+        """
         n_symbols, n_states = model.columns.shape
         index = np.arange(n_states * (n_states + n_symbols)).reshape(n_states, -1)
+        is_free = np.ones(index.shape, dtype=bool)
+        is_free[:, :n_states] = not transmat_is_known and (True if pattern is None else pattern.T)
         if not stochastic:
-            return cls(index.size, index[:, n_states * transmat_is_known :].ravel(), None)
+            return cls(index.size, index[is_free], None)
         pivots, each = index.copy(), np.arange(n_states)
         pivots[:, n_states:] = index[each, n_states + model.columns.argmax(axis=0), None]
-        if not transmat_is_known:
-            pivots[:, :n_states] = index[model.transmat.argmax(axis=1), each]
-        moving = index[pivots != index]
+        pivots[:, :n_states] = index[model.transmat.argmax(axis=1), each]
+        moving = index[is_free & (pivots != index)]
         return cls(index.size, moving, pivots.ravel()[moving])
 
     @classmethod
@@ -54,6 +65,20 @@ class Unknowns(NamedTuple):
     def tied(self) -> Array:
         """The moving entries that have a pivot."""
         return self.moving[: 0 if self.pivots is None else len(self.pivots)]
+
+    def places(self, n_states: int) -> Array | None:
+        """List, for each row of the entries, those that can change; None if all can.
+
+        A short list is filled up with others.
+        """
+        is_held = np.ones(self.n_entries, dtype=bool)
+        is_held[self.moving] = False
+        if self.pivots is not None:
+            is_held[self.pivots] = False
+        is_held = is_held.reshape(n_states, -1)
+        if not (n_held := is_held.sum(axis=1).min()):
+            return None
+        return is_held.argsort(axis=1, kind="stable")[:, :-n_held]
 
     def pick(self, values: Array) -> Array:
         """Return the moving entries, along the last axis."""

@@ -41,12 +41,15 @@ class Sample(NamedTuple):
         return Sample(rows, np.concatenate([self.copies, other.copies])[firsts])
 
 
-def draw_sample(log: Log, rows: Array) -> Sample:
+def draw_sample(log: Log, rows: Array, n_sources: int | None = None) -> Sample:
     """Choose among the steps that produced ``rows``: most evenly in time, some for their variety.
 
     A chain that is absorbed, or stays long in one state, shows most of P in a few early rows.
+    An unrounded row shows every state, so if each has at most ``n_sources``, fewer steps will do.
     """
-    size = max(SAMPLE_STEPS, STEPS_PER_STATE * log.n_states)
+    if n_sources is None or not log.noise.is_arithmetic:
+        n_sources = log.n_states
+    size = max(SAMPLE_STEPS, STEPS_PER_STATE * n_sources)
     drawn = spread(rows, OVERSAMPLING * size)
     sample = distinct(log, drawn if drawn is rows else np.union1d(drawn, rows[:size]))
     sample = _without_long_tail(log, sample)

@@ -111,7 +111,8 @@ class _Changes:
         if not task.transmat_is_known:
             tiny = ARITHMETIC * transmat.max(axis=0)
             ceiling = np.fmin(view.ceiling(columns, labels), tiny)
-            view = view.kind.view(view.steps, np.where(transmat < tiny, ceiling, transmat), view)
+            transmat = task.allowed(np.where(transmat < tiny, ceiling, transmat))
+            view = view.kind.view(view.steps, transmat, view)
         yield self._fitted(view, columns, labels)
 
     def merge_symbols(self) -> Iterator[Description]:
@@ -124,7 +125,7 @@ class _Changes:
         if self.in_doubt and not self.task.transmat_is_known:
             uniform = np.full(self.view.transmat.shape, 1 / len(self.view.transmat))
             if (start := kind.start_from_labels(steps, self.labels, uniform)) is not uniform:
-                fresh = kind.view(steps, start)
+                fresh = kind.view(steps, self.task.allowed(start))
                 yield self._fitted(fresh, centres(fresh, self.labels, 1.0), self.labels)
 
     def _with_strays(self) -> Array:

@@ -49,7 +49,7 @@ def measure_noise(view: View, columns: Array, least: Noise, task: Task, *, absol
 
 
 def _n_fitted(columns: Array, task: Task) -> int:
-    return len(columns) + columns.shape[1] * (not task.transmat_is_known)
+    return len(columns) + task.n_for_transmat(columns.shape[1])
 
 
 def _excess(view: View, columns: Array, n_fitted: int) -> float:

@@ -10,7 +10,6 @@ from ..._core.kinds import Ending
 from ..._core.least_squares.levenberg_marquardt import Fit, minimise, newton_step
 from ..._core.least_squares.normal_equations import BlockEquations, Equations, normal_equations
 from ..._core.least_squares.standard_errors import standard_errors
-from ..._core.least_squares.unknowns import Unknowns
 from ..._core.model import Filter
 from ..._core.statistics import MAX_DEVIATIONS, misfit_limit, student_factor
 from ..._core.step_fit import StepFit
@@ -56,8 +55,8 @@ class Fits:
 
     def start(self, ending: Ending, *, stochastic: bool = True) -> Fit:
         """Set up the fit of a model, which has the ending's rows to explain as well."""
-        kind, model, known = self.task.kind, ending.model, self.task.transmat_is_known
-        unknowns = Unknowns.of(model, transmat_is_known=known, stochastic=stochastic)
+        kind, model = self.task.kind, ending.model
+        unknowns = self.task.unknowns(model, stochastic=stochastic)
         if self.windows is not None:
             return TrajectoryFit(kind, self.windows.with_ending(ending), model, unknowns)
         view = kind.view_of(self.log, np.concatenate([self.rows, ending.rows]), model.transmat)

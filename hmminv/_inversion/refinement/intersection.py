@@ -50,7 +50,6 @@ def intersect_log(log: Log, task: Task) -> tuple[Labelled, bool]:
         model = kind.factorize(update_matrices(vectors))
         model = Scales.of(kind, model, False).closed(np.ones(len(vectors)))
         complete = bool((dimensions == 1).all() and len(dimensions) >= (task.n_symbols or 0))
-    if task.transmat is not None:
-        model = Filter(task.transmat, model.columns)
+    model = model._replace(transmat=task.allowed(model.transmat))
     description = describe(kind.view(steps, model.transmat), model.columns, task)
     return decoded(log, description, sample, task), complete

@@ -69,8 +69,7 @@ def _nearest_miss(found: Labelled, task: Task) -> tuple[Labelled, Estimate]:
     model = found.model
     if not model.n_symbols:
         model = model.extended(np.ones(found.log.n_states))
-    if task.transmat is not None:
-        model = model._replace(transmat=task.transmat)
+    model = model._replace(transmat=task.allowed(model.transmat))
     counts = symbol_counts(found.labels, model.n_symbols) + 1.0
     closed = Scales.of(task.kind, model, task.transmat_is_known).closed(counts)
     return found._replace(model=model), Estimate.unsupported(closed)

@@ -82,7 +82,7 @@ def search(
 def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
     """Say whether a short descent with these labels comes down to the steps' own noise."""
     if not task.transmat_is_known:
-        start = task.kind.start_from_labels(steps, labels, start)
+        start = task.allowed(task.kind.start_from_labels(steps, labels, start))
     view = task.kind.view(steps, start)
     fit = free_fit(view, centres(view, labels, 1.0), labels, task, robust=True)
     fit = minimise(fit, STEPS_PER_ROUND, MIN_GAIN, task.effort)[0]
@@ -131,7 +131,7 @@ def _candidates(
         return describe(task.kind.view(steps, model.transmat), model.columns, task)
 
     if not steps.n_known:
-        if model := without_sensor(steps, task.transmat):
+        if model := without_sensor(steps, task):
             # Where the rows settle on one point, their small entries vary only by round-off. So the
             # filter is also tried with an absolute noise.
             for noise in (steps.noise, steps.noise.at_least(Noise(steps.noise.level))):
@@ -139,12 +139,12 @@ def _candidates(
                 if (only := describe(view, model.columns, task)).labels.min() == 0:
                     yield only
                     return
-        if not task.transmat_is_known and (model := without_memory(steps)):
+        if task.transmat is task.pattern is None and (model := without_memory(steps)):
             yield described(model)
     if labels is not None and labels.max() < 0:
         yield described(Filter(np.ones((n_states, n_states)), np.empty((0, n_states))))
         return
-    room = n_steps - n_states * (not task.transmat_is_known)
+    room = n_steps - task.n_for_transmat(n_states)
     n_starts = max(MIN_STARTS, RESTART_ENTRIES // steps.after.size)
     if labels is not None or task.transmat_is_known:
         n_starts = MIN_STARTS
@@ -164,10 +164,9 @@ def _candidates(
         fit = _collapse(steps, task.lead, None, count_groups(0, room, task), TACTICS[0], task)
         yield _settled(fit, steps, task, with_zeros=with_zeros)
     for attempt, start in enumerate(islice(guesses, min(n_starts, task.max_starts))):
-        start = start if task.transmat is None else task.transmat
         n_groups, tactic = count_groups(attempt, room, task), TACTICS[attempt % len(TACTICS)]
         for reading in readings:
-            fit = _collapse(reading, start, labels, n_groups, tactic, task)
+            fit = _collapse(reading, task.allowed(start), labels, n_groups, tactic, task)
             yield _settled(fit, steps, task, with_zeros=with_zeros)
 
 
@@ -184,7 +183,7 @@ def _collapse(
         labels = name_groups(labels, steps.known)
         if previous == np.inf and tactic.solves_first and not task.transmat_is_known:
             better = task.kind.start_from_labels(steps, labels, start)
-            view = view if better is start else task.kind.view(steps, better)
+            view = view if better is start else task.kind.view(steps, task.allowed(better))
         options = {"slack": slack, "robust": tactic.is_robust, "relabel": given is None}
         task.effort.spend(PER_ENTRY * len(labels) ** 2 + view.work)
         fit = free_fit(view, centres(view, labels, slack), labels, task, **options)
@@ -204,7 +203,7 @@ def _is_final(found: list[Description], steps: Steps, task: Task) -> bool:
         return False
     n_failing = np.count_nonzero(latest.labels < 0)
     spare = len(latest.labels) - n_failing - len(latest.columns)
-    spare -= n_states * (not task.transmat_is_known)
+    spare -= task.n_for_transmat(n_states)
     # Under noise, a wrong model can fit all but the few steps that lie far from the others.
     is_sound = spare > SPARE_PER_FAILURE * n_failing and (
         latest.noise.is_arithmetic or not latest.strays.size

@@ -8,20 +8,28 @@ from ..._core.rows.log import Steps, fingerprints
 from ..._core.rows.noise import EXACT_NOISE
 from ..._core.statistics import MAX_DEVIATIONS
 from ..._typing import Array
+from ..task import Task
 
 
-def without_sensor(steps: Steps, transmat: Array | None) -> Filter | None:
+def without_sensor(steps: Steps, task: Task) -> Filter | None:
     """Return a filter that only predicts, if the rows follow from each other linearly."""
-    before, after = steps.before.T, steps.after.T
-    linear = np.linalg.lstsq(before, after, rcond=None)[0] if transmat is None else transmat
-    if np.abs(before @ linear - after).max() > 2 * MAX_DEVIATIONS * steps.noise.level:
+    before, after, transmat = steps.before.T, steps.after.T, task.transmat
+
+    def predicts(matrix: Array) -> bool:
+        return np.abs(before @ matrix - after).max() <= 2 * MAX_DEVIATIONS * steps.noise.level
+
+    if transmat is None and predicts(np.linalg.lstsq(before, after, rcond=None)[0]):
+        transmat = np.zeros((before.shape[1],) * 2)
+        pattern = transmat == 0 if task.pattern is None else task.pattern
+        for state in np.flatnonzero(pattern.any(axis=0)):
+            sources = pattern[:, state]
+            try:
+                column = nnls(before[:, sources], after[:, state], maxiter=100 * len(before))[0]
+            except RuntimeError:
+                return None
+            transmat[sources, state] = column
+    if transmat is None or not predicts(transmat):
         return None
-    if transmat is None:
-        try:
-            columns = [nnls(before, each, maxiter=100 * len(each))[0] for each in after.T]
-        except RuntimeError:
-            return None
-        transmat = np.transpose(columns)
     return Filter(transmat, np.ones((1, len(transmat))))
 
 

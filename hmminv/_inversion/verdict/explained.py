@@ -98,6 +98,6 @@ def caller_is_contradicted(case: Case) -> Doubt | None:
 
 
 def _no_filter(case: Case) -> Doubt:
-    n_for_transmat = 0 if case.task.transmat_is_known else case.n_states
+    n_for_transmat = case.task.n_for_transmat(case.n_states)
     room = len(case.found.sample) - n_for_transmat - (case.task.n_symbols or case.n_states)
     return Doubt("no_filter" if room > MIN_ROOM else "too_few_updates", NOTHING)

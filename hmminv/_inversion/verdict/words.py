@@ -57,6 +57,7 @@ def no_filter_facts(tried: list[str], log: Log, task: Task) -> dict[str, Any]:
     """Return the words for a log that none of the kinds ``tried`` explains."""
     given = {
         "transmat=": task.transmat_is_known,
+        "transmat_pattern=": task.pattern is not None,
         "symbols=": log.known is not None,
         "noise level": task.noise_is_given,
         "number of symbols": task.n_symbols is not None,
