@@ -87,6 +87,14 @@ def draw_model(family: str, rng: np.random.Generator, max_states: int = 10) -> H
     return HMM(transmat, emissionprob, rng.dirichlet(np.ones(n_states)))
 
 
+def draw_grid_model(height: int, width: int, n_symbols: int, rng: np.random.Generator) -> HMM:
+    """Return a robot that stays in its cell of a grid, or moves to one of the four beside it."""
+    cells = np.indices((height, width)).reshape(2, -1)
+    is_near = np.abs(cells[:, :, None] - cells[:, None]).sum(axis=0) <= 1
+    transmat = normalize(is_near * rng.uniform(0.5, 1.5, is_near.shape))
+    return HMM(transmat, rng.dirichlet(np.ones(n_symbols), len(transmat)))
+
+
 def _trained(n_states: int, rng: np.random.Generator) -> HMM:
     """Let hmmlearn train on a year of Seattle's weather, which leaves entries of 1e-20 and less."""
     start = int(rng.integers(0, 1000))

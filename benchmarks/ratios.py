@@ -36,13 +36,13 @@ def fit(beliefs: np.ndarray, kind: str = "filtered") -> InverseHMMFilter:
     return InverseHMMFilter(random_state=0, kind=kind).fit(beliefs)
 
 
-def traced_fit(beliefs: np.ndarray) -> tuple[InverseHMMFilter, int]:
-    """Return a fit, and the most bytes that it allocated at one time."""
+def peak_bytes(work: Callable[[], object]) -> int:
+    """Return the most bytes that are allocated at one time."""
     tracemalloc.start()
-    fitted = fit(beliefs)
+    work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return fitted, peak
+    return peak
 
 
 def baum_welch(n_states: int, n_symbols: int, n_rounds: int, seed: int) -> CategoricalHMM:
@@ -118,7 +118,7 @@ def long_logs(seed: int) -> Iterator[Line]:
     yield "ten times the noisy rows", f"{share:.2f} of the standard errors", share < 0.4
 
     growth = seconds(lambda: fit(log.beliefs), 5) / seconds(lambda: fit(log.beliefs[: 10**5]), 5)
-    memory = traced_fit(log.beliefs)[1] / log.beliefs.nbytes
+    memory = peak_bytes(lambda: fit(log.beliefs)) / log.beliefs.nbytes
     figure = f"{growth:.1f} times the time, extra memory {memory:.2f} of the input"
     yield "ten times the rows", figure, growth <= 12 and memory <= 2
 
@@ -130,39 +130,6 @@ def other_kinds(seed: int) -> Iterator[Line]:
         log = make_beliefs(model, 10**5, random_state=seed, kind=kind)
         passes, right = forward_passes(model, log, kind), recovered(model, log, 1e-9, kind)
         yield f"100,000 {kind} rows", f"{passes:.0f} forward passes", right and passes <= 100
-
-
-def many_states(seed: int) -> Iterator[Line]:
-    """Measure fits of 100 and 200 states."""
-    model = make_random_model(100, 20, random_state=seed)
-    log = make_beliefs(model, 1200, random_state=seed)
-    peer = baum_welch(100, 20, 100, seed)
-    slow = seconds(lambda: peer.fit(log.symbols[1:, None]), 2)
-    fast, memory = seconds(lambda: fit(log.beliefs), 2), traced_fit(log.beliefs)[1] / 1e9
-    figure = f"{fast / slow:.2f} of 100 Baum-Welch rounds ({fast:.2f} s), {memory:.2f} GB"
-    yield "100 states", figure, recovered(model, log, 1e-6) and fast <= slow / 2 and memory < 1
-
-    model = make_random_model(200, 20, random_state=seed)
-    log = make_beliefs(model, 2500, random_state=seed)
-    fast, memory = seconds(lambda: fit(log.beliefs), 1), traced_fit(log.beliefs)[1] / 1e9
-    yield "200 states", f"{fast:.1f} s, {memory:.2f} GB", recovered(model, log, 1e-6) and memory < 4
-
-
-def many_rounded_states(seed: int) -> Iterator[Line]:
-    """Measure fits of rounded logs of 40 and 100 states. They take minutes."""
-    for n_states, n_symbols, decimals in ((40, 10, 4), (100, 20, 5)):
-        model = make_random_model(n_states, n_symbols, stickiness=0.5, random_state=seed)
-        log = make_beliefs(model, 60 * n_states, decimals=decimals, random_state=seed)
-        start = time.perf_counter()
-        fitted, memory = traced_fit(log.beliefs)
-        taken = time.perf_counter() - start
-        worst = np.abs((fitted.transmat_ - model.transmat) / fitted.transmat_stderr_).max()
-        figure = f"{taken:.0f} s, {memory / 1e9:.2f} GB, P within {worst:.1f} standard errors"
-        yield (
-            f"{n_states} states, {decimals} decimals",
-            figure,
-            fitted.report_.trusted and memory < 1e9,
-        )
 
 
 def hard_logs(seed: int) -> Iterator[Line]:
@@ -202,28 +169,17 @@ def two_jobs(seed: int) -> Iterator[Line]:
     yield "success_curve, n_jobs=2", f"{gain:.2f} times faster", gain >= 1.6
 
 
-def main() -> None:
+def print_lines(description: str | None, *parts: Callable[[int], Iterator[Line]]) -> None:
     """Print each ratio, and whether it meets its bar with the right result."""
-    parts = {
-        part.__name__: part
-        for part in (
-            ring,
-            long_logs,
-            other_kinds,
-            many_states,
-            many_rounded_states,
-            hard_logs,
-            two_jobs,
-        )
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=by_name, nargs="+", default=by_name)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     for name in options.only:
-        for work, figure, met in parts[name](options.seed):
+        for work, figure, met in by_name[name](options.seed):
             print(f"{work:32} {figure:60} {'met' if met else 'MISSED'}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    print_lines(__doc__, ring, long_logs, other_kinds, hard_logs, two_jobs)

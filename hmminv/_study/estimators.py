@@ -11,7 +11,7 @@ from .._auto import AutoInverseFilter
 from .._calibration import BeliefReconstructor, RemoteSensorCalibrator
 from .._core.hmm import HMM
 from .._core.kinds import check_kind
-from .._core.validation import check_choice, check_rng, check_transmat
+from .._core.validation import check_choice, check_pattern, check_rng, check_transmat
 from .._inversion import InverseHMMFilter
 from .._pomdp import InversePOMDPFilter
 from .._regimes import InverseRegimeFilter
@@ -28,6 +28,8 @@ def checked_clone(estimator: Any, model: HMM) -> Any:
     for part in (estimator, *estimator.get_params().values()):
         if isinstance(part, InverseHMMFilter):
             check_rng(part.random_state)
+            if part.transmat_pattern is not None:
+                check_pattern(part.transmat_pattern, model.n_states)
         if isinstance(part, InverseHMMFilter | RemoteSensorCalibrator):
             part._check_parameters()
             if part.transmat is not None:

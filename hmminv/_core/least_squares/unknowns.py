@@ -75,10 +75,10 @@ class Unknowns(NamedTuple):
         is_held[self.moving] = False
         if self.pivots is not None:
             is_held[self.pivots] = False
-        is_held = is_held.reshape(n_states, -1)
-        if not (n_held := is_held.sum(axis=1).min()):
+        by_row = is_held.reshape(n_states, -1)
+        if not (n_held := by_row.sum(axis=1).min()):
             return None
-        return is_held.argsort(axis=1, kind="stable")[:, :-n_held]
+        return by_row.argsort(axis=1, kind="stable")[:, :-n_held]
 
     def pick(self, values: Array) -> Array:
         """Return the moving entries, along the last axis."""

@@ -102,11 +102,11 @@ def merged_labels(current: Description, task: Task) -> Iterator[Array]:
     """Yield labellings with similar symbols merged, which a refit of P may make just as good."""
     (n_symbols, n_states), steps = current.columns.shape, current.view.steps
     if current.noise.is_arithmetic:
-        plain = steps.after.all()
+        plain = bool(steps.after.all())
     else:
         # A wrong P cannot fit many steps in most of which each state shows several digits.
-        plain = len(current.labels) >= SAMPLE_STEPS
-        plain &= (steps.after > 100 * current.noise.level).mean(axis=1).min() > 1 / 2
+        is_clear = steps.after > 100 * current.noise.level
+        plain = len(current.labels) >= SAMPLE_STEPS and is_clear.mean(axis=1).min() > 1 / 2
     plain &= not current.strays.size
     if n_symbols < 2 or (plain and n_symbols <= (task.n_symbols or n_states)):
         return
