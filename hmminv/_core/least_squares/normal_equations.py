@@ -40,7 +40,8 @@ class Equations(ABC):
             lengths[unknowns.tied] += lengths[unknowns.pivots]
         self.scale = np.sqrt(unknowns.pick(lengths))
         self.prior = variance / self.scale**2
-        # The unknowns that met their bounds in the last step are likely to do so again.
+        # The unknowns that met their bounds in the last step are likely to do so again. But that
+        # guess can mislead, so it is only made where each pass is dear.
         self.held = np.zeros(len(self.scale), dtype=bool)
 
     def solve(self, gradient: Array, damping: float, lower: Array, rtol: float) -> Array:
@@ -55,7 +56,7 @@ class Equations(ABC):
             if (pressing == held).all():
                 break
             held = pressing
-        self.held = held if self.max_passes else self.held
+        self.held = self.held if self.jacobian.is_formed else held
         return self.unknowns.expand(np.maximum(step, lower) / self.scale) * units
 
     def _solve_around(
