@@ -60,8 +60,8 @@ CAUSES = {
         "continuous observations; {stacked}a filter that depends on actions, or that changed; "
         "rows that are random, out of time order, or scattered by a tool that subsamples them"
         "{or_given}.",
-        '{try_auto}Pass beliefs in time order{mark_sequences}: see "Kinds of log" in the manual '
-        "(docs/kinds.rst).{state_noise}",
+        '{widen}{try_auto}Pass beliefs in time order{mark_sequences}: see "Kinds of log" in the '
+        "manual (docs/kinds.rst).{state_noise}",
         "If the rows are out of order, name their time with --step. If the filter depends on "
         "actions, name their column with --actions.",
     ),
@@ -70,7 +70,7 @@ CAUSES = {
         "No filter was found that explains the log as {kinds} beliefs, but the log may be sound: "
         "{obstacle}. Otherwise the likely causes are {other_kinds}continuous observations; "
         "rows that are scattered by a tool that subsamples them.",
-        "{try_auto}Log more digits or more varied rows, or pass what is known: transmat=, "
+        "{widen}{try_auto}Log more digits or more varied rows, or pass what is known: transmat=, "
         "n_symbols= or noise=. A solver with a higher max_starts is allowed more work.",
         "Log more digits or more varied rows, or give what is known with --kind, --symbols or "
         f"--noise. {KNOWN_P}",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._core.kinds import View
+from ..._core.rows.log import MAX_STATES
 from ..._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
 from ..._core.statistics import EVIDENCE, code_length
 from ..._typing import Array
@@ -29,6 +30,9 @@ def describe_with_noise(view: View, columns: Array, least: Noise, task: Task) ->
 
 def can_measure_noise(description: Description, task: Task) -> bool:
     """Say whether enough steps are left over to tell noise from a wrong model."""
+    if task.pattern is not None or len(description.view.prior) > MAX_STATES:
+        # One transition that is wrongly ruled out would pass for noise, and is the likelier cause.
+        return False
     n_spare = len(description.labels) - _n_fitted(description.columns, task)
     return len(description.columns) > 0 and n_spare >= MIN_SPARE_FOR_NOISE
 

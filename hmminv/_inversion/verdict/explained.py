@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._core.faults import MAX_BREAKS, MAX_STRAY
 from ..._core.report import UNKNOWN, Basis
+from ..._core.rows.log import MAX_SYMBOLS
 from ..._core.rows.noise import MAX_EXCESS, MAX_NOISE, MIN_SPARE_FOR_NOISE
 from ..._core.statistics import MAX_DEVIATIONS
 from ..labelling import MIN_EXPLAINED
@@ -99,5 +100,6 @@ def caller_is_contradicted(case: Case) -> Doubt | None:
 
 def _no_filter(case: Case) -> Doubt:
     n_for_transmat = case.task.n_for_transmat(case.n_states)
-    room = len(case.found.sample) - n_for_transmat - (case.task.n_symbols or case.n_states)
+    n_symbols = case.task.n_symbols or min(case.n_states, MAX_SYMBOLS)
+    room = len(case.found.sample) - n_for_transmat - n_symbols
     return Doubt("no_filter" if room > MIN_ROOM else "too_few_updates", NOTHING)

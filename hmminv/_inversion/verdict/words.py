@@ -17,6 +17,7 @@ FILTERED_TOOLS = (
     " RemoteSensorCalibrator does that, and can do without the states. If the filter changed "
     "during the log, split it with FilterChangeDetector."
 )
+WIDEN = "Allow every transition that is in doubt in transmat_pattern, and staying in a state. "
 INFERRED = (
     "The count of {n_seen} symbols was inferred, and {who} that there are no others. State the "
     "number of symbols if you know it."
@@ -72,6 +73,7 @@ def no_filter_facts(tried: list[str], log: Log, task: Task) -> dict[str, Any]:
         "state_noise": "" if task.noise_is_given else " If the log is merely noisy, state noise=.",
         "or_given": f"; a wrong {names}" if names else "",
         "try_auto": 'If the kind of log is in doubt, try kind="auto". ' if len(tried) == 1 else "",
+        "widen": "" if task.pattern is None else WIDEN,
     }
 
 

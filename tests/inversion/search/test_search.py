@@ -54,7 +54,7 @@ def test_the_search_finds_every_symbol(kind):
 
 def test_degenerate_filters_are_recognised_and_a_sound_one_is_not_among_them():
     blind = HMM(MODEL.transmat, np.full((4, 2), 0.5), [1, 0, 0, 0])
-    task = task_for("filtered")
+    task = task_for(FILTERED)
     assert_allclose(without_sensor(sample_of(blind), task).transmat, MODEL.transmat, atol=1e-8)
     forgetful = HMM(np.full((4, 4), 0.25), MODEL.emissionprob)
     assert without_memory(sample_of(forgetful)).n_symbols == 3
