@@ -1,7 +1,8 @@
 """Logs of many states, timed beside hmmlearn's training: ``python -m benchmarks.states``."""
 
-import time
+import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from hmmlearn.hmm import GaussianHMM
@@ -11,6 +12,7 @@ from benchmarks.logs import draw_gaussian_log, draw_grid_model
 from benchmarks.ratios import Line, baum_welch, peak_bytes, print_lines, seconds
 from hmminv import HMM, InverseHMMFilter, InverseRegimeFilter
 from hmminv.datasets import make_beliefs, make_random_model
+from hmminv.exceptions import InverseFilterWarning
 
 N_UPDATES, N_ROUNDS = 2_000, 100
 # Above this many states, two rounds of training are timed and stand for all.
@@ -62,13 +64,14 @@ def regimes(seed: int) -> Iterator[Line]:
     log = draw_gaussian_log(30, N_UPDATES, np.random.default_rng(seed), "smoothed")
     peer = GaussianHMM(30, n_iter=N_ROUNDS, tol=-np.inf, implementation="scaling", random_state=0)
     slow = seconds(lambda: peer.fit(log.series), 1)
-    beliefs = peer.predict_proba(log.series)
-    for name, rows in (("unrounded", beliefs), ("6 decimals", beliefs.round(6))):
-        start = time.perf_counter()
-        fitted = InverseRegimeFilter("smoothed").fit(rows)
-        fast, error = time.perf_counter() - start, np.abs(fitted.transmat_ - peer.transmat_).max()
-        figure = f"{fast / slow:.2g} ({fast:.1f} s), error {error:.1e}"
-        yield f"30 regimes, {name}", figure, fast <= 10 * slow and error < 0.02
+    for name, rows in (("unrounded", log.beliefs), ("6 decimals", log.beliefs.round(6))):
+        fitted = InverseRegimeFilter("smoothed")
+        with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
+            fast = seconds(partial(fitted.fit, rows), 1)
+        errors = np.abs(fitted.transmat_ - log.transmat)
+        coverage = np.mean(errors <= 1.96 * fitted.transmat_stderr_)
+        figure = f"{fast / slow:.2g} ({fast:.1f} s), {fitted.status_}, coverage {coverage:.1%}"
+        yield f"30 regimes, {name}", figure, fast <= 10 * slow and coverage > 0.9
 
 
 def mapped(seed: int) -> Iterator[Line]:

@@ -127,6 +127,9 @@ def _spanning(found: Regimes, readings: Readings, rival: Kind) -> Regimes:
 
 def _better_kind(readings: Readings, kind: Kind) -> Kind | None:
     """Return a kind whose test the rows pass, and clearly better than that of ``kind``."""
+    if _judge(readings.estimate(kind), kind)[0] == "rare_regime":
+        # It is as rare under any other kind, which would leave P just as open.
+        return None
     own = departure(kind, readings.estimate(kind))
     for rival in KINDS.values():
         if own > PASSES and rival is not kind:

@@ -14,7 +14,6 @@ from ..labelling import Labelled
 from ..task import Task
 from .fits import FIRST_DAMPING, Fits, Solved, without_ending
 
-# Where closing a model multiplies its cost by this, one step of the quick one-step fit mends it.
 SPOILED = 4
 
 
@@ -49,8 +48,9 @@ class Closing:
         """Set up the closed fit of an ending."""
         ending = ending._replace(model=self.closed(ending.model))
         start = fits.start(ending)
-        if fits.windows is None or start.cost <= SPOILED * free.cost:
+        if fits.windows is None or not is_spoiled(start, free):
             return start
+        # One step of the quick one-step fit usually mends that.
         mended = minimise(self.stepwise.start(ending), 1, 0, self.task.effort, FIRST_DAMPING)[0]
         return min(start, fits.start(ending._replace(model=mended.model)), key=lambda fit: fit.cost)
 
@@ -81,6 +81,11 @@ class Closing:
 
     def _scales(self, model: Filter) -> Scales:
         return Scales.of(self.task.kind, model, self.task.transmat_is_known)
+
+
+def is_spoiled(closed: Fit, free: Fit) -> bool:
+    """Say whether closing a model has multiplied its cost."""
+    return closed.cost > SPOILED * free.cost
 
 
 def holds(fits: Fits, closed: Fit, free: Fit) -> bool:

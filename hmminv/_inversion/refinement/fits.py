@@ -92,9 +92,9 @@ class Fits:
 
     def solve_rival(self, fit: Fit, free: Fit) -> Solved:
         """Fit to convergence, unless the fit slows down while still far behind ``free``."""
-        if is_far_behind(fit, free):
+        if _is_far_behind(fit, free):
             fit = minimise(fit, MAX_STEPS, 1 / 2, self.task.effort, FIRST_DAMPING)[0]
-        return Solved(fit) if is_far_behind(fit, free) else self.solve(fit)
+        return Solved(fit) if _is_far_behind(fit, free) else self.solve(fit)
 
     def opened(self, closed: Solved) -> Solved:
         """Return a linearised closed fit as it stands, were a symbol unseen."""
@@ -143,7 +143,7 @@ class Fits:
         return Estimate.of(fit, fit.model, Filter.from_entries(stderr))
 
 
-def is_far_behind(fit: Fit, free: Fit) -> bool:
+def _is_far_behind(fit: Fit, free: Fit) -> bool:
     """Say whether a fit leaves residuals of a different order from those of the ``free`` one."""
     return fit.scale > MAX_DEVIATIONS * max(free.scale, 1)
 

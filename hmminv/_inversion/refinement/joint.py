@@ -18,9 +18,9 @@ from ..._core.statistics import SIGNIFICANT
 from ..._typing import Array
 from ..labelling import Labelled
 from ..task import Task
-from .closing import Closing, holds
+from .closing import Closing, holds, is_spoiled
 from .estimate import Estimate, unknown_errors
-from .fits import Fits, Solved, is_far_behind, without_ending
+from .fits import Fits, Solved, without_ending
 from .large import close_large
 from .trajectory_fit import is_large
 from .windows import cut_windows
@@ -29,6 +29,8 @@ from .windows import cut_windows
 TRIAL_ROWS = 2_000
 # From a model that was fitted to fewer rows by up to this factor, one step reaches the goal.
 GROWTH = 50
+# Within standard errors up to this, a fit is as good as linear.
+TIGHT = 0.01
 # To bound memory and time, a log is thinned to about this many entries; fewer for many states.
 MAX_ENTRIES, MAX_ENTRIES_LARGE = 5_000_000, 500_000
 
@@ -71,7 +73,7 @@ class Refinement:
     def _closed_at_once(self, free: Fit) -> Estimate | None:
         """Spare the free trajectory fit where just one closed model could hold, and it does."""
         fits, closing = self.trial, self.closing
-        if fits.windows is None:
+        if fits.windows is None or self.n_seen > self.found.log.n_states:
             return None
         endings = closing.endings(free.model)
         # Only row sums with equations to spare rule an ending out, whatever the model's errors.
@@ -79,9 +81,11 @@ class Refinement:
         if (len(endings) > 1 and not sums_tell) or len(only := closing.candidates(endings)) != 1:
             return None
         start = closing.start(fits, only[0], free)
-        if is_far_behind(start, free) or not holds(fits, (solved := fits.solve(start)).fit, free):
+        if is_spoiled(start, free) or not holds(fits, (solved := fits.solve(start)).fit, free):
             return None
-        return self._closed_estimate(only[0], solved, is_tested=False)
+        estimate = self._closed_estimate(only[0], solved, is_tested=False)
+        # A loose fit can stall in a curved valley, which the free one cuts across.
+        return estimate if estimate and estimate.stderr.entries.max() <= TIGHT else None
 
     def _compared_with(self, free: Fit) -> Estimate:
         """Solve the free fit, and compare each closed one with it."""
