@@ -18,12 +18,14 @@ from ..labelling import Labelled
 from ..task import Task
 from .estimate import Estimate
 from .trajectory_fit import TrajectoryFit
+from .trajectory_jacobians import Sampled
 from .windows import Windows
 
 # The fit starts near its goal, and ends when a step would move it by a third of a standard error.
 MAX_STEPS, FIRST_DAMPING, SMALL_GAIN = 30, 1e-9, 0.1
 # A linearisation serves for as long as each step leaves less than this share of the gain.
-FAST = 0.05
+# If it is a sample's, a new one would be no better, so more may be left.
+FAST, FAST_IF_SAMPLED = 0.05, 0.5
 # Round-off is taken to be at least this share of its allowance, whatever the residuals show.
 MIN_ROUND_OFF_SCALE = 0.01
 
@@ -72,6 +74,7 @@ class Fits:
         equations = fit.equations()
         self.task.effort.spend(fit.work_of_equations + fit.work_of_step)
         step, gain = newton_step(fit, equations, self.task.effort)
+        most_left = FAST_IF_SAMPLED if isinstance(equations.jacobian, Sampled) else FAST
         while step.any() and (moved := fit.moved(step, equations.jacobian)).cost < fit.cost:
             if moved.cost < FAST * fit.cost and not self.task.effort.is_spent():
                 # The slopes were taken far from here, and may make a poorly determined direction
@@ -82,7 +85,7 @@ class Fits:
             self.task.effort.spend(fit.work_of_step)
             if gain <= SMALL_GAIN * fit.scale**2:
                 return Solved(fit.anticipating(step, gain), equations, step * np.sqrt(FAST))
-            if not 0 < (left := gain / previous) < FAST or self.task.effort.is_spent():
+            if not 0 < (left := gain / previous) < most_left or self.task.effort.is_spent():
                 break
             if gain * left <= small_gain * fit.scale**2:
                 return Solved(fit.anticipating(step, gain), equations, step * np.sqrt(left))
