@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hmminv {__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
-    demo = commands.add_parser("demo", help="invert a filter that watched Seattle's weather")
+    demo = commands.add_parser("demo", help="invert a rounded table about Seattle's weather")
     demo.set_defaults(module=".demo")
     add_invert(commands)
     add_fit(commands)

@@ -10,10 +10,10 @@ import numpy as np
 from .._auto import AutoInverseFilter
 from .._core.report import Report
 from .._printable import printable
+from .._regimes import SEEN_MOMENTS
 from .._typing import Array
 from .display import B_TITLE, P_TITLE, format_duration, format_labels, format_table, numbered
 from .export import Fitted
-from .sequences import Sequences
 from .wording import remedy_for
 
 WIDTH = 100
@@ -27,13 +27,11 @@ LEAST_ERROR = 5e-5
 WARNING_CAUSES = ("only_if_trained", "unexplained_by_series", "no_constant_transmat")
 
 
-def describe(fitted: Fitted, log: Sequences, arguments: Namespace) -> str:
-    """Return the answer for one model."""
+def describe(fitted: Fitted, size: str, *, offers_csv: bool) -> str:
+    """Return the answer for one model, whose log has that ``size``."""
     inverse, report = fitted.inverse, fitted.inverse.report_
     states = _names(fitted)
-    taken = (
-        f"Taken for {inverse.kind_} beliefs of {_sensor(inverse)}: {log.size(report.n_updates)}."
-    )
+    taken = f"Taken for {inverse.kind_} beliefs of {_sensor(inverse)}: {size}."
     parts = [_wrapped([f"{report.status}: {report.reason}", taken])]
     if report.basis["transmat"] == "unknown":
         parts.append("P is unknown. --json has the nearest fit.")
@@ -41,11 +39,14 @@ def describe(fitted: Fitted, log: Sequences, arguments: Namespace) -> str:
         title = f"{P_TITLE} ({report.basis['transmat']})"
         parts.append(_matrix(title, inverse.transmat_, inverse.transmat_stderr_, states, states))
         parts[-1] += "\n" + _wrapped([f"Mean steps of a stay (95% interval): {_stays(fitted)}."])
+    notes = list(report.notes)
     if inverse.labels_ is not None:
         parts.append(_symbols(inverse, states))
+        notes = [note for note in notes if note != SEEN_MOMENTS]
     elif inverse.observed_columns_:
         parts.append(_moments(inverse, states))
-    parts.append(_wrapped([*_small_print([report]), *_next_step([inverse], arguments)]))
+    foot = [*_assumptions([report]), *(f"Note: {note}" for note in notes)]
+    parts.append(_wrapped([*foot, *_next_step([inverse], offers_csv=offers_csv)]))
     return "\n\n".join(filter(None, parts))
 
 
@@ -65,7 +66,9 @@ def describe_groups(by: str, fits: dict[str, Fitted], arguments: Namespace) -> s
     rows += [_group_row(label, each) for label, each in list(fits.items())[:GROUPS_SHOWN]]
     table = "The probability of staying (+/- its error, if that shows) and the steps of a stay:"
     table += f"\n{format_table(rows)}\n--json has all of each group's P, and its intervals."
-    foot = [*_small_print([each.report_ for each in inverses]), *_next_step(inverses, arguments)]
+    foot = _assumptions([each.report_ for each in inverses])
+    foot += [f"Note: {note}" for note in inverses[0].report_.notes if len(inverses) == 1]
+    foot += _next_step(inverses, offers_csv=arguments.csv is None)
     return "\n\n".join(filter(None, [_wrapped(head), table, _wrapped(foot)]))
 
 
@@ -146,20 +149,18 @@ def _symbols(inverse: AutoInverseFilter, states: list[str]) -> str:
     return f"{sensor}\nSymbols ({basis['symbols']}): {format_labels(inverse.labels_)}"
 
 
-def _small_print(reports: list[Report]) -> list[str]:
-    """List the assumptions; and the notes too, unless they are those of several groups."""
-    assumptions = dict.fromkeys(line for report in reports for line in report.assumptions)
-    notes = reports[0].notes if len(reports) == 1 else ()
-    return [*(f"Assumed: {line}" for line in assumptions), *(f"Note: {note}" for note in notes)]
+def _assumptions(reports: list[Report]) -> list[str]:
+    lines = dict.fromkeys(line for report in reports for line in report.assumptions)
+    return [f"Assumed: {line}" for line in lines]
 
 
-def _next_step(inverses: list[AutoInverseFilter], arguments: Namespace) -> list[str]:
+def _next_step(inverses: list[AutoInverseFilter], *, offers_csv: bool) -> list[str]:
     """Name the remedy for a P that is unknown, or else the way to what was seen at each row."""
     for report in (each.report_ for each in inverses if not each.report_.trusted):
         remedy = remedy_for(report)
         return [f"Next: {remedy}"] if remedy else []
     what = "evidence" if inverses[0].labels_ is None else "symbol"
-    return [] if arguments.csv else [f"Next: --csv PATH writes the recovered {what} of every row."]
+    return [f"Next: --csv PATH writes the recovered {what} of every row."] if offers_csv else []
 
 
 def _wrapped(lines: Iterable[str]) -> str:

@@ -1,58 +1,57 @@
-"""``hmminv demo``: invert the bundled weather filter, and check the answer against the truth."""
+"""``hmminv demo``: invert a rounded table, and check the answer against the truth."""
 
 from argparse import Namespace
 from datetime import date, timedelta
 
 import numpy as np
 
-from .._inversion import InverseHMMFilter
+from .._auto import AutoInverseFilter
+from .._input.table import BeliefTable
 from ..datasets import load_weather
-from ..metrics import match_symbols, reconstruction_error
-from .display import B_TITLE, P_TITLE, format_matrix, format_table, numbered
-from .wording import format_verdict
+from ..metrics import match_symbols
+from .answer import describe
+from .display import format_table
+from .export import Fitted
 
 FIRST_DAY = date(2012, 1, 1)
-DAYS_SHOWN = 14
+DECIMALS, DAYS_SHOWN = 4, range(5, 15)
 
 
 def run(_: Namespace) -> bool:
-    """Print the demonstration, and return whether its fit is trusted."""
+    """Print the demonstration, and return whether its P is proven or estimated."""
     weather = load_weather()
-    n_days, n_states = weather.beliefs.shape
+    published = weather.beliefs.round(DECIMALS)
+    n_days, n_states = published.shape
     print(
-        f"A filter watched Seattle's weather for {n_days:,} days, and logged only its belief in\n"
-        f"{n_states} hidden states. From that log, hmminv recovers its model and what it saw.\n"
+        f"A model watched Seattle's weather for {n_days:,} days. All that was published is each\n"
+        f"day's probability of its {n_states} hidden states, rounded to {DECIMALS} decimals.\n"
+        'This is what "hmminv invert" makes of that table, with no options.\n'
     )
-    inverse = InverseHMMFilter(random_state=0).fit(weather.beliefs)
-    # The log numbers the symbols but cannot name them: only the names come from the truth.
-    order = match_symbols(weather.model.emissionprob, inverse.emissionprob_)
-    names, states = weather.symbol_names, numbered("state", n_states)
-    for part in (
-        format_verdict(inverse.report_),
-        format_matrix(P_TITLE, inverse.transmat_.tolist(), states, states),
-        format_matrix(B_TITLE, inverse.emissionprob_[:, order].tolist(), states, names),
-    ):
-        print(part, end="\n\n")
+    inverse = AutoInverseFilter(random_state=0).fit(published)
+    fitted = Fitted(inverse, BeliefTable(published, (), None, None, ()))
+    print(describe(fitted, f"{n_days:,} rows, {n_states} states", offers_csv=False))
 
-    name_of = dict(zip(order.tolist(), names, strict=True))
+    # The table numbers the symbols but cannot name them: only the names come from the truth.
+    order = match_symbols(weather.model.emissionprob, inverse.emissionprob_)
+    name_of = dict(zip(order.tolist(), weather.symbol_names, strict=False))
     recovered = np.array([name_of.get(label, "?") for label in inverse.labels_])
-    actual = np.array(names)[weather.symbols]
+    actual = np.array(weather.symbol_names)[weather.symbols]
     days = [
         [
             str(FIRST_DAY + timedelta(day)),
-            " ".join(f"{p:.2f}" for p in weather.beliefs[day]),
-            recovered[day],
+            " ".join(f"{p:.{DECIMALS}f}" for p in published[day]),
+            f"{inverse.labels_[day]} = {recovered[day]}",
             actual[day],
         ]
-        for day in range(1, DAYS_SHOWN + 1)
+        for day in DAYS_SHOWN
     ]
-    print(format_table([["day", "logged belief", "recovered", "true weather"], *days]))
     right = recovered[1:] == actual[1:]
     print(
-        f"\nDays recovered: {right.sum():,} of {len(right):,} ({right.mean():.1%}). "
-        "The first day has no belief before it.\n"
-        f"Error of P and B against the filter's own: "
-        f"{reconstruction_error(weather.model, inverse):.1e}\n"
-        "Now try a log of your own: hmminv invert FILE"
+        "\nHere the truth is known, so the symbols can be named and the answer checked:",
+        format_table([["day", "published row", "recovered", "true weather"], *days]),
+        f"Days recovered: {right.sum():,} of {len(right):,}. The first day has no row before it.",
+        f"Largest error in P: {np.abs(inverse.transmat_ - weather.model.transmat).max():.4f}",
+        "\nNow try a table of your own: hmminv invert FILE",
+        sep="\n",
     )
     return inverse.report_.trusted

@@ -61,7 +61,11 @@ def run(arguments: Namespace) -> bool:
         save_figure(arguments.plot, partial(_draw, fits))
     inverses = {label: each.inverse for label, each in fits.items()}
     is_answered = all(inverse.report_.trusted for inverse in inverses.values())
-    text = describe_groups(by, fits, arguments) if by else describe(fits[""], log, arguments)
+    if by:
+        text = describe_groups(by, fits, arguments)
+    else:
+        size = log.size(inverses[""].report_.n_updates)
+        text = describe(fits[""], size, offers_csv=arguments.csv is None)
     if not arguments.json:
         print(text)
         return is_answered

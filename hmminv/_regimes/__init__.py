@@ -12,9 +12,11 @@ from .replay import ReplayMixin
 from .sides.conclusion import conclude, invert_with_sides, with_findings
 from .sides.findings import Findings, examine
 from .sides.model import recover_model
+from .sides.words import SEEN_MOMENTS
 from .verdict import assumed_kind
 
 __all__ = [
+    "SEEN_MOMENTS",
     "STARTS",
     "Findings",
     "InverseRegimeFilter",

@@ -27,7 +27,8 @@ def frame():
 def test_demo(run):
     status, out, err = run("demo")
     assert (status, err) == (0, "")
-    assert "drizzle" in out and "exact:" in out and "1,460 of 1,460" in out
+    assert "filtered beliefs of a sensor with 5 symbols" in out and "1,460 of 1,460" in out
+    assert float(out.split("P: ")[-1].split()[0]) < 0.01
 
 
 def test_fit_prints_names_and_verdict_and_tells_what_it_left_out(run, frame):
