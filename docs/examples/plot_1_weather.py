@@ -15,7 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from hmmlearn.hmm import CategoricalHMM
 
-from hmminv import InverseHMMFilter
+from hmminv import AutoInverseFilter
 from hmminv.datasets import load_weather
 from hmminv.metrics import match_symbols, reconstruction_error, symbol_accuracy
 
@@ -26,9 +26,10 @@ private.transmat_, private.emissionprob_ = weather.model.transmat, weather.model
 published = private.predict_proba(weather.symbols[:, None])
 
 # %%
-# ``predict_proba`` gives each day's probabilities in the light of all days, earlier and later.
-# Such a log is called smoothed.
-inverse = InverseHMMFilter(kind="smoothed", random_state=0).fit(published)
+# The fit is told nothing. It finds that each day's probabilities were given all days, earlier and
+# later. Such a log is called smoothed.
+inverse = AutoInverseFilter(random_state=0).fit(published)
+print(f"Kind: {inverse.kind_}")
 print(inverse.report_)
 print(f"Error in P and B: {reconstruction_error(weather.model, inverse):.0e}")
 print(f"Days recovered: {symbol_accuracy(weather.symbols[1:], inverse.labels_[1:]):.0%}")

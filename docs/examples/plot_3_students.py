@@ -4,7 +4,7 @@ Students' answers, back from their mastery
 
 A tutoring system keeps, for each student, the probability that a skill has been mastered. It may
 seem harmless to share those probabilities while keeping the answers private. This example shows
-that they give the answers away, and how much rounding it takes to hide them. The students are
+that they give the answers away, and that rounding does little to hide them. The students are
 simulated.
 """
 
@@ -16,7 +16,7 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 
-from hmminv import HMM, InverseHMMFilter
+from hmminv import HMM, AutoInverseFilter, InverseHMMFilter
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.metrics import symbol_accuracy
 
@@ -30,36 +30,42 @@ print(inverse.report_)
 print(f"Rate of learning: {inverse.transmat_[0, 1]:.4f}")
 
 # %%
-# Now the log is rounded. A student's last answer comes after the last row, and is never shown. Of
-# the others, we count those that the fit labels rightly, labels wrongly, or leaves open.
-shares = {}
-for decimals in (5, 4, 3, 2, 1):
-    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
-        inverse.fit(mastery.round(decimals))
-    labels = inverse.labels_.reshape(answers.shape)[:, :-1]
-    labelled = labels >= 0
-    right = symbol_accuracy(answers[:, :-1][labelled], labels[labelled]) if labelled.any() else 0
-    verdict = "trusted" if inverse.report_.symbols_trusted else "not trusted"
-    shares[f"{decimals}\n{verdict}"] = 100 * labelled.mean() * np.array([right, 1 - right])
+# Now the log is rounded. A student's last answer comes after the last row, and is never shown. We
+# try three ways to get the others: the fit above, which leaves unclear rows open, the best guesses
+# of :class:`~hmminv.AutoInverseFilter`, and the rule that a fall means a wrong answer.
+auto = AutoInverseFilter(kind="predicted", n_symbols=2, random_state=0)
 
-right, wrong = np.transpose(list(shares.values()))
-figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
-ax.bar_label(
-    ax.bar(list(shares), right, color="#0072B2", label="right"),
-    fmt="%.0f%%",
-    padding=-14,
-    color="white",
-)
-ax.bar(list(shares), wrong, bottom=right, color="#D55E00", label="wrong")
-ax.bar(
-    list(shares), 100 - right - wrong, bottom=right + wrong, color="lightgrey", label="left open"
-)
-ax.set(xlabel="Decimals in the log, and the verdict on the answers", ylabel="Answers, %")
-ax.set_title("Answers recovered from rounded probabilities of mastery")
-ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True, frameon=False)
+
+def by_fit(estimator, rows):
+    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
+        labels = estimator.fit(rows).labels_
+    if labels is None:
+        return 0
+    return symbol_accuracy(answers[:, :-1].ravel(), labels.reshape(answers.shape)[:, :-1].ravel())
+
+
+def by_rule(rows):
+    return np.mean((np.diff(rows[..., 1]) >= 0) == answers[:, :-1])
+
+
+all_decimals = [4, 3, 2, 1]
+logs = [mastery.round(decimals) for decimals in all_decimals]
+shares = {
+    "InverseHMMFilter": [by_fit(inverse, rows) for rows in logs],
+    "best guesses": [by_fit(auto, rows) for rows in logs],
+    "a fall means wrong": [by_rule(rows) for rows in logs],
+}
+
+figure, ax = plt.subplots(figsize=(7.5, 4), layout="constrained")
+for place, (name, colour) in enumerate(zip(shares, ["#0072B2", "#D55E00", "grey"], strict=True)):
+    heights = 100 * np.array(shares[name])
+    bars = ax.bar(np.arange(4) + 0.29 * (place - 1), heights, 0.29, color=colour, label=name)
+    ax.bar_label(bars, [f"{each:.0f}" if each else "none" for each in heights])
+ax.set_xticks(range(4), all_decimals)
+ax.set(xlabel="Decimals in the log", ylabel="Answers recovered, %", ylim=(0, 108))
+figure.legend(loc="outside upper center", ncols=3, frameon=False)
 plt.show()
 
 # %%
-# Rounding first hides the answers of the students who are nearly certain to have mastered the
-# skill, since their probability hardly moves. It is a poor protection for the others: even at one
-# decimal, a fall in the probability shows a wrong answer to anyone who looks.
+# At one decimal both fits fail, and yet the simple rule still reads most of the answers. So a
+# failed fit :ref:`does not make a table safe to publish <privacy>`.
