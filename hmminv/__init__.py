@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ._pomdp import InversePOMDPFilter
     from ._regimes import InverseRegimeFilter
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "HMM",

@@ -32,7 +32,7 @@ def write_rows(path: str, table: BeliefTable, by: str | None, fits: dict[str, Fi
         rows = table.groups[by] == label if by else slice(None)
         for name, cells in _recovered(*fitted).items():
             results.setdefault(name, np.full(n_rows, None))[rows] = cells
-    keys = dict(table.keys or {"row": np.arange(n_rows)})
+    keys = dict(table._keys or {"row": np.arange(n_rows)})
     if by and not set(by.split(",")) <= set(keys):
         keys[by] = table.groups[by]
     names = [*keys, *(f"recovered_{name}" if name in keys else name for name in results)]

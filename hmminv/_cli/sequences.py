@@ -51,7 +51,7 @@ class Sequences:
         files = {"file": np.repeat(np.array(self.names, dtype=object), np.diff(self.starts))}
         groups, keys, series = (
             _shared([getattr(t, name) for t in self.tables])
-            for name in ("groups", "keys", "series")
+            for name in ("groups", "_keys", "series")
         )
         others = _shared([{c.columns: c.values for c in t.companions} for t in self.tables])
         kinds = {table.kind for table in self.tables}
@@ -65,7 +65,7 @@ class Sequences:
             doubt=next((table.doubt for table in self.tables if table.doubt), ""),
             kind=kinds.pop() if len(kinds) == 1 else None,
             groups=groups | files if files_are_groups else groups,
-            keys=files
+            _keys=files
             | (keys or {"row": np.concatenate([np.arange(n) for n in np.diff(self.starts)])}),
             companions=tuple(
                 replace(each, values=others[each.columns])

@@ -39,8 +39,6 @@ class BeliefTable:
     groups : dict of str to ndarray of shape (n_rows,)
         For each column that could tell several models apart, every row's label as text. The column
         with the fewest labels comes first. See :meth:`split`.
-    keys : dict of str to ndarray of shape (n_rows,)
-        The file's ids, dates and steps as text. Only the command fills it, for its ``--csv``.
     companions : tuple of BeliefTable
         Up to two other sets of columns that may be another kind of belief over the same states.
     series : dict of str to ndarray of shape (n_rows,)
@@ -48,7 +46,8 @@ class BeliefTable:
 
     Notes
     -----
-    If ``values`` has three axes, the last four run through all of its sequences.
+    If ``values`` has three axes, ``groups``, ``companions`` and ``series`` run through all of
+    its sequences.
     """
 
     values: Array
@@ -61,7 +60,8 @@ class BeliefTable:
     actions: Array | None = field(default=None, repr=False)
     kind: str | None = field(default=None, repr=False)
     groups: dict[str, Array] = field(default_factory=dict, repr=False)
-    keys: dict[str, Array] = field(default_factory=dict, repr=False)
+    # The file's ids, dates and steps as text. Only the command fills it, for its --csv.
+    _keys: dict[str, Array] = field(default_factory=dict, repr=False)
     companions: tuple["BeliefTable", ...] = field(default=(), repr=False)
     series: dict[str, Array] = field(default_factory=dict, repr=False)
 
@@ -130,7 +130,7 @@ class BeliefTable:
             order=None,
             actions=actions,
             groups={name: labels[rows] for name, labels in self.groups.items()},
-            keys={name: cells[rows] for name, cells in self.keys.items()},
+            _keys={name: cells[rows] for name, cells in self._keys.items()},
             companions=tuple(each._take(rows) for each in self.companions),
             series={name: values[rows] for name, values in self.series.items()},
         )

@@ -170,7 +170,7 @@ def _choose(grid: Grid) -> BeliefTable:
         actions=_labels(grid, *acted) if acted else None,
         kind=grid.kind or states.kind,
         groups=read_groups(grid, groups),
-        keys=read_keys(grid, columns, used + grouping, found) if grid.options.with_keys else {},
+        _keys=read_keys(grid, columns, used + grouping, found) if grid.options.with_keys else {},
         companions=companions,
         series=series,
     )

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.logs import KINDS, draw_gaussian_log
+from hmminv import HMM
 
 
 def model(seed=0):
@@ -98,3 +99,11 @@ def test_each_group_or_file_is_proven_by_its_own_series(run):
     for files in (["both.csv"], ["a.csv", "b.csv"]):
         for result, (transmat, _) in zip(result_of(run, *files)["groups"], models, strict=True):
             assert_proven(result, transmat)
+
+
+def test_no_note_speaks_of_means_that_are_not_printed(run):
+    truth = HMM([[0.9, 0.1], [0.2, 0.8]], [[0.8, 0.2], [0.3, 0.7]])
+    seen = truth.sample(200, random_state=0).symbols
+    pd.DataFrame({"probability": truth.filter(seen)[:, 1], "y": seen}).to_csv("log.csv")
+    out = run("invert", "log.csv")[1]
+    assert "saw column 'y'" in out and "Symbols (proven)" in out and "means" not in out
