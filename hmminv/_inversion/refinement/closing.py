@@ -74,7 +74,7 @@ class Closing:
         solved: list[Solved] = []
         for start in starts:
             # An ending is proved only if all its rivals were tried.
-            if solved and self.task.effort.is_spent():
+            if len(starts) > 1 and self.task.effort.is_spent():
                 return []
             solved.append(solve(start.fit))
         return those_that_hold(solved)

@@ -81,9 +81,10 @@ class TrajectoryFit(Fit):
     def work_of_equations(self) -> float:
         n_slopes = min(self.residuals.size * self.unknowns.n_entries, 3 * JACOBIAN_ENTRIES)
         if not is_large(self.kind, self.model):
-            # A slope that is swept costs half as much as one that is formed.
+            # A slope that is swept costs half as much as one that is formed, but two chains also
+            # have their product to sum.
             n_swept = min(self.residuals.size, 2 * CURVATURE_ROWS * self.beliefs.shape[2])
-            n_slopes = max(n_slopes, n_swept * self.unknowns.n_entries // 2)
+            n_slopes = max(n_slopes, n_swept * self.unknowns.n_entries // (2 - self.kind.lookahead))
         return PER_SLOPE * n_slopes * (1 + self.kind.lookahead) + self.work_of_step
 
     @property
