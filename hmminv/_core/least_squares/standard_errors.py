@@ -97,12 +97,15 @@ def _covariance_root(equations: DenseEquations, scale: float) -> Array:
 
     A vague prior, one unit wide, gives a direction that the log leaves open a finite error.
     """
-    prior = np.diag(scale / equations.scale)
-    triangle, failed = dpotrf(equations.matrix + prior**2)
+    prior, matrix = scale / equations.scale, np.array(equations.matrix, order="F")
+    matrix[np.diag_indices(len(prior))] += prior**2
+    triangle, failed = dpotrf(matrix, overwrite_a=True)
     if failed or triangle.diagonal().min() < MIN_PIVOT:
-        stacked = np.vstack([_square_root(equations), prior])
+        stacked = np.vstack([_square_root(equations), np.diag(prior)])
         triangle = np.triu(dgeqrf(stacked, 64 * len(prior))[0][: len(prior)])
-    return scale * dtrtri(triangle)[0] / equations.scale[:, None]
+    root = dtrtri(triangle, overwrite_c=True)[0]
+    root *= prior[:, None]
+    return root
 
 
 def _square_root(equations: DenseEquations) -> Array:

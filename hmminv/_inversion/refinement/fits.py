@@ -78,7 +78,8 @@ class Fits:
         while step.any() and (moved := fit.moved(step, equations.jacobian)).cost < fit.cost:
             if moved.cost < FAST * fit.cost and not self.task.effort.is_spent():
                 # The slopes were taken far from here, and may make a poorly determined direction
-                # look converged. So they are taken again.
+                # look converged. So they are taken again, once their memory is free.
+                del equations
                 return self.solve(moved, compared=compared)
             fit, previous = moved, gain
             step, gain = newton_step(fit, equations, self.task.effort)
