@@ -20,11 +20,16 @@ MAX_PASSES = 4
 def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate]:
     """Return the final labels and the estimate. ``stated`` is the log without measured noise."""
     kind, departed = task.kind, found.sample[:0]
+    earlier: Estimate | None = None
     for passes_left in reversed(range(MAX_PASSES)):
         if not found.is_plausible:
             return _nearest_miss(found, task)
         refinement = Refinement(found, task)
         estimate = refinement.assess() if task.intersect else refinement.estimate()
+        if earlier and estimate.scale > earlier.scale and task.effort.is_spent():
+            # A pass that was cut short has nothing to set against one that was not.
+            estimate = earlier
+            break
         if estimate.trajectory is None or task.intersect:
             break
         assumed = found.log.noise
@@ -32,7 +37,7 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
             # What passed for noise was the error of the one-step fit, and may have hidden a symbol.
             finer = relabel(found, estimate.seen, stated, task)
             if finer.is_plausible and finer.log.noise.level < assumed.level / MAX_EXCESS:
-                found = finer
+                found, earlier = finer, None
                 continue
         departed = np.append(departed, _departures(found, estimate))
         labels = decode(kind, estimate.seen, found.log.with_noise(estimate.widened(assumed)))
@@ -40,7 +45,7 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
         if labels[found.sample].max() < 0:
             break
         holds = (labels == found.labels) | (found.labels < 0)
-        found = found._replace(model=estimate.seen, labels=labels)
+        found, earlier = found._replace(model=estimate.seen, labels=labels), estimate
         if holds[estimate.trajectory.windows.rows[:, 1:]].all() or task.effort.is_spent():
             break
         if np.count_nonzero(labels >= 0) <= sum(found.model.columns.shape):
