@@ -78,8 +78,9 @@ def _obstacle(settings: Settings, kind: Kind, log: Log) -> ValueError | None:
             limit = MAX_MAPPED_STATES
         else:
             what += (
-                f", or {MAX_MAPPED_STATES} if they are unrounded and you pass transmat= or a "
-                f"transmat_pattern= with at most {MAX_SOURCES} ways into a state"
+                f", or {MAX_MAPPED_STATES} if they are unrounded and Python's InverseHMMFilter is "
+                "given transmat= or a transmat_pattern= with at most "
+                f"{MAX_SOURCES} ways into a state"
             )
     return size_error(log, kind.has_step(log), limit, what)
 
