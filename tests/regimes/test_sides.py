@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from hmminv import HMM, AutoInverseFilter, InverseRegimeFilter
 from hmminv._core.kinds import KINDS
+from hmminv._regimes.sides.fit import SideFit
 from hmminv.datasets import make_beliefs, make_random_model
 
 # The model is set by hand, and does not match the chain that it watches.
@@ -48,6 +49,20 @@ def test_any_two_kinds_prove_p_and_show_which_is_which(own, other):
     fitted = fit(published(numbers(), own), companion=published(numbers(), other))
     assert_proven(fitted)
     assert (fitted.kind_, fitted.status_, fitted.report_.assumptions) == (own, "exact", ())
+
+
+def test_an_exact_fit_spends_few_steps_on_round_off(monkeypatch):
+    moved, sizes = SideFit.moved, []
+
+    def measured(self, step, jacobian):
+        sizes.append(np.abs(step).max())
+        return moved(self, step, jacobian)
+
+    monkeypatch.setattr(SideFit, "moved", measured)
+    for kind in KINDS:
+        assert_proven(fit(published(numbers(), kind), observations=numbers()))
+    # A descent may need one such step to learn that it has arrived.
+    assert np.mean(np.less(sizes, 1e-14)) < 1 / 3
 
 
 def test_a_prediction_may_be_logged_beside_the_row_that_it_was_made_from():

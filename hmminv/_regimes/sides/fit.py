@@ -23,6 +23,8 @@ from .relations import Relation
 FIRST_SLACK, LAST_SLACK = 0.1, 1e-13
 # Steps of a descent, and the share of the cost that one must gain.
 MAX_STEPS, MIN_GAIN = 60, 0.02
+# Once the weights are final, a cost this low leaves P within a thirtieth of its standard errors.
+NEGLIGIBLE_COST = 1e-3
 # Features that are this near to a mix of the others add nothing.
 DEPENDENT = 1e-11
 
@@ -187,6 +189,7 @@ class SideFit(Fit):
         errors = self.errors(self.slack)
         errors = np.hypot(errors, self.robust * misses / np.sqrt(ROBUST_WIDTH))
         self.weights = np.where(self.is_readable, 1 / errors, 0)
+        self.least_cost = NEGLIGIBLE_COST if self.slack <= self.least_slack else 0.0
         self.basis, self.inverse = orthonormal(self.design(self.features))
         self._solve(self.contrasts.logs)
 
