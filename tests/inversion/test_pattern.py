@@ -37,7 +37,8 @@ def test_a_map_lifts_the_limit_on_states(option, large_log):
     ("decimals", "pattern"), [(17, None), (6, LARGE.transmat), (17, np.ones((320, 320)))]
 )
 def test_the_limit_stays_without_a_sparse_map_or_all_digits(decimals, pattern, large_log):
-    with pytest.raises(ValueError, match=r"unrounded and .* transmat= or a transmat_pattern="):
+    remedy = "unrounded and Python's InverseHMMFilter is given transmat= or a transmat_pattern="
+    with pytest.raises(ValueError, match=remedy):
         fit(large_log.beliefs.round(decimals), transmat_pattern=pattern)
 
 
