@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import statsmodels.api as sm
+from hmmlearn.base import BaseHMM
 from hmmlearn.hmm import CategoricalHMM, GaussianHMM, PoissonHMM
 
 from hmminv._core.filtering import forward
@@ -103,20 +104,24 @@ def draw_counts(rng: np.random.Generator) -> tuple[str, np.ndarray]:
     return name, np.round(series[name]).astype(int)
 
 
-def _hmmlearn(family: str, series: np.ndarray, n_states: int, converge: bool, seed: int):
+def converge(peer: BaseHMM, data: np.ndarray) -> bool:
+    """Train a model of hmmlearn until its P settles, and say whether it did."""
+    peer.set_params(n_iter=100, tol=-np.inf, implementation="scaling").fit(data)
+    for _ in range(15):
+        before = peer.set_params(init_params="").transmat_.copy()
+        if np.abs(peer.fit(data).transmat_ - before).max() < SETTLED * peer.n_iter:
+            return True
+    return False
+
+
+def _hmmlearn(family: str, series: np.ndarray, n_states: int, to_convergence: bool, seed: int):
     """Return P, B or None, and the rows of each kind; or None if training did not converge."""
     make = {"categorical": CategoricalHMM, "Gaussian": GaussianHMM, "Poisson": PoissonHMM}[family]
     data, peer = series[:, None], make(n_states, random_state=seed)
-    if converge:
-        peer.set_params(n_iter=100, tol=-np.inf, implementation="scaling").fit(data)
-        for _ in range(15):
-            before = peer.set_params(init_params="").transmat_.copy()
-            if np.abs(peer.fit(data).transmat_ - before).max() < SETTLED * peer.n_iter:
-                break
-        else:
-            return None
-    else:
+    if not to_convergence:
         peer.fit(data)
+    elif not converge(peer, data):
+        return None
     # hmmlearn has no public filter, so its sensor's likelihoods go through a plain one.
     if family == "categorical":
         likelihoods = peer.emissionprob_[:, series].T
@@ -130,11 +135,11 @@ def _hmmlearn(family: str, series: np.ndarray, n_states: int, converge: bool, se
     return peer.transmat_, getattr(peer, "emissionprob_", None), rows
 
 
-def _statsmodels(series: np.ndarray, n_states: int, converge: bool, seed: int):
+def _statsmodels(series: np.ndarray, n_states: int, to_convergence: bool, seed: int):
     model = sm.tsa.MarkovRegression(series, n_states, switching_variance=bool(seed % 2))
-    options = {"em_iter": 50, "maxiter": 1000, "gtol": 1e-8} if converge else {}
+    options = {"em_iter": 50, "maxiter": 1000, "gtol": 1e-8} if to_convergence else {}
     result = model.fit(cov_type="none", **options)
-    if converge and not np.abs(result.mle_retvals["gopt"]).max() < 1e-6:
+    if to_convergence and not np.abs(result.mle_retvals["gopt"]).max() < 1e-6:
         return None
     rows = {kind: getattr(result, f"{kind}_marginal_probabilities") for kind in KINDS}
     return result.regime_transition[:, :, 0].T, None, rows
@@ -145,7 +150,7 @@ def draw_ordinary_log(seed: int) -> Ordinary:
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
     rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
     kind, decimals = KINDS[rng.integers(2)], DECIMALS[rng.integers(4)]
-    converge = bool(rng.random() < CONVERGED_SHARE)
+    is_converged = bool(rng.random() < CONVERGED_SHARE)
     source = {"categorical": _symbols, "Poisson": draw_counts}.get(family, draw_numbers)
     train = _statsmodels if family == "statsmodels" else partial(_hmmlearn, family)
     while True:
@@ -153,7 +158,7 @@ def draw_ordinary_log(seed: int) -> Ordinary:
         n_states = int(rng.choice([2, 2, 3] if family == "statsmodels" else [2, 2, 3, 3, 4]))
         try:
             with warnings.catch_warnings(action="ignore"):
-                trained = train(series, n_states, converge, int(rng.integers(2**31)))
+                trained = train(series, n_states, is_converged, int(rng.integers(2**31)))
         except (np.linalg.LinAlgError, ValueError):
             # Training broke down, as it does where a regime loses all its observations.
             continue
@@ -162,5 +167,5 @@ def draw_ordinary_log(seed: int) -> Ordinary:
     transmat, emissionprob, rows = trained
     rows = rows[kind] if decimals is None else rows[kind].round(decimals)
     symbols = series if family == "categorical" else None
-    settings = seed, family, name, kind, decimals, converge
+    settings = seed, family, name, kind, decimals, is_converged
     return Ordinary(*settings, np.asarray(rows), transmat, emissionprob, symbols)

@@ -112,9 +112,14 @@ def saved(
     return rows[kind], sides
 
 
-def trial(peer: Peer, kind: str, side: str, decimals: int | None, share: float = 1) -> Outcome:
-    """Fit the first ``share`` of the rows."""
-    columns = {name: each[: int(share * len(each))] for name, each in peer.columns.items()}
+def trial(
+    peer: Peer, kind: str, side: str, decimals: int | None, share: float, dropped: float
+) -> Outcome:
+    """Fit the first ``share`` of the rows, of which a share is ``dropped`` without a mark."""
+    n_rows = int(share * len(peer.columns[kind]))
+    rng = np.random.default_rng(list(peer.transmat.tobytes()))
+    lost = rng.choice(np.arange(1, n_rows - 1), round(dropped * n_rows), replace=False)
+    columns = {name: np.delete(each[:n_rows], lost, axis=0) for name, each in peer.columns.items()}
     rows, sides = saved(columns, kind, side, decimals)
     fitted = fit(rows, **sides)
     is_proven, of_replay = fitted.report_.basis["transmat"] == "proven", np.nan
@@ -152,7 +157,7 @@ def _title(kind: str, side: str, decimals: int | None) -> str:
     return f"{kind} and {side}, {decimals or 'all'} decimals"
 
 
-def proofs(seeds: range, n_jobs: int) -> Iterator[str]:
+def proofs(seeds: range, n_jobs: int, dropped: float) -> Iterator[str]:
     """Fit every layout of every peer, in full and rounded."""
     with Parallel(n_jobs) as jobs:
         trained, trackers = (jobs(map(delayed(draw), seeds)) for draw in (train_hmmlearn, run_imm))
@@ -161,7 +166,8 @@ def proofs(seeds: range, n_jobs: int) -> Iterator[str]:
         cases += [("IMM", trackers, "filtered", "predicted", 1)]
         for name, peers, kind, side, share in cases:
             for decimals in (None, 4):
-                outcomes = jobs(delayed(trial)(peer, kind, side, decimals, share) for peer in peers)
+                layout = kind, side, decimals, share, dropped
+                outcomes = jobs(delayed(trial)(peer, *layout) for peer in peers)
                 yield f"{name}, {_title(kind, side, decimals)}: {summary(outcomes)}"
 
 
@@ -198,9 +204,12 @@ def speed(seed: int) -> Iterator[str]:
 
 def main() -> None:
     """Print the figures."""
-    options = sweep_parser(__doc__, 60).parse_args()
+    parser = sweep_parser(__doc__, 60)
+    parser.add_argument("--dropped", type=float, default=0, help="the share of the rows to lose")
+    options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.logs)
-    for lines in (filardo(), speed(options.first_seed), proofs(seeds, options.jobs)):
+    counts = proofs(seeds, options.jobs, options.dropped)
+    for lines in (filardo(), speed(options.first_seed), counts):
         for line in lines:
             print(line, flush=True)
 

@@ -234,7 +234,7 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
         noise = stated_noise(self.noise)
         sides = read_sides(X, log, noise, companion, observations)
         error = size_error(log, log.linked, MAX_DENSE_STATES, "regimes")
-        if error and (sensor == "any" or any(sides)):
+        if error and (sensor == "any" or not sides.are_empty):
             raise error
         kinds, sides = usable_kinds(discrete, log), with_table_sides(sides, X, log, noise)
         groups = X.groups if isinstance(X, BeliefTable) else {}

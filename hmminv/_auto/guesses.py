@@ -41,7 +41,7 @@ class Guesser(NamedTuple):
     """A decoder, and the share of the steps that each symbol had in its fit.
 
     Its last ``n_adopted`` symbols stand for steps that the fit itself left unexplained.
-    With ``doubts_ends``, the last step of a smoothed sequence has several readings.
+    With ``doubts_ends``, the last step of a smoothed sequence may have been cut short.
     """
 
     decoder: Decoder
@@ -65,7 +65,8 @@ class Guesser(NamedTuple):
         names = np.append(decoder.names, first + np.arange(len(columns)))
         decoder = decoder._replace(model=decoder.model.extended(columns), names=names)
         shares = normalize(np.append(counts[:first], np.ones(len(columns))))
-        return cls(decoder, shares, len(columns), estimate.n_endings > 1)
+        doubts_ends = estimate.n_endings > 0 and not estimate.knows_ends
+        return cls(decoder, shares, len(columns), doubts_ends)
 
     def guess(self, log: Log) -> Guesses:
         """Label the log. Where one step does not single out a symbol, weigh them by replay."""

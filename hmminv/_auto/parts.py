@@ -8,7 +8,7 @@ from .._core.causes import MATCHED_SCALES, REAL_SYMBOLS
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
 from .._core.rows.log import Log
 from .._core.scales import likeliest_scales, stochastic
-from .._core.statistics import INTERVAL
+from .._core.statistics import INTERVAL, counting_errors
 from .._inversion import Decoder, Inversion
 from .._regimes import Posteriors, Regimes, Runs
 from .._typing import Array
@@ -63,6 +63,8 @@ def doubts(fit: Inversion) -> tuple[str, ...]:
 
 
 def _assumed_symbols(fit: Inversion) -> tuple[str, ...]:
+    if fit.estimate.cut and not doubts(fit):
+        return fit.report.assumptions
     return doubts(fit) or (REAL_SYMBOLS.format(n_seen=fit.n_seen),)
 
 
@@ -83,8 +85,7 @@ def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
     if regimes.report.basis["transmat"] == "proven":
         return Part(regimes.transmat, regimes.stderr, "proven")
     own, estimate, assumed = own_transmat(fit), fit.estimate, regimes.report.assumptions
-    has_one_ending = estimate.n_endings == 1
-    error = own.stderr.max() if has_one_ending else estimate.ending_stderr
+    error = estimate.sharp_stderr or own.stderr.max()
     gaps = (own.value - regimes.transmat) / np.hypot(regimes.stderr, error)
     agree = np.sqrt(np.mean(gaps**2)) <= INTERVAL
     # The last row of a smoothed log may be a cut, which only proven symbols would have shown.
@@ -95,6 +96,8 @@ def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
     transmat, stderr = weight * own.value + (1 - weight) * regimes.transmat, regimes.stderr
     if is_firm and fit.is_close and not fit.kind.lookahead:
         stderr = np.minimum(stderr, own.stderr)
+    if estimate.cut:
+        stderr = np.maximum(stderr, estimate.cut.stderr.transmat)
     if not regimes.report.trusted:
         return Part(transmat, stderr, "unknown")
     return Part.estimated(transmat, stderr, assumed)
@@ -116,9 +119,9 @@ def emissionprob_of(
         return Part.estimated(own, own_stderr, _assumed_symbols(fit))
     assumed = (*doubts(fit), *([] if transmat.assumptions else [MATCHED_SCALES]))
     counts = _counts(Posteriors(decoder.kind, runs, transmat.value), guesser, guesses, log)
-    visits, counted = counts.sum(axis=1, keepdims=True) + 1, stochastic(counts)
+    visits, counted = counts.sum(axis=1, keepdims=True), stochastic(counts)
     # Counts are as good as if the states were known, as the rows weigh them by the true model.
-    stderr = np.minimum(np.sqrt(counted * (1 - counted) / visits + visits**-2.0), MAX_STDERR)
+    stderr = np.minimum(counting_errors(counted, visits), MAX_STDERR)
     could_close = guesser.n_adopted or not estimate.is_open
     if not (has_own and estimate.n_endings and could_close):
         return Part.estimated(counted, stderr, assumed)

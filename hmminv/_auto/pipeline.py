@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.faults import crowd_in_a_group
 from .._core.kinds import Kind
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.report import Report, noted
 from .._core.rows.log import Log
-from .._core.rows.noise import ARITHMETIC
-from .._core.statistics import MAX_DEVIATIONS
+from .._core.statistics import differ
 from .._input.sides import Sides
 from .._inversion import Inversion, Task
 from .._regimes import (
@@ -85,10 +85,11 @@ class Answer(NamedTuple):
 def best_answer(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
     """Answer for the whole log, and check that its sequences come from one model."""
     answer = _as_one_model(log, readings, question, task)
-    if log.n_states <= MAX_DENSE_STATES and len(log.ends) > 1 and not _holds_for_all(answer):
+    is_pooled = log.n_states <= MAX_DENSE_STATES and len(log.ends) > 1
+    if is_pooled and not _holds_for_all(answer, log, question):
         task.progress("comparing the sequences")
         answer = _checked_for_groups(answer, log, readings, question, task)
-    is_paired = answer.found.proof or answer.found.partial
+    is_paired = answer.found.proof or answer.found.partial or answer.found.is_source
     for companion in question.sides.companions:
         if companion.doubt and not (is_paired or answer.split_by):
             raise ValueError(companion.doubt)
@@ -127,10 +128,19 @@ def _symbols(
     return find_symbols(log, readings, kinds, question.named, task, sure=sure)
 
 
-def _holds_for_all(answer: Answer) -> bool:
+def _holds_for_all(answer: Answer, log: Log, question: Question) -> bool:
     """Say whether the steps of all sequences bear out one P, which no test of groups could."""
+    if any(_fails_by_group(answer, log, codes) for codes in question.groupings.values()):
+        return False
     fit, is_proven = answer.reading, answer.report.basis["transmat"] == "proven"
     return is_proven or (isinstance(fit, Inversion) and fit.is_close and proves_symbols(fit))
+
+
+def _fails_by_group(answer: Answer, log: Log, codes: Array) -> bool:
+    """Say whether the steps that the answer leaves out are those of some groups."""
+    failing = answer.report.unexplained_rows + (answer.kind.lag if answer.symbols else 0)
+    failing = failing[log.linked[failing]]
+    return bool(failing.size) and crowd_in_a_group(failing, np.flatnonzero(log.linked), codes)
 
 
 def _with_symbols(
@@ -171,8 +181,11 @@ def _checked_for_groups(
         kind = answer.kind
         if len(question.kinds) > 1 and not (question.named or answer.symbols):
             kind = groups.kind if len(groups.readings) > 1 else kind
-        estimates_differ = groups.disagree(log, kind, readings.guess(kind))
-        if not (estimates_differ or _proofs_differ(groups, log, question, task)):
+        if not (
+            _fails_by_group(answer, log, codes)
+            or groups.disagree(log, kind, readings.guess(kind))
+            or _proofs_differ(answer, groups, log, question, task)
+        ):
             continue
         if not question.groupings:
             return answer._replace(
@@ -183,9 +196,12 @@ def _checked_for_groups(
     return answer._replace(report=verdict.pooling(answer.report, len(log.ends), agree=True))
 
 
-def _proofs_differ(groups: Groups, log: Log, question: Question, task: Task) -> bool:
+def _proofs_differ(
+    pooled: Answer, groups: Groups, log: Log, question: Question, task: Task
+) -> bool:
     """Say whether groups prove different matrices P, where their estimates are too vague to tell.
 
+    They do if some prove a P and the ``pooled`` rows fit none, whichever group is the odd one.
     The first group that proves nothing ends the test, so that it costs other tables one more fit.
     """
     proven: list[Answer] = []
@@ -195,9 +211,6 @@ def _proofs_differ(groups: Groups, log: Log, question: Question, task: Task) -> 
         if own.report.basis["transmat"] != "proven":
             break
         proven.append(own)
-    return any(
-        (
-            np.abs(a.transmat - b.transmat) > MAX_DEVIATIONS * (a.stderr + b.stderr) + ARITHMETIC
-        ).any()
-        for a, b in pairwise(proven)
-    )
+    if proven and not (pooled.symbols or pooled.found.partial or pooled.found.proof):
+        return True
+    return any(differ(*pair) for pair in pairwise((each.transmat, each.stderr) for each in proven))

@@ -1,5 +1,7 @@
 """The report on an answer that was put together from several readings."""
 
+import numpy as np
+
 from .._core.report import PROVEN, UNKNOWN, Basis, Report, distrusted, noted, revised
 from .._printable import printable
 from .parts import Part
@@ -38,7 +40,9 @@ def led_by(proof: Report, report: Report) -> Report:
     status = proof.status if report.basis["emissionprob"] == PROVEN else "estimated"
     cause = proof.cause if status == proof.status else "estimated"
     words = {"reason": proof.reason, "remedy": "", "notes": proof.notes}
-    return revised(report, status=status, cause=cause, **words)
+    strays = np.setdiff1d(proof.unexplained_rows, report.unexplained_rows)
+    rows = {k: np.union1d(getattr(report, k), strays) for k in ("unexplained_rows", "break_rows")}
+    return revised(report, status=status, cause=cause, **words, **rows)
 
 
 def without_symbols(report: Report, failed: Report) -> Report:

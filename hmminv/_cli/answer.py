@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._auto import AutoInverseFilter
-from .._core.report import Report
+from .._core.report import Report, found_no_filter, list_rows
 from .._printable import printable
 from .._regimes import SEEN_MOMENTS
 from .._typing import Array
@@ -32,7 +32,7 @@ def describe(fitted: Fitted, size: str, *, offers_csv: bool) -> str:
     inverse, report = fitted.inverse, fitted.inverse.report_
     states = _names(fitted)
     taken = f"Taken for {inverse.kind_} beliefs of {_sensor(inverse)}: {size}."
-    parts = [_wrapped([f"{report.status}: {report.reason}", taken])]
+    parts = [_wrapped([f"{report.status}: {report.reason}", taken, *_failing(fitted)])]
     if report.basis["transmat"] == "unknown":
         parts.append("P is unknown. --json has the nearest fit.")
     else:
@@ -61,6 +61,7 @@ def describe_groups(by: str, fits: dict[str, Fitted], arguments: Namespace) -> s
             head.insert(0, f"For {len(doubted):,} group(s), such as {doubted[0]!r}: {reason}")
     seen = Counter(", ".join(map(repr, each.observed_columns_ or ())) for each in inverses)
     head += [f"The model of {n:,} group(s) saw {names}." for names, n in seen.items() if names]
+    head += [f"{_short(k)}: {line}" for k, each in fits.items() for line in _failing(each)]
     states = _names(next(iter(fits.values())))[:COLUMNS_WITH_ERRORS]
     rows = [[_short(by), "rows", "kind", "symbols", "basis", *states]]
     rows += [_group_row(label, each) for label, each in list(fits.items())[:GROUPS_SHOWN]]
@@ -70,6 +71,17 @@ def describe_groups(by: str, fits: dict[str, Fitted], arguments: Namespace) -> s
     foot += [f"Note: {note}" for note in inverses[0].report_.notes if len(inverses) == 1]
     foot += _next_step(inverses, offers_csv=arguments.csv is None)
     return "\n\n".join(filter(None, [_wrapped(head), table, _wrapped(foot)]))
+
+
+def _failing(fitted: Fitted) -> list[str]:
+    """Count the steps that the fit leaves out, and name the first of them."""
+    report, lines = fitted.inverse.report_, fitted.table.lines
+    if not (rows := report.unexplained_rows).size or found_no_filter(report):
+        return []
+    places = list_rows(rows)
+    if lines is not None:
+        places += f" ({list_rows(lines[rows], 'line')})"
+    return [f"Steps that do not fit: {len(rows):,} of {report.n_updates:,}, at {places}."]
 
 
 def _group_row(label: str, fitted: Fitted) -> list[str]:

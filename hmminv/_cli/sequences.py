@@ -141,5 +141,11 @@ def _align(table: BeliefTable, name: str, model: BeliefTable, model_name: str) -
         )
     tell(f"{name}: Put the columns in the order of {model_name}.")
     order = [table.columns.index(state) for state in model.columns]
-    others = tuple(replace(each, values=each.values[:, order]) for each in table.companions)
+    others = tuple(_reordered(each, order) for each in table.companions)
     return replace(table, values=table.values[..., order], columns=model.columns, companions=others)
+
+
+def _reordered(companion: BeliefTable, order: list[int]) -> BeliefTable:
+    names = companion.columns
+    names = tuple(names[k] for k in order) if len(names) == len(order) else names
+    return replace(companion, values=companion.values[:, order], columns=names)

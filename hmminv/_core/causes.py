@@ -23,6 +23,10 @@ MATCHED_SCALES = (
     "The model was trained on this series, or matches it, so that it expects each symbol as often "
     "as it occurred."
 )
+WHOLE_OR_MATCHED = (
+    "The last row is the end of its sequence. If the log was cut short, the standard errors still "
+    "hold for a model that was trained on its series or matches it."
+)
 REAL_SYMBOLS = (
     "The {n_seen} symbols found are the sensor's own: none was split, made up, or merged with "
     "another that the log's digits cannot tell from it."
@@ -198,6 +202,15 @@ CAUSES = {
         "Log more digits, or give --symbols and --noise if you know them.",
         REAL_SYMBOLS,
     ),
+    "failing_steps": Cause(
+        "unidentifiable",
+        "A filter explains most of the log, but the {n_failing:,} steps that it does not are too "
+        "many to be faults, or lie together. Rows may be missing, or be another model's.",
+        "Mark gaps and the starts of sequences with time=, and fit each model's rows by itself.",
+        "Mark gaps and the starts of sequences with --step and --sequence, and fit each model's "
+        "rows by itself.",
+        "The steps that fail are gaps or restarts, and the others are single steps of one filter.",
+    ),
     # A rival describes the log about as briefly.
     "cut_short": Cause(
         "unidentifiable",
@@ -207,6 +220,15 @@ CAUSES = {
         "Pass whole sequences, up to their last rows, or transmat= if P is known.",
         f"Give whole sequences, up to their last rows. {KNOWN_P}",
         MATCHED_SCALES,
+    ),
+    "unconfirmed_ending": Cause(
+        "unidentifiable",
+        "Nothing confirms that the last row of the smoothed log ends its sequence. If it does, P "
+        "and B are as sharp as the log's digits. The standard errors also cover a log that was cut "
+        "from a longer run.",
+        "Pass a further sequence, or transmat= if P is known.",
+        f"Give a further sequence. {KNOWN_P}",
+        WHOLE_OR_MATCHED,
     ),
     "rival_endings": Cause(
         "unidentifiable",

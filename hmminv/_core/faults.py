@@ -4,6 +4,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import binom
 
 from .._typing import Array
 from .decode import misfits
@@ -12,7 +13,7 @@ from .kinds import Kind, View
 from .model import TINY, Filter
 from .rows.log import Log, Steps
 from .rows.noise import ARITHMETIC
-from .statistics import MAX_DEVIATIONS, misfit_limit
+from .statistics import FALSE_ALARM, MAX_DEVIATIONS, misfit_limit
 
 # Share of the updates that may be breaks in a log that a filter explains.
 MAX_BREAKS = 0.25
@@ -20,6 +21,10 @@ MAX_BREAKS = 0.25
 MAX_STRAY = 0.05
 # Faults make up no more than this share of a log, so one costs at least minus its logarithm.
 MAX_FAULT_SHARE = 0.12
+# A short log may have this many strays all the same, if they are under that share of its steps.
+FEW_STRAYS = 6
+# A stretch of this many failing steps is another filter's, not a burst of bad rows.
+MAX_STRETCH = 30
 
 
 class Faults(NamedTuple):
@@ -46,6 +51,39 @@ class Faults(NamedTuple):
         return len(self.repeated) + len(self.dropped) + len(self.corrupted)
 
 
+def most_strays(n_steps: int) -> float:
+    """Return how many of so many steps may fail in a proof."""
+    return max(MAX_STRAY * n_steps, min(FEW_STRAYS, MAX_FAULT_SHARE * n_steps))
+
+
+def could_be_faults(log: Log, failing: Array, tested: Array) -> bool:
+    """Say whether the ``failing`` ones of some ``tested`` steps are few, and scattered.
+
+    Steps that only repeat a row do not count for a model, since they may have been filled in.
+    """
+    if not failing.size:
+        return True
+    failing, tested = log.moving(failing), log.moving(tested)
+    sequences = np.searchsorted(log.ends, np.arange(len(log.rows)))
+    is_dense = failing_stretch(failing).size or crowd_in_a_group(failing, tested, sequences)
+    return len(failing) <= most_strays(len(tested)) and not is_dense
+
+
+def failing_stretch(failing: Array) -> Array:
+    """Return the first and the last of the rows at which many steps fail close together, if any."""
+    # Most of a window must fail, and not all of it, since some steps fit by chance.
+    dense = np.flatnonzero(failing[MAX_STRETCH:] - failing[:-MAX_STRETCH] < 1.5 * MAX_STRETCH)
+    return failing[[dense[0], dense[-1] + MAX_STRETCH]] if dense.size else dense
+
+
+def crowd_in_a_group(failing: Array, tested: Array, codes: Array) -> bool:
+    """Say whether far more steps fail in one group than faults would. Each row has its code."""
+    n_groups = codes.max() + 1
+    counts, sizes = (np.bincount(codes[rows], minlength=n_groups) for rows in (failing, tested))
+    chances = binom.sf(counts - 1, sizes, max(MAX_STRAY, counts.sum() / max(sizes.sum(), 1)))
+    return bool(chances.min() < FALSE_ALARM / n_groups)
+
+
 def find_faults(kind: Kind, model: Filter, log: Log, rows: Array) -> Faults:
     """Sort the unexplained steps, which produced ``rows``, by their cause."""
     if kind.lookahead:
@@ -61,8 +99,8 @@ def find_faults(kind: Kind, model: Filter, log: Log, rows: Array) -> Faults:
         table = _detour_misfits(view, source, model.columns, 1 + kind.lookahead)
         return table <= misfit_limit(log.n_states - 1)
 
-    same = (log.rows[rows] == log.rows[rows - 1]).all(axis=1)
-    repeated, rows = rows[same], rows[~same]
+    moving = log.moving(rows)
+    repeated, rows = np.setdiff1d(rows, moving), moving
     testable = rows[log.linked[rows - kind.lookahead]]
     pairs = testable[np.isin(testable + 1, rows)]
     corrupted = pairs[bridged(pairs, pairs + 1)] if pairs.size else pairs

@@ -126,6 +126,8 @@ class Report:
         found = [f"{kind} {list_rows(rows)}" for kind, rows in left_out.items() if rows.size]
         if found and self.cause not in NO_FIT:
             lines.append(f"Kept out of the fit: {'; '.join(found)}.")
+        if self.unexplained_rows.size and self.cause not in NO_FIT:
+            lines.append(f"{len(self.unexplained_rows):,} of the {self.n_updates:,} steps fail.")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
 
@@ -184,7 +186,7 @@ def found_no_filter(report: Report) -> bool:
     return report.status == "mismatch" or report.cause in NO_FIT
 
 
-def list_rows(rows: Array) -> str:
+def list_rows(rows: Array, noun: str = "row") -> str:
     """Spell out the first few row numbers."""
     more = f" and {len(rows) - MAX_LISTED} more" if len(rows) > MAX_LISTED else ""
-    return f"{'rows' if len(rows) > 1 else 'row'} {', '.join(map(str, rows[:MAX_LISTED]))}{more}"
+    return f"{noun}{'s' if len(rows) > 1 else ''} {', '.join(map(str, rows[:MAX_LISTED]))}{more}"

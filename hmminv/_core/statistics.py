@@ -1,4 +1,4 @@
-"""The one false-alarm rate, the limits that follow from it, and two quick summaries."""
+"""The one false-alarm rate, the limits that follow from it, and some quick summaries."""
 
 from functools import cache
 
@@ -7,6 +7,7 @@ from scipy.special import entr, ndtri, stdtrit
 from scipy.stats import chi2, norm
 
 from .._typing import Array
+from .rows.noise import ARITHMETIC
 
 # The chance that a test of a whole log mistakes noise for a finding.
 FALSE_ALARM = 1e-4
@@ -46,3 +47,15 @@ def median(values: Array) -> float:
 def code_length(counts: Array) -> Array:
     """Return the nats that it takes to say which item is in which class, given the counts."""
     return entr(counts).sum(axis=-1) - entr(counts.sum(axis=-1))
+
+
+def counting_errors(shares: Array, totals: Array) -> Array:
+    """Return the standard errors of counted shares. Even a count of 0 is uncertain by one."""
+    totals = totals + 1
+    return np.sqrt(shares * (1 - shares) / totals + totals**-2.0)
+
+
+def differ(first: tuple[Array, Array], second: tuple[Array, Array]) -> bool:
+    """Say whether two matrices, each with its standard errors, differ beyond doubt."""
+    limit = MAX_DEVIATIONS * (first[1] + second[1]) + ARITHMETIC
+    return bool((np.abs(first[0] - second[0]) > limit).any())

@@ -10,11 +10,20 @@ KIND_WORDS = {
     "filtered": r"filt",
     "predicted": r"predicted|predictive",
 }
+# Words for a probability, and for what it is the probability of.
+BELIEF_WORDS = {"p", "q", "pr", "prob", "probs", "proba", "probability", "probabilities"}
+BELIEF_WORDS |= {"belief", "posterior", "gamma", "predictions"}
+STATE_WORDS = {"state", "regime", "hidden", "latent", "mastery", "viterbi"}
 
 
 def words_in(name: str) -> str:
     """Return a name in lower case, with spaces between its words: "pHigh_2" gives "p high 2"."""
     return " ".join(re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
+
+
+def words(name: str) -> list[str]:
+    """Return the words and numbers of a name, in lower case: "pHigh2" gives p, high and 2."""
+    return re.findall(r"\d+|[^\d ]+", words_in(name))
 
 
 def kind_in_names(names: Sequence[str]) -> str | None:

@@ -14,6 +14,7 @@ from .._core.validation import LogError
 from .._typing import Array
 from .file_order import time_order
 from .joining import sequence_lengths, state_names
+from .side_names import in_order_of
 from .table import BeliefTable
 from .validation import make_log
 
@@ -26,12 +27,16 @@ MAX_STATES_TRIED = 10
 class Companion(NamedTuple):
     """Another table of beliefs, and what to call it. ``doubt`` is that of a BeliefTable.
 
-    It ``is_claimed`` if the caller or its names say that it is from the same run as the log.
+    It ``is_claimed`` if the caller or its names say that it is from the same run as the log, and
+    ``is_given`` if the caller does. ``kind`` is the one that its ``names`` give it.
     """
 
     log: Log
     label: str
-    is_claimed: bool
+    names: tuple[str, ...]
+    kind: str | None = None
+    is_claimed: bool = True
+    is_given: bool = True
     doubt: str = ""
 
 
@@ -47,23 +52,30 @@ class Observed(NamedTuple):
 
 
 class Sides(NamedTuple):
-    """All that may help to prove P."""
+    """All that may help to prove P, and the ``names`` of the log's own columns."""
 
+    names: tuple[str, ...] = ()
     companions: tuple[Companion, ...] = ()
     observed: Observed | None = None
+
+    @property
+    def are_empty(self) -> bool:
+        """Whether nothing stands beside the log."""
+        return not (self.companions or self.observed)
 
 
 def read_sides(X: Any, log: Log, noise: Noise | None, companion: Any, observations: Any) -> Sides:
     """Check the arguments that go with ``X``, whose rows make the ``log``."""
-    sides = Sides()
+    sides = Sides(tuple(state_names(X[0] if isinstance(X, list | tuple) else X) or ()))
     if companion is not None:
-        rows = _beside(X, log, companion, "companion").values
+        rows, names, _ = _beside(X, log, companion, "companion")
         rows = np.hstack([1 - rows, rows]) if rows.shape[1] == 1 else rows
         if rows.shape[1] != log.n_states:
             raise ValueError(
                 f"companion has {np.shape(rows)[1]} states, but X has {log.n_states}. Pass another "
                 "kind of belief from the same run, with the states in the same order."
             )
+        rows, names = in_order_of(sides.names, rows, names)
         try:
             other = _companion_log(rows, log, noise)
         except LogError as error:
@@ -71,7 +83,7 @@ def read_sides(X: Any, log: Log, noise: Noise | None, companion: Any, observatio
             row = error.row if order is None or error.row is None else order[error.row]
             remedy = error.remedy.replace("X", "companion")
             raise ValueError(f"Row {row} of companion {error.finding}. {remedy}") from None
-        sides = Sides((Companion(other, "the companion", is_claimed=True),))
+        sides = sides._replace(companions=(Companion(other, "the companion", names),))
     if observations is not None:
         observed = check_observed(_beside(X, log, observations, "observations"))
         if (n_columns := observed.values.shape[1]) > MAX_COLUMNS:
@@ -91,16 +103,21 @@ def with_table_sides(sides: Sides, X: Any, log: Log, noise: Noise | None) -> Sid
     for table in () if sides.companions else X.companions:
         label = ", ".join(map(repr, table.columns))
         is_claimed = len({X.kind, table.kind} - {None}) == 2
+        rows = _beside(X, log, table.values, label).values
+        rows = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, np.nan)
         # Nobody has asked for these columns, so a bad row in them must not stop the fit.
         with suppress(LogError):
-            other = _companion_log(_beside(X, log, table.values, label).values, log, noise)
-            companions.append(Companion(other, label, is_claimed, table.doubt))
+            other = _companion_log(rows, log, noise)
+            claims = {"is_claimed": is_claimed, "is_given": False}
+            companions.append(
+                Companion(other, label, table.columns, table.kind, **claims, doubt=table.doubt)
+            )
     observed = sides.observed
     if X.series and not observed:
         observed = _beside(X, log, X.series, "series")
         values = np.where(np.isinf(observed.values), np.nan, observed.values).astype(float)
         observed = Observed(values, observed.names, are_claimed=False)
-    return Sides(sides.companions or tuple(companions), observed)
+    return Sides(sides.names, sides.companions or tuple(companions), observed)
 
 
 def check_observed(observed: Observed) -> Observed:

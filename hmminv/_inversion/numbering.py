@@ -79,7 +79,7 @@ def number_symbols(
     """Return the estimate, the labels and a decoder. ``known`` names the first columns."""
     n_seen = found.model.n_symbols
     n_symbols = task.n_symbols or max(n_seen + estimate.is_open, known.max(initial=-1) + 1)
-    kept, knows_ends = np.arange(n_seen), estimate.n_endings == 1
+    kept, knows_ends = np.arange(n_seen), estimate.knows_ends
     noise = estimate.widened(found.log.noise)
     if n_seen + estimate.is_open > n_symbols:
         counts = symbol_counts(found.labels, n_seen) + 1.0

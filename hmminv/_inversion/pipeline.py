@@ -8,10 +8,13 @@ import numpy as np
 from .._core.decode import UNEXPLAINED
 from .._core.effort import Effort
 from .._core.faults import Faults, find_faults
+from .._core.model import Filter
 from .._core.report import NO_FIT
 from .._core.rows.log import Log
+from .._core.statistics import INTERVAL
 from .labelling import Labelled, adopt_lone_steps, label_log
 from .numbering import number_known, number_symbols
+from .refinement.ending import allowing_for_cut
 from .refinement.intersection import intersect_log
 from .refinement.passes import refine
 from .refinement.unseen import allowing_for_missing, allowing_for_unseen
@@ -26,7 +29,11 @@ def invert(log: Log, task: Task) -> Inversion:
     log, task, names = number_known(log, task)
     case = examine(log, task)
     found, task = case.found, case.task
-    report, estimate = judge(case), allowing_for_missing(case.estimate, task)
+    report, estimate = judge(case), allowing_for_cut(allowing_for_missing(case.estimate, task))
+    if case.share_of_misfits:
+        # Like a symbol that was missed, the failing steps can move P and B by about their share.
+        error = np.array(case.share_of_misfits / INTERVAL)
+        estimate = estimate.doubted_by(Filter(error, error))
     if report.cause in NO_FIT and task.n_symbols is None and not names.size:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))

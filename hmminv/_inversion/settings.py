@@ -104,7 +104,9 @@ def _known(settings: Settings, n_states: int) -> tuple[Array | None, Array | Non
     return transmat, pattern
 
 
-def make_task(settings: Settings, kind: Kind, log: Log, progress: Callable[[str], object]) -> Task:
+def make_task(
+    settings: Settings, kind: Kind, log: Log, progress: Callable[[str], object] = Task.progress
+) -> Task:
     """Return the task. The built-in search needs no solver, and so works on every kind."""
     transmat, pattern = _known(settings, log.n_states)
     solver, rng = _solver(settings), check_rng(settings.random_state)

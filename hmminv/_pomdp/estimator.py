@@ -23,6 +23,7 @@ from .._inversion import (
     check_settings,
     check_template,
     fit_log,
+    make_task,
     nest_default_filter,
     usable_kinds,
 )
@@ -154,7 +155,9 @@ class InversePOMDPFilter(BaseEstimator):
         logs = split_by_action(log, taken, self.actions_)
         with errors_in_terms_of(X):
             results = [name_the_action(fit_log(template, each, kinds), each) for each in logs]
-        self._results = share_sensor(results, logs) if self.shared_sensor else results
+        if self.shared_sensor:
+            results = share_sensor(results, logs, make_task(template, kinds[0], logs[0]))
+        self._results = results
         names = getattr(self, "feature_names_in_", None)
         self.filters_ = [as_estimator(template, result, X, names) for result in self._results]
         self.labels_ = np.max([fitted.labels_ for fitted in self.filters_], axis=0)

@@ -15,7 +15,6 @@ from .._core.filtering import normalize
 from .._core.kinds import FILTERED
 from .._core.least_squares.levenberg_marquardt import minimise
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_EXACT, MAX_STDERR_NOISY
-from .._core.least_squares.unknowns import Unknowns
 from .._core.model import TINY, Filter
 from .._core.report import UNKNOWN, Basis, Report, distrusted, revised
 from .._core.rows.log import Log, Steps
@@ -23,7 +22,7 @@ from .._core.rows.noise import Noise
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE, misfit_limit
 from .._core.step_fit import StepFit
-from .._inversion import Decoder, Inversion
+from .._inversion import Decoder, Inversion, Task
 from .._typing import Array
 
 MAX_STEPS, MIN_GAIN = 40, 0.01
@@ -34,15 +33,18 @@ NOISE_FACTOR = 2.0
 BORROWED = "The sensor is shared, and was taken from the action that shows it best."
 
 
-def share_sensor(results: list[Inversion], logs: list[Log]) -> list[Inversion]:
-    """Return the results with one B and one numbering. An action that cannot have them gets -1."""
+def share_sensor(results: list[Inversion], logs: list[Log], task: Task) -> list[Inversion]:
+    """Return the results with one B and one numbering. An action that cannot have them gets -1.
+
+    The ``task`` has what the caller knows of P.
+    """
     sound = [each for each in results if each.report.transmat_trusted]
     sound = [each for each in sound if each.report.symbols_trusted]
     if not sound:
         return [_unlabelled(result, result.report) for result in results]
     lender = min(sound, key=_doubt)
     return [
-        result if result is lender else _borrow(lender, result, log)
+        result if result is lender else _borrow(lender, result, log, task)
         for result, log in zip(results, logs, strict=True)
     ]
 
@@ -58,7 +60,7 @@ def _unlabelled(result: Inversion, report: Report) -> Inversion:
     return result._replace(labels=np.full_like(result.labels, -1), decoder=decoder, report=report)
 
 
-def _borrow(lender: Inversion, own: Inversion, log: Log) -> Inversion:
+def _borrow(lender: Inversion, own: Inversion, log: Log, task: Task) -> Inversion:
     """Return an action's result under the lender's sensor, if that pins it down."""
     is_known = own.report.transmat_trusted and own.report.symbols_trusted
     sees_nothing = own.report.cause in ("reset", "blind_move") and len(own.decoder.names) == 1
@@ -68,15 +70,16 @@ def _borrow(lender: Inversion, own: Inversion, log: Log) -> Inversion:
     rows = np.flatnonzero(log.linked & ((own.labels >= 0) | (not is_known)))
     steps, names = draw_sample(log, rows).steps(log, 0), np.sort(lender.decoder.names)
     columns = lender.estimate.model.columns[names]
-    starts = [own.estimate.model.transmat] if is_known else _guesses(steps, columns)
-    fits = [fit for start in starts if _explains(fit := _fitted(steps, start, columns))]
+    has_start = is_known or task.transmat_is_known
+    starts = [own.estimate.model.transmat] if has_start else _guesses(steps, columns)
+    fits = [fit for start in starts if _explains(fit := _fitted(steps, start, columns, task))]
     if is_known and not fits and lender.report.trusted:
         return _unlabelled(own, distrusted(own.report, "sensor_differs"))
     if len({fit.labels.tobytes() for fit in fits}) != 1 or not (is_known or _is_supported(fits[0])):
         return _unlabelled(own, own.report)
     transmat, stderr = own.estimate.model.transmat, own.estimate.stderr.transmat
     if lender.report.trusted:
-        transmat = fits[0].model.transmat
+        transmat = task.allowed(fits[0].model.transmat)
         stderr = _standard_errors(fits[0], lender.estimate.stderr.columns[names])
     if stderr.max() > (MAX_STDERR_EXACT if lender.report.status == "exact" else MAX_STDERR_NOISY):
         return _unlabelled(own, own.report)
@@ -134,12 +137,12 @@ def _all_sums(terms: Array) -> Array:
     return sums
 
 
-def _fitted(steps: Steps, start: Array, columns: Array) -> StepFit:
+def _fitted(steps: Steps, start: Array, columns: Array, task: Task) -> StepFit:
     """Fit P alone, and return the fit at the steps' own noise."""
-    transmat = start
+    transmat = task.allowed(start)
     for slack in (1.0, 0.0):
         view, model = FILTERED.view(steps, transmat), Filter(transmat, columns)
-        _, moving, pivots = every = Unknowns.of(model, transmat_is_known=False, stochastic=True)
+        _, moving, pivots = every = task.unknowns(model, stochastic=True)
         assert pivots is not None
         of_transmat = moving % model.entries.shape[1] < len(transmat)
         unknowns = every._replace(moving=moving[of_transmat], pivots=pivots[of_transmat])

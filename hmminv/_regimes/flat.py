@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.effort import Effort
-from .._core.faults import MAX_STRAY
+from .._core.faults import could_be_faults, most_strays
 from .._core.filtering import normalize
 from .._core.kinds.recursive import RecursiveKind
 from .._core.least_squares.levenberg_marquardt import minimise, newton_step
@@ -97,7 +97,7 @@ def _strays(fit: FlatFit) -> Array:
 def _holds(fit: FlatFit) -> bool:
     """Say whether all but a few steps lie in the flat, with equations to spare."""
     n_spare = fit.n_equations - len(fit.unknowns.moving)
-    few_stray = np.count_nonzero(_strays(fit)) <= MAX_STRAY * np.count_nonzero(fit.step_dof)
+    few_stray = np.count_nonzero(_strays(fit)) <= most_strays(int(np.count_nonzero(fit.step_dof)))
     return bool(few_stray and n_spare >= MIN_SPARE_FOR_NOISE)
 
 
@@ -123,8 +123,10 @@ def _proof(kind: RecursiveKind, log: Log, sample: Array, model: Filter) -> Flat 
     if stderr.max() > (MAX_STDERR_EXACT if noise.is_unrounded else MAX_STDERR_NOISY / 3):
         return None
     parts = np.array_split(rows, rows.size * log.n_states // CHUNK_ENTRIES + 1)
-    strays = [part[_strays(_settled(kind, log, part, fit.model))] for part in parts]
-    return Flat(fit.model.transmat, stderr, model.n_symbols - 1, np.concatenate(strays))
+    strays = np.concatenate([part[_strays(_settled(kind, log, part, fit.model))] for part in parts])
+    if not could_be_faults(log, strays, rows):
+        return None
+    return Flat(fit.model.transmat, stderr, model.n_symbols - 1, strays)
 
 
 def _is_noise(fit: FlatFit) -> bool:

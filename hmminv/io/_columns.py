@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.rows.noise import MAX_NOISE
-from .._input.kind_names import kind_in_names
+from .._input.kind_names import BELIEF_WORDS, STATE_WORDS, kind_in_names, words
 from .._typing import Array
 from ._grid import Grid
 from ._kinds import KINDS, find_kinds, shared_kind
-from ._names import BELIEF_WORDS, PERCENT_NAME, STATE_WORDS, SUMMARY_WORDS, TIME_NAME, stem, words
+from ._names import PERCENT_NAME, SUMMARY_WORDS, TIME_NAME, stem
 from ._rivals import NARROW_SPAN, Rivals, are_decisive, are_probabilities, holds_fractions
 from ._sample import are_binary, are_whole, sample_rows, spans
 from ._scales import LINEAR, SCALES
@@ -23,7 +23,7 @@ class States(NamedTuple):
     """The columns that hold the beliefs, and the kind that their names give them.
 
     ``doubt`` lists the columns to choose from, if the states are only a guess. ``rivalry`` lists
-    them if the states are only the first of several sets, which may be other kinds of one belief.
+    them if the states are only one of several sets, which may be other kinds of one belief.
     """
 
     columns: list[int]
@@ -124,7 +124,9 @@ def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> Stat
         are_apart = len({k for each in rivals.left for k in each}) == sum(map(len, rivals.left))
         if not (grid.options.kind == "auto" and is_alike and are_apart):
             raise ValueError(rivalry)
-        rivals.reason = "the first of several sets that make a belief"
+        # What is derived from a belief, such as a forecast or an allocation, varies less.
+        columns = max(rivals.left, key=lambda each: np.nanvar(shares[:, each], axis=0).sum())
+        rivals.left, rivals.reason = [columns], "the most varied of the sets that make a belief"
     grid.notes += rivals.note()
     if slight := [k for k in found.slight if k in columns]:
         grid.notes.append(

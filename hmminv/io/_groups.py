@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from .._input.kind_names import words
 from .._typing import Array
 from ._clocks import rises
 from ._grid import Grid, combine
 from ._ids import first_rows, is_named_as_time
-from ._names import EVENT_NAME, GROUP_NAME, ID_NAME, TIME_NAME, calendar_unit, words
+from ._names import EVENT_NAME, GROUP_NAME, ID_NAME, TIME_NAME, calendar_unit
 from ._sequences import Arrangement
 
 

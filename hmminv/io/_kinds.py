@@ -3,13 +3,12 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from .._input.kind_names import KIND_WORDS, kind_in_names
-from ._names import words
+from .._input.kind_names import KIND_WORDS, kind_in_names, words
 
 KINDS = tuple(KIND_WORDS)
 # A posterior is filtered or smoothed. Its name does not say which.
 POSTERIOR = "posterior"
-PLAIN_FORMS = {"prior": "predicted", "posterior": POSTERIOR}
+PLAIN_FORMS = {"prior": "predicted", "cbar": "predicted", "posterior": POSTERIOR}
 # These name a kind only where a name that is otherwise the same names another.
 SHORT_FORMS = {
     **dict.fromkeys(["s", "sm", "smo"], "smoothed"),

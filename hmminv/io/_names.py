@@ -2,7 +2,7 @@
 
 import re
 
-from .._input.kind_names import words_in
+from .._input.kind_names import BELIEF_WORDS, words
 
 _STEPS = "(time)?step|time|index|idx|iter(ation)?|tick|frame|row|unnamed:"
 _PERIODS = "date(time)?|year|quarter|month|week|day|hour|minute|period|attempt"
@@ -38,20 +38,12 @@ _SUMS = "(sub)?totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|std|cou
 SUMMARY_LABEL = re.compile(rf"(?i)(\S+ )?({_SUMS})\b.{{0,20}}").fullmatch
 PERCENT_NAME = re.compile(_WORD.format("%|pct|percent(age)?")).search
 
-# Words for a probability, for what it is the probability of, and for how sure a whole belief is.
-BELIEF_WORDS = {"p", "q", "pr", "prob", "probs", "proba", "probability", "probabilities"}
-BELIEF_WORDS |= {"belief", "posterior", "gamma", "predictions"}
-STATE_WORDS = {"state", "regime", "hidden", "latent", "mastery", "viterbi"}
+# Words for how sure a whole belief is.
 SUMMARY_WORDS = {"confidence", "conf", "certainty", "uncertainty", "entropy", "margin", "max"}
 SUMMARY_WORDS |= {"maximum", "top"}
 # Words for probabilities of something other than the present state, and for their errors.
 OTHER_WORDS = {"correct", "obs", "observation", "emission", "likelihood", "transition", "switch"}
 OTHER_WORDS |= {"lag", "lagged", "prev", "previous", "next", "rolling", "std", "se", "stderr"}
-
-
-def words(name: str) -> list[str]:
-    """Return the words and numbers of a name, in lower case: "pHigh2" gives p, high and 2."""
-    return re.findall(r"\d+|[^\d ]+", words_in(name))
 
 
 def stem(name: str) -> tuple[str, ...] | None:

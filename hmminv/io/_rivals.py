@@ -3,10 +3,11 @@
 import numpy as np
 
 from .._core.rows.noise import MAX_NOISE
+from .._input.kind_names import BELIEF_WORDS, STATE_WORDS, words
 from .._typing import Array
 from ._grid import Grid
 from ._kinds import KINDS, POSTERIOR, find_kinds, kind_of_word, shared_kind
-from ._names import BELIEF_WORDS, OTHER_WORDS, STATE_WORDS, SUMMARY_WORDS, words
+from ._names import OTHER_WORDS, SUMMARY_WORDS
 from ._sample import are_binary, spans
 from ._summaries import distances
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.kind_names import words
 from .._typing import Array
 from ._clocks import MOSTLY, Clock, Clocks, count_on, direction, find_clocks, is_counter, rises
 from ._grid import EXACT_DIGITS, Grid, combine, last_known
@@ -16,7 +17,6 @@ from ._names import (
     STEP_NAME,
     TIME_NAME,
     calendar_unit,
-    words,
 )
 
 # States and symbols can cycle as a counter does, but seldom through this many values.

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-from scipy.optimize import linear_sum_assignment
-
+from .._input.kind_names import BELIEF_WORDS, words
+from .._input.side_names import in_order_of
 from .._input.table import BeliefTable, companion_table
 from .._typing import Array
 from ._columns import States, scale_alone
 from ._grid import Grid
 from ._kinds import find_kinds, shared_kind
-from ._names import BELIEF_WORDS, OTHER_WORDS, SUMMARY_WORDS, words
+from ._names import OTHER_WORDS, SUMMARY_WORDS
 from ._rivals import are_probabilities, holds_fractions
 from ._sample import sample_rows
 from ._scales import SCALES, as_beliefs
@@ -23,25 +22,26 @@ MAX_COMPANIONS = 2
 def read_sides(
     grid: Grid, states: States, others: list[int]
 ) -> tuple[tuple[BeliefTable, ...], dict[str, Array]]:
-    """Return the companions and the series among the ``others``, which have no role yet."""
-    free = [k for k in others if k not in (*grid.text, *grid.faults)]
+    """Return the companions and the series among the ``others``, which have no role yet.
+
+    A damaged cell in one of them is a missing value.
+    """
+    free = [k for k in others if k not in grid.text]
     rivals = list(_rivals(grid, states, free)) if free else []
     kinds = find_kinds({k: grid.names[k] for each, _ in rivals for k in (*each, *states.columns)})
     own_kind, titles = shared_kind(kinds, states.columns), grid.titles
     rivals.sort(key=lambda rival: shared_kind(kinds, rival[0]) in (None, own_kind))
     companions = list(grid.companions)
     for columns, scale in rivals[:MAX_COMPANIONS]:
-        order, kind = _order(grid, states.columns, columns), shared_kind(kinds, columns)
-        names = tuple(titles[k] for k in columns)
-        values = as_beliefs(grid.values[:, columns], scale)[:, order]
-        companions.append(companion_table(values, names, kind, states.rivalry))
-    if (named := grid.named(grid.options.observations)) is not None:
-        grid.check_intact(*named)
-        if wrong := [k for k in named if k in (*grid.text, *states.columns)]:
-            raise ValueError(
-                f"Column {grid.labels(*wrong)} holds text or a state's beliefs. Name columns of "
-                f"observed numbers with {grid.spell('observations')}."
-            )
+        values, kind = as_beliefs(grid.values[:, columns], scale), shared_kind(kinds, columns)
+        own, names = ([titles[k] for k in each] for each in (states.columns, columns))
+        companions.append(companion_table(*in_order_of(own, values, names), kind, states.rivalry))
+    named = grid.named(grid.options.observations)
+    if wrong := [k for k in named or () if k in (*grid.text, *states.columns)]:
+        raise ValueError(
+            f"Column {grid.labels(*wrong)} holds text or a state's beliefs. Name columns of "
+            f"observed numbers with {grid.spell('observations')}."
+        )
     # A single column may be named like a probability, and still be what the model saw.
     taken = {k for columns, _ in rivals if columns[1:] for k in columns}
     series = [k for k in free if k not in taken] if named is None else named
@@ -67,16 +67,3 @@ def _rivals(grid: Grid, states: States, free: list[int]) -> Iterator[tuple[list[
         is_alone = not any(k in columns for columns in sets)
         if is_named and is_alone and are_probabilities(shares)[0] and holds_fractions(shares):
             yield [k], scale
-
-
-def _order(grid: Grid, states: list[int], columns: list[int]) -> Array:
-    """Match some columns with the states by the words that they share, and else by their places.
-
-    A single column is the second of two, and the first has no name.
-    """
-    own, other = (
-        [set[str]()] * (len(each) == 1) + [{*words(grid.names[k])} for k in each]
-        for each in (states, columns)
-    )
-    shared = np.array([[len(first & second) for second in other] for first in own])
-    return linear_sum_assignment(shared + np.eye(len(own)) / (2 * len(own)), maximize=True)[1]

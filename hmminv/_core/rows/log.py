@@ -73,6 +73,10 @@ class Log:
         """Return some rows, in double precision."""
         return self.rows[which].astype(float, copy=False)
 
+    def moving(self, rows: Array) -> Array:
+        """Return those of the ``rows`` that differ from the row above."""
+        return rows[(self.rows[rows] != self.rows[rows - 1]).any(axis=1)]
+
     def is_coarse(self, rows: Array) -> bool:
         """Say whether such ``rows`` show so few digits that two steps could agree by chance."""
         return self.noise.digits(self.beliefs(rows)) < EVIDENCE

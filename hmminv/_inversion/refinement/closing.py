@@ -32,6 +32,10 @@ class Closing:
         """Return P and B, with a column for the symbols that never occurred."""
         return self._scales(model).open(self.counts)
 
+    def likeliest(self, model: Filter) -> Filter:
+        """Return P and B with the likeliest scales, for a log whose ends do not give them."""
+        return self.closed(self.task.kind.likeliest_scaling(model, self.counts))
+
     def endings(self, model: Filter) -> list[Ending]:
         """Return the scalings that the ends of the sequences leave possible."""
         if self.task.transmat_is_known:

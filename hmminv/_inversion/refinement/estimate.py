@@ -12,15 +12,27 @@ from ..._typing import Array
 from .trajectory_fit import TrajectoryFit
 
 
+class Cut(NamedTuple):
+    """The errors that a smoothed log adds if it may have been cut short.
+
+    Where the likelihood rejects its ending, ``likeliest`` is the model that takes its place.
+    """
+
+    stderr: Filter
+    likeliest: Filter | None
+
+
 class Estimate(NamedTuple):
     """Row-stochastic P and B, and their standard errors in the same layout.
 
     ``scale`` is the size of the residuals in units of the log's noise, with ``dof`` degrees of
-    freedom. In an open model, the last
-    column stands for symbols that never occurred. ``open_stderr`` is the largest standard error
-    that P would have, were a symbol unseen. ``n_endings`` counts the readings of the ends of the
-    sequences that hold; only a smoothed log can have other than one. Where there are several,
-    ``ending_stderr`` is the largest standard error of P, were the likeliest one right.
+    freedom. In an open model, the last column stands for symbols that never occurred.
+    ``open_stderr`` is the largest standard error that P would have, were a symbol unseen.
+
+    ``n_endings`` counts the readings of the ends of the sequences that hold; only a smoothed log
+    can have other than one. The best of them may be confirmed, or leave room for a ``cut``.
+
+    Once the errors allow for a doubt, ``sharp_stderr`` keeps the largest that P had without it.
     """
 
     model: Filter
@@ -31,7 +43,9 @@ class Estimate(NamedTuple):
     open_stderr: float = 0.0
     n_endings: int = 1
     trajectory: TrajectoryFit | None = None
-    ending_stderr: float = MAX_STDERR
+    ending_is_confirmed: bool = False
+    cut: Cut | None = None
+    sharp_stderr: float | None = None
 
     @classmethod
     def of(cls, fit: Fit, model: Filter, stderr: Filter) -> "Estimate":
@@ -52,6 +66,16 @@ class Estimate(NamedTuple):
         """Widen the standard errors by independent ``errors``."""
         wider = map(np.hypot, self.stderr, errors)
         return self._replace(stderr=Filter(*(np.minimum(each, MAX_STDERR) for each in wider)))
+
+    def doubted_by(self, errors: Filter) -> "Estimate":
+        """Allow for ``errors`` that arise only if an assumption is wrong."""
+        sharp_stderr = self.sharp_stderr or self.stderr.transmat.max()
+        return self.with_further(errors)._replace(sharp_stderr=sharp_stderr)
+
+    @property
+    def knows_ends(self) -> bool:
+        """Whether the scales are final, so that the last step of a sequence can be labelled."""
+        return self.n_endings == 1 and not self.cut
 
     @property
     def seen(self) -> Filter:

@@ -8,17 +8,17 @@ import numpy as np
 
 from ..._core.decode import UNEXPLAINED
 from ..._core.faults import are_standstills
-from ..._core.filtering import normalize
 from ..._core.kinds import Ending
 from ..._core.least_squares.jacobians import MAX_DENSE
 from ..._core.least_squares.levenberg_marquardt import Fit
 from ..._core.least_squares.standard_errors import MAX_STDERR
-from ..._core.model import TINY, Filter
+from ..._core.model import Filter
 from ..._core.statistics import SIGNIFICANT
 from ..._typing import Array
 from ..labelling import Labelled
 from ..task import Task
 from .closing import Closing, holds, is_spoiled
+from .ending import ending_test
 from .estimate import Estimate, unknown_errors
 from .fits import Fits, Solved, without_ending
 from .large import close_large
@@ -95,17 +95,14 @@ class Refinement:
         if not (closed := closing.holding(fits, endings, free, is_trial=fits is not self.final)):
             return self._unclosed(endings, free)
         if len(closed) > 1:
-            closed.sort(key=lambda pair: -self._plausibility(pair[1].fit.model))
+            closed.sort(key=lambda pair: self._doubt(pair[1].fit.model))
         if not (estimate := self._closed_estimate(*closed[0], is_tested=True)):
             self.trial = self.final
             return self._compared_with(self._free())
         # If the caller counts more symbols than were seen, the rows of B need not sum to 1, and so
         # cannot choose among the endings.
         n_endings = len(endings if self.n_seen < (self.task.n_symbols or 0) else closed)
-        if n_endings == 1:
-            return estimate
-        estimate = estimate._replace(ending_stderr=estimate.stderr.transmat.max())
-        return estimate._replace(stderr=unknown_errors(estimate.model), n_endings=n_endings)
+        return estimate._replace(n_endings=n_endings)
 
     def _unclosed(self, endings: list[Ending], free: Fit) -> Estimate:
         """Return an open model if the ends set its scales, and otherwise the likeliest scaling."""
@@ -114,7 +111,7 @@ class Refinement:
             opened = fits.start(endings[0]._replace(model=closing.open(endings[0].model)))
             estimate = fits.assess(fits.solve(opened, compared=False))
             return estimate._replace(is_open=True, open_stderr=estimate.stderr.transmat.max())
-        model = closing.closed(self.task.kind.likeliest_scaling(free.model, closing.counts))
+        model = closing.likeliest(free.model)
         return Estimate.of(free, model, unknown_errors(model))._replace(n_endings=0)
 
     def _closed_estimate(
@@ -152,14 +149,10 @@ class Refinement:
         is_hidden = log.beliefs(ending.rows) <= SIGNIFICANT * log.noise.absolute
         return int(np.count_nonzero(is_hidden.all(axis=0))) if ending.rows.size else 0
 
-    def _plausibility(self, model: Filter) -> float:
-        """Rank a model by its nearness to the lead, or else by the sample's log-likelihood."""
-        if self.task.lead is not None:
-            return -float(np.linalg.norm(model.transmat - self.task.lead))
-        fits = self.trial
-        predictions = self.task.kind.view_of(fits.log, fits.rows, model.transmat).prediction
-        chances = (normalize(predictions.T) * model.columns[fits.labels]).sum(axis=1)
-        return float(np.log(chances + TINY).sum())
+    def _doubt(self, model: Filter) -> tuple[bool, float]:
+        """Rank the model of an ending by its test, before its standard errors are known."""
+        test = ending_test(self.found, model, self.found.log.noise.level, self.task)
+        return not test.is_coincidence, float(test.deviance)
 
 
 def _reliable_labels(found: Labelled, task: Task) -> Array:

@@ -10,6 +10,7 @@ from ..._core.statistics import ROWS_TESTED, misfit_limit
 from ..._typing import Array
 from ..labelling import Labelled, relabel
 from ..task import Task
+from .ending import with_ending_tested
 from .estimate import Estimate
 from .joint import Refinement
 
@@ -52,7 +53,9 @@ def refine(found: Labelled, stated: Log, task: Task) -> tuple[Labelled, Estimate
             # A further pass would fit so few steps without residuals, and take the log for
             # noiseless.
             break
-    if kind.lookahead and estimate.n_endings == 1:
+    if kind.lookahead:
+        estimate = with_ending_tested(found, estimate, task)
+    if kind.lookahead and estimate.knows_ends:
         labels = label_ends(kind, estimate.seen, found.log, found.labels)
         found = found._replace(model=estimate.seen, labels=labels)
     return found._replace(doubted=np.union1d(found.doubted, departed)), estimate

@@ -59,6 +59,16 @@ def allowing_for_missing(estimate: Estimate, task: Task) -> Estimate:
     return estimate._replace(stderr=estimate.stderr._replace(transmat=errors))
 
 
+def sums_are_loose(estimate: Estimate, task: Task) -> bool:
+    """Say whether the row sums of B would hardly show a symbol that nobody has counted."""
+    return task.n_symbols is None and estimate.open_stderr > LOOSE_SUMS
+
+
+def sums_have_room(found: Labelled, estimate: Estimate, task: Task) -> bool:
+    """Say whether the row sums of B have equations to spare, which test a symbol or an ending."""
+    return found.model.n_symbols < found.log.n_states and not sums_are_loose(estimate, task)
+
+
 def _sums_are_weak(n_steps: int, found: Labelled, estimate: Estimate, kind: Kind) -> bool:
     """Say whether a symbol could have gone unnoticed even in a log without faults."""
     if estimate.open_stderr > LOOSE_SUMS or n_steps < SHORT_LOG:

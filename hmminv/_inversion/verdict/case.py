@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.decode import AMBIGUOUS, UNEXPLAINED
-from ..._core.faults import Faults
+from ..._core.faults import Faults, are_standstills, could_be_faults
 from ..._core.filtering import normalize
-from ..._core.least_squares.standard_errors import MAX_STDERR_EXACT, MAX_STDERR_NOISY
+from ..._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_EXACT, MAX_STDERR_NOISY
 from ..._core.model import indicators
 from ..._core.rows.log import Log
 from ..._core.rows.noise import ARITHMETIC, CANCELLATION, EXACT_NOISE, Noise
@@ -15,7 +15,7 @@ from ..._core.statistics import EVIDENCE, MAX_DEVIATIONS, code_length, misfit_li
 from ..._typing import Array
 from ..labelling import Labelled
 from ..refinement.estimate import Estimate
-from ..refinement.unseen import LOOSE_SUMS, allowing_for_missing
+from ..refinement.unseen import allowing_for_missing, sums_are_loose, sums_have_room
 from ..task import Task
 
 # However noisy the log, a singular value above this is not called zero.
@@ -61,13 +61,16 @@ class Case:
         self.residual = estimate.scale * noise.level
         self.is_noisier = self.exceeds(stated.noise)
         self.floor = MAX_DEVIATIONS * noise.absolute + EXACT_NOISE
-        self.transmat_stderr, self.emissionprob_stderr = (float(e.max()) for e in estimate.stderr)
+        self.transmat_stderr, self.emissionprob_stderr = (
+            float(each.max()) if estimate.n_endings == 1 else MAX_STDERR for each in estimate.stderr
+        )
         self.is_unrounded = self.log.written.is_unrounded and (
             noise.absolute <= 10 * CANCELLATION and noise.relative < ARITHMETIC
         )
         self.is_exact = self.is_unrounded or noise.is_arithmetic
         self.limit = MAX_STDERR_EXACT if self.is_unrounded else MAX_STDERR_NOISY
-        self.sums_are_loose = task.n_symbols is None and estimate.open_stderr > LOOSE_SUMS
+        self.sums_are_loose = sums_are_loose(estimate, task)
+        self.sums_have_room = sums_have_room(found, estimate, task)
         self.n_symbols = max(self.n_seen, task.n_symbols or 0)
         self.is_closed = estimate.n_endings == 1 and not estimate.is_open
         self.cause_of_large_errors = "large_errors" if self.is_unrounded else "too_noisy"
@@ -88,10 +91,16 @@ class Case:
         has_open_scales = self.task.kind.lookahead and not self.task.transmat_is_known
         return bool(has_open_scales and np.count_nonzero(self.found.labels[self.log.ends] >= 0) < 2)
 
-    @property
-    def sums_have_room(self) -> bool:
-        """Whether the row sums of B have equations to spare that would show a further symbol."""
-        return self.n_seen < self.n_states and not self.sums_are_loose
+    @cached_property
+    def share_of_misfits(self) -> float:
+        """That of the moving steps which fail for no known reason; 0 if they could be faults."""
+        if not (breaks := self.faults.breaks).size:
+            return 0.0
+        breaks = breaks[~are_standstills(self.log, breaks)]
+        tested = np.flatnonzero(self.task.kind.has_step(self.log))
+        if could_be_faults(self.log, breaks, tested):
+            return 0.0
+        return len(breaks) / len(self.log.moving(tested))
 
     @cached_property
     def transmat_is_pinned(self) -> bool:
@@ -99,7 +108,7 @@ class Case:
         # A state that no update reached may have been ruled out by P or by B.
         reached = self.task.transmat_is_known or self.after.any(axis=0).all()
         stderr = allowing_for_missing(self.estimate, self.task).stderr.transmat.max()
-        return bool(reached and stderr <= self.limit)
+        return bool(reached and self.estimate.n_endings == 1 and stderr <= self.limit)
 
     @cached_property
     def is_tight(self) -> bool:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..._core.report import ESTIMATED, Basis
+from ..._core.faults import MAX_BREAKS
+from ..._core.report import ESTIMATED, UNKNOWN, Basis
 from ..._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE
 from ..._core.statistics import SIGNIFICANT
 from .case import Case
@@ -21,6 +22,14 @@ def small_entries_are_hidden(case: Case) -> Doubt | None:
     could_be_made_up = case.task.kind.lookahead and not is_counted
     is_suspect = could_be_made_up or case.unexplained.size or _is_strained(case)
     return Doubt("hidden_entries", LIKELY) if is_suspect and _labels_are_fragile(case) else None
+
+
+def failures_are_no_faults(case: Case) -> Doubt | None:
+    """Faults are few and scattered. Other failures may be the part of a log that refutes P."""
+    if not (share := case.share_of_misfits):
+        return None
+    basis = LIKELY if share <= MAX_BREAKS else Basis.all(UNKNOWN)
+    return Doubt("failing_steps", basis, {"n_failing": len(case.unexplained)})
 
 
 def fit_lacks_a_check(case: Case) -> Doubt | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.faults import MAX_BREAKS, MAX_STRAY
+from ..._core.faults import MAX_BREAKS, MAX_STRAY, failing_stretch
 from ..._core.report import UNKNOWN, Basis
 from ..._core.rows.log import MAX_SYMBOLS
 from ..._core.rows.noise import MAX_EXCESS, MAX_NOISE, MIN_SPARE_FOR_NOISE
@@ -17,8 +17,6 @@ NOTHING = Basis.all(UNKNOWN)
 FEW_BREAKS = 10
 # Where no second symbol checks P, breaks count against the filter at this lax significance level.
 UNCHECKED_LEVEL = 0.1
-# A stretch of this many unexplained updates is another filter's, not a burst of bad rows.
-MAX_STRETCH = 30
 # With no more updates to spare than this, no filter could have been found.
 MIN_ROOM = 3
 
@@ -56,13 +54,9 @@ def _could_be_unannounced_noise(case: Case) -> bool:
 
 def a_stretch_fails(case: Case) -> Doubt | None:
     """Many failing steps in a row are the work of another filter."""
-    rows = case.unexplained
-    # Most of a window must fail, and not all of it, since some steps fit by chance.
-    dense = np.flatnonzero(rows[MAX_STRETCH:] - rows[:-MAX_STRETCH] < 1.5 * MAX_STRETCH)
-    if not dense.size:
+    if not (ends := failing_stretch(case.unexplained)).size:
         return None
-    stretch = {"first": rows[dense[0]], "last": rows[dense[-1] + MAX_STRETCH]}
-    return Doubt("unexplained_stretch", NOTHING, stretch)
+    return Doubt("unexplained_stretch", NOTHING, {"first": ends[0], "last": ends[1]})
 
 
 def breaks_follow_a_pattern(case: Case) -> Doubt | None:

@@ -17,20 +17,20 @@ from .doubt import Doubt
 
 
 def ending_is_open(case: Case) -> Doubt | None:
-    """Only the end of a smoothed sequence sets the scales of P and B, so it needs one reading."""
-    n_endings, likeliest = case.estimate.n_endings, Basis(ESTIMATED, ESTIMATED)
-    if n_endings > 1:
-        return Doubt("rival_endings", likeliest, {"n_endings": n_endings})
-    if n_endings == 0:
+    """Only the end of a smoothed sequence sets the scales of P and B, so it must be a sure one."""
+    estimate, likeliest = case.estimate, Basis(ESTIMATED, ESTIMATED)
+    if estimate.cut and estimate.cut.likeliest:
+        return Doubt("cut_short", likeliest)
+    if estimate.n_endings > 1:
+        return Doubt("rival_endings", likeliest, {"n_endings": estimate.n_endings})
+    if estimate.n_endings == 0:
         return Doubt("unfinished" if case.was_stopped else "cut_short", likeliest)
-    if not case.rests_on_one_end:
-        return None
-    if not case.is_tight:
+    if estimate.cut:
+        return Doubt("unconfirmed_ending", likeliest)
+    if case.rests_on_one_end and not (case.is_tight or estimate.ending_is_confirmed):
         # The reading of a lone end is the one that closes B, so P is in doubt whenever B is.
         return Doubt("hidden_entries", likeliest)
-    # With no equation to spare, nothing checks the last row of a log that has spoiled others.
-    is_unchecked = case.n_seen >= case.n_states and case.unexplained.size
-    return Doubt("cut_short", likeliest) if is_unchecked else None
+    return None
 
 
 def lone_steps_could_be_a_symbol(case: Case) -> Doubt | None:

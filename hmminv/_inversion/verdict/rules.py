@@ -36,7 +36,11 @@ RULES: dict[str, tuple[Callable[..., Any], ...]] = {
         pinned.transition_is_certain,
     ),
     # 3. Is the log clear enough for those tests?
-    "clear": (clear.small_entries_are_hidden, clear.fit_lacks_a_check),
+    "clear": (
+        clear.small_entries_are_hidden,
+        clear.failures_are_no_faults,
+        clear.fit_lacks_a_check,
+    ),
     # 4. Does a rival describe the log about as briefly?
     "rivals": (
         rivals.ending_is_open,
@@ -51,6 +55,7 @@ PRECEDENCE = (
     "deterministic_sensor",
     "certain_transition",
     "too_few_updates",
+    "failing_steps",
     "uninformative_sensor",
     "unvisited_state",
     "unfinished",
@@ -64,5 +69,6 @@ PRECEDENCE = (
     "dependent_columns",
     "large_errors",
     "too_noisy",
+    "unconfirmed_ending",
     "hidden_entries",
 )

@@ -32,11 +32,6 @@ EQUAL_ROWS = (
     "The rows of P are equal, so the log is also the predicted log of a filter with a perfect "
     "sensor. Make sure of its kind."
 )
-WHOLE_SEQUENCE = (
-    "P and B assume that the last row is the end of its sequence. With {n_seen} symbols for "
-    "{n_states} states, a log that was cut from a longer run can look the same, and P and B are "
-    "then wrong. The symbols hold either way."
-)
 
 
 def facts_of(case: Case) -> dict[str, Any]:
@@ -79,18 +74,16 @@ def no_filter_facts(tried: list[str], log: Log, task: Task) -> dict[str, Any]:
 
 def notes_on(case: Case) -> tuple[str, ...]:
     """Say what even a proven part takes for granted."""
-    task, counts = case.task, {"n_seen": case.n_seen, "n_states": case.n_states}
+    task = case.task
     is_inferred = task.n_symbols is None and not case.estimate.is_open
     # Under noise, the row sums of B also have a say in P.
     who = "B assumes" if case.is_exact or task.transmat_is_known else "P and B assume"
     adopted = ADOPTED.format(rows=list_rows(case.adopted - task.kind.lag))
     is_full = case.n_seen >= case.n_states
-    is_one_whole = case.rests_on_one_end and case.is_tight
     notes = {
-        INFERRED.format(who=who, **counts): is_inferred,
+        INFERRED.format(who=who, n_seen=case.n_seen): is_inferred,
         BREAK_OR_SYMBOL: is_inferred and is_full and case.faults.breaks.size,
         adopted + (UNCHECKED if is_full else ""): case.adopted.size,
         EQUAL_ROWS: task.kind_is == "guessed" and case.transmat_rank == 1,
-        WHOLE_SEQUENCE.format(**counts): is_one_whole and not case.sums_have_room,
     }
     return tuple(note for note, applies in notes.items() if applies)

@@ -8,6 +8,7 @@ from scipy.stats import chi2
 
 from ..._core.causes import CAUSES
 from ..._core.effort import Effort
+from ..._core.endings import likeliest_rescaling
 from ..._core.kinds import Kind
 from ..._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
 from ..._core.report import PROVEN, Report, noted, revised
@@ -17,13 +18,14 @@ from .. import verdict
 from ..pipeline import Regimes, invert_any_kind, invert_regimes, invert_shown_kind
 from ..posteriors import Posteriors
 from ..readings import Readings
-from .endings import FALSE_CUT, likeliest_scales
 from .findings import Findings
 from .fit import Prior, SideFit, descend
 from .match import Match, covariance_root
 
 # An estimate has no use for a finer fit than this, which would only slow the descent.
 ESTIMATE_SLACK = 1e-4
+# The chance that a match faults an estimate which is right.
+FALSE_FAULT = 0.01
 
 
 def invert_with_sides(
@@ -55,9 +57,7 @@ def conclude(found: Findings, readings: Readings, alone: Callable[[], Regimes]) 
         return Regimes(match.fit.transmat, match.stderr, noted(report, *found.notes), kind)
     answer = alone()
     if found.partial and answer.report.basis["transmat"] != PROVEN:
-        transmat, stderr = _combined(found.partial, answer, readings)
-        if found.likeliest is not None:
-            transmat = found.likeliest
+        transmat, stderr = found.scaled or _combined(found.partial, answer, readings)
         if stderr.max() <= MAX_STDERR_ESTIMATED:
             report = verdict.on_fixed_point(
                 "partly_pinned", {"grounds": found.grounds}, answer.report.n_updates
@@ -92,9 +92,9 @@ def _combined(match: Match, estimate: Regimes, readings: Readings) -> tuple[Arra
     """
     joint = near(match, estimate.transmat, estimate.stderr, Effort(readings.tick))
     fit = joint.fit
-    if fit.at(estimate.transmat).cost - fit.cost < chi2.isf(FALSE_CUT, len(fit.unknowns.moving)):
+    if fit.at(estimate.transmat).cost - fit.cost < chi2.isf(FALSE_FAULT, len(fit.unknowns.moving)):
         return estimate.transmat, np.hypot(joint.stderr, estimate.transmat - fit.transmat)
     if fit.relation.series and estimate.kind.lookahead:
         counts = Posteriors(estimate.kind, readings.runs, fit.transmat).counts
-        return likeliest_scales(fit.transmat, counts), joint.stderr
+        return likeliest_rescaling(fit.transmat, counts), joint.stderr
     return fit.transmat, joint.stderr

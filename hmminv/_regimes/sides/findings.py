@@ -8,23 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.effort import Effort
-from ..._core.kinds import SMOOTHED, Kind
+from ..._core.endings import Outcome
+from ..._core.kinds import FILTERED, PREDICTED, Kind
 from ..._core.rows.log import Log
-from ..._core.rows.noise import ARITHMETIC
-from ..._core.stationary import stationary
-from ..._input.sides import MAX_COLUMNS, Observed, Sides
+from ..._input.side_names import match_states, prediction_claim
+from ..._input.sides import Companion, Observed, Sides
 from ..._typing import Array
 from ..readings import PRIOR, Readings
 from . import words
 from .companion import Pairing, pair_up
-from .endings import LIKELY_WHOLE, SURELY_WHOLE, share_of_cuts, with_ends
+from .endings import ending_test, with_ends
+from .linear import is_prediction
 from .match import Match
 from .relations import Table
-from .sensor import Sensor, first_prediction
 from .series import fit_series, usable_series
 
 # A series with no more different rows than this may be the symbols of a discrete sensor.
 FEW_VALUES = 3
+# The kinds of which the first is linear in the second.
+LINEAR = PREDICTED, FILTERED
 
 
 class Findings(NamedTuple):
@@ -32,17 +34,19 @@ class Findings(NamedTuple):
 
     ``proof`` is the match that proves P, and ``partial`` one that holds without doing so.
     ``grounds`` puts it in words. ``replayed`` is the match of the series, and ``kind`` that of the
-    rows if they are in a match. ``likeliest`` is the P of a last row that is likely, but not sure,
-    to be the end. ``cause`` names a contradiction.
+    rows if they are in a match. ``scaled`` is P with its errors, where only the ending of a
+    smoothed log is in doubt. ``cause`` names a contradiction. ``is_source`` says that
+    some other columns are linear in the rows.
     """
 
     proof: Match | None = None
     partial: Match | None = None
     replayed: Match | None = None
-    likeliest: Array | None = None
+    scaled: tuple[Array, Array] | None = None
     kind: Kind | None = None
     grounds: str = ""
     cause: str = ""
+    is_source: bool = False
     notes: tuple[str, ...] = ()
 
     def noting(self, note: str) -> "Findings":
@@ -67,7 +71,7 @@ def examine(
     log: Log, readings: Readings, sides: Sides, stated: Kind | None, named: Kind | None
 ) -> Findings:
     """Try the companions, and then the series. A ``stated`` or ``named`` kind is tried first."""
-    if not any(sides):
+    if sides.are_empty:
         return Findings()
     table, first = Table.of(log), stated or named
     found = _by_companions(table, sides, first, Effort(readings.tick))
@@ -84,14 +88,35 @@ def _by_companions(table: Table, sides: Sides, first: Kind | None, effort: Effor
         replace(each.log, linked=each.log.linked & table.log.linked) for each in sides.companions
     )
     tables, found = [table, *map(Table.of, logs)], Findings()
-    labels = [words.OWN_ROWS, *(each.label for each in sides.companions)]
+    own_kind = first.name if first else None
+    rows = Companion(table.log, words.OWN_ROWS, sides.names, own_kind, is_given=False)
+    columns = [rows, *sides.companions]
     for own, other in combinations(range(len(tables)), 2):
         pairing = pair_up(tables[own], tables[other], None if own else first, effort)
-        is_claimed = not own and sides.companions[other - 1].is_claimed
-        found = _with_pairing(found, pairing, (labels[own], labels[other]), is_claimed=is_claimed)
+        labels = columns[own].label, columns[other].label
+        if pairing.match and {*pairing.kinds} == {*LINEAR}:
+            image, source = (columns[(own, other)[pairing.kinds.index(k)]] for k in LINEAR)
+            if not _is_prediction(pairing.match, image, source):
+                note = words.on_linear(image.label, source.label, pairing.match.fit.transmat)
+                found = found._replace(is_source=found.is_source or source is rows).noting(note)
+                continue
+        is_claimed = not own and columns[other].is_claimed
+        found = _with_pairing(found, pairing, labels, is_claimed=is_claimed)
         if found.proof:
             break
     return found
+
+
+def _is_prediction(match: Match, image: Companion, source: Companion) -> bool:
+    """Say whether the ``image``, which is linear in the ``source``, is its prediction."""
+    claim = prediction_claim(
+        image.names,
+        source.names,
+        has_kind=image.kind == PREDICTED.name,
+        is_given=image.is_given or source.is_given,
+    )
+    order_is_known = match_states(source.names, image.names) is not None
+    return is_prediction(match.fit.transmat, source.log, claim, order_is_known=order_is_known)
 
 
 def _with_pairing(
@@ -116,15 +141,13 @@ def _by_series(
     found: Findings, table: Table, observed: Observed, readings: Readings, first: Kind | None
 ) -> Findings:
     series = usable_series(table, observed)
-    if len(series.columns) > MAX_COLUMNS:
-        return found if found.proof else found.noting(words.TOO_MANY_COLUMNS)
     starts = _starts(readings, found, first)
     match, kind, contradicts = fit_series(table, series, starts, Effort(readings.tick))
     if not (match and kind):
         return _unexplained(found, contradicts=contradicts) if observed.are_claimed else found
     grounds = words.on_series(observed.names, match.columns, observed.values.shape[1])
     found = found._replace(replayed=match, kind=kind, cause="")
-    if found.proof:
+    if found.proof and (kind.lookahead or not match.refutes(found.proof)):
         return found.noting(f"{grounds}.")
     if not kind.lookahead:
         return found.holding(match, grounds)
@@ -155,20 +178,13 @@ def _by_ends(found: Findings, match: Match, table: Table, readings: Readings) ->
     if not (whole and whole.is_sharp):
         return found.noting(words.HIDDEN_END)
     proven = found._replace(proof=whole, replayed=whole)
-    if n_ends > 1 or _has_usual_start(whole, table):
+    if n_ends > 1:
+        return proven
+    test = ending_test(whole, table)
+    if (outcome := test.outcome()) is Outcome.CONFIRMED:
         return proven
     transmat = whole.fit.transmat
-    if (share := share_of_cuts(transmat, readings.sample.runs)) <= SURELY_WHOLE:
-        return proven.noting(words.TAKEN_FOR_WHOLE)
-    likeliest = transmat if share <= LIKELY_WHOLE else None
-    return found._replace(likeliest=likeliest).noting(words.if_whole(transmat))
-
-
-def _has_usual_start(match: Match, table: Table) -> bool:
-    """Under wrong scales, the model would not start exactly uniform or stationary."""
-    series, transmat = match.fit.relation.series, match.fit.transmat
-    assert series
-    likelihoods = Sensor(series, match.fit.coefficients).likelihoods(series.seen)
-    start = first_prediction(SMOOTHED, transmat, likelihoods, table, is_stationary=False)
-    usual = (1 / len(start), stationary(transmat))
-    return any(np.allclose(start, each, rtol=ARITHMETIC, atol=0) for each in usual)
+    stderr = np.hypot(whole.stderr, test.errors(transmat, test.likeliest, outcome))
+    if outcome is Outcome.REJECTED:
+        return found._replace(scaled=(test.likeliest, stderr)).noting(words.if_whole(transmat))
+    return found._replace(scaled=(transmat, stderr)).noting(words.UNCONFIRMED_END)

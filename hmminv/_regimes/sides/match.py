@@ -6,12 +6,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..._core.effort import Effort
-from ..._core.faults import MAX_STRAY
+from ..._core.faults import could_be_faults, most_strays
 from ..._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_EXACT
 from ..._core.model import TINY
 from ..._core.rows.log import CHUNK_ENTRIES
 from ..._core.rows.noise import ARITHMETIC
-from ..._core.statistics import EVIDENCE, MAX_DEVIATIONS, misfit_limit
+from ..._core.statistics import EVIDENCE, MAX_DEVIATIONS, differ, misfit_limit
 from ..._typing import Array
 from ..flat import MAX_SLOPES
 from ..flat_fit import MAX_ERROR
@@ -56,6 +56,11 @@ class Match(NamedTuple):
         limit = MAX_STDERR_EXACT if self.fit.relation.is_unrounded else MAX_STDERR_PROVEN
         return bool(self.stderr.max() <= limit)
 
+    def refutes(self, other: "Match") -> bool:
+        """Say whether this match proves another P, as when a forecast passed for the prediction."""
+        pair = (self.fit.transmat, self.stderr), (other.fit.transmat, other.stderr)
+        return self.is_sharp and differ(*pair)
+
 
 def attempt(trial: Relation, transmat: Array, effort: Effort) -> SideFit:
     """Fit the steps of a ``trial``. Allow for faults or a rounded series only where that is needed.
@@ -88,7 +93,7 @@ def holds(fit: SideFit) -> bool:
     """Say whether all but a few steps fit to within their digits."""
     strays, is_read = is_stray(fit), fit.errors(ARITHMETIC) < MAX_ERROR
     squares = (deviations(fit)[~strays] ** 2).sum()
-    are_few = strays.sum() <= MAX_STRAY * is_read.any(axis=1).sum()
+    are_few = strays.sum() <= most_strays(is_read.any(axis=1).sum())
     return bool(are_few and squares <= misfit_limit(max(round(fit.dof), 1), 1))
 
 
@@ -110,13 +115,15 @@ def confirm(relation: Relation, tried: SideFit, effort: Effort) -> Match | None:
     some = relation.only(np.union1d(relation.sample(size).steps, tried.relation.steps))
     fit = descend(SideFit(some, tried.transmat, robust=tried.robust), effort)
     if not holds(fit):
-        fit = descend(SideFit(some, tried.transmat, slack=tried.slack, robust=True), effort)
-    if not holds(fit):
+        # A fault among the further steps can drag the fit off, so the trial has the first word.
+        sound = some.only(some.steps[~is_stray(tried.applied_to(some))])
+        fit = descend(SideFit(sound, tried.transmat, slack=tried.slack), effort).applied_to(some)
+    if not (kept := some.only(some.steps[~is_stray(fit)])).steps.size:
         return None
-    kept = some.only(some.steps[~is_stray(fit)])
     fit = descend(SideFit(kept, fit.transmat, slack=fit.slack), effort, 1 / len(some.steps))
-    strays = _strays(relation, fit)
-    if not holds(fit) or len(strays) > MAX_STRAY * len(relation.steps):
+    strays, log = _strays(relation, fit), relation.slots[0][0].log
+    are_few = len(some.steps) - len(kept.steps) <= most_strays(len(some.steps))
+    if not (are_few and holds(fit) and could_be_faults(log, strays, relation.steps)):
         return None
     return Match(fit, covariance_root(fit), strays)
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..._core.effort import Effort
 from ..._core.kinds import Kind
+from ..._core.rows.formats import format_noise
 from ..._core.rows.log import spread
-from ..._input.sides import Observed
+from ..._core.rows.noise import ARITHMETIC, MAX_EXCESS
+from ..._input.sides import MAX_COLUMNS, Observed
 from ..._typing import Array
 from .features import Series, n_features
 from .fit import SideFit, descend, orthonormal
@@ -18,8 +20,10 @@ from .relations import Relation, Table
 
 # A trial has this many steps for each feature where the log is long, and needs half as many.
 STEPS_PER_FEATURE = 4
-# A column restates its row if that explains all but this share of its spread.
-RESTATED = 2e-3
+# Entries with a larger relative error than this cannot show that a column restates them.
+CLEAR = 2e-3
+# In a wide table, this many columns are chosen before any is dropped.
+LEAST_CHOSEN = 3
 
 
 class Replayed(NamedTuple):
@@ -37,7 +41,7 @@ def usable_series(table: Table, observed: Observed) -> Series:
         return series
     rows = spread(np.flatnonzero(table.log.linked), TRIAL_STEPS)
     beliefs, errors = table.entries(rows)
-    is_clear = (errors < RESTATED).all(axis=1)
+    is_clear = (errors < CLEAR).all(axis=1)
 
     def is_new(column: Array) -> bool:
         """A function of its own row, such as the log-odds, would fit a chain with no memory."""
@@ -47,8 +51,15 @@ def usable_series(table: Table, observed: Observed) -> Series:
         design, values = np.hstack([beliefs, np.log(beliefs)])[kept], column[kept]
         if len(values) < STEPS_PER_FEATURE * design.shape[1]:
             return True
-        basis = orthonormal(design)[0]
-        return bool(np.std(values - basis @ (values @ basis)) >= RESTATED * np.std(values))
+        basis, inverse = orthonormal(design)
+        along = values @ basis
+        # Sharp evidence makes the series itself nearly such a function, but not to its last digit.
+        slopes = np.hstack([beliefs * errors, errors])[kept] * (inverse @ along)
+        own = format_noise(values).sd(values) + ARITHMETIC * np.std(values)
+        noise = np.sqrt(np.mean((np.abs(slopes).sum(axis=1) + own) ** 2))
+        return bool(
+            np.std(values - basis @ along) > min(MAX_EXCESS * noise, CLEAR * np.std(values))
+        )
 
     return series._replace(columns=[k for k in series.columns if is_new(series.values[rows, k])])
 
@@ -59,8 +70,9 @@ def fit_series(
     """Try each kind from its guess at P, until the series explains the rows."""
     contradicts = bool(series.columns)
     for kind, transmat in starts if series.columns else ():
-        size = max(TRIAL_STEPS, STEPS_PER_FEATURE * n_features(len(series.columns)))
-        trial = Relation.of_series(kind, table, series).sample(size)
+        fewer = _shortlisted(kind, table, series, transmat)
+        size = max(TRIAL_STEPS, STEPS_PER_FEATURE * n_features(len(fewer.columns)))
+        trial = Relation.of_series(kind, table, fewer).sample(size)
         if not trial.steps.size:
             contradicts = False
             continue
@@ -82,6 +94,27 @@ def _with_columns(relation: Relation, columns: list[int]) -> Relation:
     return relation._replace(series=relation.series._replace(columns=sorted(columns)))
 
 
+def _shortlisted(kind: Kind, table: Table, series: Series, transmat: Array) -> Series:
+    """Of too many columns, choose the most telling one and drop the worse half, until few are left.
+
+    A missing value counts as the mean here, or so many columns would leave no whole row.
+    """
+    if len(series.columns) <= MAX_COLUMNS:
+        return series
+    filled = np.where(np.isnan(series.values), series.centre, series.values)
+    trial = Relation.of_series(kind, table, series._replace(values=filled, columns=[]))
+    if not (trial := trial.sample(TRIAL_STEPS)).steps.size:
+        return series._replace(columns=[])
+    fit, chosen, rest = SideFit(trial, transmat), list[int](), series.columns
+    while len(chosen) < LEAST_CHOSEN or len(chosen) + len(rest) > MAX_COLUMNS:
+        best, *rest = _by_merit(fit, chosen, rest)
+        chosen.append(best)
+        # A regressor tells little until the series itself has been chosen.
+        if len(chosen) >= LEAST_CHOSEN:
+            rest = rest[: max(len(rest) // 2, MAX_COLUMNS - len(chosen))]
+    return series._replace(columns=sorted(chosen + rest))
+
+
 def _affordable(trial: Relation, transmat: Array) -> Relation:
     """Where the log is too short for the features of all columns, take the most telling ones."""
     columns, most = trial.columns, len(trial.steps) / (STEPS_PER_FEATURE / 2)
@@ -89,7 +122,7 @@ def _affordable(trial: Relation, transmat: Array) -> Relation:
         return trial
     fit, chosen = SideFit(_with_columns(trial, []), transmat), list[int]()
     while not chosen or n_features(len(chosen) + 1) <= most:
-        chosen.append(_most_telling(fit, chosen, columns))
+        chosen.append(_by_merit(fit, chosen, columns)[0])
     return _with_columns(trial, chosen)
 
 
@@ -103,7 +136,7 @@ def _fewest_columns(fit: SideFit, effort: Effort) -> SideFit:
 
     best = fit
     while len(chosen) < len(columns) - 1 and best is fit:
-        chosen.append(_most_telling(fit, chosen, columns))
+        chosen.append(_by_merit(fit, chosen, columns)[0])
         best = smaller if holds(smaller := refitted(chosen)) else fit
     for column in best.relation.columns:
         kept = [k for k in best.relation.columns if k != column]
@@ -111,8 +144,8 @@ def _fewest_columns(fit: SideFit, effort: Effort) -> SideFit:
     return best
 
 
-def _most_telling(fit: SideFit, chosen: list[int], columns: list[int]) -> int:
-    """Return the column that, beside the ``chosen`` ones and a change of P, explains the most."""
+def _by_merit(fit: SideFit, chosen: list[int], columns: list[int]) -> list[int]:
+    """Sort the further columns by what each explains beside the ``chosen`` and a change of P."""
     targets, slopes = (fit.contrasts.logs * fit.weights).ravel(), fit.unknowns.reduce(fit.slopes)
 
     def unexplained(column: int) -> float:
@@ -122,4 +155,4 @@ def _most_telling(fit: SideFit, chosen: list[int], columns: list[int]) -> int:
         basis = orthonormal(np.hstack([slopes, design]))[0]
         return float(np.linalg.norm(targets - basis @ (targets @ basis)))
 
-    return min((k for k in columns if k not in chosen), key=unexplained)
+    return sorted((k for k in columns if k not in chosen), key=unexplained)

@@ -1,7 +1,6 @@
 """The sentences on what the side columns of a log show."""
 
 from ..._core.kinds import Kind
-from ..._input.sides import MAX_COLUMNS
 from ..._printable import printable
 from ..._typing import Array
 
@@ -14,10 +13,6 @@ IDLE_SERIES = (
     "Nothing could be learnt from the observations, which must vary, and have enough rows that "
     "are not certain of a state."
 )
-TOO_MANY_COLUMNS = (
-    f"The table has more than {MAX_COLUMNS} other columns of numbers, so none was tried as the "
-    "observed series. Name those that the model may have seen as its observations."
-)
 OTHER_SERIES = "The observations do not explain the rows, so the model's sensor is not known."
 LAGGED = (
     "The rows themselves do not fit that P. This is usual for the smoothed beliefs of a model with "
@@ -28,9 +23,9 @@ HIDDEN_END = (
     "With its series, a smoothed log proves P only by its last row, which here is too coarse or "
     "was cut from a longer log."
 )
-TAKEN_FOR_WHOLE = (
-    "The proof takes the last row for the end of the series, which the counts of transitions bear "
-    "out."
+UNCONFIRMED_END = (
+    "P is as sharp as the log's digits if the last row is the end of the series, which nothing "
+    "confirms. The standard errors also cover a log that was cut from a longer one."
 )
 SEEN_MOMENTS = (
     "The means and covariances are those of the series in each regime. They are the model's own "
@@ -47,6 +42,16 @@ def on_pair(labels: tuple[str, str], kinds: tuple[Kind, ...], shift: int) -> str
     return printable(f"The {first} and the {second}{place} fit one P")
 
 
+def on_linear(image: str, source: str, matrix: Array) -> str:
+    """Say why columns that are linear in some beliefs prove nothing."""
+    return printable(
+        f"The numbers in {image} are linear in {source}, as a prediction is, but so is an "
+        "allocation or a longer forecast. Nothing shows that they predict the same states, in the "
+        f"same order, one step ahead. If they do, P has the diagonal {_diagonal(matrix)}: name "
+        'them like the states, with the word "predicted".'
+    )
+
+
 def on_series(names: tuple[str, ...], seen: list[int], n_columns: int) -> str:
     """Say which of the columns the model saw."""
     listed = ", ".join(repr(names[k]) if names else str(k) for k in seen)
@@ -56,9 +61,12 @@ def on_series(names: tuple[str, ...], seen: list[int], n_columns: int) -> str:
 
 
 def if_whole(transmat: Array) -> str:
-    """Give the P of a smoothed log that may have been cut."""
-    diagonal = ", ".join(f"{entry:.6f}" for entry in transmat.diagonal())
+    """Give the P of a smoothed log that seems to have been cut, were it whole."""
     return (
-        "The log may have been cut from a longer one. If its last row is the end of the series, P "
-        f"is proven to have the diagonal {diagonal}."
+        "The log seems to have been cut from a longer one. If its last row is the end of the "
+        f"series all the same, P has the diagonal {_diagonal(transmat)}."
     )
+
+
+def _diagonal(transmat: Array) -> str:
+    return ", ".join(f"{entry:.6f}" for entry in transmat.diagonal())
