@@ -26,7 +26,7 @@ from .statistics import INTERVAL, MAX_DEVIATIONS, SIGNIFICANT, counting_errors
 # The most rows at which a cut is tried.
 MAX_CUTS = 2_000
 # The share of the cut logs that may be confirmed, and of the whole ones that may be rejected.
-FALSE_END, FALSE_CUT = 0.01, 0.01
+FALSE_END, FALSE_CUT = 0.005, 0.01
 # A coincidence counts only if wrong scales would give it with at most this chance.
 COINCIDENCE = 1e-3
 # The last decimal of a P that was typed in.

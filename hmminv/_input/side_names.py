@@ -31,7 +31,7 @@ def match_states(states: Sequence[str], others: Sequence[str]) -> Array | None:
     A single name is that of the second of two states.
     """
     own, other = _marks(states), _marks(others)
-    if len(own) != len(other):
+    if not own or len(own) != len(other):
         return None
     shared = np.array([[len(first & second) for second in other] for first in own])
     places = linear_sum_assignment(shared + np.eye(len(own)) / (2 * len(own)), maximize=True)[1]

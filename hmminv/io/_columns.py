@@ -23,7 +23,7 @@ class States(NamedTuple):
     """The columns that hold the beliefs, and the kind that their names give them.
 
     ``doubt`` lists the columns to choose from, if the states are only a guess. ``rivalry`` lists
-    them if the states are only one of several sets, which may be other kinds of one belief.
+    them if the states are only the first of several sets, which may be other kinds of one belief.
     """
 
     columns: list[int]
@@ -124,9 +124,7 @@ def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> Stat
         are_apart = len({k for each in rivals.left for k in each}) == sum(map(len, rivals.left))
         if not (grid.options.kind == "auto" and is_alike and are_apart):
             raise ValueError(rivalry)
-        # What is derived from a belief, such as a forecast or an allocation, varies less.
-        columns = max(rivals.left, key=lambda each: np.nanvar(shares[:, each], axis=0).sum())
-        rivals.left, rivals.reason = [columns], "the most varied of the sets that make a belief"
+        rivals.reason = "the first of several sets that make a belief"
     grid.notes += rivals.note()
     if slight := [k for k in found.slight if k in columns]:
         grid.notes.append(

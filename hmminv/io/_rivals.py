@@ -1,5 +1,7 @@
 """Choose between rivals: sets of columns, or single columns, that could each be the beliefs."""
 
+from itertools import product
+
 import numpy as np
 
 from .._core.rows.noise import MAX_NOISE
@@ -22,6 +24,8 @@ MAX_BAD_ROWS = 0.05
 WIDE_SPAN, NARROW_SPAN = 0.8, 0.4
 # Share of its rows that are near 0 or 1. Evenly spread numbers have a fifth there.
 MIN_DECIDED = 1 / 3
+# Columns are linear in others if, in so many rows, they miss by under this share of their spread.
+HEAD_ROWS, LINEAR_MISS = 200, 0.02
 
 
 class Rivals:
@@ -68,6 +72,10 @@ class Rivals:
             [self._varies(each) for each in self.left], "as the rest are constants or labels"
         )
         self._keep([not self._merges_states(each) for each in self.left], "the finest of the sets")
+        if self.grid.options.kind == "auto":
+            self._keep(
+                [not self._is_derived(each) for each in self.left], "as others are linear in them"
+            )
         self._keep([min(self._credit(k, len(each)) for k in each) for each in self.left], by_name)
         if self._differ_in_kind():
             if not (ranks := self._ranks_by_kind()):
@@ -91,6 +99,15 @@ class Rivals:
     def _merges_states(self, rival: list[int]) -> bool:
         """Say whether a set shares a state with a larger one, so that it lumps the others."""
         return any(len(other) > len(rival) > 1 and {*other} & {*rival} for other in self.left)
+
+    def _is_derived(self, rival: list[int]) -> bool:
+        """Say whether a set mixes the columns of another, as a forecast or an allocation does."""
+        head = self.grid.values[:HEAD_ROWS]
+        others = [each for each in self.left if len(each) == len(rival) > 1 and each != rival]
+        return any(
+            _mixes(np.roll(head[:, rival], shift, axis=0)[1:-1], head[1:-1, other])
+            for other, shift in product(others, (0, 1, -1))
+        )
 
     def _credit(self, column: int, n_columns: int) -> int:
         """Score how much a column's name sounds like the probability of a state."""
@@ -157,6 +174,17 @@ class Rivals:
         """Rank "Recession" above "Regime_1", and that above no name or "confidence"."""
         name = self.words[column]
         return not name & SUMMARY_WORDS, bool(name), not any(map(str.isdigit, name))
+
+
+def _mixes(columns: Array, sources: Array) -> bool:
+    """Say whether some columns are linear in the ``sources``, and vary less than those."""
+    whole = np.isfinite(columns + sources).all(axis=1)
+    columns, sources = columns[whole], sources[whole]
+    if len(columns) <= 2 * columns.shape[1]:
+        return False
+    misses = columns - sources @ np.linalg.lstsq(sources, columns, rcond=None)[0]
+    miss, own, theirs = (np.sqrt(each.var(axis=0).sum()) for each in (misses, columns, sources))
+    return bool(miss < LINEAR_MISS * own and own < (1 - LINEAR_MISS) * theirs)
 
 
 def are_probabilities(shares: Array) -> Array:

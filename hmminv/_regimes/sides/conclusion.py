@@ -56,7 +56,9 @@ def conclude(found: Findings, readings: Readings, alone: Callable[[], Regimes]) 
         kind = found.kind or alone().kind
         return Regimes(match.fit.transmat, match.stderr, noted(report, *found.notes), kind)
     answer = alone()
-    if found.partial and answer.report.basis["transmat"] != PROVEN:
+    # The errors of a loose match are linear, and say little of a regime that hardly occurs.
+    is_rare = answer.report.cause == "rare_regime" and not found.scaled
+    if found.partial and answer.report.basis["transmat"] != PROVEN and not is_rare:
         transmat, stderr = found.scaled or _combined(found.partial, answer, readings)
         if stderr.max() <= MAX_STDERR_ESTIMATED:
             report = verdict.on_fixed_point(

@@ -13,6 +13,9 @@ from ..._core.rows.log import spread
 from ..._input.validation import SAMPLE_ENTRIES
 from ..._typing import Array
 
+# Among so many different values, one is a code if it is this many times their range away.
+MIN_DISTINCT, CODE_DISTANCE = 20, 10
+
 
 class Series(NamedTuple):
     """Some ``columns`` of the observed ``values``, which have a row for each row of the log.
@@ -30,6 +33,7 @@ class Series(NamedTuple):
     @classmethod
     def of(cls, values: Array) -> "Series":
         """Take every column that varies."""
+        values = np.column_stack([_without_codes(column) for column in values.T])
         varies = np.fmax.reduce(values) > np.fmin.reduce(values)
         filled = np.where(varies, values, 0)
         centre, scale = np.nanmean(filled, axis=0), np.nanstd(filled, axis=0)
@@ -66,6 +70,16 @@ class Series(NamedTuple):
             effects.append((quadratic(standard + shift) - quadratic(standard - shift)) / 2)
         shape = len(effects), len(values), n_features(len(self.columns))
         return np.reshape(effects, shape).transpose(1, 2, 0)
+
+
+def _without_codes(column: Array) -> Array:
+    """Take a value that lies far beyond all the others, such as -999, for a missing one."""
+    distinct = np.unique(column[~np.isnan(column)])
+    if len(distinct) < MIN_DISTINCT:
+        return column
+    low, high = distinct[[1, -2]]
+    reach = CODE_DISTANCE * (high - low)
+    return np.where((column < low - reach) | (column > high + reach), np.nan, column)
 
 
 def quadratic(values: Array) -> Array:

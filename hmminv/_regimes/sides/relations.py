@@ -134,10 +134,16 @@ class Relation(NamedTuple):
         return self._replace(steps=steps)
 
     def sample(self, size: int) -> "Relation":
-        """Return it for at most ``size`` steps, whose rows show at least two entries."""
+        """Return it for about ``size`` steps, whose rows show at least two entries.
+
+        Among them are those from the peak of each state, since a rare one shows nowhere else.
+        """
         table, offset = self.slots[0]
         shown = (table.entries(self.steps + offset)[1] < MAX_ERROR).sum(axis=1)
-        return self.only(spread(self.steps[shown > 1], size))
+        if not (steps := self.steps[shown > 1]).size:
+            return self.only(steps)
+        peaks = steps[table.log.rows[steps - 1].argmax(axis=0)]
+        return self.only(np.union1d(spread(steps, size), peaks))
 
     def inputs(self) -> list[tuple[Array, Array]]:
         """Return the entries of each slot, and their errors. Beyond a sequence they are NaN."""

@@ -20,10 +20,11 @@ from .relations import Relation, Table
 
 # A trial has this many steps for each feature where the log is long, and needs half as many.
 STEPS_PER_FEATURE = 4
-# Entries with a larger relative error than this cannot show that a column restates them.
-CLEAR = 2e-3
-# In a wide table, this many columns are chosen before any is dropped.
-LEAST_CHOSEN = 3
+# Entries with a larger relative error than the first cannot show that a column restates them.
+# Nor can a state that has such precision in less than the second share of the rows.
+CLEAR, RARELY_CLEAR = 2e-3, 0.2
+# Of a wide table, this many columns are chosen before any is dropped, and that many are kept.
+LEAST_CHOSEN, SHORTLIST = 3, 8
 
 
 class Replayed(NamedTuple):
@@ -41,6 +42,9 @@ def usable_series(table: Table, observed: Observed) -> Series:
         return series
     rows = spread(np.flatnonzero(table.log.linked), TRIAL_STEPS)
     beliefs, errors = table.entries(rows)
+    # A rare state reads 0 in most rows, and would leave none of them clear.
+    is_shown = (errors < CLEAR).mean(axis=0) > RARELY_CLEAR
+    beliefs, errors = beliefs[:, is_shown], errors[:, is_shown]
     is_clear = (errors < CLEAR).all(axis=1)
 
     def is_new(column: Array) -> bool:
@@ -49,7 +53,7 @@ def usable_series(table: Table, observed: Observed) -> Series:
             return False
         kept = is_clear & np.isfinite(column)
         design, values = np.hstack([beliefs, np.log(beliefs)])[kept], column[kept]
-        if len(values) < STEPS_PER_FEATURE * design.shape[1]:
+        if not is_shown.any() or len(values) < STEPS_PER_FEATURE * design.shape[1]:
             return True
         basis, inverse = orthonormal(design)
         along = values @ basis
@@ -106,12 +110,12 @@ def _shortlisted(kind: Kind, table: Table, series: Series, transmat: Array) -> S
     if not (trial := trial.sample(TRIAL_STEPS)).steps.size:
         return series._replace(columns=[])
     fit, chosen, rest = SideFit(trial, transmat), list[int](), series.columns
-    while len(chosen) < LEAST_CHOSEN or len(chosen) + len(rest) > MAX_COLUMNS:
+    while rest and len(chosen) + len(rest) > SHORTLIST:
         best, *rest = _by_merit(fit, chosen, rest)
         chosen.append(best)
         # A regressor tells little until the series itself has been chosen.
         if len(chosen) >= LEAST_CHOSEN:
-            rest = rest[: max(len(rest) // 2, MAX_COLUMNS - len(chosen))]
+            rest = rest[: max(len(rest) // 2, SHORTLIST - len(chosen))]
     return series._replace(columns=sorted(chosen + rest))
 
 
