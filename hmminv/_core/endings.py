@@ -31,6 +31,8 @@ FALSE_END, FALSE_CUT = 0.005, 0.01
 COINCIDENCE = 1e-3
 # The last decimal of a P that was typed in.
 TYPED_UNIT = 1e-3
+# The most that a rejected ending adds to the errors.
+MAX_WIDENING = 0.05
 
 
 class Outcome(Enum):
@@ -66,11 +68,13 @@ class EndingTest:
         """Return the standard errors of P or B that cover both a whole log and a cut one.
 
         The likeliest matrix errs by no more than counts do. A rejected ending may still be that of
-        a model which does not match its series, so the errors reach it too, if only just.
+        a model which fits its series badly, so the errors reach it too, unless it is far away.
         """
-        visits = self.departures[:, None] / self._dispersion
-        reach = SIGNIFICANT if outcome is Outcome.REJECTED else INTERVAL
-        return np.hypot(counting_errors(likeliest, visits), (of_ending - likeliest) / reach)
+        counted = counting_errors(likeliest, self.departures[:, None] / self._dispersion)
+        distance = np.abs(of_ending - likeliest)
+        if outcome is Outcome.REJECTED:
+            return np.hypot(counted, np.minimum(distance / SIGNIFICANT, MAX_WIDENING))
+        return np.hypot(counted, distance / INTERVAL)
 
     @cached_property
     def is_coincidence(self) -> bool:

@@ -51,12 +51,12 @@ class Faults(NamedTuple):
         return len(self.repeated) + len(self.dropped) + len(self.corrupted)
 
 
-def most_strays(n_steps: int) -> float:
+def most_strays(n_steps: int, share: float = MAX_STRAY) -> float:
     """Return how many of so many steps may fail in a proof."""
-    return max(MAX_STRAY * n_steps, min(FEW_STRAYS, MAX_FAULT_SHARE * n_steps))
+    return max(share * n_steps, min(FEW_STRAYS, MAX_FAULT_SHARE * n_steps))
 
 
-def could_be_faults(log: Log, failing: Array, tested: Array) -> bool:
+def could_be_faults(log: Log, failing: Array, tested: Array, share: float = MAX_STRAY) -> bool:
     """Say whether the ``failing`` ones of some ``tested`` steps are few, and scattered.
 
     Steps that only repeat a row do not count for a model, since they may have been filled in.
@@ -66,7 +66,7 @@ def could_be_faults(log: Log, failing: Array, tested: Array) -> bool:
     failing, tested = log.moving(failing), log.moving(tested)
     sequences = np.searchsorted(log.ends, np.arange(len(log.rows)))
     is_dense = failing_stretch(failing).size or crowd_in_a_group(failing, tested, sequences)
-    return len(failing) <= most_strays(len(tested)) and not is_dense
+    return len(failing) <= most_strays(len(tested), share) and not is_dense
 
 
 def failing_stretch(failing: Array) -> Array:

@@ -29,7 +29,8 @@ def invert_as_given(log: Log, task: Task) -> Inversion:
     """Return the fit of the task's kind, with a warning if it could be another in disguise."""
     fit = invert(log, task)
     has_rival = task.kind_is != "certain" and not task.kind.lookahead and log.n_states <= FEW_STATES
-    if not (has_rival and "proven" in fit.report.basis.values()):
+    is_claimed = "proven" in fit.report.basis.values() or fit.report.cause == "failing_steps"
+    if not (has_rival and is_claimed):
         return fit
     other = PREDICTED if task.kind is FILTERED else FILTERED
     # The right kind seldom needs a second start, unless only a few steps tell it apart.

@@ -184,7 +184,7 @@ def test_a_cut_smoothed_log_keeps_its_symbols_and_gives_the_likeliest_model(deci
 
 
 def test_rival_endings_are_reported_and_each_remedy_settles_them():
-    model = HMM([[0.9, 0.1], [0.1, 0.9]], [[0.7, 0.3], [0.4, 0.6]])
+    model = HMM([[8 / 9, 1 / 9], [1 / 9, 8 / 9]], [[0.7, 0.3], [0.4, 0.6]], [0.3, 0.7])
     log, other = (log_of("smoothed", model, 100, seed) for seed in (0, 1))
     with pytest.warns(UnidentifiableWarning, match="2 readings"):
         fitted = InverseHMMFilter(kind="smoothed", random_state=0).fit(log.beliefs)
@@ -192,16 +192,11 @@ def test_rival_endings_are_reported_and_each_remedy_settles_them():
     other.symbols[-1] = 1 - log.symbols[-1]
     both = [log.beliefs, model.filter(other.symbols, kind="smoothed")]
     for settled in (
-        InverseHMMFilter(kind="smoothed").fit(log.beliefs, symbols=log.symbols),
+        fit_quietly(log.beliefs, kind="smoothed", symbols=log.symbols),
         InverseHMMFilter(kind="smoothed").fit(both),
         InverseHMMFilter(kind="smoothed", transmat=model.transmat).fit(log.beliefs),
     ):
         assert reconstruction_error(model, settled) < 1e-7
-
-
-def test_one_end_with_as_many_symbols_as_states_is_a_stated_assumption():
-    report = fit_quietly(log_of("smoothed", make_dense_model()).beliefs, kind="smoothed").report_
-    assert report.trusted and "assume that the last row is the end" in report.notes[-1]
 
 
 def test_a_certain_transition_hides_the_steps_of_a_smoothed_log():

@@ -5,11 +5,11 @@ import pytest
 
 from benchmarks import noise, sweep
 from benchmarks.logs import FORMATS, UNSOUND, draw_log, draw_unsound_log
-from hmminv import HMM, InverseHMMFilter
+from hmminv import HMM, AutoInverseFilter, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.exceptions import MismatchWarning
 from hmminv.metrics import match_symbols, reconstruction_error, symbol_accuracy
-from tests.helpers import fit_quietly, load_regression
+from tests.helpers import fit_quietly, flags_of, load_regression
 
 MODEL = make_dense_model()
 LOG = make_beliefs(MODEL, 400, random_state=0)
@@ -140,3 +140,20 @@ def test_many_real_breaks_are_no_mismatch(form):
     assert fitted.status_ == "approximate"
     assert len(fitted.report_.break_rows) > 30
     assert reconstruction_error(MODEL, fitted) < 0.02
+
+
+def test_a_log_that_was_thinned_proves_nothing():
+    # Three pairs of steps in four begin with the common symbol, and fit one wrong filter.
+    model = HMM([[0.9, 0.1], [0.2, 0.8]], [[0.9, 0.1], [0.65, 0.35]])
+    beliefs = make_beliefs(model, 1200, random_state=0).beliefs[::2]
+    assert not flags_of(fit_quietly(beliefs).report_)
+    fitted = AutoInverseFilter(random_state=0).fit(beliefs)
+    errors = np.abs(fitted.transmat_ - model.transmat @ model.transmat)
+    assert fitted.status_ == "estimated" and (errors < 4 * fitted.transmat_stderr_).all()
+
+
+def test_one_short_sequence_of_another_filter_lowers_the_basis():
+    other = make_random_model(*MODEL.emissionprob.shape, random_state=5)
+    logs = [make_beliefs(other if k == 7 else MODEL, 20, random_state=k).beliefs for k in range(30)]
+    report = fit_quietly(logs).report_
+    assert report.cause == "failing_steps" and "20 of the 600 steps fail" in str(report)

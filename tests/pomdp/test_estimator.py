@@ -13,7 +13,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, cross_val_score
 
 from benchmarks.pomdp import run_episode, trial
-from hmminv import HMM, InversePOMDPFilter
+from hmminv import HMM, InverseHMMFilter, InversePOMDPFilter
 from hmminv._cli import main
 from hmminv.datasets import make_random_model
 from hmminv.exceptions import MismatchWarning, UnidentifiableWarning
@@ -146,3 +146,13 @@ def test_the_command_reads_actions_from_a_file_that_is_newest_first(names, tmp_p
     with pytest.raises(ValueError, match="a filter for each action"):
         load_model(io.StringIO(text))
     assert main([*command, "--kind", "smoothed"]) == 2
+
+
+@pytest.mark.parametrize("known", ["transmat", "transmat_pattern"])
+def test_a_shared_sensor_honours_what_is_known_of_p(known):
+    transmat = (np.eye(4) * 7 + np.roll(np.eye(4), 1, axis=1) * 3) / 10
+    episode = run([HMM(transmat, MODELS[0].emissionprob)] * 2, [150, 60])
+    inverse = InversePOMDPFilter(InverseHMMFilter(**{known: transmat}), shared_sensor=True)
+    for each in inverse.fit(episode.beliefs.round(4), actions=episode.actions).filters_:
+        assert not each.transmat_[transmat == 0].any()
+        assert_allclose(each.transmat_, transmat, atol=1e-12 if known == "transmat" else 1e-3)

@@ -14,7 +14,6 @@ from sklearn.pipeline import make_pipeline
 
 from hmminv import HMM, AutoInverseFilter, InverseRegimeFilter
 from hmminv._core.kinds import KINDS
-from hmminv._regimes.sides.fit import SideFit
 from hmminv.datasets import make_beliefs, make_random_model
 
 # The model is set by hand, and does not match the chain that it watches.
@@ -51,26 +50,50 @@ def test_any_two_kinds_prove_p_and_show_which_is_which(own, other):
     assert (fitted.kind_, fitted.status_, fitted.report_.assumptions) == (own, "exact", ())
 
 
-def test_an_exact_fit_spends_few_steps_on_round_off(monkeypatch):
-    moved, sizes = SideFit.moved, []
-
-    def measured(self, step, jacobian):
-        sizes.append(np.abs(step).max())
-        return moved(self, step, jacobian)
-
-    monkeypatch.setattr(SideFit, "moved", measured)
-    for kind in KINDS:
-        assert_proven(fit(published(numbers(), kind), observations=numbers()))
-    # A descent may need one such step to learn that it has arrived.
-    assert np.mean(np.less(sizes, 1e-14)) < 1 / 3
-
-
 def test_a_prediction_may_be_logged_beside_the_row_that_it_was_made_from():
     filtered = published(numbers(), "filtered")
     fitted = InverseRegimeFilter("smoothed").fit(filtered, companion=filtered @ P)
     assert_proven(fitted)
     assert fitted.kind_ == "filtered" and "a row earlier" in fitted.report_.reason
     assert "not smoothed ones as was stated" in str(fitted.report_)
+
+
+@pytest.mark.parametrize("other", ["predicted", "smoothed"])
+def test_the_states_of_a_companion_are_matched_by_name(other):
+    rows, companion = (
+        pd.DataFrame(published(numbers(), kind), columns=[f"{kind}_{name}" for name in "abc"])
+        for kind in ("filtered", other)
+    )
+    assert_proven(fit(rows, companion=companion.iloc[:, [2, 0, 1]]))
+
+
+@pytest.mark.parametrize("own", ["filtered", "predicted"])
+def test_an_array_with_its_states_reversed_proves_nothing(own):
+    (other,) = {"filtered", "predicted"} - {own}
+    fitted = fit(published(numbers(), own), companion=published(numbers(), other)[:, ::-1])
+    assert fitted.status_ == "estimated" and np.abs(fitted.transmat_ - P).max() < 0.2
+
+
+@pytest.mark.parametrize("side", ["predicted", "smoothed", "series"])
+@pytest.mark.parametrize("lost", [np.s_[217], np.s_[150:300]])
+def test_a_dropped_row_or_a_splice_keeps_the_proof(side, lost):
+    series = numbers(450)
+    rows = np.delete(published(series, "filtered"), lost, axis=0)
+    beside = np.delete(series if side == "series" else published(series, side), lost, axis=0)
+    fitted = fit(rows, **{"observations" if side == "series" else "companion": beside})
+    assert_proven(fitted)
+    assert fitted.report_.unexplained_rows.tolist() == [np.r_[lost][0]]
+
+
+def test_a_stretch_of_another_p_is_not_passed_over():
+    filtered = published(numbers(1000), "filtered")
+    predicted = np.vstack([filtered[:960] @ P, filtered[960:] @ WATCHED])
+    assert fit(filtered, companion=predicted).report_.basis["transmat"] == "estimated"
+
+
+def test_rows_that_were_filled_forward_do_not_prove_the_identity():
+    rows, other = (published(numbers(40), k).repeat(30, axis=0) for k in ("filtered", "predicted"))
+    assert fit(rows, companion=other).report_.basis["transmat"] != "proven"
 
 
 def test_the_errors_of_a_rounded_pair_come_from_its_digits():

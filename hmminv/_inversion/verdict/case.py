@@ -5,7 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.decode import AMBIGUOUS, UNEXPLAINED
-from ..._core.faults import Faults, are_standstills, could_be_faults
+from ..._core.faults import (
+    FEW_STRAYS,
+    MAX_FAULT_SHARE,
+    MAX_STRAY,
+    Faults,
+    are_standstills,
+    could_be_faults,
+)
 from ..._core.filtering import normalize
 from ..._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_EXACT, MAX_STDERR_NOISY
 from ..._core.model import indicators
@@ -17,6 +24,7 @@ from ..labelling import Labelled
 from ..refinement.estimate import Estimate
 from ..refinement.unseen import allowing_for_missing, sums_are_loose, sums_have_room
 from ..task import Task
+from .predictability import are_correlated
 
 # However noisy the log, a singular value above this is not called zero.
 MAX_SINGULAR = 0.005
@@ -24,6 +32,8 @@ MAX_SINGULAR = 0.005
 MIN_VARIETY = 0.03
 # Unannounced noise must be this many times smaller than what the previous belief explains.
 MIN_DYNAMICS = 2.0
+# The chance that fresh starts seem to follow from the rows above them.
+FALSE_UPDATES = 0.01
 
 
 class Case:
@@ -98,7 +108,10 @@ class Case:
             return 0.0
         breaks = breaks[~are_standstills(self.log, breaks)]
         tested = np.flatnonzero(self.task.kind.has_step(self.log))
-        if could_be_faults(self.log, breaks, tested):
+        # A fresh start does not follow from the row above, and so says nothing against P.
+        ends = self.log.beliefs(breaks - 1), self.log.beliefs(breaks)
+        are_starts = len(breaks) > FEW_STRAYS and not are_correlated(*ends, level=FALSE_UPDATES)
+        if could_be_faults(self.log, breaks, tested, MAX_FAULT_SHARE if are_starts else MAX_STRAY):
             return 0.0
         return len(breaks) / len(self.log.moving(tested))
 
