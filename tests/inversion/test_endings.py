@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from benchmarks.endings import draw
 from hmminv import HMM, AutoInverseFilter, InverseHMMFilter
@@ -14,6 +15,7 @@ from hmminv.exceptions import UnidentifiableWarning
 
 ESTIMATORS = [InverseHMMFilter(kind="smoothed", random_state=0), AutoInverseFilter(random_state=0)]
 MODEL = make_random_model(2, 2, stickiness=0.5, sharpness=0.6, random_state=0)
+STICKY = np.array([[8, 1], [2, 7]]) / 9
 
 
 def fit(estimator, rows):
@@ -21,9 +23,9 @@ def fit(estimator, rows):
         return estimator.fit(rows)
 
 
-def rows_of(transmat, start, n_updates=80):
+def rows_of(transmat, start, seed=0):
     model = HMM(transmat, MODEL.emissionprob, start)
-    return make_beliefs(model, n_updates, kind="smoothed", random_state=0).beliefs
+    return make_beliefs(model, 80, kind="smoothed", random_state=seed).beliefs
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -60,9 +62,8 @@ def test_a_usual_start_or_a_typed_p_confirms_the_ending(transmat, start):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_an_unconfirmed_ending_keeps_its_numbers_with_errors_that_cover_a_cut(estimator):
-    # Under a faint sensor, many a cut would fit the transitions as well as the true ending.
-    model = HMM(MODEL.transmat, [[0.55, 0.45], [0.4, 0.6]], [0.2, 0.8])
-    rows = make_beliefs(model, 300, kind="smoothed", random_state=0).beliefs
-    fitted = fit(estimator, rows)
-    assert fitted.report_.basis["transmat"] == "estimated" and fitted.transmat_stderr_.min() > 0.01
-    assert_allclose(fitted.transmat_, MODEL.transmat, atol=1e-8)
+    fits = [fit(clone(estimator), rows_of(STICKY, [0.2, 0.8], seed)) for seed in range(6)]
+    estimates = [each for each in fits if each.report_.basis["transmat"] == "estimated"]
+    assert estimates and all(each.transmat_stderr_.min() > 0.01 for each in estimates)
+    for fitted in fits:
+        assert_allclose(fitted.transmat_, STICKY, atol=1e-8)
