@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.causes import MATCHED_SCALES, REAL_SYMBOLS
+from .._core.filtering import normalize
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
+from .._core.model import TINY
 from .._core.rows.log import Log
 from .._core.scales import likeliest_scales, stochastic
-from .._core.statistics import INTERVAL, counting_errors
+from .._core.statistics import INTERVAL, MAX_DEVIATIONS, counting_errors
 from .._inversion import Decoder, Inversion
 from .._regimes import Posteriors, Regimes, Runs
 from .._typing import Array
@@ -24,6 +26,10 @@ RANDOM_NOISE = (
 )
 RARE_SYMBOLS = (
     "The steps that fit none of the other symbols show {n_adopted} further one(s), not faults."
+)
+ONE_SYMBOL_EACH = (
+    "A symbol that only one state emits is one symbol. Training often leaves several such, which "
+    "no row can tell apart. State the number of symbols if you know it."
 )
 BEST_GUESSES = (
     "The likeliest symbol was seen at the {n_doubtful:,} row(s) that do not single one out."
@@ -60,6 +66,13 @@ def doubts(fit: Inversion) -> tuple[str, ...]:
     # The scales of B are chosen here, and get their own assumption.
     of_fit = tuple(line for line in fit.report.assumptions if line != MATCHED_SCALES)
     return of_fit or (REAL_SYMBOLS.format(n_seen=fit.n_seen),)
+
+
+def possible_merger(fit: Inversion) -> tuple[str, ...]:
+    """Return the assumption that a symbol needs if, to the log's digits, one state alone has it."""
+    shares = np.sort(normalize(fit.estimate.seen.columns), axis=1)
+    is_exclusive = shares[:, -2] <= MAX_DEVIATIONS * fit.decoder.noise.absolute + TINY
+    return (ONE_SYMBOL_EACH,) if is_exclusive.any() else ()
 
 
 def _assumed_symbols(fit: Inversion) -> tuple[str, ...]:

@@ -31,7 +31,14 @@ from .._typing import Array
 from . import verdict
 from .groups import Groups
 from .guesses import Guesser, Guesses
-from .parts import Part, basis_of_symbols, emissionprob_of, joint_transmat, own_transmat
+from .parts import (
+    Part,
+    basis_of_symbols,
+    emissionprob_of,
+    joint_transmat,
+    own_transmat,
+    possible_merger,
+)
 from .symbols import find_symbols, has_symbols, proves_symbols
 
 # The most groups that are fitted alone, to compare what they prove.
@@ -158,6 +165,10 @@ def _with_symbols(
     guesses = guesser.guess(log)
     emissionprob = emissionprob_of(fit, guesser, guesses, log, readings.runs, transmat)
     labels = basis_of_symbols(fit, guesser, guesses)
+    if task.n_symbols is None and (merger := possible_merger(fit)):
+        assumed = (*emissionprob.assumptions, *merger)
+        emissionprob = Part.estimated(emissionprob.value, emissionprob.stderr, assumed)
+        labels = "estimated", (*labels[1], *merger)
     report = verdict.on_parts(
         fit.report, regimes and regimes.report, transmat, emissionprob, labels
     )

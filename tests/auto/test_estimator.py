@@ -155,3 +155,12 @@ def test_a_bad_setting_is_named_and_leaves_no_old_result(name):
     with pytest.raises(ValueError, match=f"{name} is 'other'"):
         fitted.fit(rows)
     assert not hasattr(fitted, "transmat_")
+
+
+@pytest.mark.parametrize("decimals", [None, 5])
+def test_symbols_that_one_state_alone_emits_may_be_several(decimals):
+    model = HMM([[0.8, 0.2], [0.3, 0.7]], [[0.3, 0.3, 0.4], [0, 0, 1]])
+    rows = make_beliefs(model, 300, decimals=decimals, random_state=0).beliefs
+    fitted = AutoInverseFilter(random_state=0).fit(rows)
+    assert fitted.emissionprob_.shape == (2, 2)
+    assert list(fitted.report_.basis.values()) == ["proven", "estimated", "estimated"]
