@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 from scipy.special import softmax
 
+from ..._core.faults import MAX_STRAY
 from ..._core.scales import stochastic
 from ..._typing import Array
 from .relations import Relation
@@ -18,6 +19,18 @@ MAX_EVALUATIONS, RIDGE = 60, 1e-4
 
 def closer_start(trial: Relation, guess: Array) -> Array:
     """Return the P with which each row, weighed by its observation, best predicts the next."""
+    return _least_squares(trial, guess)[0]
+
+
+def closer_start_without_faults(trial: Relation, guess: Array) -> tuple[Array, Relation]:
+    """Return that P, and the steps that remain once those that miss most are left out."""
+    misses = _least_squares(trial, guess)[1]
+    sound = trial.only(trial.steps[misses <= np.quantile(misses, 1 - MAX_STRAY)])
+    return closer_start(sound, guess), sound
+
+
+def _least_squares(trial: Relation, guess: Array) -> tuple[Array, Array]:
+    """Return the P of the best fit, and by how much each step then misses."""
     assert trial.series
     (now, _), (before, _) = trial.inputs()
     features, n_states = trial.series.features(trial.steps - trial.lag), trial.n_states
@@ -48,4 +61,6 @@ def closer_start(trial: Relation, guess: Array) -> Array:
 
     # The rows lie in the hull of P's rows, so those nearest the corners are close to them.
     best = min(map(descent, (now[now.argmax(axis=0)], guess)), key=lambda found: found.cost)
-    return stochastic(unpacked(best.x)[0])
+    return stochastic(unpacked(best.x)[0]), np.abs(best.fun[: now.size]).reshape(now.shape).max(
+        axis=1
+    )

@@ -15,7 +15,7 @@ from ..._typing import Array
 from .features import Series, n_features
 from .fit import SideFit, descend, orthonormal
 from .match import TRIAL_STEPS, Match, attempt, confirm, holds, is_tested
-from .predictions import closer_start
+from .predictions import closer_start, closer_start_without_faults
 from .relations import Relation, Table
 
 # A trial has this many steps for each feature where the log is long, and needs half as many.
@@ -82,7 +82,12 @@ def fit_series(
             continue
         trial = _affordable(trial, transmat)
         start = closer_start(trial, transmat) if kind.lag else transmat
-        if not holds(fit := attempt(trial, start, effort)):
+        fit = attempt(trial, start, effort)
+        if kind.lag and not holds(fit):
+            # A dropped row drags both fits off, so they are repeated without the worst steps.
+            start, sound = closer_start_without_faults(trial, start)
+            fit = attempt(sound, start, effort)
+        if not holds(fit):
             continue
         fit = _fewest_columns(fit, effort)
         seen = fit.relation.series
