@@ -8,15 +8,16 @@ if TYPE_CHECKING:
     from ._auto import AutoInverseFilter
     from ._calibration import (
         BeliefReconstructor,
-        CalibrationReport,
         Forecast,
         RemoteSensorCalibrator,
     )
     from ._core.hmm import HMM
-    from ._core.report import Report
     from ._inversion import InverseHMMFilter
+    from ._invert import invert
     from ._pomdp import InversePOMDPFilter
     from ._regimes import InverseRegimeFilter
+    from ._result import Result
+    from ._verdict import CalibrationReport, Report
 
 __version__ = "0.3.0"
 
@@ -31,6 +32,8 @@ __all__ = [
     "InverseRegimeFilter",
     "RemoteSensorCalibrator",
     "Report",
+    "Result",
+    "invert",
 ]
 
 # Each is imported on first use, so that `hmminv --help` need not wait for scikit-learn.
@@ -38,13 +41,15 @@ _HOMES = {
     "HMM": "._core.hmm",
     "AutoInverseFilter": "._auto",
     "BeliefReconstructor": "._calibration",
-    "CalibrationReport": "._calibration",
+    "CalibrationReport": "._verdict",
     "Forecast": "._calibration",
     "InverseHMMFilter": "._inversion",
     "InversePOMDPFilter": "._pomdp",
     "InverseRegimeFilter": "._regimes",
     "RemoteSensorCalibrator": "._calibration",
-    "Report": "._core.report",
+    "Report": "._verdict",
+    "Result": "._result",
+    "invert": "._invert",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

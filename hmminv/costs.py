@@ -191,7 +191,7 @@ class GradientCost(BaseCost):
 
 
 class TableCost(BaseCost):
-    """The costs of finitely many actions, which are known by their columns' numbers.
+    """The costs of finitely many actions, which are known by their columns' numbers or names.
 
     Such a cost has no gradient. It serves :func:`~hmminv.datasets.make_game` and
     :class:`~hmminv.RemoteSensorCalibrator`.
@@ -199,7 +199,7 @@ class TableCost(BaseCost):
     Parameters
     ----------
     table : array-like of shape (n_states, n_actions)
-        The cost of each action in each state.
+        The cost of each action in each state. The columns of a DataFrame name the actions.
     """
 
     def __init__(self, table: ArrayLike) -> None:
@@ -218,6 +218,9 @@ class TableCost(BaseCost):
                 "column per action, and at least two of each."
             )
         return table
+
+    def _action_names(self) -> list[object]:
+        return list(getattr(self.table, "columns", []))
 
     def _check_agent(self, believed: HMM | None, constraints: object, noise: object) -> None:
         if constraints is not None or noise is not None:

@@ -19,8 +19,8 @@ from ._core.hmm import HMM
 from ._core.validation import check_integers, check_rng
 from ._study import (
     RAISED,
-    Outcome,
     Study,
+    TrialOutcome,
     Truth,
     checked_clone,
     find_agent,
@@ -191,7 +191,9 @@ def success_curve(
     points = [(length, level) for level in levels for length in lengths.tolist()]
     seeds = np.tile(_seeds(random_state, lengths, n_trials), (len(levels), 1))
     outcomes = _run(study, points, seeds, n_jobs, verbose)
-    columns = dict(zip(Outcome._fields, map(np.array, zip(*outcomes, strict=True)), strict=True))
+    columns = dict(
+        zip(TrialOutcome._fields, map(np.array, zip(*outcomes, strict=True)), strict=True)
+    )
     settings = {"noise": np.repeat(levels, len(lengths))} if np.iterable(noise) else {}
     settings["n_updates"] = np.tile(lengths, len(levels))
     trials = {
@@ -263,7 +265,7 @@ def _seeds(random_state: Seed, lengths: Array, n_trials: int) -> Array:
 
 def _run(
     study: Study, points: list[tuple[int, Any]], seeds: Array, n_jobs: int | None, verbose: bool
-) -> list[Outcome]:
+) -> list[TrialOutcome]:
     """Return the outcomes, sorted by ``points`` of a length and a noise, and then by trial."""
     # Taking the lengths in turn evens out joblib's batches and the bar's estimate of the time.
     jobs = (
@@ -285,7 +287,7 @@ def _run(
     return [outcome for first in range(len(points)) for outcome in done[first :: len(points)]]
 
 
-def _warn_of_exceptions(outcomes: list[Outcome]) -> None:
+def _warn_of_exceptions(outcomes: list[TrialOutcome]) -> None:
     messages = Counter(outcome.message for outcome in outcomes if outcome.status == RAISED)
     if messages:
         warnings.warn(

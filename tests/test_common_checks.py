@@ -9,7 +9,7 @@ from hmminv import (
     InverseRegimeFilter,
     RemoteSensorCalibrator,
 )
-from hmminv._calibration import estimator as calibrator, reconstructor
+from hmminv._calibration import reconstructor
 from hmminv._input import reading
 from hmminv.costs import GradientCost
 from tests.common_checks import ROWS_ARE_A_SEQUENCE, common_checks, projecting, run_check
@@ -46,7 +46,7 @@ class ProjectedCalibrator(RemoteSensorCalibrator):
     """The checks' targets are folded into the range of the states."""
 
     def _validate(self, *args, **kwargs):
-        with projecting(calibrator):
+        with projecting(reading):
             rows, restarts, y = super()._validate(*args, **kwargs)
         if y is not None:
             y = np.unique(np.asarray(y), return_inverse=True)[1] % self.n_features_in_

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from sklearn import config_context
-from sklearn.model_selection import cross_val_predict
+from sklearn.model_selection import GridSearchCV, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -68,3 +68,9 @@ def test_a_linear_program_beyond_the_limit_is_refused_at_once():
     beliefs = make_beliefs(MODEL, 2000, random_state=0).beliefs
     with pytest.raises(ValueError, match="too large for memory"):
         InverseHMMFilter(solver=LPSolver(max_updates=1000)).fit(beliefs)
+
+
+def test_a_search_predicts_a_list_of_sequences():
+    search = GridSearchCV(InverseHMMFilter(random_state=0), {"n_symbols": [None]}, cv=2)
+    labels = search.fit(SEQUENCES).predict(SEQUENCES)
+    assert labels.tolist() == search.best_estimator_.labels_.tolist()

@@ -1,6 +1,4 @@
 """The best answer for a log whose sensor and kind are not known."""
 
-from .estimator import AutoInverseFilter
+from .estimator import SENSORS, AutoInverseFilter
 from .groups import shared_kind
-
-__all__ = ["AutoInverseFilter", "shared_kind"]

@@ -27,7 +27,7 @@ BATCH_ENTRIES = 2_000_000
 TAIL = 4
 
 
-class Windows(NamedTuple):
+class BeamWindows(NamedTuple):
     """What single steps say. All arrays begin with the axes (n_windows, n_places).
 
     ``rows`` are those that the steps produced, ``sources`` the beliefs that they started from,
@@ -40,7 +40,7 @@ class Windows(NamedTuple):
     fits: Array
 
     @classmethod
-    def of(cls, kind: Kind, model: Filter, log: Log, rows: Array) -> "Windows":
+    def of(cls, kind: Kind, model: Filter, log: Log, rows: Array) -> "BeamWindows":
         """Look at the steps that produced ``rows``. One that no symbol fits rules none out."""
         view = kind.view_of(log, rows.ravel(), model.transmat)
         table = misfits(view, model.columns)
@@ -70,7 +70,7 @@ def weigh_symbols(kind: Kind, model: Filter, log: Log, rows: Array, wanted: Arra
     chances, fits, total = [np.empty((0, model.n_symbols))], [np.empty(0, dtype=bool)], 0.0
     for start in range(0, len(firsts), size):
         places = firsts[start : start + size, None] + np.arange(-MARGIN, WINDOW + MARGIN)
-        windows = Windows.of(kind, model, log, rows.take(places, mode="clip"))
+        windows = BeamWindows.of(kind, model, log, rows.take(places, mode="clip"))
         kept = wanted.take(places, mode="clip") & (places < len(rows))
         kept[:, :MARGIN] = kept[:, -MARGIN:] = False
         weights, logs = _follow(kind, model, log, windows)
@@ -80,7 +80,7 @@ def weigh_symbols(kind: Kind, model: Filter, log: Log, rows: Array, wanted: Arra
     return Weighed(np.concatenate(chances), np.concatenate(fits), total)
 
 
-def _follow(kind: Kind, model: Filter, log: Log, windows: Windows) -> tuple[Array, Array]:
+def _follow(kind: Kind, model: Filter, log: Log, windows: BeamWindows) -> tuple[Array, Array]:
     """Return the symbols' probabilities, by a pass forward and one back, and the rows' logs."""
     (n_windows, n_places), (transmat, columns) = windows.rows.shape, model
     # A replay starts afresh from the logged row after a break, and after a step that nothing fits.

@@ -1,32 +1,22 @@
 """The estimator that works out the sensor and the kind of a log for itself."""
 
-import warnings
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.estimator import afresh
 from .._core.hmm import HMM
 from .._core.kinds import KINDS
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.progress import stages
-from .._core.report import WARNINGS
 from .._core.rows.log import Log
 from .._core.threads import numerics
 from .._core.validation import check_choice, check_weights
-from .._input.file_order import (
-    errors_in_terms_of,
-    in_file_order,
-    in_time_order,
-    report_in_file_order,
-)
-from .._input.joining import time_from_lengths
-from .._input.reading import named_kind, read_with_symbols, stated_noise
+from .._input.file_order import errors_in_terms_of, in_file_order, in_time_order
+from .._input.names import Names
+from .._input.reading import named_kind, stated_noise
 from .._input.sides import read_sides, with_table_sides
 from .._input.table import BeliefTable
 from .._input.validation import size_error
@@ -41,13 +31,12 @@ from .._inversion import (
 )
 from .._regimes import (
     STARTS,
+    BaseSeriesFilter,
     InverseRegimeFilter,
     Posteriors,
     Readings,
-    ReplayMixin,
     Runs,
     as_regime_estimator,
-    expected_stays,
     log_densities,
     recover_model,
     starts_stationary,
@@ -59,7 +48,7 @@ from .pipeline import Answer, Question, best_answer
 SENSORS = ("auto", "discrete", "any")
 
 
-class AutoInverseFilter(ReplayMixin, BaseEstimator):
+class AutoInverseFilter(BaseSeriesFilter):
     """Recover what a table of state probabilities gives away, whatever model wrote it.
 
     It works out whether the model saw a few symbols or anything at all, and which kind of belief
@@ -86,23 +75,24 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
         Seeds the restarts of the search for symbols.
     verbose : bool or "auto", default=False
         Show the progress of ``fit``. "auto" shows it on a terminal, once a fit has taken a second.
+    symbol_order : {"appearance", "canonical"}, default="appearance"
+        How the symbols are numbered, as for :class:`InverseHMMFilter`. Rare ones that only the
+        best guesses have come last.
 
     Attributes
     ----------
     transmat_, transmat_stderr_ : ndarray of shape (n_states, n_states)
         P and its standard errors. Those of an estimate hold if the model matches its series.
     emissionprob_, emissionprob_stderr_ : ndarray of shape (n_states, n_symbols), or None
-        B and its standard errors; None where no symbols were found, as are the next three.
+        B and its standard errors; None where no symbols were found, as are the next four.
+    n_symbols_ : int or None
+        The number of columns of B.
     model_ : HMM or None
         P and B as one model, with a uniform ``startprob``.
     labels_ : ndarray of shape (n_rows,), or None
         The likeliest symbol at each row's time; -1 for a row without a step.
     label_probabilities_ : ndarray of shape (n_rows,), or None
         The probability of each label, given the fitted model; 0 for a row without a step.
-    expected_durations_ : ndarray of shape (n_states,)
-        The mean number of steps that a stay in each state lasts.
-    duration_intervals_ : ndarray of shape (n_states, 2)
-        Their 95% intervals. The upper end is infinite for a state that may never be left.
     observed_columns_, means_, covars_, moments_basis_
         What the model saw, as for :class:`InverseRegimeFilter`.
     kind_ : {"filtered", "predicted", "smoothed"}
@@ -114,6 +104,10 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
         estimate. Under the last two P is unknown, and they come with a warning.
     report_ : Report
         The basis of each part, and what the estimated ones assume.
+    result_ : Result
+        All of this with the table's own names, and a summary in print.
+    noise_ : float
+        The standard deviation of a logged entry; of one near 1 where precision is relative.
     split_by_ : str or None
         For a :class:`~hmminv.io.BeliefTable` that holds several models, the column to split it by.
     estimator_ : InverseHMMFilter or InverseRegimeFilter
@@ -144,6 +138,7 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
     # These are arrays whenever ``sensor_`` is "discrete", which a type cannot say.
     emissionprob_: Any
     emissionprob_stderr_: Any
+    n_symbols_: Any
     labels_: Any
     label_probabilities_: Any
 
@@ -157,6 +152,7 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
         noise: float | None = None,
         random_state: Seed = None,
         verbose: bool | str = False,
+        symbol_order: str = "appearance",
     ) -> None:
         self.kind = kind
         self.sensor = sensor
@@ -165,6 +161,7 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
         self.noise = noise
         self.random_state = random_state
         self.verbose = verbose
+        self.symbol_order = symbol_order
 
     def fit(
         self,
@@ -191,20 +188,17 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
         -------
         self : AutoInverseFilter
         """
-        with afresh(self):
-            self._fit(X, time_from_lengths(X, time, lengths, y), symbols, companion, observations)
-        if self.status_ in WARNINGS:
-            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
+        with self._fitting():
+            check_choice(self.sensor, "sensor", SENSORS)
+            check_choice(self.start, "start", ("auto", *STARTS))
+            shared = "n_symbols", "kind", "noise", "random_state", "verbose", "symbol_order"
+            discrete = InverseHMMFilter(**{name: getattr(self, name) for name in shared})
+            check_settings(discrete)
+            log = self._read(X, time, lengths, y=y, symbols=symbols, reset=True)
+            self._fit(X, log, discrete, self._question(X, log, discrete, companion, observations))
         return self
 
-    def _fit(self, X: Any, time: Any, symbols: Any, companion: Any, observations: Any) -> None:
-        check_choice(self.sensor, "sensor", SENSORS)
-        check_choice(self.start, "start", ("auto", *STARTS))
-        options: dict[str, Any] = {"kind": self.kind, "noise": self.noise, "verbose": self.verbose}
-        discrete = InverseHMMFilter(self.n_symbols, random_state=self.random_state, **options)
-        check_settings(discrete)
-        log = self._read(X, time, symbols, reset=True)
-        question = self._question(X, log, discrete, companion, observations)
+    def _fit(self, X: Any, log: Log, discrete: InverseHMMFilter, question: Question) -> None:
         self._start = STARTS[starts_stationary(log)] if self.start == "auto" else self.start
         with stages(self.verbose) as progress, numerics():
             runs = Runs.of(log, stationary=self._start == "stationary")
@@ -212,18 +206,21 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
             task = make_task(discrete, question.kinds[0], log, progress)
             answer = best_answer(log, readings, question, task)
             observed, estimate = question.sides.observed, (answer.transmat, answer.stderr)
-            model = recover_model(answer.found, log, readings, observed, estimate)
-        names = getattr(self, "feature_names_in_", None)
+            recovered = recover_model(answer.found, log, readings, observed, estimate)
+        names = self._names_of(X)
         self.estimator_: InverseHMMFilter | InverseRegimeFilter
         if isinstance(answer.reading, Inversion):
             with errors_in_terms_of(X):
                 result = measured(answer.reading, log, noise_is_given=self.noise is not None)
-            self.estimator_ = as_estimator(discrete, result, X, names)
+            self.estimator_ = as_estimator(discrete, result, log, names)
         else:
-            regimes = InverseRegimeFilter(start=self._start, **options)
-            self.estimator_ = as_regime_estimator(regimes, answer.reading, model, log, X, names)
-        self._store(answer, X)
-        self._store_model(model)
+            regimes = InverseRegimeFilter(
+                self.kind, start=self._start, noise=self.noise, verbose=self.verbose
+            )
+            self.estimator_ = as_regime_estimator(regimes, answer.reading, recovered, log, names)
+        verdict = self._store_series(recovered, answer.verdict)
+        self._store_chain(answer.kind, answer.transmat, answer.stderr, verdict, log, names)
+        self._store_symbols(answer, names)
 
     def _question(
         self, X: Any, log: Log, discrete: InverseHMMFilter, companion: Any, observations: Any
@@ -242,69 +239,67 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
             name: np.unique(in_time_order(X, labels, name).astype(str), return_inverse=True)[1]
             for name, labels in groups.items()
         }
-        return Question(kinds, named_kind(self, X), sensor, groupings, sides)
+        return Question(kinds, named_kind(self, X), sensor, groupings, sides, self.symbol_order)
 
-    def _store(self, answer: Answer, X: Any) -> None:
-        self.transmat_, self.transmat_stderr_ = answer.transmat, answer.stderr
-        self.expected_durations_, self.duration_intervals_ = expected_stays(
-            answer.transmat, answer.stderr
-        )
-        self.kind_, self.sensor_ = answer.kind.name, "discrete" if answer.symbols else "any"
-        self.status_, self.report_ = answer.report.status, report_in_file_order(X, answer.report)
+    def _store_symbols(self, answer: Answer, names: Names) -> None:
+        self.sensor_, self.noise_ = "discrete" if answer.symbols else "any", self.estimator_.noise_
         self.split_by_, self._guesser = answer.split_by, None
         self.model_ = self.emissionprob_ = self.emissionprob_stderr_ = None
-        self.labels_ = self.label_probabilities_ = None
+        self.n_symbols_ = self.labels_ = self.label_probabilities_ = None
         if answer.symbols:
             emissionprob, self._guesser, guesses = answer.symbols
             self.emissionprob_, self.emissionprob_stderr_ = emissionprob.value, emissionprob.stderr
             self.model_ = HMM(self.transmat_, self.emissionprob_)
-            self.labels_ = in_file_order(X, guesses.labels)
-            self.label_probabilities_ = in_file_order(X, guesses.probabilities)
+            self.n_symbols_ = self.model_.n_symbols
+            self.labels_ = names.in_table_order(guesses.labels)
+            self.label_probabilities_ = names.in_table_order(guesses.probabilities)
 
     def predict(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
     ) -> Array:
         """Return the likeliest symbol at each row's time.
 
-        Parameters
-        ----------
-        X, time, lengths
-            As in :meth:`fit`.
-
-        Returns
-        -------
-        symbols : ndarray of shape (n_rows,)
-            -1 for a row without a step, and for all rows if the sensor has no symbols.
+        It is -1 for a row without a step, and for all rows if the sensor has no symbols. The
+        arguments are those of :meth:`fit`.
         """
-        return in_file_order(X, self._guess(X, time, lengths).labels)
+        return in_file_order(X, self._guess(self._read(X, time, lengths)).labels)
+
+    def fit_predict(self, X: ArrayLike, y: Any = None, **params: Any) -> Array:
+        """Call :meth:`fit`, and return ``labels_``, or -1 for all rows if there are no symbols."""
+        self.fit(X, y, **params)
+        assert self._log
+        return self._guess(self._log).labels if self.labels_ is None else self.labels_
 
     def predict_proba(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
     ) -> Array:
-        """Return the probability of each symbol at each row's time.
+        """Return the probability of each symbol at each row's time, shape (n_rows, n_symbols).
 
-        Parameters
-        ----------
-        X, time, lengths
-            As in :meth:`fit`.
-
-        Returns
-        -------
-        probabilities : ndarray of shape (n_rows, n_symbols)
-            A row without a step gets the symbols' shares in the fitted log. There are no columns
-            if the sensor has no symbols.
+        A row without a step gets the symbols' shares in the fitted log. There are no columns if
+        the sensor has no symbols. The arguments are those of :meth:`fit`.
         """
-        guesses = self._guess(X, time, lengths)
+        guesses = self._guess(self._read(X, time, lengths))
         return in_file_order(
             X, guesses.table(self._guesser.shares if self._guesser else np.empty(0))
         )
 
-    def _guess(self, X: Any, time: Any, lengths: Any) -> Guesses:
-        log = self._read(X, time_from_lengths(X, time, lengths))
+    def _guess(self, log: Log) -> Guesses:
         if self._guesser is None:
             return Guesses(np.full(len(log.rows), -1), log.ends[:0], np.empty((0, 0)))
         with numerics():
             return self._guesser.guess(log)
+
+    def residuals(
+        self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
+    ) -> Array:
+        """Return :meth:`InverseHMMFilter.residuals`, for a fit that has found symbols."""
+        check_is_fitted(self)
+        if not isinstance(self.estimator_, InverseHMMFilter):
+            raise ValueError(
+                "No symbols were found, and a sensor without any explains every row, so there are "
+                "no residuals. transform gives each row's evidence, and result_.plot() draws it."
+            )
+        return self.estimator_.residuals(X, time=time, lengths=lengths)
 
     def score(
         self,
@@ -319,19 +314,8 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
 
         With symbols it is :meth:`InverseHMMFilter.score`. For any sensor it is the likelihood by
         which the kind is chosen, on some hundreds of the steps.
-
-        Parameters
-        ----------
-        X, y, time, lengths
-            As in :meth:`fit`.
-        sample_weight : array-like of shape (n_rows,), default=None
-            The weight of the update that produced each row.
-
-        Returns
-        -------
-        score : float
         """
-        log = self._read(X, time_from_lengths(X, time, lengths))
+        log = self._read(X, time, lengths)
         if isinstance(self.estimator_, InverseHMMFilter):
             return self.estimator_.score(X, time=time, lengths=lengths, sample_weight=sample_weight)
         rows = np.flatnonzero(log.linked)
@@ -344,16 +328,3 @@ class AutoInverseFilter(ReplayMixin, BaseEstimator):
         sample_weight = in_time_order(X, sample_weight, "sample_weight")
         weights = check_weights(sample_weight, rows[steps], len(log.rows))
         return float(np.average(densities, weights=weights))
-
-    def _read(self, X: Any, time: Any, symbols: Any = None, *, reset: bool = False) -> Log:
-        if not reset:
-            check_is_fitted(self)
-        return read_with_symbols(self, X, time, symbols, reset=reset)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "transmat_")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
-        return tags

@@ -32,8 +32,8 @@ def _ruling_out(fit: Inversion, decoder: Decoder, log: Log, weight: float) -> Ar
     Their rows round to 0 there, which single steps take for a restart or for a faint belief. A
     replay knows how faint the other symbols would have left it.
     """
-    kind, model, report = decoder.kind, decoder.model, fit.report
-    rows = np.union1d(report.unexplained_rows, report.ambiguous_rows).astype(int) + kind.lag
+    kind, model, verdict = decoder.kind, decoder.model, fit.verdict
+    rows = np.union1d(verdict.unexplained_rows, verdict.ambiguous_rows).astype(int) + kind.lag
     rows = rows[(log.beliefs(rows) <= 0).any(axis=1)]
     patterns, which, counts = np.unique(log.beliefs(rows) > 0, False, True, True, axis=0)
     steps = decoder.rows(log)
@@ -57,7 +57,7 @@ def _rare(fit: Inversion, decoder: Decoder, log: Log) -> Array:
     that occur just once, whereas a bad row would spoil the steps on both sides of it.
     """
     kind, (transmat, known) = decoder.kind, decoder.model
-    rows = spread(fit.report.unexplained_rows + kind.lag, SAMPLE_STEPS)
+    rows = spread(fit.verdict.unexplained_rows + kind.lag, SAMPLE_STEPS)
     rows = rows[~are_standstills(log, rows)]
     if not rows.size:
         return known[:0]
@@ -66,5 +66,5 @@ def _rare(fit: Inversion, decoder: Decoder, log: Log) -> Array:
     if len(known) <= log.n_states:
         return columns
     is_left = label(view, np.vstack([known, columns])) == UNEXPLAINED
-    is_lone = np.isin(rows, fit.report.break_rows) & ~np.isin(rows, [rows - 1, rows + 1])
+    is_lone = np.isin(rows, fit.verdict.break_rows) & ~np.isin(rows, [rows - 1, rows + 1])
     return np.vstack([columns, seed_columns(view, np.flatnonzero(is_left & is_lone), min_steps=1)])

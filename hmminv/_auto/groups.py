@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
+from .._core.evidence import deficit, log_likelihoods
 from .._core.kinds import Kind
 from .._core.rows.log import Log, spread
 from .._core.statistics import misfit_limit
-from .._regimes import Readings, Runs, deficit, log_likelihoods, log_odds, starts_stationary
+from .._regimes import Readings, Runs, log_odds, starts_stationary
 from .._typing import Array
 from .symbols import MAX_STATES_LED
 

@@ -58,13 +58,16 @@ class Guesser(NamedTuple):
         if estimate.n_endings:
             decoder = decoder._replace(model=estimate.model.only(decoder.names), knows_ends=True)
         columns = np.empty((0, log.n_states))
-        if not (count_is_known or fit.report.emissionprob_trusted):
+        if not (count_is_known or fit.verdict.emissionprob_trusted):
             columns = further_columns(fit, decoder, log)[: MAX_SYMBOLS - len(counts)]
         # The column that an open model has for unseen symbols goes to the first of them.
-        first = len(counts) - (estimate.is_open and len(columns) > 0)
-        names = np.append(decoder.names, first + np.arange(len(columns)))
+        unseen = np.setdiff1d(np.arange(len(counts)), decoder.names)[-1:][: estimate.is_open]
+        further = np.append(unseen, len(counts) + np.arange(len(columns)))[: len(columns)]
+        names = np.append(decoder.names, further)
         decoder = decoder._replace(model=decoder.model.extended(columns), names=names)
-        shares = normalize(np.append(counts[:first], np.ones(len(columns))))
+        counts = np.pad(counts, (0, int(np.count_nonzero(further >= len(counts)))))
+        counts[further] = 1
+        shares = normalize(counts)
         doubts_ends = estimate.n_endings > 0 and not estimate.knows_ends
         return cls(decoder, shares, len(columns), doubts_ends)
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.causes import MATCHED_SCALES, REAL_SYMBOLS
 from .._core.filtering import normalize
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
 from .._core.model import TINY
@@ -14,26 +13,12 @@ from .._core.statistics import INTERVAL, MAX_DEVIATIONS, counting_errors
 from .._inversion import Decoder, Inversion
 from .._regimes import Posteriors, Regimes, Runs
 from .._typing import Array
+from .._verdict import Finding
 from .guesses import Guesser, Guesses
 from .symbols import explains, proves_symbols
 
 # The columns of B that a fit found go with any P that is this near to the fit's own.
 SAME_TRANSMAT = 0.005
-
-RANDOM_NOISE = (
-    "The rows are {kind} beliefs, and their residuals of {noise:.2g}, which their digits do not "
-    "explain, are random noise. A filter that clips or adjusts its beliefs would look the same."
-)
-RARE_SYMBOLS = (
-    "The steps that fit none of the other symbols show {n_adopted} further one(s), not faults."
-)
-ONE_SYMBOL_EACH = (
-    "A symbol that only one state emits is one symbol. Training often leaves several such, which "
-    "no row can tell apart. State the number of symbols if you know it."
-)
-BEST_GUESSES = (
-    "The likeliest symbol was seen at the {n_doubtful:,} row(s) that do not single one out."
-)
 
 
 class Part(NamedTuple):
@@ -42,10 +27,10 @@ class Part(NamedTuple):
     value: Array
     stderr: Array
     basis: str
-    assumptions: tuple[str, ...] = ()
+    assumptions: tuple[Finding, ...] = ()
 
     @classmethod
-    def estimated(cls, value: Array, stderr: Array, assumptions: tuple[str, ...]) -> "Part":
+    def estimated(cls, value: Array, stderr: Array, assumptions: tuple[Finding, ...]) -> "Part":
         """Return an estimate, unless its errors leave it unknown."""
         if stderr.max() > MAX_STDERR_ESTIMATED:
             return cls(value, stderr, "unknown")
@@ -54,31 +39,31 @@ class Part(NamedTuple):
 
 def is_proven(fit: Inversion, part: str) -> bool:
     """Say whether the fit proves a part. Noise that nothing announced is an assumption."""
-    return fit.report.basis[part] == "proven" and fit.is_close
+    return getattr(fit.verdict.basis, part) == "proven" and fit.is_close
 
 
-def doubts(fit: Inversion) -> tuple[str, ...]:
+def doubts(fit: Inversion) -> tuple[Finding, ...]:
     """Return what has to be assumed of the symbols that a fit has found."""
     if not fit.is_close:
-        return (RANDOM_NOISE.format(kind=fit.kind.name, noise=fit.noise),)
+        return (Finding("random_noise", kind=fit.kind.name, noise=fit.noise),)
     if proves_symbols(fit):
         return ()
     # The scales of B are chosen here, and get their own assumption.
-    of_fit = tuple(line for line in fit.report.assumptions if line != MATCHED_SCALES)
-    return of_fit or (REAL_SYMBOLS.format(n_seen=fit.n_seen),)
+    of_fit = tuple(each for each in fit.verdict.assumptions if each.code != "matched_scales")
+    return of_fit or (Finding("real_symbols", n_seen=fit.n_seen),)
 
 
-def possible_merger(fit: Inversion) -> tuple[str, ...]:
+def possible_merger(fit: Inversion) -> tuple[Finding, ...]:
     """Return the assumption that a symbol needs if, to the log's digits, one state alone has it."""
     shares = np.sort(normalize(fit.estimate.seen.columns), axis=1)
     is_exclusive = shares[:, -2] <= MAX_DEVIATIONS * fit.decoder.noise.absolute + TINY
-    return (ONE_SYMBOL_EACH,) if is_exclusive.any() else ()
+    return (Finding("one_symbol_each"),) if is_exclusive.any() else ()
 
 
-def _assumed_symbols(fit: Inversion) -> tuple[str, ...]:
+def _assumed_symbols(fit: Inversion) -> tuple[Finding, ...]:
     if fit.estimate.cut and not doubts(fit):
-        return fit.report.assumptions
-    return doubts(fit) or (REAL_SYMBOLS.format(n_seen=fit.n_seen),)
+        return fit.verdict.assumptions
+    return doubts(fit) or (Finding("real_symbols", n_seen=fit.n_seen),)
 
 
 def own_transmat(fit: Inversion) -> Part:
@@ -95,15 +80,15 @@ def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
     Readings that agree are weighed by their precision. Of two that do not, the symbols win where
     their P rests on nothing else, since the model then need not have been trained.
     """
-    if regimes.report.basis["transmat"] == "proven":
+    if regimes.verdict.basis.transmat == "proven":
         return Part(regimes.transmat, regimes.stderr, "proven")
-    own, estimate, assumed = own_transmat(fit), fit.estimate, regimes.report.assumptions
+    own, estimate, assumed = own_transmat(fit), fit.estimate, regimes.verdict.assumptions
     error = estimate.sharp_stderr or own.stderr.max()
     gaps = (own.value - regimes.transmat) / np.hypot(regimes.stderr, error)
     agree = np.sqrt(np.mean(gaps**2)) <= INTERVAL
     # The last row of a smoothed log may be a cut, which only proven symbols would have shown.
-    is_firm = fit.report.symbols_trusted or (explains(fit) and not fit.kind.lookahead)
-    if own.basis != "unknown" and (not regimes.report.trusted or (is_firm and not agree)):
+    is_firm = fit.verdict.symbols_trusted or (explains(fit) and not fit.kind.lookahead)
+    if own.basis != "unknown" and (not regimes.verdict.trusted or (is_firm and not agree)):
         return own
     weight = agree / (1 + (error / regimes.stderr.max()) ** 2)
     transmat, stderr = weight * own.value + (1 - weight) * regimes.transmat, regimes.stderr
@@ -111,7 +96,7 @@ def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
         stderr = np.minimum(stderr, own.stderr)
     if estimate.cut:
         stderr = np.maximum(stderr, estimate.cut.stderr.transmat)
-    if not regimes.report.trusted:
+    if not regimes.verdict.trusted:
         return Part(transmat, stderr, "unknown")
     return Part.estimated(transmat, stderr, assumed)
 
@@ -130,7 +115,7 @@ def emissionprob_of(
     has_own = np.abs(transmat.value - estimate.model.transmat).max() <= SAME_TRANSMAT
     if has_spare or (is_whole and has_own):
         return Part.estimated(own, own_stderr, _assumed_symbols(fit))
-    assumed = (*doubts(fit), *([] if transmat.assumptions else [MATCHED_SCALES]))
+    assumed = (*doubts(fit), *([] if transmat.assumptions else [Finding("matched_scales")]))
     counts = _counts(Posteriors(decoder.kind, runs, transmat.value), guesser, guesses, log)
     visits, counted = counts.sum(axis=1, keepdims=True), stochastic(counts)
     # Counts are as good as if the states were known, as the rows weigh them by the true model.
@@ -167,11 +152,11 @@ def _scaled(decoder: Decoder, counts: Array) -> tuple[Array, Array]:
 
 def basis_of_symbols(
     fit: Inversion, guesser: Guesser, guesses: Guesses
-) -> tuple[str, tuple[str, ...]]:
+) -> tuple[str, tuple[Finding, ...]]:
     """Return the basis of the labels, and what they rest on."""
     assumed = doubts(fit)
     if guesser.n_adopted:
-        assumed += (RARE_SYMBOLS.format(n_adopted=guesser.n_adopted),)
+        assumed += (Finding("rare_symbols", n_adopted=guesser.n_adopted),)
     if guesses.doubtful.size:
-        assumed += (BEST_GUESSES.format(n_doubtful=len(guesses.doubtful)),)
+        assumed += (Finding("best_guesses", n_doubtful=len(guesses.doubtful)),)
     return "estimated" if assumed else "proven", assumed

@@ -10,25 +10,23 @@ import numpy as np
 from .._core.faults import crowd_in_a_group
 from .._core.kinds import Kind
 from .._core.kinds.base import MAX_DENSE_STATES
-from .._core.report import Report, noted
 from .._core.rows.log import Log
 from .._core.statistics import differ
+from .._core.validation import InputError
 from .._input.sides import Sides
-from .._inversion import Inversion, Task
+from .._inversion import Inversion, Task, in_canonical_order
 from .._regimes import (
     Findings,
     Readings,
     Regimes,
-    assumed_kind,
     conclude,
     estimate_regimes,
     examine,
     invert_with_sides,
     shows_dynamics,
-    with_findings,
 )
 from .._typing import Array
-from . import verdict
+from .._verdict import Basis, Finding, Verdict
 from .groups import Groups
 from .guesses import Guesser, Guesses
 from .parts import (
@@ -40,6 +38,7 @@ from .parts import (
     possible_merger,
 )
 from .symbols import find_symbols, has_symbols, proves_symbols
+from .verdict import on_parts, pooling
 
 # The most groups that are fitted alone, to compare what they prove.
 GROUPS_PROVEN = 4
@@ -57,6 +56,7 @@ class Question(NamedTuple):
     sensor: str
     groupings: dict[str, Array]
     sides: Sides
+    symbol_order: str
 
     @property
     def stated(self) -> Kind | None:
@@ -64,7 +64,7 @@ class Question(NamedTuple):
         return self.kinds[0] if len(self.kinds) == 1 else None
 
 
-class Symbols(NamedTuple):
+class Recovery(NamedTuple):
     """What a discrete sensor adds to an answer."""
 
     emissionprob: Part
@@ -83,8 +83,8 @@ class Answer(NamedTuple):
     kind: Kind
     transmat: Array
     stderr: Array
-    report: Report
-    symbols: Symbols | None = None
+    verdict: Verdict
+    symbols: Recovery | None = None
     found: Findings = Findings()
     split_by: str | None = None
 
@@ -99,7 +99,7 @@ def best_answer(log: Log, readings: Readings, question: Question, task: Task) ->
     is_paired = answer.found.proof or answer.found.partial or answer.found.is_source
     for companion in question.sides.companions:
         if companion.doubt and not (is_paired or answer.split_by):
-            raise ValueError(companion.doubt)
+            raise InputError(companion.doubt)
     return answer
 
 
@@ -108,18 +108,21 @@ def _as_one_model(log: Log, readings: Readings, question: Question, task: Task) 
     found = examine(log, readings, question.sides, question.stated, question.named)
     fit, is_large = _symbols(log, readings, question, found, task), log.n_states > MAX_DENSE_STATES
     if fit and has_symbols(fit) and (proves_symbols(fit) or shows_dynamics(readings.runs)):
+        if question.symbol_order == "canonical":
+            fit = in_canonical_order(fit, log.known)
         answer = _with_symbols(fit, log, readings, found, task)
     elif fit and is_large:
         estimate = fit.estimate
-        parts = estimate.model.transmat, estimate.stderr.transmat, fit.report
+        parts = estimate.model.transmat, estimate.stderr.transmat, fit.verdict
         answer = Answer(fit, fit.kind, *parts)
     else:
         own = invert_with_sides(
             log, readings, found, question.stated, question.named, task.progress
         )
-        answer = Answer(own, own.kind, own.transmat, own.stderr, own.report)
+        answer = Answer(own, own.kind, own.transmat, own.stderr, own.verdict)
         if fit and question.sensor == "discrete":
-            answer = answer._replace(report=verdict.without_symbols(answer.report, fit.report))
+            note = Finding("no_symbols", failure=fit.verdict.lead)
+            answer = answer._replace(verdict=answer.verdict.noting(note))
     return answer._replace(found=found)
 
 
@@ -139,13 +142,13 @@ def _holds_for_all(answer: Answer, log: Log, question: Question) -> bool:
     """Say whether the steps of all sequences bear out one P, which no test of groups could."""
     if any(_fails_by_group(answer, log, codes) for codes in question.groupings.values()):
         return False
-    fit, is_proven = answer.reading, answer.report.basis["transmat"] == "proven"
+    fit, is_proven = answer.reading, answer.verdict.basis.transmat == "proven"
     return is_proven or (isinstance(fit, Inversion) and fit.is_close and proves_symbols(fit))
 
 
 def _fails_by_group(answer: Answer, log: Log, codes: Array) -> bool:
     """Say whether the steps that the answer leaves out are those of some groups."""
-    failing = answer.report.unexplained_rows + (answer.kind.lag if answer.symbols else 0)
+    failing = answer.verdict.unexplained_rows + (answer.kind.lag if answer.symbols else 0)
     failing = failing[log.linked[failing]]
     return bool(failing.size) and crowd_in_a_group(failing, np.flatnonzero(log.linked), codes)
 
@@ -157,7 +160,7 @@ def _with_symbols(
     kind, transmat, regimes = fit.kind, own_transmat(fit), None
     if transmat.basis != "proven" and log.n_states <= MAX_DENSE_STATES:
         task.progress("finding the fixed point")
-        assumption = assumed_kind(kind.name, "as their symbols show")
+        assumption = Finding("kind_by_symbols", kind=kind.name)
         regimes = conclude(found, readings, partial(estimate_regimes, readings, kind, assumption))
         transmat = joint_transmat(fit, regimes)
     task.progress("guessing the symbols")
@@ -169,17 +172,11 @@ def _with_symbols(
         assumed = (*emissionprob.assumptions, *merger)
         emissionprob = Part.estimated(emissionprob.value, emissionprob.stderr, assumed)
         labels = "estimated", (*labels[1], *merger)
-    report = verdict.on_parts(
-        fit.report, regimes and regimes.report, transmat, emissionprob, labels
-    )
-    if regimes and found.proof:
-        report = verdict.led_by(regimes.report, report)
-    elif transmat.basis != "proven":
-        report = with_findings(report, found)
-    elif found.grounds:
-        report = noted(report, f"{found.grounds}.")
-    symbols = Symbols(emissionprob, guesser, guesses)
-    return Answer(fit, kind, transmat.value, transmat.stderr, report, symbols)
+    basis = Basis(transmat.basis, emissionprob.basis, labels[0])
+    assumptions = (*transmat.assumptions, *emissionprob.assumptions, *labels[1])
+    verdict = on_parts(fit.verdict, regimes and regimes.verdict, found, basis, assumptions)
+    symbols = Recovery(emissionprob, guesser, guesses)
+    return Answer(fit, kind, transmat.value, transmat.stderr, verdict, symbols)
 
 
 def _checked_for_groups(
@@ -199,12 +196,12 @@ def _checked_for_groups(
         ):
             continue
         if not question.groupings:
-            return answer._replace(
-                report=verdict.pooling(answer.report, len(log.ends), agree=False)
-            )
-        report = verdict.several_models(answer.report, name, kind.name)
-        return answer._replace(kind=kind, report=report, split_by=name)
-    return answer._replace(report=verdict.pooling(answer.report, len(log.ends), agree=True))
+            return answer._replace(verdict=pooling(answer.verdict, len(log.ends), agree=False))
+        verdict = answer.verdict.withdrawn(
+            Finding("several_models", columns=[name], kind=kind.name)
+        )
+        return answer._replace(kind=kind, verdict=verdict, split_by=name)
+    return answer._replace(verdict=pooling(answer.verdict, len(log.ends), agree=True))
 
 
 def _proofs_differ(
@@ -219,7 +216,7 @@ def _proofs_differ(
     for code in list(groups.readings)[:GROUPS_PROVEN] if len(groups.readings) > 1 else ():
         part = replace(log, linked=log.linked & (groups.codes == code))
         own = _as_one_model(part, groups.readings[code], question, task)
-        if own.report.basis["transmat"] != "proven":
+        if own.verdict.basis.transmat != "proven":
             break
         proven.append(own)
     if proven and not (pooled.symbols or pooled.found.partial or pooled.found.proof):

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._core.faults import MAX_STRAY
 from .._core.kinds import Kind
-from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE
@@ -22,6 +21,7 @@ from .._inversion import (
     with_rivals,
 )
 from .._regimes import Readings, log_odds
+from .._verdict import found_no_filter
 
 # With more states than this, the fixed points take longer than the search that they would spare.
 MAX_STATES_LED = 10
@@ -46,7 +46,7 @@ def find_symbols(
         fits[kind] = fit
         if not explains(fit):
             continue
-        if kind is not named and (fit.report.transmat_trusted or fit.report.symbols_trusted):
+        if kind is not named and (fit.verdict.transmat_trusted or fit.verdict.symbols_trusted):
             rivals = with_rivals(fit, log, replace(task, max_starts=1), kinds)
             return choose_kind(rivals, log, task)
         # With spare symbols, filtered and predicted logs pass for each other.
@@ -80,16 +80,16 @@ def _attempts(
 
 def has_symbols(fit: Inversion) -> bool:
     """Say whether several symbols describe the log more briefly than its own digits do."""
-    is_brief = fit.length < -EVIDENCE or fit.report.symbols_trusted
-    return not found_no_filter(fit.report) and fit.n_seen > 1 and is_brief
+    is_brief = fit.length < -EVIDENCE or fit.verdict.symbols_trusted
+    return not found_no_filter(fit.verdict) and fit.n_seen > 1 and is_brief
 
 
 def proves_symbols(fit: Inversion) -> bool:
     """A filter that forgets fits any rows of a few values, with a symbol for each."""
-    return fit.report.symbols_trusted and fit.report.cause != "singular_transmat"
+    return fit.verdict.symbols_trusted and fit.verdict.cause != "singular_transmat"
 
 
 def explains(fit: Inversion) -> bool:
     """Say whether symbols explain all but a few steps, to the log's own precision."""
-    few_fail = len(fit.report.unexplained_rows) <= MAX_STRAY * fit.report.n_updates
+    few_fail = len(fit.verdict.unexplained_rows) <= MAX_STRAY * fit.verdict.n_updates
     return has_symbols(fit) and fit.is_close and few_fail

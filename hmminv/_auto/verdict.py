@@ -1,66 +1,47 @@
-"""The report on an answer that was put together from several readings."""
+"""The verdict on an answer that was put together from several readings."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from .._core.report import PROVEN, UNKNOWN, Basis, Report, distrusted, noted, revised
-from .._printable import printable
-from .parts import Part
-
-ONE_MODEL = "The {n_sequences:,} sequences come from one model"
-DISAGREEING = ", although they disagree beyond their errors. If they do not, fit each by itself"
+from .._regimes import Findings, with_findings
+from .._verdict import ESTIMATED, PROVEN, UNKNOWN, Basis, Finding, Verdict
 
 
 def on_parts(
-    fitted: Report,
-    regimes: Report | None,
-    transmat: Part,
-    emissionprob: Part,
-    labels: tuple[str, tuple[str, ...]],
-) -> Report:
-    """Report on the parts, in the words of the fit of symbols or of the fixed point."""
-    basis = Basis(transmat.basis, emissionprob.basis, labels[0])
-    assumptions = (*transmat.assumptions, *emissionprob.assumptions, *labels[1])
-    report = revised(fitted, basis=basis, assumptions=tuple(dict.fromkeys(assumptions)))
-    if regimes and set(regimes.assumptions) & set(transmat.assumptions):
+    fitted: Verdict,
+    regimes: Verdict | None,
+    found: Findings,
+    basis: Basis,
+    assumptions: tuple[Finding, ...],
+) -> Verdict:
+    """Lead with the finding that P rests on: of the symbols, the fixed point or a side column."""
+    verdict = replace(fitted, basis=basis, assumptions=assumptions, takes_estimates=True)
+    if regimes and found.proof:
+        strays = np.setdiff1d(regimes.unexplained_rows, fitted.unexplained_rows)
+        return replace(
+            verdict,
+            lead=regimes.lead,
+            notes=regimes.notes,
+            unexplained_rows=np.union1d(fitted.unexplained_rows, strays),
+            break_rows=np.union1d(fitted.break_rows, strays),
+        )
+    if regimes and set(regimes.assumptions) & set(assumptions):
         # The notes on the fit of symbols speak of its own P, which has given way.
-        report = revised(report, notes=())
-    if transmat.basis == UNKNOWN:
-        words = regimes if regimes and fitted.trusted else fitted
-        return revised(report, status="unidentifiable", cause=words.cause, reason=words.reason)
-    if transmat.basis == emissionprob.basis == PROVEN:
-        return report
-    cause, reason = "estimated" if fitted.trusted else fitted.cause, fitted.reason
-    if regimes and regimes.cause == "only_if_trained" and regimes.assumptions[0] in assumptions:
-        cause, reason = regimes.cause, f"{regimes.reason} {reason}"
-    return revised(report, status="estimated", cause=cause, reason=reason, remedy="")
+        lead = regimes.lead if regimes.cause == "only_if_trained" else fitted.lead
+        verdict = replace(verdict, lead=lead, notes=())
+    elif regimes and basis.transmat == UNKNOWN and fitted.trusted:
+        verdict = verdict.led_by(regimes.lead)
+    if basis.transmat != PROVEN:
+        return with_findings(verdict, found)
+    return (
+        verdict.noting(Finding("also_holds", grounds=found.grounds)) if found.grounds else verdict
+    )
 
 
-def led_by(proof: Report, report: Report) -> Report:
-    """Report on symbols that leave P open, when the side columns have given a ``proof`` of it."""
-    status = proof.status if report.basis["emissionprob"] == PROVEN else "estimated"
-    cause = proof.cause if status == proof.status else "estimated"
-    words = {"reason": proof.reason, "remedy": "", "notes": proof.notes}
-    strays = np.setdiff1d(proof.unexplained_rows, report.unexplained_rows)
-    rows = {k: np.union1d(getattr(report, k), strays) for k in ("unexplained_rows", "break_rows")}
-    return revised(report, status=status, cause=cause, **words, **rows)
-
-
-def without_symbols(report: Report, failed: Report) -> Report:
-    """Tell a caller who expected symbols why there are none."""
-    note = f"No symbols were found, so the log was read as that of any sensor. {failed.reason}"
-    return noted(report, note)
-
-
-def pooling(report: Report, n_sequences: int, *, agree: bool) -> Report:
+def pooling(verdict: Verdict, n_sequences: int, *, agree: bool) -> Verdict:
     """Add to an estimate that it pools its sequences; first of all, if they do not ``agree``."""
-    if report.basis["transmat"] != "estimated":
-        return report
-    pooled = ONE_MODEL.format(n_sequences=n_sequences)
-    if agree:
-        return revised(report, assumptions=(*report.assumptions, f"{pooled}."))
-    return revised(report, assumptions=(f"{pooled}{DISAGREEING}.", *report.assumptions))
-
-
-def several_models(report: Report, column: str, kind: str) -> Report:
-    """Withdraw an answer that pools the groups of a table, which disagree."""
-    return distrusted(report, "several_models", {"column": printable(repr(column)), "kind": kind})
+    if verdict.basis.transmat != ESTIMATED:
+        return verdict
+    pooled, others = Finding("one_model", n_sequences=n_sequences, agree=agree), verdict.assumptions
+    return replace(verdict, assumptions=(*others, pooled) if agree else (pooled, *others))

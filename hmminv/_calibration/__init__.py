@@ -8,27 +8,4 @@ from .forecast import Forecast, possible
 from .likelihood.agents import check_policy
 from .minimiser import best_actions, best_choices, check_cost, find_action_size
 from .reconstructor import BeliefReconstructor
-from .report import CalibrationReport
 from .states import name_states, number_states, warn_if_sorted
-
-__all__ = [
-    "BeliefReconstructor",
-    "CalibrationReport",
-    "Forecast",
-    "Record",
-    "RemoteSensorCalibrator",
-    "best_actions",
-    "best_choices",
-    "check_cost",
-    "check_policy",
-    "filter_record",
-    "find_action_size",
-    "known_counts",
-    "lift_zeros",
-    "make_polyhedron",
-    "name_states",
-    "number_states",
-    "possible",
-    "run_em",
-    "warn_if_sorted",
-]

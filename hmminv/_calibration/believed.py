@@ -13,19 +13,19 @@ from .._core.filtering import normalize
 from .._core.hmm import HMM
 from .._core.least_squares.standard_errors import MAX_STDERR
 from .._core.model import Filter
-from .._core.report import noted
 from .._core.rows.noise import ARITHMETIC, EXACT_NOISE, ROUND_OFF
 from .._core.statistics import MAX_DEVIATIONS
 from .._input.reading import stated_noise
 from .._input.validation import make_log
 from .._inversion import InverseHMMFilter, Inversion, fit_log
 from .._typing import Array
+from .._verdict import Finding
 from .finite import has_few_values, has_memory
 from .given import check_by_beliefs
+from .judge import Conduct
 from .kkt import DEVIATIONS
 from .merged import has_merged_symbols
 from .reading import MAX_ERROR, Reading, check_enough
-from .report import Conduct
 from .unseen import fill_unseen
 
 # An optimiser that stops early moves a belief by about this much at worst: a fit that allows for it
@@ -76,7 +76,7 @@ class Fitter(NamedTuple):
         if self.believed is not None:
             return model
         seen = np.isin(np.arange(model.n_symbols), inverse.labels)
-        seen &= inverse.report.symbols_trusted or on_trial
+        seen &= inverse.verdict.symbols_trusted or on_trial
         return model._replace(columns=model.columns * seen[:, None])
 
 
@@ -108,7 +108,7 @@ def fit_believed(
     if reading.agent is None:
         return found
     # A filter that is reset by a symbol, or often restarted, also has few beliefs. It is exact.
-    is_exact = found.inverse.report.transmat_trusted and found.inverse.noise < ARITHMETIC
+    is_exact = found.inverse.verdict.transmat_trusted and found.inverse.noise < ARITHMETIC
     if has_few_values(beliefs) and not is_exact:
         return found._replace(conduct=Conduct(is_finite=True))
     if fitter.template.noise is None and not _explains(found, STRAY_SHARE):
@@ -119,10 +119,10 @@ def fit_believed(
     chosen, filled = fill_unseen(seen, [reading.with_noise(k * inverse.noise) for k in slacks])
     if filled is not None:
         again = fitter.fit(reading, filled, noise, conduct.stops_early)
-        inverse = again if again.report.symbols_trusted else inverse
+        inverse = again if again.verdict.symbols_trusted else inverse
     if conduct.stops_early:
         inverse = _allowing_for_bias(inverse)
-    is_finite = inverse.report.symbols_trusted and not has_memory(reading.trail, inverse.labels)
+    is_finite = inverse.verdict.symbols_trusted and not has_memory(reading.trail, inverse.labels)
     are_close = conduct.has_close_symbols or (
         fitter.n_symbols is None and _has_twins(fitter.seen_part(inverse), inverse.noise)
     )
@@ -134,7 +134,7 @@ def fit_believed(
 
 
 def is_lost_in_noise(found: Believed) -> bool:
-    """Say whether noise that could blur the symbols has left many of them open."""
+    """Say whether noise that could confuse the symbols has left many of them open."""
     return (found.reading.noise or 0) > MAX_ERROR / 5 and not _explains(found, STRAY_SHARE)
 
 
@@ -153,7 +153,7 @@ def _slacks(inverse: Inversion) -> list[float]:
     The model is least certain where constraints hide the beliefs, and an optimiser errs otherwise
     there. Neither holds for exact actions.
     """
-    if inverse.noise < EXACT_NOISE and not inverse.report.unexplained_rows.size:
+    if inverse.noise < EXACT_NOISE and not inverse.verdict.unexplained_rows.size:
         return [1.0]
     n_steps = np.log(MAX_ERROR / max(inverse.noise, ROUND_OFF)) / np.log(SLACK_STEP)
     return [SLACK_STEP**step for step in range(max(int(n_steps), 0) + 1)]
@@ -194,9 +194,9 @@ def _as_optimiser(fitter: Fitter, first: Believed, noise_is_given: bool) -> Beli
 
 def _hides_all_but_one(found: Believed) -> bool:
     """Say whether one symbol explains what is known, so that the gaps could hold the others."""
-    report = found.inverse.report
-    is_lone = _n_seen(found) == 1 and report.cause in ("uninformative_sensor", "unseen_symbol")
-    is_whole = len(report.unexplained_rows) <= STRAY_SHARE * report.n_updates
+    verdict = found.inverse.verdict
+    is_lone = _n_seen(found) == 1 and verdict.cause in ("uninformative_sensor", "unseen_symbol")
+    is_whole = len(verdict.unexplained_rows) <= STRAY_SHARE * verdict.n_updates
     return bool(is_lone and is_whole and found.reading.trail.hidden.any())
 
 
@@ -219,22 +219,18 @@ def _largest_error(found: Believed) -> float:
 
 def _explains(found: Believed, share: float) -> bool:
     """Say whether the symbols hold, and at most this share of the updates lacks one."""
-    report = found.inverse.report
-    n_open = len(report.unexplained_rows) + len(report.ambiguous_rows)
-    is_whole = n_open <= share * report.n_updates and not found.reading.unexplained.any()
-    return report.symbols_trusted and is_whole
+    verdict = found.inverse.verdict
+    n_open = len(verdict.unexplained_rows) + len(verdict.ambiguous_rows)
+    is_whole = n_open <= share * verdict.n_updates and not found.reading.unexplained.any()
+    return verdict.symbols_trusted and is_whole
 
 
 def _allowing_for_bias(inverse: Inversion) -> Inversion:
     """Widen the standard errors of a fit whose errors recur, and so do not average out."""
     # Errors of one deviation each move an estimate by at most the root of their number.
     stderr = inverse.estimate.stderr
-    n_errors = inverse.report.n_updates * (len(stderr.transmat) - 1)
+    n_errors = inverse.verdict.n_updates * (len(stderr.transmat) - 1)
     factor = max(np.sqrt(n_errors) / DEVIATIONS, 1)
     wider = Filter(*(np.minimum(factor * each, MAX_STDERR) for each in stderr))
-    note = (
-        "The errors of an optimiser do not average out, so transmat_stderr_ and "
-        f"emissionprob_stderr_ were then widened {factor:.2g} times."
-    )
-    estimate = inverse.estimate._replace(stderr=wider)
-    return inverse._replace(estimate=estimate, report=noted(inverse.report, note))
+    verdict = inverse.verdict.noting(Finding("widened", factor=factor))
+    return inverse._replace(estimate=inverse.estimate._replace(stderr=wider), verdict=verdict)

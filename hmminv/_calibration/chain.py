@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.filtering import forward, normalize
+from .._core.filtering import forward, normalize, smooth
 from .._core.hmm import HMM
 from .._typing import Array
 
@@ -80,14 +80,7 @@ def expected_counts(model: HMM, record: Record) -> tuple[Counts, float]:
     start, transmat, likelihoods, real = _unbroken(model, record)
     filtered = forward(start, transmat, likelihoods)
     total = float(_log_probabilities(start, transmat, likelihoods, filtered).sum())
-    # The backward pass is the filter of the reversed record under the transposed matrix.
-    ones = np.ones(len(start))
-    ahead = forward(ones, transmat.T, likelihoods[::-1])[::-1][1:].copy()
-    smoothed = filtered.copy()
-    smoothed[:-1] *= ahead @ transmat.T
-    overlaps = np.maximum(smoothed @ ones, np.finfo(float).tiny)[:, None]
-    smoothed /= overlaps
-    moves = transmat * (filtered[:-1].T @ (ahead / overlaps[:-1]))
+    smoothed, moves = smooth(filtered, transmat, likelihoods)
     starts = smoothed[0, :n_states] + moves[n_states:, :n_states].sum(axis=0)
 
     # Rows without any symbol would only give back the model's own B, and slow EM down.

@@ -20,7 +20,7 @@ PLAIN_ROUNDS = 100
 START_FLOOR = 1e-3
 
 
-class Fit(NamedTuple):
+class EMFit(NamedTuple):
     """Where EM ended. ``counts`` and ``log_likelihood`` are those of ``model``."""
 
     model: HMM
@@ -49,13 +49,13 @@ def run_em(
     fixed_startprob: bool = False,
     max_rounds: int = MAX_ROUNDS,
     tolerance: float = TOLERANCE,
-) -> Fit:
-    """Climb from ``start`` to a maximum of the likelihood.
+) -> EMFit:
+    """Run EM from ``start`` to a maximum of the likelihood.
 
     A record that ``start`` rules out ends at once, with a log-likelihood of minus infinity.
     """
 
-    def advance(fit: Fit) -> HMM:
+    def advance(fit: EMFit) -> HMM:
         model, counts = fit.model, fit.counts
         return HMM(
             model.transmat if fixed_transmat else frequencies(counts.transitions, model.transmat),
@@ -63,8 +63,8 @@ def run_em(
             model.startprob if fixed_startprob else frequencies(counts.starts, model.startprob),
         )
 
-    def evaluate(model: HMM, n_rounds: int) -> Fit:
-        return Fit(model, *expected_counts(model, record), n_rounds, False)
+    def evaluate(model: HMM, n_rounds: int) -> EMFit:
+        return EMFit(model, *expected_counts(model, record), n_rounds, False)
 
     fit = evaluate(start, 0)
     while fit.n_rounds < max_rounds and np.isfinite(fit.log_likelihood):
@@ -77,8 +77,11 @@ def run_em(
 
 
 def _leap(
-    before: Fit, fit: Fit, advance: Callable[[Fit], HMM], evaluate: Callable[[HMM, int], Fit]
-) -> Fit:
+    before: EMFit,
+    fit: EMFit,
+    advance: Callable[[EMFit], HMM],
+    evaluate: Callable[[HMM, int], EMFit],
+) -> EMFit:
     """Extrapolate along two rounds (Varadhan and Roland's SQUAREM), unless that does harm."""
     models = before.model, fit.model, advance(fit)
     # In square roots, no leap can leave the simplex.

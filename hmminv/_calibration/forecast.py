@@ -72,17 +72,17 @@ def lenient_model(transmat: Array, emissionprob: Array, visits: Array) -> HMM:
     return HMM(*map(possible, (transmat, emissionprob, normalize(visits))))
 
 
-def row_scores(model: HMM, record: Record, residuals: Array) -> Array:
+def row_scores(model: HMM, record: Record, residuals: Array, size: int) -> Array:
     """Return each symbol's log-probability given the states, less the cost of its residual.
 
-    Naming a belief to within ``NOISE_FLOOR`` costs that much more, the further the believed
-    filter misses it. A row without a symbol or a residual could be anywhere.
+    Naming ``size`` numbers to within ``NOISE_FLOOR`` costs that much more, the further the believed
+    filter misses them. A row without a symbol or a residual could be anywhere.
     """
     blind = record._replace(symbols=np.full(len(residuals), -1))
     scores = filter_record(model, record)[1] - filter_record(model, blind)[1]
     scores -= np.log(record.meanings(model.n_symbols).sum(axis=1))[record.symbols]
     misses = np.where(np.isnan(residuals), record.symbols < 0, residuals)
-    return scores - (model.n_states - 1) * np.log(np.maximum(misses / NOISE_FLOOR, 1))
+    return scores - size * np.log(np.maximum(misses / NOISE_FLOOR, 1))
 
 
 def present_beliefs(

@@ -80,7 +80,7 @@ class Solution(NamedTuple):
     consistent: Array
 
 
-class Reconstruction(NamedTuple):
+class RebuiltBeliefs(NamedTuple):
     """``beliefs`` is NaN in the rows that are ``undetermined``, ``unexplained`` or missing."""
 
     beliefs: Array
@@ -174,7 +174,7 @@ def solve(agent: Agent, actions: Array, rows: Array) -> Solution:
     return Solution(polytopes, errors, misfits, n_used - kept.sum(axis=1), consistent)
 
 
-def reconstruct(agent: Agent, actions: Array) -> Reconstruction:
+def reconstruct(agent: Agent, actions: Array) -> RebuiltBeliefs:
     """Return the belief behind each action, where there is exactly one. NaN rows stay NaN."""
     beliefs = np.full((len(actions), agent.cost.shape[0]), np.nan)
     errors = np.full(len(actions), np.nan)
@@ -186,7 +186,7 @@ def reconstruct(agent: Agent, actions: Array) -> Reconstruction:
         points[empty] = np.nan
         beliefs[rows], errors[rows], unexplained[rows] = points, solution.errors, empty
         undetermined[rows] = np.isnan(points[:, 0]) & ~empty
-    return Reconstruction(beliefs, errors, undetermined, unexplained)
+    return RebuiltBeliefs(beliefs, errors, undetermined, unexplained)
 
 
 def belief_ranges(agent: Agent, actions: Array) -> Array:

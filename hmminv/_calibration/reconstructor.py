@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._core.estimator import afresh
+from .._base import afresh
 from .._core.filtering import normalize
-from .._core.report import list_rows
 from .._core.validation import check_number
 from .._input.joining import stacked, unstacked
+from .._input.names import list_rows
 from .._input.validation import make_log
 from .._typing import Array
 from ..costs import NO_GRADIENT, BaseCost, TableCost

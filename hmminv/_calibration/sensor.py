@@ -9,14 +9,14 @@ from .._core.filtering import normalize
 from .._core.hmm import HMM
 from .._typing import Array
 from .chain import Counts, Record, known_counts
-from .em import PLAIN_ROUNDS, Fit, frequencies, lift_zeros, run_em
+from .em import PLAIN_ROUNDS, EMFit, frequencies, lift_zeros, run_em
 from .intervals import Uncertainty, count_uncertainty, em_uncertainty
 
 # A second start wins only with odds of 20 to 1: the agent's numbering of states counts too.
 BETTER = 3.0
 
 
-class Settings(NamedTuple):
+class SensorSettings(NamedTuple):
     """``transmat`` is our P, or None to estimate it."""
 
     transmat: Array | None
@@ -37,7 +37,7 @@ class Sensor(NamedTuple):
     converged: bool
 
 
-def estimate_sensor(record: Record, believed: HMM, settings: Settings) -> Sensor:
+def estimate_sensor(record: Record, believed: HMM, settings: SensorSettings) -> Sensor:
     """Return the likeliest sensor. The row of a state that was never visited is uniform."""
     n_states, n_symbols = believed.emissionprob.shape
     known = known_counts(record, n_states, n_symbols)
@@ -56,7 +56,7 @@ def estimate_sensor(record: Record, believed: HMM, settings: Settings) -> Sensor
             return Sensor(transmat, counted, uncertainty, known.emissions, "count", 0, True)
         # Given the states P does not matter, and a uniform one rules nothing out.
         start = HMM(np.full_like(transmat, 1 / n_states), lift_zeros(counted))
-        fit, fixed = climb(start, record, settings, fixed=True), True
+        fit, fixed = maximise(start, record, settings, fixed=True), True
     uncertainty = em_uncertainty(fit.model, record, settings.confidence_level, fixed)
     counts = fit.counts.emissions
     emissionprob = np.where(
@@ -81,7 +81,7 @@ def _without_priors(record: Record) -> Record:
     return Record(record.symbols[~empty], states, restarts, record.choices)
 
 
-def best_fit(record: Record, believed: HMM, known: Counts, settings: Settings) -> Fit:
+def best_fit(record: Record, believed: HMM, known: Counts, settings: SensorSettings) -> EMFit:
     """Run EM from the believed model, and again where our knowledge suggests another start."""
     fixed = settings.transmat is not None
     own = HMM(lift_zeros(believed.transmat), lift_zeros(believed.emissionprob))
@@ -96,7 +96,7 @@ def best_fit(record: Record, believed: HMM, known: Counts, settings: Settings) -
         order = matching_order(settings.transmat, free.transmat)
         starts.append((free.transmat, lift_zeros(free.emissionprob[order])))
     best, *others = (
-        climb(
+        maximise(
             HMM(P if settings.transmat is None else settings.transmat, B), record, settings, fixed
         )
         for P, B in starts
@@ -116,7 +116,7 @@ def matching_order(transmat: Array, found: Array) -> Array:
     return quadratic_assignment(transmat, found, "2opt", options).col_ind
 
 
-def climb(start: HMM, record: Record, settings: Settings, fixed: bool) -> Fit:
+def maximise(start: HMM, record: Record, settings: SensorSettings, fixed: bool) -> EMFit:
     """Run EM from one start, with P ``fixed`` or free."""
     _, _, max_rounds, tolerance = settings
     return run_em(start, record, fixed_transmat=fixed, max_rounds=max_rounds, tolerance=tolerance)

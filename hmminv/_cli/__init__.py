@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from .display import tell
+from .messages import tell
 from .parsers import add_fit, add_invert
 
 INTERNAL_ERROR, BAD_INPUT, UNTRUSTED = 1, 2, 3

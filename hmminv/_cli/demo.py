@@ -6,12 +6,9 @@ from datetime import date, timedelta
 import numpy as np
 
 from .._auto import AutoInverseFilter
-from .._input.table import BeliefTable
+from .._result import format_table
 from ..datasets import load_weather
 from ..metrics import match_symbols
-from .answer import describe
-from .display import format_table
-from .export import Fitted
 
 FIRST_DAY = date(2012, 1, 1)
 DECIMALS, DAYS_SHOWN = 4, range(5, 15)
@@ -28,8 +25,7 @@ def run(_: Namespace) -> bool:
         'This is what "hmminv invert" makes of that table, with no options.\n'
     )
     inverse = AutoInverseFilter(random_state=0).fit(published)
-    fitted = Fitted(inverse, BeliefTable(published, (), None, None, ()))
-    print(describe(fitted, f"{n_days:,} rows, {n_states} states", offers_csv=False))
+    print(inverse.result_)
 
     # The table numbers the symbols but cannot name them: only the names come from the truth.
     order = match_symbols(weather.model.emissionprob, inverse.emissionprob_)

@@ -1,151 +1,96 @@
-"""``hmminv invert``: from files to the best answer, with nothing that the user has to know."""
+"""``hmminv invert`` and ``hmminv fit``: check the outputs, get the result, and write it."""
 
+import shlex
 import sys
-import warnings
 from argparse import Namespace
-from dataclasses import replace
-from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
-from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
+from .._invert import Request, solve
+from .._printable import printable
+from .._result import Result
+from .._verdict import NO_FIT
+from ..io import Options, replacing, save_result
+from .export import write_rows
+from .messages import tell
 
-from .._auto import AutoInverseFilter, shared_kind
-from .._core.rows.log import MAX_STATES
-from .._core.threads import numerics
-from .._core.validation import LogError
-from .._input.reading import read_log
-from .._input.table import BeliefTable
-from .._input.validation import size_error
-from ..exceptions import InverseFilterWarning
-from ..io import save_result
-from . import fit
-from .answer import describe, describe_groups
-from .display import tell
-from .export import Fitted, write_rows
-from .figure import check_figure_path, check_path, save_figure
-from .options import check_numbers, reading_options
-from .sequences import Sequences
-
-# Starting other processes takes longer than fitting fewer rows than this.
-PARALLEL_ROWS = 2_000
-# The most groups that the figure shows, and the inches that each takes.
-GROUPS_DRAWN, GROUP_HEIGHT = 6, 4.5
+FIGURE_FORMATS = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
+READING = ("columns", "step", "sequence", "scale", "encoding", "sheet")
 
 
 def run(arguments: Namespace) -> bool:
-    """Fit, print the answer, and return whether every P is proven or estimated."""
-    if arguments.actions is not None:
-        return _with_actions(arguments)
-    _check_options(arguments)
-    own = {name: getattr(arguments, name) for name in ("kind", "by", "observations")}
-    options = replace(reading_options(arguments), **own)
-    log = Sequences(arguments.files, replace(options, with_keys=arguments.csv is not None))
-    table = log.as_one_table(files_are_groups=arguments.by is None)
-    template = AutoInverseFilter(
-        kind=arguments.kind,
-        sensor=arguments.sensor,
-        n_symbols=arguments.symbols,
-        start=arguments.start or "auto",
-        noise=arguments.noise,
-        random_state=0,
-    )
-    try:
-        by, fits = _fit_models(template, table, arguments)
-    except LogError as error:
-        raise ValueError(log.explain(error)) from error
+    """Fit, print the result, and return whether it is trusted."""
+    _check_outputs(arguments)
+    given = {name: getattr(arguments, name) for name in (*READING, "actions", "by", "observations")}
+    model = {name: getattr(arguments, name) for name in ("kind", "sensor", "symbols", "noise")}
+    reading, start = Options(**given, spelling="--{}"), arguments.start or "auto"
+    request = Request(reading, start=start, is_strict=arguments.is_strict, **model)
+    result = solve(_sources(arguments.files), request, tell)
     if arguments.csv is not None:
-        write_rows(arguments.csv, table, by, fits)
+        write_rows(arguments.csv, result)
     if arguments.plot is not None:
-        save_figure(arguments.plot, partial(_draw, fits))
-    inverses = {label: each.inverse for label, each in fits.items()}
-    is_answered = all(inverse.report_.trusted for inverse in inverses.values())
-    if by:
-        text = describe_groups(by, fits, arguments)
+        _save_figure(result, Path(arguments.plot), keeps_old=arguments.is_strict)
+    trusted, text = result.report.trusted, str(result)
+    if arguments.is_strict and result.report.cause in NO_FIT and arguments.actions is None:
+        text += f"\n{_suggest_invert(arguments)}"
+    if arguments.json:
+        save_result(result, sys.stdout)
     else:
-        size = log.size(inverses[""].report_.n_updates)
-        text = describe(fits[""], size, offers_csv=arguments.csv is None)
-    if not arguments.json:
-        print(text)
-        return is_answered
-    save_result(inverses if by else inverses[""], sys.stdout, state_names=log.state_names)
-    if not is_answered:
+        print(text, flush=True)
+    if arguments.json and not trusted:
         tell(text)
-    return is_answered
+    elif trusted and not (arguments.is_strict or arguments.json or arguments.csv):
+        tell("--csv PATH writes what was recovered of every row, and --json the full result.")
+    return trusted
 
 
-def _check_options(arguments: Namespace) -> None:
-    check_numbers(arguments)
-    if arguments.plot is not None:
-        check_figure_path(arguments.plot, arguments.files)
-    if arguments.csv is not None:
-        check_path("--csv", arguments.csv, arguments.files)
-        if arguments.plot and Path(arguments.plot).resolve() == Path(arguments.csv).resolve():
-            raise ValueError("--csv and --plot name the same file. Give each its own.")
+def _sources(files: list[str]) -> list[object]:
+    if files.count("-") > 1:
+        raise ValueError("Standard input can be read only once. Give - once.")
+    if "-" in files and sys.stdin is None:
+        raise ValueError("Standard input is closed. Pipe a log in, or name a file.")
+    return [getattr(sys.stdin, "buffer", sys.stdin) if name == "-" else name for name in files]
 
 
-def _with_actions(arguments: Namespace) -> bool:
-    """A filter with actions has one sensor and one kind, so there is nothing to work out."""
-    if (arguments.by, arguments.csv, arguments.observations) != (None, None, None):
-        raise ValueError(
-            "--actions goes with none of --by, --csv and --observations. --json has the symbols."
-        )
-    return fit.run(arguments)
+def _check_outputs(arguments: Namespace) -> None:
+    """Refuse, before the fit takes its time, a file that cannot or must not be written."""
+    if arguments.plot is not None and Path(arguments.plot).suffix.lower() not in FIGURE_FORMATS:
+        formats = ", ".join(FIGURE_FORMATS)
+        raise ValueError(f"--plot {arguments.plot}: End the name in one of {formats}.")
+    outputs = {"--plot": arguments.plot, "--csv": arguments.csv}
+    paths = {option: Path(name) for option, name in outputs.items() if name is not None}
+    for option, path in paths.items():
+        if path.is_dir() or not path.parent.is_dir():
+            raise ValueError(f"{option} {path}: Name a file in a directory that exists.")
+        if path.exists() and any(
+            Path(log).exists() and path.samefile(log) for log in arguments.files
+        ):
+            raise ValueError(f"{option} {path}: That is one of the logs. Choose another name.")
+    if len({path.resolve() for path in paths.values()}) < len(paths):
+        raise ValueError("--csv and --plot name the same file. Give each its own.")
+    if "--plot" in paths and find_spec("matplotlib") is None:
+        raise ValueError("--plot needs matplotlib. Install it with: pip install matplotlib")
 
 
-def _fit_models(
-    template: AutoInverseFilter, table: BeliefTable, arguments: Namespace
-) -> tuple[str | None, dict[str, Fitted]]:
-    """Return the column that tells models apart, if any, and the fit for each of its labels."""
-    fit_one = partial(_fit, has_observations=arguments.observations is not None)
-    by = None if arguments.by is None else next(iter(table.groups), None)
-    if by is None:
-        pooled = fit_one(clone(template).set_params(verbose="auto"), table)
-        if (by := pooled.inverse.split_by_) is None:
-            return None, {"": pooled}
-    # Read as a whole, the table has its bad rows named by their lines.
-    read = partial(read_log, clone(template), noise=template.noise, reset=True, time=None)
-    read(table)
-    parts = table.split(by)
-    logs = {label: read(part)[0] for label, part in parts.items()}
-    errors = {
-        k: size_error(log, log.linked & log.continued, MAX_STATES, "states")
-        for k, log in logs.items()
-    }
-    if all(errors.values()):
-        raise ValueError(f"No group in column {by!r} has four rows in a row. Check --by.")
-    if short := [label for label, error in errors.items() if error]:
-        tell(f"Left out {len(short):,} group(s) with too few rows to fit, such as {short[0]!r}.")
-    kind = table.kind
-    if kind is None and template.kind == "auto":
-        with numerics():
-            kind = shared_kind(list(logs.values()))
-    # What is left of the groups within a part is that part's sequences.
-    parts = {k: replace(part, kind=kind, groups={}) for k, part in parts.items() if not errors[k]}
-    jobs = Parallel(n_jobs=-1 if table.values[..., 0].size > PARALLEL_ROWS else 1)
-    fitted = jobs(delayed(fit_one)(clone(template), part) for part in parts.values())
-    return by, dict(zip(parts, fitted, strict=True))
+def _save_figure(result: Result, path: Path, *, keeps_old: bool) -> None:
+    # Imported late, because matplotlib is an extra.
+    from matplotlib.figure import Figure
+
+    if keeps_old and path.exists() and not result.report.trusted:
+        tell(f"{path}: Kept as it was, because this fit is not trusted. Name a new file to see it.")
+        return
+    figure = result.plot(Figure())
+    with replacing(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower())
 
 
-def _fit(inverse: AutoInverseFilter, table: BeliefTable, *, has_observations: bool) -> Fitted:
-    observations: Any = table.series if has_observations and table.series else None
-    # The verdict is printed in full.
-    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
-        return Fitted(inverse.fit(table, observations=observations), table)
-
-
-def _draw(fits: dict[str, Fitted], figure: Any) -> None:
-    from ..plot import draw_regimes, literal
-
-    shown = list(fits.items())[:GROUPS_DRAWN]
-    if len(fits) > 1:
-        figure.set_figheight(GROUP_HEIGHT * len(shown))
-    if len(fits) > len(shown):
-        figure.suptitle(f"The first {len(shown)} of {len(fits):,} groups")
-    parts = figure.subfigures(len(shown), squeeze=False)[:, 0]
-    for part, (label, (inverse, table)) in zip(parts, shown, strict=True):
-        draw_regimes(part, inverse, table, table.columns or None)
-        part.suptitle(
-            literal(f"{label}: {inverse.status_}" if label else f"Verdict: {inverse.status_}")
-        )
+def _suggest_invert(arguments: Namespace) -> str:
+    """Spell out the command that works out the sensor and the kind of the same rows."""
+    words = ["hmminv", "invert", *arguments.files]
+    for option in (*READING, "noise"):
+        if (value := getattr(arguments, option)) is not None:
+            words += [f"--{option}", str(value)]
+    return (
+        "If the log is of another kind, or the model saw numbers as regime-switching models do, "
+        f"this finds out and estimates P:\n  {printable(shlex.join(words))}"
+    )

@@ -27,7 +27,7 @@ def add_invert(commands: Any) -> None:
         "option is needed; most only overrule a guess.",
         epilog="Exit status: 0 for a proven or estimated P, 2 for bad input, 3 if P is unknown.",
     )
-    invert.set_defaults(module=".invert")
+    invert.set_defaults(module=".invert", is_strict=False)
     invert.add_argument(
         "--csv",
         metavar="PATH",
@@ -61,7 +61,7 @@ def add_fit(commands: Any) -> None:
         epilog="Exit status: 0 for a trusted or estimated fit, 2 for bad input, 3 for an "
         "untrusted fit.",
     )
-    fit.set_defaults(module=".fit")
+    fit.set_defaults(module=".invert", is_strict=True, csv=None, by=None, observations=None)
     fit.add_argument(
         "--kind",
         choices=KINDS,

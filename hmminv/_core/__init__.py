@@ -1,1 +1,1 @@
-"""What every part builds on: the model, rows and noise, kinds, fits, decoding and the Report."""
+"""What every part builds on: the model, rows and noise, kinds, fits and decoding."""

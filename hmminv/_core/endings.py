@@ -35,7 +35,7 @@ TYPED_UNIT = 1e-3
 MAX_WIDENING = 0.05
 
 
-class Outcome(Enum):
+class EndingOutcome(Enum):
     """What the rest of a log says of taking its last row for the end."""
 
     CONFIRMED = "confirmed"
@@ -55,16 +55,16 @@ class EndingTest:
         self.departures, self.arrivals = _margins(log)
         self.deviance = self._deviance(np.zeros(len(transmat)))
 
-    def outcome(self, n_readings: int = 1) -> Outcome:
+    def outcome(self, n_readings: int = 1) -> EndingOutcome:
         """Decide. The ending is the best of ``n_readings``, each of which had its chance."""
         if self.is_coincidence:
-            return Outcome.CONFIRMED
+            return EndingOutcome.CONFIRMED
         if self.deviance > self._dispersion * chi2.isf(FALSE_CUT, len(self.transmat) - 1):
-            return Outcome.REJECTED
+            return EndingOutcome.REJECTED
         is_too_close = n_readings * self._share_of_cuts() <= FALSE_END
-        return Outcome.CONFIRMED if is_too_close else Outcome.OPEN
+        return EndingOutcome.CONFIRMED if is_too_close else EndingOutcome.OPEN
 
-    def errors(self, of_ending: Array, likeliest: Array, outcome: Outcome) -> Array:
+    def errors(self, of_ending: Array, likeliest: Array, outcome: EndingOutcome) -> Array:
         """Return the standard errors of P or B that cover both a whole log and a cut one.
 
         The likeliest matrix errs by no more than counts do. A rejected ending may still be that of
@@ -72,7 +72,7 @@ class EndingTest:
         """
         counted = counting_errors(likeliest, self.departures[:, None] / self._dispersion)
         distance = np.abs(of_ending - likeliest)
-        if outcome is Outcome.REJECTED:
+        if outcome is EndingOutcome.REJECTED:
             return np.hypot(counted, np.minimum(distance / SIGNIFICANT, MAX_WIDENING))
         return np.hypot(counted, distance / INTERVAL)
 

@@ -1,7 +1,7 @@
 """Account for the steps that no symbol explains: repeats, restarts, dropped and corrupted rows."""
 
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import binom
@@ -40,7 +40,7 @@ class Faults(NamedTuple):
     breaks: Array
 
     @property
-    def by_field(self) -> dict[str, Array]:
+    def by_field(self) -> dict[str, Any]:
         """The rows under their names in a report."""
         names = "repeated_rows", "dropped_rows", "corrupted_rows", "break_rows"
         return dict(zip(names, self, strict=True))

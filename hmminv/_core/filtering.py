@@ -1,4 +1,4 @@
-"""A whole pass of the HMM filter, vectorised over blocks of time."""
+"""A whole pass of the HMM filter or smoother, vectorised over blocks of time."""
 
 import numpy as np
 
@@ -49,6 +49,19 @@ def forward(prediction: Array, transmat: Array, likelihoods: Array) -> Array:
         starts[:, first + 1 :] = ends
         first = first + 1 + int(moved.argmax()) if moved.any() else n_blocks
     return beliefs.transpose(2, 0, 1).reshape(-1, n_states)[:n_rows]
+
+
+def smooth(filtered: Array, transmat: Array, likelihoods: Array) -> tuple[Array, Array]:
+    """Return the smoothed belief at each row, and the expected count of each transition.
+
+    The backward pass is the filter of the reversed sequence under the transposed matrix.
+    """
+    # States that the past rules out could otherwise swamp the others in that pass.
+    backward = (likelihoods * (filtered > 0))[::-1]
+    ahead = forward(np.ones(len(transmat)), transmat.T, backward)[:-1]
+    smoothed = filtered * np.vstack([np.ones(len(transmat)), ahead @ transmat.T])[::-1]
+    overlaps = np.maximum(smoothed @ np.ones(len(transmat)), np.finfo(float).tiny)[:, None]
+    return normalize(smoothed), transmat * (filtered[:-1].T @ (ahead[::-1] / overlaps[:-1]))
 
 
 def _run_blocks(predicted: Array, transposed: Array, steps: Array, beliefs: Array) -> None:

@@ -16,7 +16,11 @@ STOCHASTIC_TOLERANCE = 1e-6
 UNEVENNESS = 0.11
 
 
-class LogError(ValueError):
+class InputError(ValueError):
+    """Bad input that only the fit can see, as opposed to a ValueError from within NumPy."""
+
+
+class LogError(InputError):
     """A log that cannot be fitted. The command words its own message from the parts."""
 
     def __init__(self, cause: str, finding: str, remedy: str, row: int | None = None) -> None:
@@ -211,6 +215,17 @@ def check_number(value: object, name: str, kind: type, low: float, high: float) 
         raise ValueError(
             f"{name} is {value!r}. Pass {article} from {low:g} to the limit, {high:g}."
         )
+
+
+def check_lengths(lengths: Any, n_rows: int, name: str) -> Array:
+    """Return the rows of each sequence that is stacked in the argument ``name``."""
+    counts = check_integers(lengths, "lengths")
+    if (counts < 1).any() or counts.sum() != n_rows:
+        raise ValueError(
+            f"lengths sum to {counts.sum()}, and {name} has {n_rows} rows. Pass the positive "
+            "number of rows of each sequence."
+        )
+    return counts
 
 
 def check_weights(sample_weight: ArrayLike | None, rows: Array, n_rows: int) -> Array | None:

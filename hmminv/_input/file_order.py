@@ -1,18 +1,14 @@
 """A table is fitted in time order. Its results per row go back to the order of its file."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from .._core.validation import LogError, check_per_row
+from .._core.validation import InputError, LogError, check_per_row
 from .._typing import Array
 from .table import BeliefTable
-
-AnyReport = TypeVar("AnyReport", bound=Any)
 
 
 def time_order(X: Any) -> Array | None:
@@ -46,18 +42,6 @@ def in_file_order(X: Any, results: Array) -> Array:
     return results if order is None else results[order.argsort()]
 
 
-def report_in_file_order(X: Any, report: AnyReport) -> AnyReport:
-    """Renumber the rows that a report lists."""
-    if (order := time_order(X)) is None:
-        return report
-    lists = [field.name for field in fields(report) if field.name.endswith("_rows")]
-    notes = report.notes
-    if re.search(r"rows? \d", " ".join([getattr(report, "reason", ""), *notes])):
-        notes += ("The reason and the notes count the rows in time order, not in the file's.",)
-    rows = {name: np.sort(order[getattr(report, name)]) for name in lists}
-    return replace(report, notes=notes, **rows)
-
-
 @contextmanager
 def errors_in_terms_of(X: Any) -> Iterator[None]:
     """Number a bad row as ``X`` does. Where the reader only guessed the states, blame the guess."""
@@ -66,7 +50,7 @@ def errors_in_terms_of(X: Any) -> Iterator[None]:
     except LogError as error:
         for table in _sources(X):
             if isinstance(table, BeliefTable) and table.doubt and error.blames_columns:
-                raise ValueError(table.doubt) from None
+                raise InputError(table.doubt) from None
         if error.row is None or (order := time_order(X)) is None:
             raise
         raise LogError(error.cause, error.finding, error.remedy, order[error.row]) from None

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import check_array
 
-from .._core.validation import check_integers, check_per_row
+from .._core.validation import check_lengths, check_per_row
 from .._typing import Array
 from .file_order import in_file_order, in_time_order, time_order
 from .table import BeliefTable
@@ -103,7 +103,12 @@ def _refuse_cross_val_predict() -> None:
     """
     for frame, _ in walk_stack(currentframe()):
         is_theirs = frame.f_globals.get("__name__", "").startswith("sklearn.model_selection")
-        if is_theirs and "predict" in frame.f_code.co_name and _is_nested(frame.f_locals.get("X")):
+        # A search's own predict is called just that, and passes the whole of X on.
+        if (
+            is_theirs
+            and frame.f_code.co_name.endswith("_predict")
+            and _is_nested(frame.f_locals.get("X"))
+        ):
             raise ValueError(
                 "cross_val_predict keeps one result for each entry of X, so it cannot label a list "
                 "of sequences. Stack them, and pass each row's sequence as groups= with "
@@ -123,12 +128,7 @@ def time_from_lengths(X: Any, time: Any, lengths: Any, y: Any = None) -> Any:
         return time
     if time is not None or _is_nested(X) or time_order(X) is not None:
         raise ValueError("Pass lengths only with stacked sequences in time order, and no time.")
-    counts, n_rows = check_integers(lengths, "lengths"), np.shape(X)[0]
-    if (counts < 1).any() or counts.sum() != n_rows:
-        raise ValueError(
-            f"lengths sum to {counts.sum()}, and X has {n_rows} rows. Pass the positive number of "
-            "rows of each sequence."
-        )
+    counts = check_lengths(lengths, np.shape(X)[0], "X")
     return np.concatenate([np.arange(count) for count in counts])
 
 

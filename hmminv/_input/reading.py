@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from .._core.kinds import KINDS, Kind
@@ -13,28 +14,34 @@ from .._core.rows.noise import MAX_NOISE, Noise
 from .._core.validation import check_number, check_symbols, check_weights
 from .._typing import Array
 from .file_order import errors_in_terms_of
-from .joining import join_sequences
+from .joining import Joined, join_sequences
 from .kind_names import kind_in_names
 from .table import BeliefTable
 from .validation import make_log
 
 
-def read_log(
-    estimator: Any, X: Any, noise: float | None, *, reset: bool, **per_row: Any
-) -> tuple[Log, dict[str, Any]]:
-    """Return the log, and ``time`` and the other arguments ``per_row`` in the log's order.
+def read_rows(estimator: Any, X: Any, *, reset: bool, **per_row: Any) -> Joined:
+    """Return the numbers of ``X`` and its arguments ``per_row``, stacked and in time order.
 
-    With ``reset``, the estimator learns the states' names, and otherwise it checks them.
+    With ``reset``, the estimator learns the columns' names, and otherwise it checks them. A
+    function that has no estimator passes None.
     """
-    stated = stated_noise(noise)
     joined = join_sequences(X, **per_row)
     # Converting an array that needs none would take a twentieth of a short fit.
     ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
     options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
-    with joined.naming(estimator, reset) as named:
+    with joined.naming(BaseEstimator() if estimator is None else estimator, reset) as named:
         rows = validate_data(named, joined.table, reset=reset, skip_check_array=ready, **options)
+    return joined._replace(table=rows)
+
+
+def read_log(
+    estimator: Any, X: Any, noise: float | None, *, reset: bool, **per_row: Any
+) -> tuple[Log, dict[str, Any]]:
+    """Return the rows as a log of beliefs, with ``time`` and the other arguments ``per_row``."""
+    stated, joined = stated_noise(noise), read_rows(estimator, X, reset=reset, **per_row)
     with errors_in_terms_of(X):
-        return make_log(rows, joined.per_row["time"], joined.starts, stated), joined.per_row
+        return make_log(joined.table, joined.per_row["time"], joined.starts, stated), joined.per_row
 
 
 def stated_noise(noise: float | None) -> Noise | None:
@@ -46,7 +53,7 @@ def stated_noise(noise: float | None) -> Noise | None:
 
 
 def read_with_symbols(estimator: Any, X: Any, time: Any, symbols: Any, *, reset: bool) -> Log:
-    """Return the log with its known symbols. The estimator has ``noise`` and ``n_symbols``."""
+    """Return the log with its known symbols, under the estimator's ``noise`` and ``n_symbols``."""
     log, per_row = read_log(estimator, X, estimator.noise, reset=reset, time=time, symbols=symbols)
     if symbols is None:
         return log

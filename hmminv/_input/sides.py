@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 
 from .._core.rows.log import Log
 from .._core.rows.noise import Noise
-from .._core.validation import LogError
+from .._core.validation import InputError, LogError
 from .._typing import Array
 from .file_order import time_order
 from .joining import sequence_lengths, state_names
@@ -25,14 +25,13 @@ MAX_STATES_TRIED = 10
 
 
 class Companion(NamedTuple):
-    """Another table of beliefs, and what to call it. ``doubt`` is that of a BeliefTable.
+    """Another table of beliefs. ``doubt`` is that of a BeliefTable.
 
     It ``is_claimed`` if the caller or its names say that it is from the same run as the log, and
     ``is_given`` if the caller does. ``kind`` is the one that its ``names`` give it.
     """
 
     log: Log
-    label: str
     names: tuple[str, ...]
     kind: str | None = None
     is_claimed: bool = True
@@ -83,11 +82,11 @@ def read_sides(X: Any, log: Log, noise: Noise | None, companion: Any, observatio
             row = error.row if order is None or error.row is None else order[error.row]
             remedy = error.remedy.replace("X", "companion")
             raise ValueError(f"Row {row} of companion {error.finding}. {remedy}") from None
-        sides = sides._replace(companions=(Companion(other, "the companion", names),))
+        sides = sides._replace(companions=(Companion(other, names),))
     if observations is not None:
         observed = check_observed(_beside(X, log, observations, "observations"))
         if (n_columns := observed.values.shape[1]) > MAX_COLUMNS:
-            raise ValueError(
+            raise InputError(
                 f"observations has {n_columns} columns, but the limit is {MAX_COLUMNS}. Pass only "
                 "those that the model may have seen."
             )
@@ -101,16 +100,16 @@ def with_table_sides(sides: Sides, X: Any, log: Log, noise: Noise | None) -> Sid
         return sides
     companions = []
     for table in () if sides.companions else X.companions:
-        label = ", ".join(map(repr, table.columns))
         is_claimed = len({X.kind, table.kind} - {None}) == 2
-        rows = _beside(X, log, table.values, label).values
+        rows = _beside(X, log, table.values, "companion").values
         rows = np.where(np.isfinite(rows).all(axis=1, keepdims=True), rows, np.nan)
         # Nobody has asked for these columns, so a bad row in them must not stop the fit.
         with suppress(LogError):
             other = _companion_log(rows, log, noise)
-            claims = {"is_claimed": is_claimed, "is_given": False}
             companions.append(
-                Companion(other, label, table.columns, table.kind, **claims, doubt=table.doubt)
+                Companion(
+                    other, table.columns, table.kind, is_claimed, is_given=False, doubt=table.doubt
+                )
             )
     observed = sides.observed
     if X.series and not observed:
@@ -123,7 +122,7 @@ def with_table_sides(sides: Sides, X: Any, log: Log, noise: Noise | None) -> Sid
 def check_observed(observed: Observed) -> Observed:
     """Refuse infinite observations, and return the others in double precision."""
     if np.isinf(observed.values).any():
-        raise ValueError("observations holds an infinity. Set it to NaN to mark a missing value.")
+        raise InputError("observations holds an infinity. Set it to NaN to mark a missing value.")
     return observed._replace(values=observed.values.astype(float))
 
 

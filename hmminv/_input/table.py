@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._core.kinds import KINDS
 from .._typing import Array
@@ -60,8 +61,9 @@ class BeliefTable:
     actions: Array | None = field(default=None, repr=False)
     kind: str | None = field(default=None, repr=False)
     groups: dict[str, Array] = field(default_factory=dict, repr=False)
-    # The file's ids, dates and steps as text. Only the command fills it, for its --csv.
+    # The file's ids, dates and steps as text, and the index of a frame.
     _keys: dict[str, Array] = field(default_factory=dict, repr=False)
+    _index: Any = field(default=None, repr=False)
     companions: tuple["BeliefTable", ...] = field(default=(), repr=False)
     series: dict[str, Array] = field(default_factory=dict, repr=False)
 
@@ -96,16 +98,16 @@ class BeliefTable:
                 f"The table has no group {by!r}. Choose one of {tuple(self.groups)}, or name "
                 "other columns with read_beliefs(by=)."
             )
-        numbers: dict[str, int] = {}
-        codes = np.array([numbers.setdefault(label, len(numbers)) for label in self.groups[by]])
-        members = np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
         time = (np.indices(self.shape[:-1])[-1] if self.time is None else self.time).ravel()
         flat = replace(self, values=self.values.reshape(-1, self.shape[-1]), time=time)
-        places = np.arange(len(codes)) if self.order is None else self.order.argsort()
-        return {
-            label: flat._part(rows, places[rows], time[rows])
-            for label, rows in zip(numbers, members, strict=True)
-        }
+        places = np.arange(len(time)) if self.order is None else self.order.argsort()
+        members = self._rows_by(by).items()
+        return {label: flat._part(rows, places[rows], time[rows]) for label, rows in members}
+
+    def _rows_by(self, by: str) -> dict[str, Array]:
+        codes, labels = pd.factorize(self.groups[by])
+        members = np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
+        return dict(zip(labels.tolist(), members, strict=True))
 
     def _part(self, rows: Array, places: Array, time: Array) -> "BeliefTable":
         """Return some rows, given their places in the whole table's time order and their time."""
@@ -131,6 +133,7 @@ class BeliefTable:
             actions=actions,
             groups={name: labels[rows] for name, labels in self.groups.items()},
             _keys={name: cells[rows] for name, cells in self._keys.items()},
+            _index=None if self._index is None else self._index[rows],
             companions=tuple(each._take(rows) for each in self.companions),
             series={name: values[rows] for name, values in self.series.items()},
         )

@@ -1,7 +1,7 @@
 """A discrete sensor: search, labelling, refinement and verdict. Start with ``pipeline.py``."""
 
 from .description.symbols import seed_columns
-from .estimator import InverseHMMFilter, as_estimator, check_template, nest_default_filter
+from .estimator import FilterWrapper, InverseHMMFilter, as_estimator, check_template
 from .fitting import fit_log, measured
 from .numbering import Decoder
 from .other_kinds import choose_kind, invert_any, invert_as_given, with_rivals
@@ -13,34 +13,5 @@ from .settings import check_settings, make_task, usable_kinds
 from .solvers.base import BaseSolver, Labelling, Problem
 from .solvers.lp import LPSolver
 from .solvers.shared import SharedTransitionSolver
-from .symbol_order import canonical_keys
+from .symbol_order import canonical_keys, in_canonical_order
 from .task import Task
-
-__all__ = [
-    "BaseSolver",
-    "Decoder",
-    "Estimate",
-    "InverseHMMFilter",
-    "Inversion",
-    "LPSolver",
-    "Labelling",
-    "Problem",
-    "SharedTransitionSolver",
-    "Task",
-    "as_estimator",
-    "canonical_keys",
-    "check_settings",
-    "check_template",
-    "choose_kind",
-    "could_be_points",
-    "fit_log",
-    "invert",
-    "invert_any",
-    "invert_as_given",
-    "make_task",
-    "measured",
-    "nest_default_filter",
-    "seed_columns",
-    "usable_kinds",
-    "with_rivals",
-]

@@ -1,26 +1,15 @@
 """The estimator that recovers a filter from its beliefs."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from .._core.estimator import afresh, check_nested
-from .._core.report import WARNINGS
+from .._base import BaseInverseFilter, LogEstimator, check_nested
 from .._core.rows.log import Log
 from .._core.validation import check_weights
-from .._input.file_order import (
-    errors_in_terms_of,
-    in_file_order,
-    in_time_order,
-    report_in_file_order,
-)
-from .._input.joining import time_from_lengths
-from .._input.reading import read_with_symbols
+from .._input.file_order import errors_in_terms_of, in_file_order, in_time_order
+from .._input.names import Names
 from .._typing import Array, Seed
 from .fitting import fit_log
 from .result import Inversion
@@ -28,7 +17,7 @@ from .settings import SOLVERS, check_settings
 from .solvers.base import BaseSolver
 
 
-class InverseHMMFilter(BaseEstimator):
+class InverseHMMFilter(BaseInverseFilter):
     """Recover a filter's transition matrix, sensor model and observations from its beliefs.
 
     Parameters
@@ -83,6 +72,8 @@ class InverseHMMFilter(BaseEstimator):
         The verdict. The last two come with a warning.
     report_ : Report
         The cause, the remedy, what can be trusted, and the rows that were left out.
+    result_ : Result
+        All of this with the table's own names, and a summary in print.
     noise_ : float
         The standard deviation of a logged entry; of one near 1 where precision is relative.
     transmat_stderr_, emissionprob_stderr_ : ndarray
@@ -172,72 +163,47 @@ class InverseHMMFilter(BaseEstimator):
         -------
         self : InverseHMMFilter
         """
-        with afresh(self):
-            self._check_parameters()
-            log = self._read(X, time_from_lengths(X, time, lengths, y), symbols, reset=True)
+        with self._fitting():
+            check_settings(self)
+            log = self._read(X, time, lengths, y=y, symbols=symbols, reset=True)
             with errors_in_terms_of(X):
-                self._store(fit_log(self, log), X)
-        if self.status_ in WARNINGS:
-            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
+                self._store(fit_log(self, log), log, self._names_of(X))
         return self
 
-    def _store(self, result: Inversion, X: Any) -> None:
+    def _store(self, result: Inversion, log: Log | None, names: Names) -> None:
         stderr, self._result, self.model_ = result.estimate.stderr, result, result.model
-        self.transmat_ = self.model_.transmat.copy()
-        self.emissionprob_ = self.model_.emissionprob.copy()
-        self.transmat_stderr_, self.emissionprob_stderr_ = stderr.transmat, stderr.columns.T
-        self.n_symbols_, self.noise_ = self.model_.n_symbols, result.noise
-        self.labels_, self.kind_ = in_file_order(X, result.labels), result.kind.name
-        self.status_, self.report_ = result.report.status, report_in_file_order(X, result.report)
+        transmat, self.emissionprob_ = self.model_.transmat.copy(), self.model_.emissionprob.copy()
+        self._store_chain(result.kind, transmat, stderr.transmat, result.verdict, log, names)
+        self.emissionprob_stderr_, self.labels_ = (
+            stderr.columns.T,
+            names.in_table_order(result.labels),
+        )
+        self.sensor_, self.n_symbols_, self.noise_ = "discrete", self.model_.n_symbols, result.noise
 
     def predict(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
     ) -> Array:
         """Return the symbol that was seen at each row's time.
 
-        Parameters
-        ----------
-        X, time, lengths
-            As in :meth:`fit`.
-
-        Returns
-        -------
-        symbols : ndarray of shape (n_rows,)
-            -1 where the log lacks a row that the step needs, or no one symbol explains it.
+        It is -1 where the log lacks a row that the step needs, or no one symbol explains it. The
+        arguments are those of :meth:`fit`.
         """
-        log = self._read(X, time_from_lengths(X, time, lengths))
+        log = self._read(X, time, lengths)
         return in_file_order(X, self._result.predict(log))
 
-    def fit_predict(
-        self,
-        X: ArrayLike,
-        y: Any = None,
-        *,
-        symbols: ArrayLike | None = None,
-        time: ArrayLike | None = None,
-        lengths: ArrayLike | None = None,
-    ) -> Array:
+    def fit_predict(self, X: ArrayLike, y: Any = None, **params: Any) -> Array:
         """Call :meth:`fit`, and return ``labels_``."""
-        return self.fit(X, y, symbols=symbols, time=time, lengths=lengths).labels_
+        return self.fit(X, y, **params).labels_
 
     def residuals(
         self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
     ) -> Array:
-        """Return the distance from each row to the nearest update of the row above.
+        """Return the Euclidean distance from each row to the nearest update of the row above.
 
-        In a smoothed log, the update also takes the future from the row below.
-
-        Parameters
-        ----------
-        X, time, lengths
-            As in :meth:`fit`.
-
-        Returns
-        -------
-        residuals : ndarray of shape (n_rows,)
-            Euclidean distances; NaN for a row that lacks those neighbours.
+        In a smoothed log, the update also takes the future from the row below. A row that lacks
+        those neighbours gets NaN. The arguments are those of :meth:`fit`.
         """
-        log = self._read(X, time_from_lengths(X, time, lengths))
+        log = self._read(X, time, lengths)
         return in_file_order(X, self._result.residuals(log))
 
     def score(
@@ -265,7 +231,7 @@ class InverseHMMFilter(BaseEstimator):
         -------
         score : float
         """
-        log = self._read(X, time_from_lengths(X, time, lengths))
+        log = self._read(X, time, lengths)
         rows, weights = (
             self._result.decoder.rows(log),
             in_time_order(X, sample_weight, "sample_weight"),
@@ -283,22 +249,18 @@ class InverseHMMFilter(BaseEstimator):
         check_nested(self, params, "clusterer", "a clusterer such as KMeans()")
         return super().set_params(**params)
 
-    def _check_parameters(self) -> None:
-        check_settings(self)
 
-    def _read(self, X: Any, time: Any, symbols: Any = None, *, reset: bool = False) -> Log:
-        """Validate the input of any method."""
-        if not reset:
-            check_is_fitted(self, "model_")
-        return read_with_symbols(self, X, time, symbols, reset=reset)
+class FilterWrapper(LogEstimator):
+    """An estimator that fits clones of its parameter ``inverse_filter``."""
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "model_")
+    inverse_filter: InverseHMMFilter | None
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
-        return tags
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
+        is_nested = any(name.startswith("inverse_filter__") for name in params)
+        if is_nested and params.get("inverse_filter", self.inverse_filter) is None:
+            params["inverse_filter"] = check_template(None)
+        return super().set_params(**params)
 
 
 def check_template(inverse_filter: object) -> InverseHMMFilter:
@@ -315,24 +277,14 @@ def check_template(inverse_filter: object) -> InverseHMMFilter:
     return inverse_filter
 
 
-def nest_default_filter(params: dict[str, Any], inverse_filter: object) -> dict[str, Any]:
-    """Put the default in the place of None, where ``params`` set one of its parameters."""
-    nested = any(name.startswith("inverse_filter__") for name in params)
-    if nested and params.get("inverse_filter", inverse_filter) is None:
-        return {**params, "inverse_filter": check_template(None)}
-    return params
-
-
 def as_estimator(
-    template: InverseHMMFilter, result: Inversion, X: Any = None, names: Any = None
+    template: InverseHMMFilter,
+    result: Inversion,
+    log: Log | None = None,
+    names: Names | None = None,
 ) -> InverseHMMFilter:
-    """Hand a result to the user, as a clone of the ``template`` that it was found with.
-
-    Its rows are put in the order of ``X``, whose states have the ``names``.
-    """
-    fitted = clone(template)
-    fitted._store(result, X)
-    fitted.n_features_in_ = fitted.model_.n_states
-    if names is not None:
-        fitted.feature_names_in_ = np.array(names, dtype=object)
+    """Hand a result to the user, as a clone of the ``template`` that it was found with."""
+    names = names or Names()
+    fitted = template._fitted_like(len(result.estimate.model.transmat), names)
+    fitted._store(result, log, names)
     return fitted

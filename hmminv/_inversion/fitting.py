@@ -6,12 +6,12 @@ import numpy as np
 
 from .._core.kinds import Kind
 from .._core.progress import stages
-from .._core.report import NO_FIT, found_no_filter
 from .._core.rows.log import Log, spread
 from .._core.scoring import residuals
 from .._core.statistics import median
 from .._core.threads import numerics
 from .._input.validation import check_dips
+from .._verdict import NO_FIT, found_no_filter
 from .other_kinds import invert_any, invert_as_given
 from .result import Inversion
 from .settings import Settings, check_settings, make_task, usable_kinds
@@ -43,14 +43,14 @@ def fit_log(
 
 def measured(result: Inversion, log: Log, *, noise_is_given: bool = False) -> Inversion:
     """Add the typical residual, and let go of the replay, which is as large as the log."""
-    if not found_no_filter(result.report):
+    if not found_no_filter(result.verdict):
         check_dips(log.with_noise(result.decoder.noise))
     typical, noise = 0.0, result.noise
-    if result.report.status != "exact":
+    if result.verdict.status != "exact":
         rows = spread(result.decoder.rows(log), RESIDUAL_SAMPLE)
         with numerics():
             typical = median(residuals(result.kind, result.estimate.model, log, rows))
-    if result.report.cause in NO_FIT and not noise_is_given:
+    if result.verdict.cause in NO_FIT and not noise_is_given:
         noise = max(noise, typical / np.sqrt(log.n_states - 1))
     estimate = result.estimate._replace(trajectory=None)
     return result._replace(estimate=estimate, noise=noise, typical_residual=typical)

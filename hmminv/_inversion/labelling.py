@@ -11,7 +11,7 @@ from .._core.filtering import normalize
 from .._core.model import Filter
 from .._core.rows.log import Log, fingerprints, spread
 from .._core.rows.noise import MAX_EXCESS, MAX_NOISE
-from .._core.rows.sample import Sample, distinct, draw_sample
+from .._core.rows.sample import StepSample, distinct, draw_sample
 from .._core.scales import Scales, closing_misses
 from .._core.statistics import EVIDENCE
 from .._typing import Array
@@ -86,7 +86,7 @@ def label_log(log: Log, task: Task) -> Labelled:
     return found
 
 
-def decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:
+def decoded(log: Log, description: Description, sample: StepSample, task: Task) -> Labelled:
     """Label the whole log by the description of its sample, and test the labels that shaped it."""
     found = _decoded(log, description, sample, task)
     if task.intersect or not found.is_plausible:
@@ -99,7 +99,7 @@ def decoded(log: Log, description: Description, sample: Sample, task: Task) -> L
     return found._replace(doubted=sample.rows[steps], is_plausible=is_plausible)
 
 
-def _decoded(log: Log, description: Description, sample: Sample, task: Task) -> Labelled:
+def _decoded(log: Log, description: Description, sample: StepSample, task: Task) -> Labelled:
     model, noisy = description.model, log.with_noise(description.noise)
     labels = decode(task.kind, model, noisy)
     is_plausible = _is_plausible(description, labels[sample.rows], log, task)
@@ -122,7 +122,7 @@ def _is_plausible(description: Description, labels: Array, log: Log, task: Task)
 
 def relabel(found: Labelled, model: Filter, log: Log, task: Task) -> Labelled:
     """Measure the noise of ``log`` and choose the symbols again, for a better ``model``."""
-    sample = Sample(found.sample, np.ones(len(found.sample)))
+    sample = StepSample(found.sample, np.ones(len(found.sample)))
     view = task.kind.view(sample.steps(found.log, task.kind.lookahead), model.transmat)
     description = describe_with_noise(view, model.columns, log.noise, task)
     return decoded(log, shorten(description, log.noise, task), sample, task)

@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.kinds import FILTERED, PREDICTED, Kind
-from .._core.report import NO_FIT, distrusted, found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, EXACT_NOISE, FEW_DIGITS
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE, MAX_DEVIATIONS
+from .._verdict import NO_FIT, PROVEN, Finding, found_no_filter
 from .clustering import name_groups
 from .pipeline import invert
 from .refinement.unseen import SHORT_LOG
 from .result import Inversion
 from .search.collapse import can_explain
 from .task import Task
+from .verdict.facts import no_filter_facts
 from .verdict.judge import judge_beside
-from .verdict.words import no_filter_facts
 
 # These verdicts do not claim that a filter was found, although they blame no mismatch.
 UNPROVEN = ("too_few_updates", "too_few_per_symbol", "certain_transition")
@@ -29,7 +29,7 @@ def invert_as_given(log: Log, task: Task) -> Inversion:
     """Return the fit of the task's kind, with a warning if it could be another in disguise."""
     fit = invert(log, task)
     has_rival = task.kind_is != "certain" and not task.kind.lookahead and log.n_states <= FEW_STATES
-    is_claimed = "proven" in fit.report.basis.values() or fit.report.cause == "failing_steps"
+    is_claimed = PROVEN in fit.verdict.basis or fit.verdict.cause == "failing_steps"
     if not (has_rival and is_claimed):
         return fit
     other = PREDICTED if task.kind is FILTERED else FILTERED
@@ -49,8 +49,8 @@ def _could_be_disguised(fit: Inversion, log: Log, other: Task) -> bool:
     wrong kind then passes with a little noise or a few breaks. Rounding may hide the difference
     altogether if the log is short, a state is never left, or the rows have few digits.
     """
-    is_short = fit.report.n_updates < SHORT_LOG and fit.noise > EXACT_NOISE
-    if is_short or _absorbs(fit) or fit.report.unexplained_rows.size or not fit.is_close:
+    is_short = fit.verdict.n_updates < SHORT_LOG and fit.noise > EXACT_NOISE
+    if is_short or _absorbs(fit) or fit.verdict.unexplained_rows.size or not fit.is_close:
         return True
     return fit.noise > FEW_DIGITS and _could_match(fit, log, other)
 
@@ -77,22 +77,22 @@ def choose_kind(fits: list[Inversion], log: Log, task: Task) -> Inversion:
 
 
 def _explaining(fits: list[Inversion]) -> list[Inversion]:
-    return [f for f in fits if not (found_no_filter(f.report) or f.report.cause in UNPROVEN)]
+    return [f for f in fits if not (found_no_filter(f.verdict) or f.verdict.cause in UNPROVEN)]
 
 
 def _nearest_miss(fits: list[Inversion], log: Log, task: Task) -> Inversion:
     """Return the fit that says the most about a log that no kind explains."""
-    if fits[0].report.status != "mismatch":
+    if fits[0].verdict.status != "mismatch":
         return fits[0]
     # A filter that fails in part, or with the caller's settings, says more than none.
-    if partial := [fit for fit in fits if fit.report.cause not in (*UNPROVEN, *NO_FIT)]:
+    if partial := [fit for fit in fits if fit.verdict.cause not in (*UNPROVEN, *NO_FIT)]:
         return min(partial, key=lambda fit: fit.noise)
     if excused := [
-        fit for fit in fits if fit.report.cause in ("certain_transition", "inconclusive")
+        fit for fit in fits if fit.verdict.cause in ("certain_transition", "inconclusive")
     ]:
         return excused[0]
     facts = no_filter_facts([fit.kind.name for fit in fits], log, task)
-    return fits[0]._replace(report=distrusted(fits[0].report, "no_filter", facts))
+    return fits[0]._replace(verdict=fits[0].verdict.withdrawn(Finding("no_filter", **facts)))
 
 
 def _fit_each(log: Log, task: Task, kinds: list[Kind]) -> list[Inversion]:
@@ -124,7 +124,7 @@ def with_rivals(fit: Inversion, log: Log, task: Task, kinds: list[Kind]) -> list
 def _is_conclusive(fit: Inversion, log: Log) -> bool:
     """Say whether a fit is so close that another kind could only match it, not beat it."""
     few = fit.n_seen <= log.n_states or fit.noise <= ARITHMETIC
-    return fit.is_close and few and fit.report.symbols_trusted and fit.n_seen > 1
+    return fit.is_close and few and fit.verdict.symbols_trusted and fit.n_seen > 1
 
 
 def _following(fit: Inversion, task: Task) -> Task:

@@ -9,9 +9,9 @@ from .._core.decode import UNEXPLAINED
 from .._core.effort import Effort
 from .._core.faults import Faults, find_faults
 from .._core.model import Filter
-from .._core.report import NO_FIT
 from .._core.rows.log import Log
 from .._core.statistics import INTERVAL
+from .._verdict import NO_FIT
 from .labelling import Labelled, adopt_lone_steps, label_log
 from .numbering import number_known, number_symbols
 from .refinement.ending import allowing_for_cut
@@ -29,12 +29,12 @@ def invert(log: Log, task: Task) -> Inversion:
     log, task, names = number_known(log, task)
     case = examine(log, task)
     found, task = case.found, case.task
-    report, estimate = judge(case), allowing_for_cut(allowing_for_missing(case.estimate, task))
+    verdict, estimate = judge(case), allowing_for_cut(allowing_for_missing(case.estimate, task))
     if case.share_of_misfits:
         # Like a symbol that was missed, the failing steps can move P and B by about their share.
         error = np.array(case.share_of_misfits / INTERVAL)
         estimate = estimate.doubted_by(Filter(error, error))
-    if report.cause in NO_FIT and task.n_symbols is None and not names.size:
+    if verdict.cause in NO_FIT and task.n_symbols is None and not names.size:
         # The nearest miss may have any number of groups, and they mean nothing.
         task = replace(task, n_symbols=min(found.model.n_symbols, log.n_states))
     estimate, labels, decoder = number_symbols(found, estimate, names, task)
@@ -45,7 +45,7 @@ def invert(log: Log, task: Task) -> Inversion:
         estimate = estimate._replace(model=model, stderr=stderr)
     ran_out = "search" in task.effort.cut_short
     noises = case.noise, log.noise.level
-    return Inversion(estimate, labels, decoder, *noises, report, found.length, ran_out)
+    return Inversion(estimate, labels, decoder, *noises, verdict, found.length, ran_out)
 
 
 def examine(log: Log, task: Task) -> Case:

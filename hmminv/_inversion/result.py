@@ -6,12 +6,12 @@ import numpy as np
 
 from .._core.hmm import HMM
 from .._core.kinds import Kind
-from .._core.report import Report
 from .._core.rows.log import Log
 from .._core.rows.noise import EXACT_NOISE, MAX_EXCESS
 from .._core.scoring import log_likelihoods, residuals
 from .._core.threads import numerics
 from .._typing import Array
+from .._verdict import Verdict
 from .numbering import Decoder
 from .refinement.estimate import Estimate
 
@@ -29,7 +29,7 @@ class Inversion(NamedTuple):
     decoder: Decoder
     noise: float
     stated_noise: float
-    report: Report
+    verdict: Verdict
     length: float = 0.0
     ran_out: bool = False
     typical_residual: float = 0.0

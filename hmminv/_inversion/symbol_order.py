@@ -4,15 +4,10 @@ import numpy as np
 
 from .._core.filtering import normalize
 from .._core.model import TINY
-from .._core.report import noted
 from .._core.statistics import SIGNIFICANT
 from .._typing import Array
+from .._verdict import Finding
 from .result import Inversion
-
-CLOSE_CALL = (
-    "Symbols {} and {} are so close in the canonical order that another log may swap them. Match "
-    "fits with hmminv.metrics.match_symbols."
-)
 
 
 def _places(n_states: int) -> Array:
@@ -31,7 +26,7 @@ def in_canonical_order(result: Inversion, known: Array | None) -> Inversion:
 
     Only a column's direction counts, which a log shows even where it leaves the scales open.
     """
-    estimate, report = result.estimate, result.report
+    estimate, verdict = result.estimate, result.verdict
     columns = estimate.model.columns
     keys, places = canonical_keys(columns), _places(columns.shape[1])
     free = np.setdiff1d(np.arange(len(columns)), [] if known is None else known)
@@ -41,17 +36,17 @@ def in_canonical_order(result: Inversion, known: Array | None) -> Inversion:
     numbers = np.append(np.argsort(sources), -1)
 
     # Where the scales are open, the standard errors are theirs, and say nothing of directions.
-    if report.emissionprob_trusted:
+    if verdict.emissionprob_trusted:
         slopes = (places - keys[:, None]) / (columns.sum(axis=1, keepdims=True) + TINY)
         errors = np.linalg.norm(slopes * estimate.stderr.columns, axis=1)[ranked]
         close = np.diff(keys[ranked]) < SIGNIFICANT * np.hypot(errors[1:], errors[:-1])
-        notes = [CLOSE_CALL.format(free[k], free[k + 1]) for k in np.flatnonzero(close)]
-        report = noted(report, *notes)
+        for k in np.flatnonzero(close):
+            verdict = verdict.noting(Finding("close_in_order", first=free[k], second=free[k + 1]))
     return result._replace(
         estimate=estimate._replace(
             model=estimate.model.only(sources), stderr=estimate.stderr.only(sources)
         ),
         labels=numbers[result.labels],
         decoder=result.decoder._replace(names=numbers[result.decoder.names]),
-        report=report,
+        verdict=verdict,
     )

@@ -1,5 +1,3 @@
 """Filters that depend on the action: one inversion for each, and a sensor that all share."""
 
 from .estimator import InversePOMDPFilter
-
-__all__ = ["InversePOMDPFilter"]

@@ -1,42 +1,40 @@
 """The estimator that recovers a filter whose model depends on the action."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.estimator import afresh
-from .._core.report import WARNINGS
 from .._core.rows.log import Log
 from .._core.scoring import outlier_log_likelihood
 from .._core.threads import numerics
+from .._core.validation import InputError
 from .._input.file_order import errors_in_terms_of, in_file_order
 from .._input.joining import time_from_lengths
 from .._input.reading import read_log, weights_of_steps
 from .._inversion import (
+    FilterWrapper,
     InverseHMMFilter,
     as_estimator,
     check_settings,
     check_template,
     fit_log,
     make_task,
-    nest_default_filter,
     usable_kinds,
 )
+from .._result import Contents, Members, Result
 from .._typing import Array
+from .._verdict import combined
 from .actions import as_labels, find_actions, split_by_action
 from .sharing import share_sensor
-from .verdict import name_the_action, overall
+from .verdict import name_the_action
 
 # Labels that are nearly all different are no actions, and would take a fit each.
 MAX_ACTIONS = 100
 
 
-class InversePOMDPFilter(BaseEstimator):
+class InversePOMDPFilter(FilterWrapper):
     """Recover a filter that has its own P and B for each action, from beliefs and actions.
 
     Parameters
@@ -133,10 +131,8 @@ class InversePOMDPFilter(BaseEstimator):
         -------
         self : InversePOMDPFilter
         """
-        with afresh(self), numerics():
+        with self._fitting(), numerics():
             self._fit(X, actions, time_from_lengths(X, time, lengths, y))
-        if self.status_ in WARNINGS:
-            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
         return self
 
     def _fit(self, X: Any, actions: Any, time: Any) -> None:
@@ -148,7 +144,7 @@ class InversePOMDPFilter(BaseEstimator):
         kinds = usable_kinds(template, log)
         self.actions_ = find_actions(log, taken)
         if not 0 < len(self.actions_) <= MAX_ACTIONS:
-            raise ValueError(
+            raise InputError(
                 f"actions has {len(self.actions_)} different labels on rows that follow another. "
                 f"Pass from 1 to {MAX_ACTIONS}, with one label for all rows of an action."
             )
@@ -158,11 +154,23 @@ class InversePOMDPFilter(BaseEstimator):
         if self.shared_sensor:
             results = share_sensor(results, logs, make_task(template, kinds[0], logs[0]))
         self._results = results
-        names = getattr(self, "feature_names_in_", None)
-        self.filters_ = [as_estimator(template, result, X, names) for result in self._results]
+        self._names = self._names_of(X)
+        pairs = zip(results, logs, strict=True)
+        self.filters_ = [as_estimator(template, *pair, self._names) for pair in pairs]
         self.labels_ = np.max([fitted.labels_ for fitted in self.filters_], axis=0)
-        self.report_ = overall(self.actions_.tolist(), [each.report_ for each in self.filters_])
+        self.report_ = combined({k: each.report_ for k, each in self._by_action.items()}, "action")
         self.status_ = self.report_.status
+
+    @property
+    def _by_action(self) -> dict[Any, InverseHMMFilter]:
+        return dict(zip(self.actions_.tolist(), self.filters_, strict=True))
+
+    @property
+    def result_(self) -> Result:
+        """The fit as a :class:`~hmminv.Result`, whose ``groups`` are the actions."""
+        parts = self._parts()
+        members = Members("action", {k: x.result_._contents for k, x in self._by_action.items()})
+        return Result(Contents(parts, self.report_, self._names, members=members))
 
     def predict(
         self,
@@ -174,31 +182,16 @@ class InversePOMDPFilter(BaseEstimator):
     ) -> Array:
         """Return the symbol that was seen at each row.
 
-        Parameters
-        ----------
-        X, actions, time, lengths
-            As in :meth:`fit`.
-
-        Returns
-        -------
-        symbols : ndarray of shape (n_rows,)
-            -1 where no one symbol explains the row, or the fit did not see its action.
+        It is -1 where no one symbol explains the row, or the fit did not see its action. The
+        arguments are those of :meth:`fit`.
         """
         log, taken = self._read(X, actions, time_from_lengths(X, time, lengths))
         pairs = zip(self._results, split_by_action(log, taken, self.actions_), strict=True)
         return in_file_order(X, np.max([result.predict(each) for result, each in pairs], axis=0))
 
-    def fit_predict(
-        self,
-        X: ArrayLike,
-        y: Any = None,
-        *,
-        actions: ArrayLike | None = None,
-        time: ArrayLike | None = None,
-        lengths: ArrayLike | None = None,
-    ) -> Array:
+    def fit_predict(self, X: ArrayLike, y: Any = None, **params: Any) -> Array:
         """Call :meth:`fit`, and return ``labels_``."""
-        return self.fit(X, y, actions=actions, time=time, lengths=lengths).labels_
+        return self.fit(X, y, **params).labels_
 
     def score(
         self,
@@ -213,17 +206,6 @@ class InversePOMDPFilter(BaseEstimator):
         """Return the mean log-likelihood per update, as :meth:`InverseHMMFilter.score` does.
 
         An update whose action the fit did not see counts as an outlier.
-
-        Parameters
-        ----------
-        X, y, actions, time, lengths
-            As in :meth:`fit`.
-        sample_weight : array-like of shape (n_rows,), default=None
-            The weight of the update that produced each row.
-
-        Returns
-        -------
-        score : float
         """
         log, taken = self._read(X, actions, time_from_lengths(X, time, lengths))
         rows = np.flatnonzero(log.linked)
@@ -234,10 +216,6 @@ class InversePOMDPFilter(BaseEstimator):
             scores[each.linked] = result.log_likelihoods(each, np.flatnonzero(each.linked))
         return float(np.average(scores[rows], weights=weights))
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
-        return super().set_params(**nest_default_filter(params, self.inverse_filter))
-
     def _read(self, X: Any, actions: Any, time: Any, *, reset: bool = False) -> tuple[Log, Any]:
         if not reset:
             check_is_fitted(self, "filters_")
@@ -246,8 +224,3 @@ class InversePOMDPFilter(BaseEstimator):
             self, X, noise, reset=reset, time=time, actions=as_labels(actions, X)
         )
         return log, per_row["actions"]
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
-        return tags

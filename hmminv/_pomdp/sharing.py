@@ -4,6 +4,9 @@ With the sensor known, a step and its symbol give the prediction ``before @ P``,
 in P. So any one step more than there are states puts the choice of symbols to a test.
 """
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from scipy.linalg import null_space, qr
 from scipy.spatial import KDTree
@@ -16,7 +19,6 @@ from .._core.kinds import FILTERED
 from .._core.least_squares.levenberg_marquardt import minimise
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_EXACT, MAX_STDERR_NOISY
 from .._core.model import TINY, Filter
-from .._core.report import UNKNOWN, Basis, Report, distrusted, revised
 from .._core.rows.log import Log, Steps
 from .._core.rows.noise import Noise
 from .._core.rows.sample import draw_sample
@@ -24,13 +26,13 @@ from .._core.statistics import EVIDENCE, misfit_limit
 from .._core.step_fit import StepFit
 from .._inversion import Decoder, Inversion, Task
 from .._typing import Array
+from .._verdict import UNKNOWN, Finding, Verdict
 
 MAX_STEPS, MIN_GAIN = 40, 0.01
 # The most choices of symbols that are listed for half of the steps; enough for 8 states.
 MAX_CHOICES = 100_000
 # A borrowed sensor has errors of its own, which may double those of a step.
 NOISE_FACTOR = 2.0
-BORROWED = "The sensor is shared, and was taken from the action that shows it best."
 
 
 def share_sensor(results: list[Inversion], logs: list[Log], task: Task) -> list[Inversion]:
@@ -38,10 +40,10 @@ def share_sensor(results: list[Inversion], logs: list[Log], task: Task) -> list[
 
     The ``task`` has what the caller knows of P.
     """
-    sound = [each for each in results if each.report.transmat_trusted]
-    sound = [each for each in sound if each.report.symbols_trusted]
+    sound = [each for each in results if each.verdict.transmat_trusted]
+    sound = [each for each in sound if each.verdict.symbols_trusted]
     if not sound:
-        return [_unlabelled(result, result.report) for result in results]
+        return [_unlabelled(result, result.verdict) for result in results]
     lender = min(sound, key=_doubt)
     return [
         result if result is lender else _borrow(lender, result, log, task)
@@ -50,22 +52,22 @@ def share_sensor(results: list[Inversion], logs: list[Log], task: Task) -> list[
 
 
 def _doubt(result: Inversion) -> tuple[bool, int, float]:
-    report, estimate = result.report, result.estimate
-    return not report.trusted, -result.n_seen, estimate.stderr.columns.max()
+    verdict, estimate = result.verdict, result.estimate
+    return not verdict.trusted, -result.n_seen, estimate.stderr.columns.max()
 
 
-def _unlabelled(result: Inversion, report: Report) -> Inversion:
+def _unlabelled(result: Inversion, verdict: Verdict) -> Inversion:
     decoder = result.decoder._replace(names=np.full_like(result.decoder.names, -1))
-    report = revised(report, basis=Basis(**report.basis)._replace(symbols=UNKNOWN))
-    return result._replace(labels=np.full_like(result.labels, -1), decoder=decoder, report=report)
+    verdict = replace(verdict, basis=verdict.basis._replace(symbols=UNKNOWN))
+    return result._replace(labels=np.full_like(result.labels, -1), decoder=decoder, verdict=verdict)
 
 
 def _borrow(lender: Inversion, own: Inversion, log: Log, task: Task) -> Inversion:
     """Return an action's result under the lender's sensor, if that pins it down."""
-    is_known = own.report.transmat_trusted and own.report.symbols_trusted
-    sees_nothing = own.report.cause in ("reset", "blind_move") and len(own.decoder.names) == 1
-    if sees_nothing or not (is_known or lender.report.trusted):
-        return _unlabelled(own, own.report)
+    is_known = own.verdict.transmat_trusted and own.verdict.symbols_trusted
+    sees_nothing = own.verdict.cause in ("reset", "blind_move") and len(own.decoder.names) == 1
+    if sees_nothing or not (is_known or lender.verdict.trusted):
+        return _unlabelled(own, own.verdict)
     log = log.with_noise(lender.decoder.noise.at_least(log.noise).scaled(NOISE_FACTOR))
     rows = np.flatnonzero(log.linked & ((own.labels >= 0) | (not is_known)))
     steps, names = draw_sample(log, rows).steps(log, 0), np.sort(lender.decoder.names)
@@ -73,16 +75,16 @@ def _borrow(lender: Inversion, own: Inversion, log: Log, task: Task) -> Inversio
     has_start = is_known or task.transmat_is_known
     starts = [own.estimate.model.transmat] if has_start else _guesses(steps, columns)
     fits = [fit for start in starts if _explains(fit := _fitted(steps, start, columns, task))]
-    if is_known and not fits and lender.report.trusted:
-        return _unlabelled(own, distrusted(own.report, "sensor_differs"))
+    if is_known and not fits and lender.verdict.trusted:
+        return _unlabelled(own, own.verdict.withdrawn(Finding("sensor_differs")))
     if len({fit.labels.tobytes() for fit in fits}) != 1 or not (is_known or _is_supported(fits[0])):
-        return _unlabelled(own, own.report)
+        return _unlabelled(own, own.verdict)
     transmat, stderr = own.estimate.model.transmat, own.estimate.stderr.transmat
-    if lender.report.trusted:
+    if lender.verdict.trusted:
         transmat = task.allowed(fits[0].model.transmat)
         stderr = _standard_errors(fits[0], lender.estimate.stderr.columns[names])
-    if stderr.max() > (MAX_STDERR_EXACT if lender.report.status == "exact" else MAX_STDERR_NOISY):
-        return _unlabelled(own, own.report)
+    if stderr.max() > (MAX_STDERR_EXACT if lender.verdict.status == "exact" else MAX_STDERR_NOISY):
+        return _unlabelled(own, own.verdict)
     estimate = lender.estimate._replace(
         model=lender.estimate.model._replace(transmat=transmat),
         stderr=lender.estimate.stderr._replace(transmat=stderr),
@@ -93,15 +95,19 @@ def _borrow(lender: Inversion, own: Inversion, log: Log, task: Task) -> Inversio
 
 def _decoded(result: Inversion, log: Log) -> Inversion:
     """Give a result that has the lender's labels and report those of its own ``log``."""
-    labels, lent = decode(FILTERED, result.decoder.model, log), result.report
+    labels, lent = decode(FILTERED, result.decoder.model, log), result.verdict
     unexplained, ambiguous = (np.flatnonzero(labels == each) for each in (UNEXPLAINED, AMBIGUOUS))
     faults = Faults(unexplained[:0], unexplained[:0], unexplained[:0], unexplained)
-    rows = {"unexplained_rows": unexplained, "ambiguous_rows": ambiguous, **faults.by_field}
-    report = revised(lent, n_updates=int(log.linked.sum()), notes=(BORROWED,), **rows)
+    rows: dict[str, Any] = {
+        "unexplained_rows": unexplained,
+        "ambiguous_rows": ambiguous,
+        **faults.by_field,
+    }
+    verdict = replace(lent, n_updates=int(log.linked.sum()), notes=(Finding("borrowed"),), **rows)
     if lent.trusted:
         stderr = max(each.max() for each in result.estimate.stderr)
-        report = revised(report, lent.cause, {"noise": result.noise, "stderr": stderr})
-    return result._replace(labels=result.decoder.rename(labels), report=report)
+        verdict = verdict.led_by(Finding(lent.cause, noise=result.noise, stderr=stderr))
+    return result._replace(labels=result.decoder.rename(labels), verdict=verdict)
 
 
 def _guesses(steps: Steps, columns: Array) -> list[Array]:

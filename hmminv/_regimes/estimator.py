@@ -1,45 +1,95 @@
 """The estimator that recovers the transitions behind the beliefs of any sensor."""
 
-import warnings
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from .._core.estimator import afresh
+from .._base import BaseInverseFilter
 from .._core.kinds import KINDS
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.progress import stages
-from .._core.report import WARNINGS
 from .._core.rows.log import Log
-from .._core.stationary import stationary
 from .._core.threads import numerics
 from .._core.validation import check_choice
-from .._input.file_order import in_file_order, report_in_file_order
-from .._input.joining import time_from_lengths
-from .._input.reading import named_kind, read_log, stated_noise, weights_of_steps
+from .._input.names import Names
+from .._input.reading import named_kind, stated_noise, weights_of_steps
 from .._input.sides import read_sides
 from .._input.validation import size_error
+from .._result import SeriesModel, replayed
 from .._typing import Array
-from .durations import expected_stays
-from .evidence import deficit, log_likelihoods
+from .._verdict import PROVEN, UNKNOWN, Finding, Verdict
 from .innovations import shortfall
 from .pipeline import Regimes
 from .posteriors import Posteriors, Runs
 from .readings import Readings
-from .replay import ReplayMixin
 from .sides.conclusion import invert_with_sides
 from .sides.findings import examine
-from .sides.model import SeriesModel, recover_model
+from .sides.model import recover_model
+from .sides.moments import Moments
 
 STARTS = ("free", "stationary")
 
+Recovered = tuple[SeriesModel, Moments] | None
 
-class InverseRegimeFilter(ReplayMixin, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+
+class BaseSeriesFilter(BaseInverseFilter):
+    """What the filters offer once the observed series has given the model away."""
+
+    _series_model: SeriesModel | None
+    means_: Any
+    covars_: Any
+
+    def replay(
+        self,
+        observations: ArrayLike,
+        *,
+        kind: str | None = None,
+        lengths: ArrayLike | None = None,
+        resume: bool = False,
+    ) -> Array:
+        """Return the probabilities that the model would publish for a series.
+
+        It needs a fit whose ``observations`` explained the rows, and is as sure as that fit's P.
+
+        Parameters
+        ----------
+        observations : array-like of shape (n_rows,) or (n_rows, n_columns)
+            The columns that the fit was given, or only the ``observed_columns_``. A row with a NaN
+            tells the model nothing.
+        kind : {"filtered", "predicted", "smoothed"}, default=None
+            The kind of belief to return. None takes that of the fitted rows.
+        lengths : array-like of shape (n_sequences,), default=None
+            The rows of each sequence, if several are stacked.
+        resume : bool, default=False
+            Whether the series goes on from the last fitted row. Otherwise it starts afresh, from
+            the distribution with which the model started.
+
+        Returns
+        -------
+        beliefs : ndarray of shape (n_rows, n_states)
+        """
+        return replayed(self._parts(), observations, kind, lengths, resume)
+
+    def _store_series(self, recovered: Recovered, verdict: Verdict) -> Verdict:
+        """Keep what the model saw, and return the verdict with what its moments assume."""
+        self._series_model, moments = recovered or (None, (None, None, UNKNOWN))
+        self.means_, self.covars_, self.moments_basis_ = moments
+        model = self._series_model
+        self.observed_columns_ = (model.names or model.columns) if model else None
+        are_shown = model and self.moments_basis_ != PROVEN and verdict.basis.symbols == UNKNOWN
+        return verdict.noting(Finding("seen_moments")) if are_shown else verdict
+
+    def _parts(self) -> dict[str, Any]:
+        parts = super()._parts()
+        if self._series_model:
+            keys = "observed_columns", "means", "covars", "moments_basis"
+            parts |= {key: getattr(self, f"{key}_") for key in keys}
+            parts["series_model"] = self._series_model
+        return parts
+
+
+class InverseRegimeFilter(BaseSeriesFilter):
     """Recover the transition matrix behind regime probabilities, whatever the model observed.
 
     Parameters
@@ -63,12 +113,6 @@ class InverseRegimeFilter(ReplayMixin, OneToOneFeatureMixin, TransformerMixin, B
     transmat_stderr_ : ndarray of shape (n_states, n_states)
         Its standard errors. For the status "estimated", they are those of a model that matches the
         series but was not trained on it. They reach 0.5 where the log says nothing.
-    expected_durations_ : ndarray of shape (n_states,)
-        The mean number of steps that a stay in each regime lasts.
-    duration_intervals_ : ndarray of shape (n_states, 2)
-        Their 95% intervals. The upper end is infinite for a regime that may never be left.
-    stationary_distribution_ : ndarray of shape (n_states,)
-        The share of the time that the chain spends in each regime, in the long run.
     observed_columns_ : list of str or int, or None
         The columns of ``observations`` that the model saw; None if they do not explain the rows.
     means_ : ndarray of shape (n_states, n_observed_columns), or None
@@ -81,6 +125,8 @@ class InverseRegimeFilter(ReplayMixin, OneToOneFeatureMixin, TransformerMixin, B
         The verdict. The first two mean that the log proves P, and the last two come with a warning.
     report_ : Report
         What the result rests on, and the remedy if it cannot be trusted.
+    result_ : Result
+        All of this with the table's own names, and a summary in print.
     kind_ : str
         The kind of log that was fitted.
     noise_ : float
@@ -158,72 +204,26 @@ class InverseRegimeFilter(ReplayMixin, OneToOneFeatureMixin, TransformerMixin, B
         -------
         self : InverseRegimeFilter
         """
-        with afresh(self):
-            self._fit(X, time_from_lengths(X, time, lengths, y), companion, observations)
-        if self.status_ in WARNINGS:
-            warnings.warn(str(self.report_), WARNINGS[self.status_], stacklevel=2)
+        with self._fitting():
+            check_choice(self.kind, "kind", (*KINDS, "auto"))
+            check_choice(self.start, "start", STARTS)
+            log = self._read(X, time, lengths, y=y, reset=True)
+            if error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes"):
+                raise error
+            sides = read_sides(X, log, stated_noise(self.noise), companion, observations)
+            stated, named = KINDS.get(self.kind), named_kind(self, X)
+            with stages(self.verbose) as progress, numerics():
+                readings = Readings(self._runs(log), partial(progress, ""))
+                found = examine(log, readings, sides, stated, named)
+                result = invert_with_sides(log, readings, found, stated, named, progress)
+                recovered = recover_model(found, log, readings, sides.observed, result[:2])
+            self._store(result, recovered, log, self._names_of(X))
         return self
 
-    def _fit(self, X: Any, time: Any, companion: Any, observations: Any) -> None:
-        self._check_parameters()
-        log = self._read(X, time, reset=True)
-        if error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes"):
-            raise error
-        sides = read_sides(X, log, stated_noise(self.noise), companion, observations)
-        stated, named = KINDS.get(self.kind), named_kind(self, X)
-        with stages(self.verbose) as progress, numerics():
-            readings = Readings(Runs.of(log, stationary=self._is_stationary), partial(progress, ""))
-            found = examine(log, readings, sides, stated, named)
-            result = invert_with_sides(log, readings, found, stated, named, progress)
-            model = recover_model(found, log, readings, sides.observed, result[:2])
-        self._store(result, model, log, X)
-
-    def _store(self, result: Regimes, model: SeriesModel | None, log: Log, X: Any) -> None:
-        transmat, stderr, report, kind = result
-        with numerics():
-            self._slack = deficit(kind, transmat, log)
-        self.transmat_, self.transmat_stderr_ = transmat, stderr
-        self.expected_durations_, self.duration_intervals_ = expected_stays(transmat, stderr)
-        self.stationary_distribution_ = stationary(transmat)
-        self.kind_, self.noise_ = kind.name, float(log.noise.level)
-        self.status_, self.report_ = report.status, report_in_file_order(X, report)
-        self._store_model(model)
-
-    def transform(
-        self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
-    ) -> Array:
-        """Return the log-likelihood that the observation at each row's time had in each regime.
-
-        Parameters
-        ----------
-        X, time, lengths
-            As in :meth:`fit`.
-
-        Returns
-        -------
-        log_likelihoods : ndarray of shape (n_rows, n_states)
-            Each row is centred, since a log shows only their differences. It is zero where the
-            log lacks a neighbour that it needs: at the first row of a sequence, or in a predicted
-            log the last, and beside a gap. Where a belief reads 0, the value is only a bound.
-        """
-        log = self._read(X, time_from_lengths(X, time, lengths))
-        with numerics():
-            logs = log_likelihoods(KINDS[self.kind_], self.transmat_, log, self._slack)
-        return in_file_order(X, logs)
-
-    def fit_transform(
-        self,
-        X: ArrayLike,
-        y: Any = None,
-        *,
-        time: ArrayLike | None = None,
-        lengths: ArrayLike | None = None,
-        companion: ArrayLike | None = None,
-        observations: ArrayLike | None = None,
-    ) -> Array:
-        """Call :meth:`fit` and :meth:`transform`, with the same breaks."""
-        self.fit(X, y, time=time, lengths=lengths, companion=companion, observations=observations)
-        return self.transform(X, time=time, lengths=lengths)
+    def _store(self, result: Regimes, recovered: Recovered, log: Log, names: Names) -> None:
+        verdict = self._store_series(recovered, result.verdict)
+        self._store_chain(result.kind, result.transmat, result.stderr, verdict, log, names)
+        self.sensor_, self.noise_, self._start = "any", float(log.noise.level), self.start
 
     def score(
         self,
@@ -237,59 +237,24 @@ class InverseRegimeFilter(ReplayMixin, OneToOneFeatureMixin, TransformerMixin, B
         """Return how well the rows bear out P and the kind: 0 at best, and higher is better.
 
         It is minus the log-likelihood per step that the rows would gain from one round of training
-        P on them, and from predicting each move of the filter by the one before.
-
-        Parameters
-        ----------
-        X, y, time, lengths
-            As in :meth:`fit`.
-        sample_weight : array-like of shape (n_rows,), default=None
-            The weight of the update that produced each row.
-
-        Returns
-        -------
-        score : float
+        P on them, and from predicting each move of the filter by the one before. The arguments are
+        those of :meth:`InverseHMMFilter.score`.
         """
-        log = self._read(X, time_from_lengths(X, time, lengths))
+        log = self._read(X, time, lengths)
         weights = weights_of_steps(X, sample_weight, log)
         with numerics():
-            runs = Runs.of(log, stationary=self._is_stationary)
-            return -shortfall(Posteriors(KINDS[self.kind_], runs, self.transmat_), weights)
+            return -shortfall(
+                Posteriors(KINDS[self.kind_], self._runs(log), self.transmat_), weights
+            )
 
-    @property
-    def _is_stationary(self) -> bool:
-        return self.start == "stationary"
-
-    def _check_parameters(self) -> None:
-        check_choice(self.kind, "kind", (*KINDS, "auto"))
-        check_choice(self.start, "start", STARTS)
-
-    def _read(self, X: Any, time: Any, *, reset: bool = False) -> Log:
-        if not reset:
-            check_is_fitted(self)
-        return read_log(self, X, self.noise, reset=reset, time=time)[0]
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "transmat_")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
-        return tags
+    def _runs(self, log: Log) -> Runs:
+        return Runs.of(log, stationary=self.start == "stationary")
 
 
 def as_regime_estimator(
-    template: InverseRegimeFilter,
-    result: Regimes,
-    model: SeriesModel | None,
-    log: Log,
-    X: Any,
-    names: Any,
+    template: InverseRegimeFilter, result: Regimes, recovered: Recovered, log: Log, names: Names
 ) -> InverseRegimeFilter:
     """Hand the result for ``log`` to the user, as a clone of the ``template``."""
-    fitted = clone(template)
-    fitted._store(result, model, log, X)
-    fitted.n_features_in_ = log.n_states
-    if names is not None:
-        fitted.feature_names_in_ = np.array(names, dtype=object)
+    fitted = template._fitted_like(log.n_states, names)
+    fitted._store(result, recovered, log, names)
     return fitted

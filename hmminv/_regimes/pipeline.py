@@ -1,24 +1,23 @@
 """The whole way from the log of any sensor to P and a verdict."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._core.causes import CAUSES
 from .._core.effort import USUAL_STARTS, Effort
 from .._core.kinds import KINDS, Kind
 from .._core.kinds.recursive import RecursiveKind
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
-from .._core.report import Report
 from .._core.rows.log import Log
 from .._core.statistics import EVIDENCE, INTERVAL
 from .._typing import Array
-from . import verdict
+from .._verdict import Finding, Verdict, that_apply
 from .fixed_point import FixedPoint, rough_fixed_point
 from .flat import find_flat
 from .innovations import FAILS, PASSES, correlation, departure, shows_dynamics
 from .readings import Readings, log_odds
+from .verdict import on_fixed_point, on_proof
 
 # Where the errors are too large, a regime with fewer steps than this is taken for their cause.
 FEW_VISITS = 25
@@ -29,7 +28,7 @@ class Regimes(NamedTuple):
 
     transmat: Array
     stderr: Array
-    report: Report
+    verdict: Verdict
     kind: Kind
 
 
@@ -41,11 +40,11 @@ def invert_regimes(
         return proven
     progress("testing the kind")
     if rival := _better_kind(readings, kind):
-        facts = {"kind": kind.name, "rival": rival.name}
-        report = verdict.on_fixed_point("wrong_kind", facts, len(readings.runs.follows))
+        lead = Finding("wrong_kind", kind=kind.name, rival=rival.name)
+        verdict = on_fixed_point(lead, len(readings.runs.follows))
         estimate = readings.estimate(kind)
-        return Regimes(estimate.posteriors.transmat, estimate.stderr, report, kind)
-    return estimate_regimes(readings, kind, verdict.assumed_kind(kind.name, "as was stated"))
+        return Regimes(estimate.posteriors.transmat, estimate.stderr, verdict, kind)
+    return estimate_regimes(readings, kind, Finding("kind_stated", kind=kind.name))
 
 
 def invert_any_kind(
@@ -59,19 +58,13 @@ def invert_any_kind(
         return proven
     best, rival = list(odds)[:2]
     if named:
-        doubt = (
-            f", although they look more like {best.name} ones" if odds[named] < -EVIDENCE else ""
-        )
-        assumption = verdict.assumed_kind(
-            named.name, f"as the table's names or its groups say{doubt}"
-        )
-        return estimate_regimes(readings, named, assumption)
-    grounds = verdict.odds_against(rival.name, -odds[rival])
-    found = estimate_regimes(readings, best, verdict.assumed_kind(best.name, grounds))
+        facts = {"is_doubted": odds[named] < -EVIDENCE, "likeliest": best.name}
+        return estimate_regimes(readings, named, Finding("kind_named", kind=named.name, **facts))
+    shown_odds = float(f"{np.exp(min(-odds[rival], EVIDENCE)):.2g}")
+    facts = {"rival": rival.name, "odds": shown_odds, "is_capped": odds[rival] < -EVIDENCE}
+    found = estimate_regimes(readings, best, Finding("kind_likeliest", kind=best.name, **facts))
     if not shows_dynamics(readings.runs):
-        return found._replace(
-            report=verdict.on_fixed_point("no_dynamics", {}, found.report.n_updates)
-        )
+        return found._replace(verdict=found.verdict.withdrawn(Finding("no_dynamics")))
     return found if odds[rival] < -EVIDENCE else _spanning(found, readings, rival)
 
 
@@ -79,24 +72,20 @@ def invert_shown_kind(
     log: Log, readings: Readings, kind: Kind, progress: Callable[[str], object]
 ) -> Regimes:
     """Prove or estimate P for a kind that the side columns have shown, and that needs no test."""
-    assumption = verdict.assumed_kind(kind.name, "as the columns beside them show")
+    assumption = Finding("kind_by_sides", kind=kind.name)
     return _prove(log, readings, kind, progress) or estimate_regimes(readings, kind, assumption)
 
 
-def estimate_regimes(readings: Readings, kind: Kind, assumed_kind: str) -> Regimes:
-    """Return the fixed point. ``assumed_kind`` is the sentence on why it is that of ``kind``."""
+def estimate_regimes(readings: Readings, kind: Kind, assumed_kind: Finding) -> Regimes:
+    """Return the fixed point. ``assumed_kind`` says why it is that of ``kind``."""
     estimate = readings.estimate(kind)
-    cause, facts = _judge(estimate, kind)
-    notes = []
-    if estimate.posteriors.kind is not kind and cause == "estimated":
-        notes.append(verdict.AS_FILTERED)
-    if not shows_dynamics(readings.runs):
-        notes.append(CAUSES["no_dynamics"].reason)
-    n_updates = len(readings.runs.follows)
-    report = verdict.on_fixed_point(
-        cause, {"kind": kind.name, **facts}, n_updates, notes, assumed_kind
+    lead = _judge(estimate, kind)
+    notes = that_apply(
+        (Finding("as_filtered"), estimate.posteriors.kind is not kind and lead.code == "estimated"),
+        (Finding("no_dynamics"), not shows_dynamics(readings.runs)),
     )
-    return Regimes(estimate.posteriors.transmat, estimate.stderr, report, kind)
+    verdict = on_fixed_point(lead, len(readings.runs.follows), assumed_kind).noting(*notes)
+    return Regimes(estimate.posteriors.transmat, estimate.stderr, verdict, kind)
 
 
 def _prove(
@@ -113,21 +102,22 @@ def _prove(
         return None
     cause = "exact_flat" if log.noise.is_unrounded else "approximate_flat"
     facts = {"rank": flat.rank, "n_dimensions": log.n_states - 1, "stderr": flat.stderr.max()}
-    n_updates = len(readings.runs.follows)
-    report = verdict.on_proof(cause, facts, n_updates, flat.stray_rows, has_twin=flat.has_twin)
-    return Regimes(flat.transmat, flat.stderr, report, kind)
+    verdict = on_proof(Finding(cause, **facts), len(readings.runs.follows), flat.stray_rows)
+    verdict = verdict.noting(Finding("exchanged_twin")) if flat.has_twin else verdict
+    return Regimes(flat.transmat, flat.stderr, verdict, kind)
 
 
 def _spanning(found: Regimes, readings: Readings, rival: Kind) -> Regimes:
     """Widen the errors until their intervals hold the P of a kind that is about as likely."""
     other = readings.estimate(rival).posteriors.transmat
     stderr = np.minimum(np.hypot(found.stderr, (other - found.transmat) / INTERVAL), MAX_STDERR)
-    return found._replace(stderr=stderr, report=verdict.with_rival(found.report, rival.name, other))
+    note = Finding("rival_kind", rival=rival.name, transmat=other.round(3))
+    return found._replace(stderr=stderr, verdict=found.verdict.noting(note))
 
 
 def _better_kind(readings: Readings, kind: Kind) -> Kind | None:
     """Return a kind whose test the rows pass, and clearly better than that of ``kind``."""
-    if _judge(readings.estimate(kind), kind)[0] == "rare_regime":
+    if _judge(readings.estimate(kind), kind).code == "rare_regime":
         # It is as rare under any other kind, which would leave P just as open.
         return None
     own = departure(kind, readings.estimate(kind))
@@ -144,14 +134,14 @@ def _better_kind(readings: Readings, kind: Kind) -> Kind | None:
     return None
 
 
-def _judge(estimate: FixedPoint, kind: Kind) -> tuple[str, dict[str, Any]]:
-    """Return the cause of the verdict on an estimate, and facts for its wording."""
+def _judge(estimate: FixedPoint, kind: Kind) -> Finding:
+    """Return the cause of the verdict on an estimate."""
     stderr, visits = estimate.stderr.max(axis=1), estimate.posteriors.visits
     rare = visits.argmin()
     if stderr[rare] > MAX_STDERR_ESTIMATED and visits[rare] < min(FEW_VISITS, visits.mean() / 2):
-        return "rare_regime", {"regime": rare, "visits": max(visits[rare], 0)}
+        return Finding("rare_regime", state=rare, visits=max(visits[rare], 0))
     if not estimate.is_reached:
-        return "no_fixed_point", {}
+        return Finding("no_fixed_point", kind=kind.name)
     if stderr.max() > MAX_STDERR_ESTIMATED:
-        return "weak_evidence", {"stderr": stderr.max()}
-    return "only_if_trained" if departure(kind, estimate) > FAILS else "estimated", {}
+        return Finding("weak_evidence", stderr=stderr.max())
+    return Finding("only_if_trained" if departure(kind, estimate) > FAILS else "estimated")

@@ -2,19 +2,4 @@
 
 from .estimators import checked_clone, find_agent, fit_keys, given_model, logged_kind, scores_sensor
 from .logs import Truth
-from .trials import RAISED, Outcome, Study, isolation, run_trial
-
-__all__ = [
-    "RAISED",
-    "Outcome",
-    "Study",
-    "Truth",
-    "checked_clone",
-    "find_agent",
-    "fit_keys",
-    "given_model",
-    "isolation",
-    "logged_kind",
-    "run_trial",
-    "scores_sensor",
-]
+from .trials import RAISED, Study, TrialOutcome, isolation, run_trial

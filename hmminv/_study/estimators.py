@@ -12,7 +12,7 @@ from .._calibration import BeliefReconstructor, RemoteSensorCalibrator
 from .._core.hmm import HMM
 from .._core.kinds import check_kind
 from .._core.validation import check_choice, check_pattern, check_rng, check_transmat
-from .._inversion import InverseHMMFilter
+from .._inversion import InverseHMMFilter, check_settings
 from .._pomdp import InversePOMDPFilter
 from .._regimes import InverseRegimeFilter
 from ..policies import BasePolicy
@@ -27,15 +27,15 @@ def checked_clone(estimator: Any, model: HMM) -> Any:
     estimator = clone(estimator)
     for part in (estimator, *estimator.get_params().values()):
         if isinstance(part, InverseHMMFilter):
+            check_settings(part)
             check_rng(part.random_state)
             if part.transmat_pattern is not None:
                 check_pattern(part.transmat_pattern, model.n_states)
-        if isinstance(part, InverseHMMFilter | RemoteSensorCalibrator):
+        if isinstance(part, LPSolver | RemoteSensorCalibrator):
             part._check_parameters()
-            if part.transmat is not None:
-                check_transmat(part.transmat, model.n_states)
-        if isinstance(part, LPSolver):
-            part._check_parameters()
+        has_transmat = isinstance(part, InverseHMMFilter | RemoteSensorCalibrator)
+        if has_transmat and part.transmat is not None:
+            check_transmat(part.transmat, model.n_states)
     return estimator
 
 

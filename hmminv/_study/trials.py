@@ -21,7 +21,7 @@ from .logs import Truth, simulate
 RAISED = "error"
 
 
-class Outcome(NamedTuple):
+class TrialOutcome(NamedTuple):
     """What one trial found."""
 
     error: float
@@ -53,7 +53,7 @@ class Study:
     config: dict[str, Any]
 
 
-def run_trial(study: Study, n_updates: int, noise: float | None, seed: int) -> Outcome:
+def run_trial(study: Study, n_updates: int, noise: float | None, seed: int) -> TrialOutcome:
     """Simulate a log, fit a fresh copy of the estimator, and measure its error."""
     with config_context(**study.config), isolation():
         # Drawing the models takes nothing from the log's stream, and is the same at every noise.
@@ -76,10 +76,10 @@ def run_trial(study: Study, n_updates: int, noise: float | None, seed: int) -> O
             estimator.fit(X, *states, **{key: known[name] for name, key in study.keys.items()})
         except Exception as error:
             message = f"{type(error).__name__}: {error}"
-            return Outcome(np.nan, RAISED, all_symbols, time.perf_counter() - start, message)
+            return TrialOutcome(np.nan, RAISED, all_symbols, time.perf_counter() - start, message)
         seconds, final = time.perf_counter() - start, unwrap(estimator)[1]
         distance = (sensor_error if study.scores_sensor else filter_error)(final, truth)
-        return Outcome(distance, getattr(final, "status_", ""), all_symbols, seconds, "")
+        return TrialOutcome(distance, getattr(final, "status_", ""), all_symbols, seconds, "")
 
 
 def _seeded_clone(estimator: Any, seed: int) -> Any:

@@ -3,9 +3,9 @@
 from .._input.table import BeliefTable
 from ._beliefs import read_beliefs, read_table as read_table
 from ._cells import is_number as is_number
-from ._files import replacing as replacing
+from ._files import is_file as is_file, name_of as name_of, replacing as replacing
 from ._grid import Options as Options
-from ._results import load_model, save_result
+from ._results import load_model, load_result, save_result
 
 # Other parts of hmminv also use the names that are imported with "as". They are not public.
-__all__ = ["BeliefTable", "load_model", "read_beliefs", "save_result"]
+__all__ = ["BeliefTable", "load_model", "load_result", "read_beliefs", "save_result"]

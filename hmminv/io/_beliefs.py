@@ -1,15 +1,18 @@
 """From a file to beliefs: load its grid, find the layout, then the states and the sequences."""
 
 import warnings
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._input.table import BeliefTable
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
 from ._columns import choose_states
 from ._containers import load
-from ._files import File, name_of, read_all
+from ._files import File, is_file, name_of, read_all
 from ._grid import Columns, Grid, Options
 from ._groups import group_columns, read_groups, read_keys
 from ._kinds import KINDS
@@ -19,6 +22,7 @@ from ._scales import SCALES, as_beliefs
 from ._sequences import Arrangement, arrange
 from ._sides import read_sides
 from ._summaries import without_summary_rows
+from ._variables import from_memory
 
 # Starts the note that names the container. It reports no assumption, so it is no warning.
 READ_AS = "Read the file as "
@@ -105,8 +109,8 @@ def read_beliefs(
     return table
 
 
-def read_table(file: File, options: Options) -> BeliefTable:
-    """Read a log without warnings, for a caller that passes the notes on."""
+def read_table(file: Any, options: Options) -> BeliefTable:
+    """Read a file, a frame or an array without warnings. The caller passes the notes on."""
     if options.scale not in (None, *SCALES):
         raise ValueError(f"scale is {options.scale!r}. Choose one of {tuple(SCALES)}.")
     if options.kind not in (None, "auto", *KINDS):
@@ -115,19 +119,24 @@ def read_table(file: File, options: Options) -> BeliefTable:
     try:
         # Side columns may hold anything, and each is tried on every scale.
         with np.errstate(all="ignore"):
-            grid, container = load(read_all(file), options, notes)
+            if is_file(file):
+                grid, container = load(read_all(file), options, notes)
+            else:
+                grid, container = from_memory(file, notes), ""
             if options.sheet is not None and "workbook" not in container:
                 raise ValueError(
                     f"It is no workbook. Leave {options.spelling.format('sheet')} out."
                 )
             grid.options = options
             grid.notes[:0] = [f"{READ_AS}{container}."] * bool(container) + notes
-            return _choose(one_belief_per_row(without_summary_rows(grid)))
+            table = _choose(one_belief_per_row(without_summary_rows(grid)))
     except RecursionError as error:
         raise ValueError(f"{name_of(file)}: It is nested too deeply. Save a table.") from error
     except ValueError as error:
         # What the container left out may be the cause.
         raise ValueError(" ".join([f"{name_of(file)}: {error}", *notes])) from error.__cause__
+    has_index = isinstance(file, pd.DataFrame | pd.Series) and len(file) == len(table)
+    return replace(table, _index=file.index) if has_index else table
 
 
 def _choose(grid: Grid) -> BeliefTable:
@@ -170,7 +179,7 @@ def _choose(grid: Grid) -> BeliefTable:
         actions=_labels(grid, *acted) if acted else None,
         kind=grid.kind or states.kind,
         groups=read_groups(grid, groups),
-        _keys=read_keys(grid, columns, used + grouping, found) if grid.options.with_keys else {},
+        _keys=read_keys(grid, columns, used + grouping, found),
         companions=companions,
         series=series,
     )

@@ -25,11 +25,16 @@ PROBE_BYTES = 4096
 MAX_UNPACKED = 500_000_000
 
 
-def name_of(file: File) -> str:
+def is_file(source: object) -> bool:
+    """Tell a path or an open file from a table in memory."""
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
+
+
+def name_of(file: Any) -> str:
     """Return what to call a file in a message."""
     if isinstance(file, str | os.PathLike):
         return os.fspath(file)
-    return str(getattr(file, "name", "<stream>"))
+    return str(getattr(file, "name", "<stream>")) if is_file(file) else "<table>"
 
 
 def read_all(file: File) -> bytes | str:

@@ -32,8 +32,6 @@ class Options:
     by: Columns | None = None
     sheet: str | None = None
     observations: Columns | None = None
-    # Whether to fill the table's ``_keys``, which is slow.
-    with_keys: bool = False
 
 
 @dataclass

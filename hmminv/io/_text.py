@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._core.report import list_rows
+from .._input.names import list_rows
 from .._typing import Array
 from ._cells import COMMENT_MARKS, MISSING, is_blank, is_comment, parse, split
 from ._grid import MAX_QUOTED, Grid

@@ -5,12 +5,38 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import issparse
 
+from .._input.joining import column_names
+from .._input.names import index_keys
 from .._typing import Array
 from ._cells import parse
 from ._files import check_size
 from ._grid import MAX_QUOTED, Columns, Grid, listed
+
+
+def from_memory(table: Any, notes: list[str]) -> Grid:
+    """Return the grid of a frame, with its index among the columns, or of an array."""
+    if isinstance(table, pd.Series):
+        table = table.to_frame("" if table.name is None else table.name)
+    elif (names := column_names(table)) and not isinstance(table, pd.DataFrame):
+        table = pd.DataFrame({name: np.asarray(table[name]) for name in names})
+    if not isinstance(table, pd.DataFrame):
+        return from_variables(table if isinstance(table, dict) else {"": table}, None, notes)
+    if table.empty:
+        raise ValueError("The table is empty. Pass one belief per row.")
+    keys, is_unnamed = index_keys(table.index), isinstance(table.columns, pd.RangeIndex)
+    names = ["" if is_unnamed else str(name) for name in table.columns]
+    columns = [*map(pd.Series, keys.values()), *(column for _, column in table.items())]
+    return stack_columns([*keys, *names], list(map(_plain, columns)))
+
+
+def _plain(column: Any) -> Array:
+    """Return a column of pandas in one of NumPy's own types, with None for a missing value."""
+    if isinstance(column.dtype, np.dtype) and column.dtype != object:
+        return column.to_numpy()
+    return np.where(column.isna(), np.array(None), column.to_numpy(dtype=object))
 
 
 def from_variables(variables: Mapping[str, Any], wanted: Columns | None, notes: list[str]) -> Grid:

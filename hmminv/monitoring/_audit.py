@@ -9,12 +9,12 @@ from .._core.faults import are_standstills, find_faults
 from .._core.hmm import HMM
 from .._core.kinds import FILTERED
 from .._core.model import Filter
-from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
 from .._core.statistics import misfit_limit
 from .._inversion import Inversion
 from .._typing import Array
+from .._verdict import found_no_filter
 from ._fitting import Span, assumes_noise, first_run, marked
 from ._freezes import freezes, standstills, without
 from ._lulls import join_across_lulls
@@ -75,7 +75,7 @@ def hidden_noise(model: HMM, fitted: Inversion, log: Log) -> Noise:
     A fit can also take a change for noise. But noise is the same throughout a log, so it leaves
     no trend, and spares no stretch.
     """
-    is_real = not found_no_filter(fitted.report) and (
+    is_real = not found_no_filter(fitted.verdict) and (
         fitted.noise < ARITHMETIC
         or (
             assumes_noise(fitted, log)

@@ -11,11 +11,12 @@ from scipy.stats import norm
 from .._core.filtering import normalize
 from .._core.hmm import HMM
 from .._core.least_squares.standard_errors import MAX_STDERR
-from .._core.report import MAX_LISTED, found_no_filter, list_rows
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, EXACT_NOISE, Noise
+from .._input.names import MAX_LISTED, Names, list_rows
 from .._inversion import InverseHMMFilter, Inversion, as_estimator
 from .._typing import Array
+from .._verdict import found_no_filter
 from ._fitting import Span, failures
 from ._refits import follow, moved_matrices
 
@@ -171,11 +172,11 @@ def compare_fits(
     """Compare ``new``, the fit of ``log``, with the fit of another log."""
     log = log.with_noise(new.decoder.noise.at_least(allowance(TOLERANCE)))
     wrong = failures(old.estimate.model, log, log.noise)[1]
-    if new.report.symbols_trusted:
+    if new.verdict.symbols_trusted:
         # What the log's own filter cannot explain either is a fault of the log.
-        wrong = np.setdiff1d(wrong, new.report.unexplained_rows, assume_unique=True)
+        wrong = np.setdiff1d(wrong, new.verdict.unexplained_rows, assume_unique=True)
     comparison = compare(template, old, new, refuted=bool(wrong.size))
-    if wrong.size and new.report.symbols_trusted and not comparison.changed:
+    if wrong.size and new.verdict.symbols_trusted and not comparison.changed:
         model = old.estimate.model
         moved = moved_matrices(model, [follow(model, log, wrong)], log)
         return compare(template, old, new, refuted=True, moved=moved)
@@ -210,7 +211,7 @@ def compare(
 
     def errors(fit: Inversion, columns: Array | slice) -> Array:
         """Return the standard errors, widened where the verdict doubts their premise."""
-        report = fit.report
+        report = fit.verdict
         doubt = MAX_STDERR * (not (report.trusted or report.cause == "too_noisy"))
         of_chain = fit.estimate.stderr.transmat + doubt * (not report.transmat_trusted)
         return side_by_side(of_chain, fit.estimate.stderr.columns.T + doubt, columns, doubt)
@@ -218,7 +219,7 @@ def compare(
     old = side_by_side(model.transmat, model.emissionprob, slice(None))
     new = side_by_side(fitted.estimate.model.transmat, fitted.estimate.emissionprob, order)
     stderr = errors(fitted, order)
-    if not is_sound or found_no_filter(fitted.report):
+    if not is_sound or found_no_filter(fitted.verdict):
         new, stderr = np.full_like(new, np.nan), np.full_like(new, MAX_STDERR)
     if not isinstance(reference, HMM):
         stderr = np.hypot(stderr, errors(reference, slice(None)))
@@ -254,7 +255,7 @@ def compare(
         (new - old)[sensor],
         stderr[sensor],
         order,
-        as_estimator(template, fitted, names=names),
+        as_estimator(template, fitted, names=Names(tuple(names or ()))),
         margin,
     )
 
@@ -262,7 +263,7 @@ def compare(
 def match(model: HMM, fitted: Inversion) -> Array:
     """Pair the symbols; by their direction alone where the log leaves B's scales open."""
     old, new = model.emissionprob.T, fitted.estimate.emissionprob.T
-    if not fitted.report.emissionprob_trusted:
+    if not fitted.verdict.emissionprob_trusted:
         old, new = normalize(old), normalize(new)
     costs = np.zeros((max(len(old), len(new)),) * 2)
     costs[: len(old), : len(new)] = cdist(old, new) * np.isin(np.arange(len(new)), fitted.labels)

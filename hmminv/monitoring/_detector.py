@@ -1,6 +1,6 @@
 """The estimator that finds where a filter changed."""
 
-import warnings
+from collections.abc import Iterator
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
@@ -8,22 +8,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from .._core.estimator import afresh
-from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.scoring import outlier_log_likelihood
-from .._input.joining import join_sequences
+from .._input.joining import time_from_lengths
 from .._input.reading import weights_of_steps
-from .._inversion import InverseHMMFilter, as_estimator, check_template, nest_default_filter
+from .._inversion import FilterWrapper, InverseHMMFilter, as_estimator, check_template
 from .._typing import Array
+from .._verdict import found_no_filter, word
 from ..exceptions import MismatchWarning, UnidentifiableWarning
 from ._comparison import Comparison, match, name_all, name_doubt
-from ._fitting import read_log
-from ._segments import Division, Part, compare_segments, divide, usable_fit
+from ._fitting import read_in_order
+from ._segments import Division, LogPart, compare_segments, divide, usable_fit
 
 
 class Segment(NamedTuple):
@@ -50,7 +47,7 @@ class Segment(NamedTuple):
     same_as: int | None = None
 
 
-class FilterChangeDetector(BaseEstimator):
+class FilterChangeDetector(FilterWrapper):
     """Find the rows of a log at which its filter changed, and what changed.
 
     A lone bad row or a break is not a change: it takes four failing updates close together, or
@@ -90,30 +87,34 @@ class FilterChangeDetector(BaseEstimator):
     def __init__(self, inverse_filter: InverseHMMFilter | None = None) -> None:
         self.inverse_filter = inverse_filter
 
-    def fit(self, X: ArrayLike, y: Any = None, *, time: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        *,
+        time: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
+    ) -> Self:
         """Find the changes.
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_states), or a list or 3-D batch of them
-            The beliefs, as for :meth:`hmminv.InverseHMMFilter.fit`.
-        y : Ignored
-        time : array-like of shape (n_rows,), default=None
-            An integer per row; any step other than +1 is a break.
+        X, y, time, lengths
+            As in :meth:`hmminv.InverseHMMFilter.fit`.
 
         Returns
         -------
         self : FilterChangeDetector
         """
-        with afresh(self):
-            self._fit(X, time)
-        if all(segment.status == "mismatch" for segment in self.segments_):
-            message = f"There is no filter to monitor.\n{self.report_}"
-            warnings.warn(message, MismatchWarning, stacklevel=2)
-        elif not all(fitted and fitted.report_.trusted for fitted in self.filters_):
-            message = f"Not every segment could be identified.\n{self.report_}"
-            warnings.warn(message, UnidentifiableWarning, stacklevel=2)
+        with self._fitting():
+            self._fit(X, time_from_lengths(X, time, lengths, y))
         return self
+
+    def _warnings(self) -> Iterator[tuple[str, type[Warning]]]:
+        if all(segment.status == "mismatch" for segment in self.segments_):
+            yield f"There is no filter to monitor.\n{self.report_}", MismatchWarning
+        elif not all(fitted and fitted.report_.trusted for fitted in self.filters_):
+            yield f"Not every segment could be identified.\n{self.report_}", UnidentifiableWarning
 
     def _fit(self, X: Any, time: Any) -> None:
         template = check_template(self.inverse_filter)
@@ -131,23 +132,27 @@ class FilterChangeDetector(BaseEstimator):
         ]
         self.report_ = _report(template, division, self.changes_)
         fits = [part.fit for part in parts if part.fit]
-        self._identified = [fit for fit in fits if fit.report.symbols_trusted] or fits
+        self._identified = [fit for fit in fits if fit.verdict.symbols_trusted] or fits
 
-    def predict(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
+    def predict(
+        self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
+    ) -> Array:
         """Return each row's symbol under whichever of the filters explains it; -1 if none does.
 
         The symbols are those of the first identified segment, matched across the changes.
         """
-        log = self._read(X, time)
+        log = self._read(X, time_from_lengths(X, time, lengths))
         labels = np.full(len(log.rows), -1)
         for fit in self._identified:
             names = np.append(np.argsort(match(self._identified[0].model, fit)), -1)
             labels = np.where(labels < 0, names[fit.predict(log)], labels)
         return labels
 
-    def residuals(self, X: ArrayLike, *, time: ArrayLike | None = None) -> Array:
+    def residuals(
+        self, X: ArrayLike, *, time: ArrayLike | None = None, lengths: ArrayLike | None = None
+    ) -> Array:
         """Return each row's distance to the nearest update under any of the filters."""
-        log = self._read(X, time)
+        log = self._read(X, time_from_lengths(X, time, lengths))
         if not self._identified:
             raise ValueError(
                 "No segment has a filter to measure residuals from, as report_ shows. Use those of "
@@ -162,31 +167,20 @@ class FilterChangeDetector(BaseEstimator):
         *,
         time: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
+        lengths: ArrayLike | None = None,
     ) -> float:
         """Return :meth:`hmminv.InverseHMMFilter.score` for an even mixture of the filters."""
-        log = self._read(X, time)
+        log = self._read(X, time_from_lengths(X, time, lengths))
         rows, weights = np.flatnonzero(log.linked), weights_of_steps(X, sample_weight, log)
         if not self._identified:
             return outlier_log_likelihood(log.n_states)
         scores = [fit.log_likelihoods(log, rows) for fit in self._identified]
         return float(np.average(logsumexp(scores, axis=0, b=1 / len(scores)), weights=weights))
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``inverse_filter__<name>`` works on the default filter too."""
-        return super().set_params(**nest_default_filter(params, self.inverse_filter))
-
     def _read(self, X: Any, time: Any, *, reset: bool = False) -> Log:
         if not reset:
             check_is_fitted(self, "segments_")
-        joined = join_sequences(X)
-        with joined.naming(self, reset) as estimator:
-            validate_data(estimator, joined.table, reset=reset, ensure_all_finite=False)
-        return read_log(X, time)[0]
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
-        return tags
+        return read_in_order(X, time, self, reset=reset)[0]
 
 
 def _report(
@@ -202,20 +196,20 @@ def _report(
         lines.append(_describe(segment, drifted, change))
         latest = segment if usable_fit(segment) else latest
     fits = [each.fit for each in division.segments if each.fit]
-    if len(fits) == len(lines) and all(found_no_filter(fitted.report) for fitted in fits):
-        lines.append(fits[0].report.reason)
+    if len(fits) == len(lines) and all(found_no_filter(fitted.verdict) for fitted in fits):
+        lines.append(word(fits[0].verdict).reason)
     return "\n".join(lines)
 
 
-def _describe(segment: Part, drifted: tuple[str, ...], change: Comparison | None) -> str:
+def _describe(segment: LogPart, drifted: tuple[str, ...], change: Comparison | None) -> str:
     finding = {
         "too_short": "too short to identify",
         "frozen": "the output is frozen",
         "drifting": f"gradual drift of {name_all(drifted) or 'P or B'}",
     }.get(segment.status, segment.status)
     fitted = segment.fit
-    if fitted and segment.status != "too_short" and not fitted.report.trusted:
-        finding += f" ({fitted.report.cause})"
+    if fitted and segment.status != "too_short" and not fitted.verdict.trusted:
+        finding += f" ({fitted.verdict.cause})"
     parts = [f"Rows {segment.start} to {segment.stop - 1}: {finding}"]
     if len(drifted) == 1:
         parts.append(

@@ -25,7 +25,7 @@ from .._typing import Array, Seed
 from ..exceptions import InverseFilterWarning
 from ._comparison import list_spans
 from ._drift_result import DriftResult, Shift, counted_shift, describe_drift, estimated_shift
-from ._fitting import check_same_states, read_log
+from ._fitting import check_same_states, read_in_order
 from ._statistics import Outcome, count_test, score_test
 from ._symbols import Symbols, merging, read_by_fit, read_by_model
 
@@ -96,7 +96,7 @@ def sensor_drift_test(
     """
     template = check_template(inverse_filter)
     check_number(alpha, "alpha", Real, 1e-100, 0.5)
-    batches = [read_log(X, time, states=states)]
+    batches = [read_in_order(X, time, states=states)]
     n_states = batches[0][0].n_states
     if isinstance(reference, HMM):
         if reference_states is not None or reference_time is not None:
@@ -104,7 +104,7 @@ def sensor_drift_test(
         check_same_states(n_states, reference.n_states, "reference")
         filter_model = _check_filter(filter_model or reference, reference.emissionprob.shape)
     else:
-        batches.append(read_log(reference, reference_time, states=reference_states))
+        batches.append(read_in_order(reference, reference_time, states=reference_states))
         check_same_states(n_states, batches[1][0].n_states, "reference")
     logs = [log for log, _ in batches]
     numbered = _number_states([per_row["states"] for _, per_row in batches], logs, state_names, X)

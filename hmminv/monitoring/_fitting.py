@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
 
 from .._core.decode import UNEXPLAINED, decode
 from .._core.faults import find_faults
@@ -12,9 +11,8 @@ from .._core.kinds import FILTERED
 from .._core.model import Filter
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, MAX_EXCESS, Noise
-from .._input.file_order import errors_in_terms_of, time_order
-from .._input.joining import join_sequences
-from .._input.reading import stated_noise
+from .._input.file_order import time_order
+from .._input.reading import read_log, stated_noise
 from .._input.validation import make_log
 from .._inversion import InverseHMMFilter, Inversion, fit_log
 from .._typing import Array
@@ -28,17 +26,16 @@ WINDOW_ROWS, WINDOW_PER_STATE = 24, 6
 LEAK, ALARM = 0.34, 3.9
 
 
-def read_log(X: Any, time: Any, **per_row: Any) -> tuple[Log, dict[str, Any]]:
-    """Validate a log given in any of the estimator's forms, with its per-row arguments."""
+def read_in_order(
+    X: Any, time: Any, estimator: Any = None, *, reset: bool = True, **per_row: Any
+) -> tuple[Log, dict[str, Any]]:
+    """Read a log as an inverse filter does, but refuse one that would have to be sorted."""
     if time_order(X) is not None:
         raise ValueError(
             "The table's rows are not in time order, and a monitor reports places in time. Pass "
             "table.in_time_order(), and sort any other argument per row by table.order."
         )
-    table, starts, per_row, _ = join_sequences(X, time=time, **per_row)
-    rows = check_array(table, dtype=[np.float64, np.float32], ensure_all_finite=False)
-    with errors_in_terms_of(X):
-        log = make_log(rows, per_row["time"], starts)
+    log, per_row = read_log(estimator, X, None, reset=reset, time=time, **per_row)
     if not log.linked.any():
         raise ValueError("The log has too few rows. Pass at least two consecutive ones.")
     return log, per_row

@@ -50,8 +50,8 @@ def _is_settled(stretch: Stretch, log: Log) -> bool:
     # Over a few rows, or with spare symbols, a drift passes for noise.
     n_windows, fitted = (stretch.stop - stretch.start) / window_size(log), stretch.fitted
     if assumes_noise(fitted, log):
-        return n_windows > 2 and fitted.report.symbols_trusted
-    return n_windows > 1 or fitted.report.status == "exact"
+        return n_windows > 2 and fitted.verdict.symbols_trusted
+    return n_windows > 1 or fitted.verdict.status == "exact"
 
 
 def _core(stretch: Stretch) -> Span:

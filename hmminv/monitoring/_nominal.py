@@ -24,7 +24,7 @@ from ._fitting import (
     fit_rows,
     keeping,
     marked,
-    read_log,
+    read_in_order,
     window_size,
 )
 from ._freezes import without
@@ -87,7 +87,7 @@ def compare_to_nominal(
         )
     check_number(alpha, "alpha", Real, 1e-100, 0.5)
     check_number(tol, "tol", Real, 0, 0.1)
-    log = read_log(X, time)[0]
+    log = read_in_order(X, time)[0]
     check_same_states(log.n_states, nominal.n_states, "nominal")
     template = check_template(inverse_filter)
     fitted = fit_all(template, log.rows, log.clock())

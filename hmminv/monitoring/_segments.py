@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._inversion import InverseHMMFilter, Inversion
+from .._verdict import found_no_filter
 from ..solvers import SharedTransitionSolver
 from ._comparison import Comparison, compare_fits
 from ._fitting import Span, first_run, fit_rows, marked
@@ -25,7 +25,7 @@ EXPLORING_STARTS = 10
 TOO_SHORT = ("too_few_updates", "unseen_symbol", "rare_or_outlier")
 
 
-class Part(NamedTuple):
+class LogPart(NamedTuple):
     """A :class:`Segment` with its plain result."""
 
     start: int
@@ -38,7 +38,7 @@ class Part(NamedTuple):
 class Division(NamedTuple):
     """The segments, what drifts in each, and the log without its freezes."""
 
-    segments: list[Part]
+    segments: list[LogPart]
     drifted: list[tuple[str, ...]]
     log: Log
 
@@ -55,10 +55,10 @@ def divide(template: InverseHMMFilter, log: Log) -> Division:
     statuses[marked(list(drifts), len(log.rows))] = "drifting"
     statuses[marked(frozen, len(log.rows))] = "frozen"
     edges = np.flatnonzero(statuses[1:] != statuses[:-1]) + 1
-    segments: list[Part] = []
+    segments: list[LogPart] = []
     for start, stop in pairwise([0, *edges.tolist(), len(log.rows)]):
         if statuses[start]:
-            segments.append(Part(start, stop, None, statuses[start]))
+            segments.append(LogPart(start, stop, None, statuses[start]))
         else:
             segments += _steady_segments(template, log, found, start, stop)
     drifted = [
@@ -73,11 +73,11 @@ def divide(template: InverseHMMFilter, log: Log) -> Division:
 
 def _steady_segments(
     template: InverseHMMFilter, log: Log, found: list[Stretch], first: int, end: int
-) -> list[Part]:
+) -> list[LogPart]:
     """Cut rows ``first`` up to ``end``, which hold no freeze or drift, at their changes."""
     inside = [each for each in found if each.start < end and each.stop > first]
     cuts = boundaries(inside, log, max(first, 1), end) if inside else []
-    segments: list[Part] = []
+    segments: list[LogPart] = []
     for start, stop in pairwise([first, *cuts, end]):
         for segment in _without_bursts(template, log, start, stop):
             while segments and (joined := _join(template, log, segments[-1], segment)):
@@ -87,13 +87,13 @@ def _steady_segments(
     return segments
 
 
-def _without_bursts(template: InverseHMMFilter, log: Log, start: int, stop: int) -> list[Part]:
+def _without_bursts(template: InverseHMMFilter, log: Log, start: int, stop: int) -> list[LogPart]:
     """Fit the rows, and cut out the runs that this fit fails on, which a leap may have crossed."""
     whole, edges = _segment(template, log, start, stop), [start]
     fitted, first = whole.fit, max(start, 1)
-    if not (fitted and fitted.report.symbols_trusted):
+    if not (fitted and fitted.verdict.symbols_trusted):
         return [whole]
-    rows = fitted.report.break_rows + first - 1
+    rows = fitted.verdict.break_rows + first - 1
     while run := first_run(rows[rows >= edges[-1]]):
         edges += [run[0], run[1] + 1]
     spans = list(pairwise(sorted({*edges, stop})))
@@ -132,14 +132,14 @@ def _explorer(template: InverseHMMFilter) -> InverseHMMFilter:
     return clone(template).set_params(n_symbols=None, solver=solver)
 
 
-def _segment(template: InverseHMMFilter, log: Log, start: int, stop: int) -> Part:
+def _segment(template: InverseHMMFilter, log: Log, start: int, stop: int) -> LogPart:
     fitted = fit_rows(template, log, max(start, 1), stop)
-    if fitted is None or fitted.report.cause in TOO_SHORT:
-        return Part(start, stop, fitted, "too_short")
-    return Part(start, stop, fitted, fitted.report.status)
+    if fitted is None or fitted.verdict.cause in TOO_SHORT:
+        return LogPart(start, stop, fitted, "too_short")
+    return LogPart(start, stop, fitted, fitted.verdict.status)
 
 
-def _join(template: InverseHMMFilter, log: Log, old: Part, new: Part) -> Part | None:
+def _join(template: InverseHMMFilter, log: Log, old: LogPart, new: LogPart) -> LogPart | None:
     """Return the two segments as one, if a fit of both shows that the cut was needless."""
     change = compare_segments(template, old, new, log)
     if change and not (change.consistent or _covers(new, old, log)):
@@ -149,25 +149,25 @@ def _join(template: InverseHMMFilter, log: Log, old: Part, new: Part) -> Part | 
     if change or not fitted:
         return joined
     sound = (
-        fitted.report.symbols_trusted
+        fitted.verdict.symbols_trusted
         and first_change(fitted, log, max(old.start, 1), new.stop) is None
     )
     # Columns of B that only a short segment needs are that segment's own filter.
     known = [each.fit.n_seen for each in (old, new) if each.fit]
-    plain = fitted.report.trusted or fitted.n_seen <= max(known, default=0)
+    plain = fitted.verdict.trusted or fitted.n_seen <= max(known, default=0)
     return joined if sound and plain else None
 
 
-def _covers(whole: Part, part: Part, log: Log) -> bool:
+def _covers(whole: LogPart, part: LogPart, log: Log) -> bool:
     """Say whether a trusted filter explains a segment that may just lack some of its symbols."""
     fitted = whole.fit
-    if not (fitted and fitted.report.trusted and part.status == "unidentifiable"):
+    if not (fitted and fitted.verdict.trusted and part.status == "unidentifiable"):
         return False
     return not failing_rows(fitted, log, max(part.start, 1), part.stop).size
 
 
 def compare_segments(
-    template: InverseHMMFilter, old: Part, new: Part, log: Log
+    template: InverseHMMFilter, old: LogPart, new: LogPart, log: Log
 ) -> Comparison | None:
     """Compare the filters of two segments; None unless both have one."""
     first, second = usable_fit(old), usable_fit(new)
@@ -176,15 +176,17 @@ def compare_segments(
     return compare_fits(template, first, second, log.part(max(new.start, 1), new.stop))
 
 
-def usable_fit(segment: Part) -> Inversion | None:
+def usable_fit(segment: LogPart) -> Inversion | None:
     """Return the segment's fit, if that found a filter."""
     fitted = segment.fit
-    if not fitted or found_no_filter(fitted.report) or fitted.report.cause == "too_few_updates":
+    if not fitted or found_no_filter(fitted.verdict) or fitted.verdict.cause == "too_few_updates":
         return None
     return fitted
 
 
-def _with_twin(template: InverseHMMFilter, segments: list[Part], index: int, log: Log) -> Part:
+def _with_twin(
+    template: InverseHMMFilter, segments: list[LogPart], index: int, log: Log
+) -> LogPart:
     for earlier in range(max(index - 1 - MAX_REMEMBERED, 0), index - 1):
         change = compare_segments(template, segments[earlier], segments[index], log)
         if change and change.consistent:

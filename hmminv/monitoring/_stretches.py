@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.filtering import normalize
-from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._inversion import InverseHMMFilter, Inversion
 from .._typing import Array
+from .._verdict import found_no_filter
 from ._fitting import failures, first_run, fit_rows, window_size
 from ._refits import is_steady
 from ._tracking import rough_filter, settling_row
@@ -45,7 +45,7 @@ def turnover(fitted: Inversion, beliefs: Array) -> int | None:
     symbol counts as gone only if the beliefs kept making it likely.
     """
     labels = fitted.labels
-    if fitted.report.trusted or labels.max() < 1:
+    if fitted.verdict.trusted or labels.max() < 1:
         return None
     rows = np.flatnonzero(labels >= 0)
     spans = []
@@ -120,7 +120,7 @@ def _next_chance(template: InverseHMMFilter, latest: Inversion | None, log: Log,
 
 def _fails(fitted: Inversion, part: Log) -> bool:
     """Say whether a fit found no filter, or took the movement of one for noise."""
-    return found_no_filter(fitted.report) or not is_steady(fitted, part)
+    return found_no_filter(fitted.verdict) or not is_steady(fitted, part)
 
 
 def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stretch | None:
@@ -131,12 +131,12 @@ def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stre
         if fitted is not None:
             if _fails(fitted, log.part(start, stop)):
                 return good and good._replace(stop=suspect or good.stop)
-            end = first_change(fitted, log, start, stop) if fitted.report.symbols_trusted else None
+            end = first_change(fitted, log, start, stop) if fitted.verdict.symbols_trusted else None
             if end is not None:
                 part = fit_rows(template, log, start, end)
-                sound = part and not found_no_filter(part.report) and part.report.symbols_trusted
+                sound = part and not found_no_filter(part.verdict) and part.verdict.symbols_trusted
                 return Stretch(start, end, part) if part and sound else None
-            if fitted.report.symbols_trusted or (stop - start > window and not good):
+            if fitted.verdict.symbols_trusted or (stop - start > window and not good):
                 good = Stretch(start, stop, fitted)
         if stop == n_rows:
             return good and good._replace(stop=suspect or n_rows if good.stop < stop else stop)
@@ -152,7 +152,7 @@ def _grow(template: InverseHMMFilter, log: Log, start: int, window: int) -> Stre
 
 def first_change(fitted: Inversion, log: Log, start: int, stop: int) -> int | None:
     """Return the first row, if any, from which another filter seems to be at work."""
-    run = first_run(np.union1d(fitted.report.break_rows, _passing_twins(fitted)))
+    run = first_run(np.union1d(fitted.verdict.break_rows, _passing_twins(fitted)))
     change = turnover(fitted, log.part(start, stop).rows)
     ends = [row for row in (run and run[0], change) if row is not None]
     return min(ends) + start - 1 if ends else None

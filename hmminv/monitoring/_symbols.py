@@ -7,12 +7,12 @@ import numpy as np
 from .._core.decode import AMBIGUOUS
 from .._core.filtering import normalize
 from .._core.hmm import HMM
-from .._core.report import found_no_filter
 from .._core.rows.log import Log
 from .._core.rows.noise import Noise
 from .._input.validation import make_log
 from .._inversion import InverseHMMFilter, Inversion
 from .._typing import Array
+from .._verdict import found_no_filter, word
 from ._audit import audit, hidden_noise
 from ._comparison import TOLERANCE, allowance, compare
 from ._fitting import Span, assumes_noise, first_run, fit_all, fit_rows, marked, window_size
@@ -87,11 +87,11 @@ def read_by_fit(template: InverseHMMFilter, log: Log, reference: Log) -> tuple[H
     else:
         raise ValueError(
             "No one filter explains the reference batch. Find where it changed with "
-            f"FilterChangeDetector, and pass a sound part. The fit is {fitted.report}"
+            f"FilterChangeDetector, and pass a sound part. The fit is {word(fitted.verdict)}"
         )
-    if not (fitted.report.symbols_trusted or fitted.report.cause == "proportional_columns"):
+    if not (fitted.verdict.symbols_trusted or fitted.verdict.cause == "proportional_columns"):
         raise ValueError(
-            f"The symbols of the batches cannot be trusted. The fit is {fitted.report}"
+            f"The symbols of the batches cannot be trusted. The fit is {word(fitted.verdict)}"
         )
     model = HMM(
         fitted.estimate.model.transmat, fitted.estimate.emissionprob @ merging(fitted.model)
@@ -105,8 +105,8 @@ def read_by_fit(template: InverseHMMFilter, log: Log, reference: Log) -> tuple[H
 
 def _is_one_filter(fitted: Inversion, log: Log) -> bool:
     return not (
-        found_no_filter(fitted.report)
-        or first_run(fitted.report.break_rows)
+        found_no_filter(fitted.verdict)
+        or first_run(fitted.verdict.break_rows)
         or turnover(fitted, log.rows) is not None
         or (assumes_noise(fitted, log) and not is_steady(fitted, log))
     )

@@ -31,7 +31,7 @@ def rough_filter(template: InverseHMMFilter, log: Log, start: int) -> Filter | N
         lenient = clone(template).set_params(noise=max(noise, log.noise.level))
         fitted = fit_rows(lenient, log, start, stop)
         # The verdict is of no use here: it sees that the errors of a drift are no noise.
-        if fitted and len(fitted.report.unexplained_rows) <= MAX_STRAY * fitted.report.n_updates:
+        if fitted and len(fitted.verdict.unexplained_rows) <= MAX_STRAY * fitted.verdict.n_updates:
             return fitted.decoder.model
     return None
 

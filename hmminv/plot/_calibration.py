@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.validation import check_per_row
+from .._drawing import GREY, get_axes, series_style
 from .._typing import Array
-from ._style import GREY, get_axes, series_style
 
 
 class CalibrationErrorDisplay:
@@ -42,17 +42,7 @@ class CalibrationErrorDisplay:
         self.reference = reference
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the errors.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            None makes a new figure.
-
-        Returns
-        -------
-        self : CalibrationErrorDisplay
-        """
+        """Draw the errors on ``ax``, or else on a new figure."""
         lengths, errors = self._read()
         ax = get_axes(ax)
         self.lines_ = []

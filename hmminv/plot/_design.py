@@ -6,9 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._drawing import check_axes, get_axes, literal, series_style
 from ..design import Design, design_transmat
-from ._inputs import literal
-from ._style import check_axes, get_axes, series_style
 
 GAINS = {
     "probe": "Fall in the sensor's variance, times N",

@@ -3,19 +3,16 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._calibration import RemoteSensorCalibrator
 from .._core.composite import unwrap
 from .._core.kinds import KINDS
+from .._drawing import literal
 from .._input.file_order import in_file_order, in_time_order
-from .._input.joining import join_sequences
+from .._input.reading import read_rows
 from .._input.table import BeliefTable
-from .._printable import printable
 from .._typing import Array
-
-# What a title says of a part with each basis.
-CAUTIONS = {"proven": "", "estimated": " (estimated)", "unknown": " (not trusted)"}
 
 
 def final_step(estimator: Any, X: Any, *methods: str) -> tuple[Any, Any]:
@@ -41,15 +38,12 @@ def _agents_beliefs(calibrator: RemoteSensorCalibrator, X: Any) -> Any:
             "This agent's actions do not show its beliefs, so they cannot be drawn. "
             "The calibrator's predict_beliefs estimates them."
         )
-    joined = join_sequences(calibrator._with_columns(X))
-    with joined.naming(calibrator, reset=False) as estimator:
-        rows = validate_data(estimator, joined.table, reset=False, ensure_all_finite="allow-nan")
+    rows, starts, per_row, _ = read_rows(calibrator, calibrator._with_columns(X), reset=False)
     if calibrator.reconstructor_ is None and isinstance(X, BeliefTable):
         return X
     if calibrator.reconstructor_ is not None:
         rows = calibrator.reconstructor_.transform(rows)
-    time, starts = joined.per_row.get("time"), joined.starts
-    if time is None:
+    if (time := per_row.get("time")) is None:
         return rows if starts is None else np.split(rows, starts[1:])
     cuts = np.empty(0, dtype=int) if starts is None else starts[1:]
     parts = zip(np.split(rows, cuts), np.split(time, cuts), strict=True)
@@ -63,11 +57,6 @@ def check_names(names: Any, name: str, count: int, default: str = "{}") -> list[
     if isinstance(names, str) or len(names) != count:
         raise ValueError(f"{name} is {names!r}. Pass a list of {count} names, or None.")
     return [literal(entry) for entry in names]
-
-
-def literal(label: Any) -> str:
-    """Keep control characters out of a figure, and text between dollar signs from being math."""
-    return "\n".join(map(printable, str(label).split("\n"))).replace("$", r"\$")
 
 
 def symbols_behind(estimator: Any, beliefs: Any, time: Any) -> Array:

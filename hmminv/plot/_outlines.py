@@ -7,8 +7,8 @@ from scipy.optimize import isotonic_regression
 from scipy.spatial import ConvexHull
 from sklearn.decomposition import PCA
 
+from .._drawing import GREY
 from .._typing import Array
-from ._style import GREY
 
 TRIANGLE = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
 # More names than this do not fit in the two margins.

@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.report import found_no_filter
 from .._core.rows.noise import ROUND_OFF
 from .._core.statistics import misfit_limit
 from .._core.validation import check_integers, check_number, check_per_row
+from .._drawing import BLUE, GREEN, GREY, VERMILION, get_axes
 from .._typing import Array
+from .._verdict import found_no_filter
 from ._inputs import final_step, symbols_behind
-from ._style import BLUE, GREEN, GREY, VERMILION, get_axes
 
 # More stretches than a figure has pixels across, so that thinning hides nothing.
 MAX_STRETCHES = 2500
@@ -74,7 +74,7 @@ class ResidualDisplay:
 
         Parameters
         ----------
-        estimator : fitted InverseHMMFilter, RemoteSensorCalibrator or FilterChangeDetector
+        estimator : fitted inverse filter that has symbols, or a calibrator or a change detector
             Or a Pipeline or search that ends in one.
         X, time
             As in :meth:`hmminv.InverseHMMFilter.fit`.
@@ -90,25 +90,15 @@ class ResidualDisplay:
         final, beliefs = final_step(estimator, X, "residuals", "predict")
         if change_points is None:
             change_points = getattr(final, "change_points_", None)
-        residuals, symbols = (
-            final.residuals(beliefs, time=time),
-            symbols_behind(final, beliefs, time),
-        )
+        residuals = final.residuals(beliefs, time=time)
+        # AutoInverseFilter would guess a symbol even at the rows that none explains.
+        final = getattr(final, "estimator_", final)
+        symbols = symbols_behind(final, beliefs, time)
         display = cls(residuals, symbols, change_points=change_points, tolerance=_tolerance(final))
         return display.plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
-        """Draw the residuals.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, default=None
-            None makes a new figure.
-
-        Returns
-        -------
-        self : ResidualDisplay
-        """
+        """Draw the residuals on ``ax``, or else on a new figure."""
         residuals, unexplained, changes = self._read()
         missing = np.isnan(residuals)
         heights = np.maximum(residuals, FLOOR)

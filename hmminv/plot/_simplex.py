@@ -9,12 +9,12 @@ from sklearn.utils import check_array, check_scalar
 
 from .._core.rows.log import spread
 from .._core.validation import check_symbols
+from .._drawing import GREY, get_axes, series_style
 from .._input.joining import column_names, join_sequences
 from .._input.validation import make_log
 from .._typing import Array
 from ._inputs import check_names, final_step, symbols_behind
 from ._outlines import Group, draw_lines, draw_projection, draw_triangle
-from ._style import GREY, get_axes, series_style
 
 # A longer legend cannot be matched to the points; the rarer symbols share one entry.
 MAX_SYMBOLS_SHOWN = 20

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.composite import unwrap
+from .._drawing import check_axes, get_axes, series_style
 from ..model_selection import SuccessCurve, success_curve
-from ._style import check_axes, get_axes, series_style
 
 # Lengths that span more than this factor are drawn on a logarithmic axis.
 MAX_LINEAR_SPAN = 30

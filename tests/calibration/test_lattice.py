@@ -10,12 +10,12 @@ from scipy.optimize import Bounds
 from benchmarks.choices import AGENTS
 from hmminv._calibration import best_actions, make_polyhedron
 from hmminv._calibration.likelihood.agents import response_of
-from hmminv._calibration.likelihood.blocks import Effort, Play
+from hmminv._calibration.likelihood.blocks import LatticeSize, Play
 from hmminv._calibration.likelihood.cells import FINEST
 from hmminv._calibration.likelihood.guides import guide_to_actions
 from hmminv._calibration.likelihood.lattice import Game
-from hmminv._calibration.likelihood.outcome import Outcome
-from hmminv._calibration.likelihood.problem import Problem
+from hmminv._calibration.likelihood.outcome import FittedGame
+from hmminv._calibration.likelihood.problem import GameProblem
 from hmminv._calibration.likelihood.search import game_of
 from hmminv.costs import QuadraticCost
 from hmminv.datasets import make_game
@@ -47,9 +47,9 @@ def test_the_lattice_agrees_with_all_sequences_of_symbols(name):
         marginals[np.arange(1, 6), symbols] += mass
         means += mass * beliefs
     total, whole = marginals[1].sum(), game._replace(cut=np.array([1, 1e-12]))
-    problem = Problem(whole, play, ["sensor"], {}, Effort(FINEST, 8))
+    problem = GameProblem(whole, play, ["sensor"], {}, LatticeSize(FINEST, 8))
     assert_allclose(problem.log_likelihood(), np.log(total), atol=1e-3)
-    smoothed = Outcome(whole, problem.effort).smooth(play)
+    smoothed = FittedGame(whole, problem.effort).smooth(play)
     assert_allclose(smoothed.symbols, marginals / total, atol=5e-3)
     assert_allclose(smoothed.beliefs, means / total, atol=5e-3)
 
@@ -57,7 +57,9 @@ def test_the_lattice_agrees_with_all_sequences_of_symbols(name):
 def test_the_gradient_is_that_of_the_loss():
     game, play = short_game("likeliest of three", 40)
     play.restarts[20], play.actions[10] = True, np.nan
-    problem = Problem(game, play, list(Game._fields[:-1]), POLICY.ranges(1.0), Effort(FINEST, 20))
+    problem = GameProblem(
+        game, play, list(Game._fields[:-1]), POLICY.ranges(1.0), LatticeSize(FINEST, 20)
+    )
     gradient, steps = problem.loss(problem.point)[1], 1e-9 * np.eye(len(problem.point))[::3]
     changes = [problem.loss(problem.point + step)[0] for step in (0 * steps[0], *steps)]
     # It leaves out how the shares of merging branches move.

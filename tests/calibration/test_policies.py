@@ -1,8 +1,10 @@
 """Agents whose actions are noisy or random."""
 
 import pickle
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
@@ -181,3 +183,35 @@ def test_a_game_follows_our_own_states():
 def test_what_cannot_be_fitted_is_refused(cost, settings, message):
     with pytest.raises(ValueError, match=message):
         RemoteSensorCalibrator(cost, **settings).fit([0, 1, 1, 0])
+
+
+@pytest.mark.parametrize("policy", [None, Gaussian(0.05)])
+def test_a_grid_tells_an_exact_agent_from_a_noisy_one(policy):
+    game = play(policy, 400, TRACKING)
+    calibrator = RemoteSensorCalibrator(TRACKING, believed=BELIEVED)
+    search = GridSearchCV(calibrator, {"policy": [None, Gaussian()]}, cv=2, refit=False)
+    with warnings.catch_warnings(action="ignore"):
+        search.fit(game.actions, game.states)
+    assert type(search.best_params_["policy"]) is type(policy)
+
+
+def test_actions_may_be_strings_and_the_result_is_labelled():
+    game = play(None)
+    table = pd.DataFrame(TABLE.table).add_prefix("level ").rename(index="room {}".format)
+    actions = table.columns.to_numpy()[np.ravel(game.actions).astype(int)]
+    fitted = RemoteSensorCalibrator(TableCost(table), believed=BELIEVED).fit(actions, game.states)
+    assert_calibrated(fitted)
+    assert fitted.report_.trusted
+    assert_array_equal(fitted.result_.emissionprob, fitted.emissionprob_)
+    assert f"{fitted.emissionprob_[0, 0]:.2f}"[:3] in str(fitted.result_)
+
+
+def test_lengths_part_the_games():
+    games = [play(None, 150, TRACKING, random_state=seed) for seed in range(2)]
+    actions, states = [game.actions for game in games], [game.states for game in games]
+    listed = RemoteSensorCalibrator(TRACKING).fit(actions, states)
+    stacked = RemoteSensorCalibrator(TRACKING).fit(
+        np.concatenate(actions), np.concatenate(states), lengths=list(map(len, actions))
+    )
+    assert stacked.report_.trusted
+    assert_array_equal(stacked.emissionprob_, listed.emissionprob_)

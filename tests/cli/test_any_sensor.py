@@ -27,7 +27,7 @@ def test_a_wrong_kind_exits_3_without_a_matrix(capsys):
     assert main([*ANY, "--kind", "smoothed"]) == 3
     out = capsys.readouterr().out
     assert "do as filtered ones would" in out
-    assert "P is not shown" in out
+    assert "P is unknown" in out and "probability of" not in out
 
 
 @pytest.mark.parametrize("n_states", [2, 3])

@@ -162,7 +162,7 @@ def test_the_kind_is_found_printed_and_stored(run, kind, error):
     status, out, _ = run("fit", path, "--json")
     assert (status, json.loads(out)["kind"]) == (0, kind)
     assert reconstruction_error(load_log("weather")[1], load_model(io.StringIO(out))) < error
-    assert f"Kind: {kind} beliefs" in run("fit", path, "--kind", kind)[1]
+    assert f"Taken for {kind} beliefs" in run("fit", path, "--kind", kind)[1]
 
 
 def test_each_file_of_smoothed_beliefs_is_a_whole_sequence(run):
@@ -198,7 +198,7 @@ def test_results_per_row_are_in_the_order_of_the_file(run, frame):
     assert symbol_accuracy(expected, mixed["symbols"]) == 1
     row = order.tolist().index(10)
     assert (plain["report"]["corrupted_rows"], mixed["report"]["corrupted_rows"]) == ([10], [row])
-    assert f"row {row} is mixed.csv, line {row + 2}" in run("fit", "mixed.csv", *options)[1]
+    assert f"(line {row + 2})" in run("fit", "mixed.csv", *options)[1]
 
 
 @pytest.mark.parametrize(
@@ -216,7 +216,7 @@ def test_the_verdict_comes_first_and_marks_what_is_not_trusted(run, frame):
     status, out, _ = run("fit", "log.csv", "--symbols", 3, "--kind", "filtered")
     titles = [line for line in out.splitlines() if line.startswith(("P, ", "B, "))]
     assert status == 3 and out.startswith("unidentifiable:") and "=" not in out
-    assert ["NOT TRUSTED" in title for title in titles] == [False, True]
+    assert [title[0] for title in titles] == ["P"] and "B is unknown" in out
 
 
 def test_a_mismatch_prints_no_matrix_and_only_the_causes_that_remain(run):
@@ -251,3 +251,15 @@ def test_help_loads_no_numerical_library():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--sequence" in done.stdout and "argparse" in done.stderr
     assert "numpy" not in done.stderr and "sklearn" not in done.stderr
+
+
+@pytest.mark.parametrize("command", ["fit", "invert"])
+def test_an_error_of_numpy_inside_a_fit_is_a_bug(run, frame, monkeypatch, command):
+    def fail(*arguments, **options):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    frame.to_csv("log.csv", index=False)
+    for name in ("svd", "eigh", "solve", "lstsq"):
+        monkeypatch.setattr(np.linalg, name, fail)
+    status, _, err = run(command, "log.csv")
+    assert status == 1 and "SVD did not converge" in err

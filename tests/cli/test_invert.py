@@ -34,11 +34,11 @@ def write_tickers(seeds, names=("AAA", "=BBB()", "CCC")):
 
 
 def test_a_published_table_is_answered_on_one_screen_with_what_it_rests_on(run):
-    status, out, _ = run("invert", GDP, "--plot", "fit.svg")
+    status, out, err = run("invert", GDP, "--plot", "fit.svg")
     lines = out.splitlines()
     assert status == 0 and len(lines) <= 24 and max(map(len, lines)) <= 100
     assert "Taken for filtered beliefs" in out and "0.9409 +/-" in out and "16.93 (" in out
-    assert "(estimated)" in out and "trained to convergence" in out and out.count("Next:") == 1
+    assert "(estimated)" in out and "trained to convergence" in out and "--csv PATH" in err
     assert "Recovered evidence (estimated)" in Path("fit.svg").read_text()
 
 
@@ -94,7 +94,7 @@ def test_python_users_get_the_same_split(run):
 def test_groups_that_agree_stay_pooled_unless_told_otherwise(run):
     write_tickers([0, 0], names="AB")
     assert "2 sequences come from one model" in run("invert", "log.csv")[1]
-    assert "as --by says" in run(*ANY_SENSOR, "--by", "ticker")[1]
+    assert "Fitted the 2 groups" in run(*ANY_SENSOR, "--by", "ticker")[1]
 
 
 def test_students_of_one_model_are_pooled_and_proven(run):

@@ -182,7 +182,8 @@ def test_a_dropped_row_is_counted_and_named(run):
         "log.csv", index=False
     )
     assert_proven(result_of(run, "log.csv"), transmat)
-    assert "Steps that do not fit: 1 of 148, at row 70 (line 72)" in run("invert", "log.csv")[1]
+    out = " ".join(run("invert", "log.csv")[1].split())
+    assert "row 70 (line 72). In all, 1 of 148 steps fail." in out
 
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", "error", -999])

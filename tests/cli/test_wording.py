@@ -1,6 +1,6 @@
 import re
 
-from hmminv._core.causes import CAUSES
+from hmminv._verdict import CAUSES
 
 
 def test_no_cause_reaches_the_command_in_the_terms_of_python():

@@ -125,7 +125,14 @@ def test_lengths_mark_the_sequences_as_in_hmmlearn():
     fitted = InverseHMMFilter(random_state=0).fit(X, lengths=lengths)
     assert fitted.report_.n_updates == len(X) - len(lengths)
     assert np.flatnonzero(np.isnan(fitted.residuals(X, lengths=lengths))).tolist() == FIRSTS
-    with pytest.raises(ValueError, match="Pass them as lengths="):
-        fitted.fit(X, lengths)
     with pytest.raises(ValueError, match="lengths sum to 50, and X has 90 rows"):
         fitted.predict(X, lengths=lengths[:2])
+    with pytest.raises(ValueError, match="Pass them as lengths="):
+        fitted.fit(X, lengths)
+
+
+def test_the_detector_takes_lengths():
+    lengths = [len(part) for part in PARTS]
+    detector = FilterChangeDetector().fit(TABLE.values, lengths=lengths)
+    residuals = detector.residuals(TABLE.values, lengths=lengths)
+    assert np.flatnonzero(np.isnan(residuals)).tolist() == FIRSTS and len(detector.segments_) == 1

@@ -156,4 +156,4 @@ def test_one_short_sequence_of_another_filter_lowers_the_basis():
     other = make_random_model(*MODEL.emissionprob.shape, random_state=5)
     logs = [make_beliefs(other if k == 7 else MODEL, 20, random_state=k).beliefs for k in range(30)]
     report = fit_quietly(logs).report_
-    assert report.cause == "failing_steps" and "20 of the 600 steps fail" in str(report)
+    assert report.cause == "failing_steps" and "20 of 600 steps fail" in str(report)

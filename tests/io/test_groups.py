@@ -158,7 +158,7 @@ def test_errors_name_the_choices():
 
 def keys(content):
     content = content.encode() if isinstance(content, str) else content
-    table = read_table(io.BytesIO(content), Options(with_keys=True))
+    table = read_table(io.BytesIO(content), Options())
     return {name: cells.tolist() for name, cells in table._keys.items()}
 
 
@@ -184,10 +184,9 @@ def test_keys_in_any_container(container):
 )
 def test_keys_are_the_files_own_text(text, expected):
     assert keys(text) == expected
-    assert not read(text)._keys
 
 
 def test_keys_follow_their_rows():
     frame = panel("ticker", "same", turns=True)[::-1]
-    table = read_table(io.StringIO(frame.to_csv()), Options(with_keys=True))
+    table = read_table(io.StringIO(frame.to_csv()), Options())
     assert table.split()["AMD"].in_time_order()._keys["date"].tolist() == sorted(set(frame.date))

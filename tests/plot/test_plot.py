@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from hmminv import HMM, InverseHMMFilter, RemoteSensorCalibrator
+from hmminv import HMM, AutoInverseFilter, InverseHMMFilter, RemoteSensorCalibrator
 from hmminv.costs import QuadraticCost
 from hmminv.datasets import make_beliefs, make_dense_model, make_random_model
 from hmminv.model_selection import success_curve
@@ -297,3 +297,8 @@ def test_a_predicted_row_is_marked_by_the_symbol_that_produced_it():
     for display in (ResidualDisplay, BeliefSimplexDisplay):
         drawn = display.from_estimator(fitted, beliefs, ax=Figure().subplots())
         assert_array_equal(drawn.symbols, [-1, *fitted.labels_[:-1]])
+
+
+def test_the_residuals_of_the_automatic_filter_are_drawn(ax):
+    display = ResidualDisplay.from_estimator(AutoInverseFilter().fit(TABLE), TABLE, ax=ax)
+    assert np.nanmax(display.residuals) < display.tolerance < 1e-6

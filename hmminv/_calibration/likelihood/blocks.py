@@ -44,7 +44,7 @@ class Play(NamedTuple):
         return Play(*(each[:stop] for each in self))
 
 
-class Effort(NamedTuple):
+class LatticeSize(NamedTuple):
     """How fine the cells are, from 0, the rows on which a block warms up, and the fewest blocks.
 
     Standard errors take many blocks, and few are faster.
@@ -55,7 +55,7 @@ class Effort(NamedTuple):
     n_blocks: int = 64
 
 
-class Group(NamedTuple):
+class BlockBatch(NamedTuple):
     """Blocks that run together. ``numbers`` are those of their rows, shape (n_steps, n_blocks).
 
     A block's own rows are those that it neither warms up on nor looks ahead to.
@@ -76,8 +76,8 @@ class Group(NamedTuple):
 
 
 def cut_up(
-    play: Play, shape: tuple[int, ...], effort: Effort, length: int, look_ahead: int = 0
-) -> Iterator[Group]:
+    play: Play, shape: tuple[int, ...], effort: LatticeSize, length: int, look_ahead: int = 0
+) -> Iterator[BlockBatch]:
     """Yield blocks of this ``length``, in groups whose branches stay in cache."""
     (n_states, n_symbols), n_rows = shape, len(play.states)
     cells, firsts = cell_shape(n_states, effort.fineness), np.arange(0, n_rows, length)
@@ -98,10 +98,10 @@ def cut_up(
             for k, own, is_logged, restarts in zip(numbers, states, *marks, strict=True)
         ]
         is_own = is_inside & (places >= 0) & (places < length)
-        yield Group(numbers, is_own, rows, Nodes.anywhere(n_states, n_nodes, len(some)), cells)
+        yield BlockBatch(numbers, is_own, rows, Nodes.anywhere(n_states, n_nodes, len(some)), cells)
 
 
-def log_totals(game: Game, groups: list[Group]) -> Array:
+def log_totals(game: Game, groups: list[BlockBatch]) -> Array:
     """Return each row's log-probability of its action and state, given the rows before."""
     totals = np.zeros(groups[-1].numbers.max() + 1)
     for group in groups:
@@ -111,7 +111,7 @@ def log_totals(game: Game, groups: list[Group]) -> Array:
 
 
 def differentiate(
-    game: Game, groups: list[Group], free: list[str]
+    game: Game, groups: list[BlockBatch], free: list[str]
 ) -> tuple[float, dict[str, Array]]:
     """Return the log-likelihood and its ``Slopes``, also in the policy's ``free`` parameters."""
     total, parts = 0.0, defaultdict(list)

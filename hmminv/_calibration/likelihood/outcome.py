@@ -9,7 +9,7 @@ from ..._core.hmm import HMM
 from ..._typing import Array
 from ...policies import Gaussian
 from ..chain import filter_record
-from .blocks import Effort, Group, Play, cut_up, log_totals
+from .blocks import BlockBatch, LatticeSize, Play, cut_up, log_totals
 from .lattice import Game, Nodes, Step, branch
 from .response import TAIL, Response
 from .search import game_of
@@ -22,14 +22,16 @@ UNEXPLAINED = TAIL + 4
 NEGLIGIBLE = 1e-12
 # Exact actions are followed as if they had this noise, as a share of their range.
 LEAST_NOISE = 1e-4
+# A score counts the probability of an action of numbers to within this share of their range.
+RESOLUTION = 1e-5
 
 
-class Smoothed(NamedTuple):
+class RowPosteriors(NamedTuple):
     """Each row's probabilities of the symbols and of our states, given the whole log.
 
     ``beliefs`` is the agent's mean belief, and ``spread`` its standard deviation. ``guessed`` is
-    the chance of another action under that belief. ``blur`` is the variance that merging took
-    from the guide.
+    the chance of another action under that belief. ``merged_variance`` is the variance that
+    merging took from the guide.
     """
 
     symbols: Array
@@ -37,18 +39,26 @@ class Smoothed(NamedTuple):
     beliefs: Array
     spread: Array
     guessed: Array
-    blur: Array
+    merged_variance: Array
 
 
-class Outcome(NamedTuple):
+class FittedGame(NamedTuple):
     """A game, and the effort that its lattice needs."""
 
     game: Game
-    effort: Effort
+    effort: LatticeSize
 
-    def with_sensor(self, sensor: Array) -> "Outcome":
+    def with_sensor(self, sensor: Array) -> "FittedGame":
         """Return it with another real sensor."""
         return self._replace(game=self.game._replace(sensor=sensor))
+
+    @property
+    def log_resolution(self) -> float:
+        """What turns the log-density of an action into its log-probability."""
+        policy, guide = self.game.response.policy, self.game.response.guide
+        return (
+            0.0 if policy.is_discrete else guide.corners.shape[1] * np.log(RESOLUTION * guide.scale)
+        )
 
     def scores(self, play: Play) -> Array:
         """Return each action's log-likelihood, given the earlier ones and our states up to it."""
@@ -61,11 +71,11 @@ class Outcome(NamedTuple):
         depths = self.game.response.peaks(np.nan_to_num(play.actions)) - self.scores(play)
         return np.flatnonzero(play.is_logged & (depths > UNEXPLAINED))
 
-    def smooth(self, play: Play) -> Smoothed:
+    def smooth(self, play: Play) -> RowPosteriors:
         """Go forward, and back again."""
         n_states, n_symbols = self.game.sensor.shape
         widths = n_symbols, n_states, n_states, n_states, 1, 1
-        results = Smoothed(*(np.zeros((len(play.states), width)) for width in widths))
+        results = RowPosteriors(*(np.zeros((len(play.states), width)) for width in widths))
         for group in self._groups(play, look_ahead=self.effort.warm_up):
             ahead, steps = np.zeros(group.first.masses.shape), list(group.steps(self.game))
             for step, numbers, is_own in reversed(
@@ -100,25 +110,30 @@ class Outcome(NamedTuple):
         is_likely = masses[..., -1].sum(axis=0) > NEGLIGIBLE
         return Nodes(masses[:, is_likely, -1].T, beliefs[:, is_likely, -1].T)
 
-    def _groups(self, play: Play, look_ahead: int = 0) -> list[Group]:
+    def _groups(self, play: Play, look_ahead: int = 0) -> list[BlockBatch]:
         effort = self.effort._replace(warm_up=2 * self.effort.warm_up)
         return list(cut_up(play, self.game.sensor.shape, effort, LENGTH, look_ahead))
 
 
-def outcome_of(real: HMM, own: HMM, response: Response, noise: float) -> Outcome:
+def outcome_of(real: HMM, own: HMM, response: Response, noise: float) -> FittedGame:
     """Return that of an agent whose actions have been inverted, and have so much ``noise``."""
     policy = Gaussian(max(noise, LEAST_NOISE * response.guide.scale))
     game = game_of(real, own, response._replace(policy=policy))
-    return Outcome(game, Effort(0, LENGTH // 2))
+    return FittedGame(game, LatticeSize(0, LENGTH // 2))
 
 
-def _summary(step: Step, flows: Array) -> Smoothed:
+def _summary(step: Step, flows: Array) -> RowPosteriors:
     chances, beliefs, guide = flows.sum(axis=0), step.branches.beliefs, step.game.response.guide
     mean = np.einsum("kyb,ikyb->ib", chances, beliefs)
     variances = np.einsum("kyb,ikyb->ib", chances, (beliefs - mean[:, None, None]) ** 2)
     guessed = np.einsum("kyb,kyb->b", chances, -np.expm1(np.minimum(step.logs, 0)))
     moves = guide(beliefs) - guide(step.at_branches(step.nodes.beliefs))
-    blur = np.einsum("kyb,akyb->b", step.chances, moves**2) / len(moves)
-    return Smoothed(
-        chances.sum(axis=0), flows.sum(axis=(1, 2)), mean, np.sqrt(variances), guessed, blur
+    merged_variance = np.einsum("kyb,akyb->b", step.chances, moves**2) / len(moves)
+    return RowPosteriors(
+        chances.sum(axis=0),
+        flows.sum(axis=(1, 2)),
+        mean,
+        np.sqrt(variances),
+        guessed,
+        merged_variance,
     )

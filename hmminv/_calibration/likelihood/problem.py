@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from ..._core.filtering import normalize
 from ..._typing import Array
 from ..roots import LEAST_ROOT
-from .blocks import Effort, Play, cut_up, differentiate, log_totals
+from .blocks import LatticeSize, Play, cut_up, differentiate, log_totals
 from .lattice import Game
 
 # The unknowns that the fewest blocks suffice for, and the greatest length of a block.
@@ -32,7 +32,7 @@ class Point(NamedTuple):
     information: Array
 
 
-class Problem:
+class GameProblem:
     """The likelihood of a ``play`` in some ``parts`` of a game, the first of which is the sensor.
 
     A parameter of the policy counts as two probabilities, which say where it is in its range.
@@ -44,7 +44,7 @@ class Problem:
         play: Play,
         parts: list[str],
         ranges: dict[str, tuple[float, float]],
-        effort: Effort,
+        effort: LatticeSize,
     ) -> None:
         self.game, self.play, self.effort = game, play, effort
         self.parts, self.ranges = parts, ranges

@@ -24,7 +24,7 @@ COLDEST = 0.002
 class NearlyBest(Softmax):
     """A softmax with lapses, which stands in for an exact or a lapsing agent.
 
-    A merged belief is a little off, and a hard choice gives no slope to climb. So the temperature
+    A merged belief is a little off, and a hard choice gives no gradient. So the temperature
     is estimated even for an exact agent, up to the share ``warmest`` of the costs' range.
     """
 

@@ -14,19 +14,19 @@ from ..chain import known_counts
 from ..em import lift_zeros
 from ..forecast import possible
 from ..sensor import BETTER, matching_order
-from .blocks import Effort, Play
+from .blocks import LatticeSize, Play
 from .cells import FINEST
-from .climb import Summit, climb
 from .lattice import Game
-from .problem import Problem
+from .problem import GameProblem
 from .response import Response
+from .trust_region import Maximum, maximise
 
 # The largest model of an agent that is estimated.
 MAX_STATES, MAX_SYMBOLS = 4, 6
 # The updates on which starts are compared, and those on which the number of symbols is chosen.
 TRIAL_UPDATES, CHOICE_UPDATES = 2_500, 10_000
 # The effort of a trial, and the most rows on which a block warms up.
-COARSE, MAX_WARM_UP = Effort(0, 12), 150
+COARSE, MAX_WARM_UP = LatticeSize(0, 12), 150
 # The blocks whose scatter gives the standard errors.
 FINAL_BLOCKS = 200
 # The nats by which a filter must have forgotten its start once it has warmed up.
@@ -41,7 +41,7 @@ FINER_GAIN = 5e-4
 SPARE_GAIN = 4e-3
 
 
-class Task(NamedTuple):
+class GameTask(NamedTuple):
     """What is known of a game. The parameters of the policy that are None are estimated."""
 
     response: Response
@@ -63,20 +63,20 @@ class Task(NamedTuple):
         """Show that the work goes on."""
         self.progress("")
 
-    def problem(self, game: Game, play: Play, effort: Effort) -> Problem:
+    def problem(self, game: Game, play: Play, effort: LatticeSize) -> GameProblem:
         """Free all that is not given, or shown outright."""
         parts, is_hidden = ["sensor", "cut"], bool(play.states.min() < 0)
         parts += ["start"] * is_hidden + ["transmat"] * (is_hidden and self.transmat is None)
         parts += ["own_sensor", "own_transmat", "prior"] * (self.believed is None)
-        return Problem(game, play, parts, self.ranges, effort)
+        return GameProblem(game, play, parts, self.ranges, effort)
 
-    def trial(self, game: Game, play: Play, effort: Effort = COARSE) -> Summit:
-        """Climb most of the way, by default on a coarse lattice."""
+    def trial(self, game: Game, play: Play, effort: LatticeSize = COARSE) -> Maximum:
+        """Maximise roughly, by default on a coarse lattice."""
         problem = self.problem(game, play, effort)
-        return climb(problem, TRIAL_GAIN, TRIAL_STEPS, self.tick)
+        return maximise(problem, TRIAL_GAIN, TRIAL_STEPS, self.tick)
 
 
-def rough_fit(task: Task, play: Play) -> Summit:
+def rough_fit(task: GameTask, play: Play) -> Maximum:
     """Return the best fit to the first rows, on a coarse lattice."""
     if task.believed is not None:
         return _from_believed(task, play.head(CHOICE_UPDATES), task.believed)
@@ -86,23 +86,25 @@ def rough_fit(task: Task, play: Play) -> Summit:
     return best if task.n_symbols else _with_likeliest_count(task, first, best)
 
 
-def refine(task: Task, play: Play, rough: Summit) -> Summit:
+def refine(task: GameTask, play: Play, rough: Maximum) -> Maximum:
     """Fit all rows on a finer lattice, and then on the finest if that makes them likelier."""
     game, head = rough.game, play.head(CHOICE_UPDATES)
     if task.believed is None:
         order = np.argsort(canonical_keys(game.own_sensor.T))
         game = game._replace(sensor=game.sensor[:, order], own_sensor=game.own_sensor[:, order])
 
-    def fitted(game: Game, fineness: int) -> Summit:
+    def fitted(game: Game, fineness: int) -> Maximum:
         task.progress("fitting all rows")
-        problem = task.problem(game, play, Effort(fineness, _warm_up(game, play), FINAL_BLOCKS))
-        return climb(problem, FINAL_GAIN, task.max_steps, task.tick)
+        problem = task.problem(
+            game, play, LatticeSize(fineness, _warm_up(game, play), FINAL_BLOCKS)
+        )
+        return maximise(problem, FINAL_GAIN, task.max_steps, task.tick)
 
-    summit = fitted(game, FINEST - 1)
-    efforts = (Effort(each, summit.problem.effort.warm_up) for each in (FINEST - 1, FINEST))
-    own, finest = (task.problem(summit.game, head, each).log_likelihood() for each in efforts)
+    maximum = fitted(game, FINEST - 1)
+    efforts = (LatticeSize(each, maximum.problem.effort.warm_up) for each in (FINEST - 1, FINEST))
+    own, finest = (task.problem(maximum.game, head, each).log_likelihood() for each in efforts)
     is_enough = finest - own < max(FINER_GAIN * len(head.states), BETTER)
-    return summit if is_enough else fitted(summit.game, FINEST)
+    return maximum if is_enough else fitted(maximum.game, FINEST)
 
 
 def _warm_up(game: Game, play: Play) -> int:
@@ -112,7 +114,7 @@ def _warm_up(game: Game, play: Play) -> int:
     return int(FORGOTTEN / max(1 - kept, FORGOTTEN / MAX_WARM_UP)) + 2
 
 
-def _from_believed(task: Task, play: Play, believed: HMM) -> Summit:
+def _from_believed(task: GameTask, play: Play, believed: HMM) -> Maximum:
     """Start from the agent's own sensor, and from the numbering of states that our P suggests."""
     task.progress("fitting the sensor")
     start = _game(task, play, believed)
@@ -126,26 +128,26 @@ def _from_believed(task: Task, play: Play, believed: HMM) -> Summit:
     return other if other.point.loss < best.point.loss - BETTER else best
 
 
-def _from_starts(task: Task, play: Play, n_symbols: int) -> Summit:
+def _from_starts(task: GameTask, play: Play, n_symbols: int) -> Maximum:
     """Return the best trial on the first rows. Once three starts have reached it, stop."""
     task.progress(f"looking for the agent's model, with {n_symbols} symbols")
-    trials, head = list[Summit](), play.head(TRIAL_UPDATES)
+    trials, head = list[Maximum](), play.head(TRIAL_UPDATES)
     for guess in _guesses(len(task.response.guide.corners), n_symbols, task.n_starts):
         trials.append(task.trial(_eased(task, head, _game(task, play, guess)), head))
-        trials.sort(key=lambda summit: summit.point.loss)
+        trials.sort(key=lambda maximum: maximum.point.loss)
         if trials[2:] and trials[2].point.loss < trials[0].point.loss + BETTER:
             break
     return trials[0]
 
 
-def _eased(task: Task, play: Play, game: Game) -> Game:
-    """Climb first as if there were much noise, since little of it makes the likelihood rugged."""
+def _eased(task: GameTask, play: Play, game: Game) -> Game:
+    """Fit first as if there were much noise, since little of it makes the likelihood rugged."""
     response = game.response
     if response.policy.is_discrete:
         return game
     noisy = response.with_start(response.policy.ranges(response.guide.scale))
     problem = task._replace(response=noisy).problem(game._replace(response=noisy), play, COARSE)
-    return climb(problem, EVIDENCE / 3, TRIAL_STEPS, task.tick).game._replace(response=response)
+    return maximise(problem, EVIDENCE / 3, TRIAL_STEPS, task.tick).game._replace(response=response)
 
 
 def _guesses(n_states: int, n_symbols: int, count: int) -> Iterator[HMM]:
@@ -159,7 +161,7 @@ def _guesses(n_states: int, n_symbols: int, count: int) -> Iterator[HMM]:
         yield HMM(stickiness * identity + (1 - stickiness) / n_states, sensor)
 
 
-def _with_likeliest_count(task: Task, first: Summit, start: Summit) -> Summit:
+def _with_likeliest_count(task: GameTask, first: Maximum, start: Maximum) -> Maximum:
     """Add symbols while the actions clearly need them, or else drop those that add nothing.
 
     ``first`` is the trial that led to ``start``. A count that fails on its rows is spared the rest.
@@ -168,8 +170,8 @@ def _with_likeliest_count(task: Task, first: Summit, start: Summit) -> Summit:
     n_states, n_rows = len(start.game.sensor), len(play.states)
     task, share = task._replace(n_starts=OTHER_STARTS), len(head.states) / n_rows
 
-    def gain(other: Summit, own: Summit) -> float:
-        games, effort = (other.game, own.game), Effort(FINEST - 1, _warm_up(own.game, play))
+    def gain(other: Maximum, own: Maximum) -> float:
+        games, effort = (other.game, own.game), LatticeSize(FINEST - 1, _warm_up(own.game, play))
         new, old = (task.problem(k, other.problem.play, effort).log_likelihood() for k in games)
         return new - old
 
@@ -188,7 +190,7 @@ def _with_likeliest_count(task: Task, first: Summit, start: Summit) -> Summit:
     return best
 
 
-def _game(task: Task, play: Play, own: HMM) -> Game:
+def _game(task: GameTask, play: Play, own: HMM) -> Game:
     """Return the start in which the agent believes ``own``, and is about right."""
     n_states = own.n_states
     known = known_counts(play.record, n_states, 1)

@@ -7,8 +7,6 @@ from .smoothed import SMOOTHED
 
 KINDS = {kind.name: kind for kind in (FILTERED, PREDICTED, SMOOTHED)}
 
-__all__ = ["FILTERED", "KINDS", "PREDICTED", "SMOOTHED", "Ending", "Kind", "View", "check_kind"]
-
 
 def check_kind(name: object) -> Kind:
     """Return the kind of that name."""

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..._typing import Array
-from ..filtering import forward, normalize
+from ..filtering import forward, normalize, smooth
 from ..model import TINY, Filter
 from ..rows.log import Log, Steps, spread
 from ..rows.noise import MAX_EXCESS, Noise
@@ -24,7 +24,6 @@ from ..statistics import MAX_DEVIATIONS
 from .base import Ending, Kind, View
 from .filtered import FILTERED
 from .outer_slopes import OuterSlopes
-from .predicted import PREDICTED
 from .replay import Replay
 from .sinkhorn import Bridge
 from .smoothed_replay import SmoothedReplay, backward_pass
@@ -51,10 +50,7 @@ class Smoothed(Kind):
         filtered = forward(startprob, transmat, likelihoods)
         if not filtered.any(axis=1).all():
             return filtered
-        # States that the past rules out could otherwise swamp the others in the backward pass.
-        backward = (likelihoods * (filtered > 0))[::-1]
-        future = PREDICTED.beliefs(np.ones(len(transmat)), transmat.T, backward)[::-1]
-        return normalize(filtered * future)
+        return smooth(filtered, transmat, likelihoods)[0]
 
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
         return FILTERED.update(beliefs, transmat, likelihoods)

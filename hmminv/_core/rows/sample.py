@@ -21,7 +21,7 @@ MIN_TAIL = 10
 N_CELLS = 10
 
 
-class Sample(NamedTuple):
+class StepSample(NamedTuple):
     """Distinct steps, by the rows that they produced, and how many copies each has."""
 
     rows: Array
@@ -35,13 +35,13 @@ class Sample(NamedTuple):
         """
         return log.steps(self.rows, lookahead)._replace(weights=1 + np.log2(self.copies))
 
-    def joined(self, other: "Sample") -> "Sample":
+    def joined(self, other: "StepSample") -> "StepSample":
         """Return the steps of both samples."""
         rows, firsts = np.unique(np.concatenate([self.rows, other.rows]), return_index=True)
-        return Sample(rows, np.concatenate([self.copies, other.copies])[firsts])
+        return StepSample(rows, np.concatenate([self.copies, other.copies])[firsts])
 
 
-def draw_sample(log: Log, rows: Array, n_sources: int | None = None) -> Sample:
+def draw_sample(log: Log, rows: Array, n_sources: int | None = None) -> StepSample:
     """Choose among the steps that produced ``rows``: most evenly in time, some for their variety.
 
     A chain that is absorbed, or stays long in one state, shows most of P in a few early rows.
@@ -58,14 +58,14 @@ def draw_sample(log: Log, rows: Array, n_sources: int | None = None) -> Sample:
         varied = spread(np.sort(np.unique(cells, return_index=True)[1]), size // 5)
         others = np.setdiff1d(np.arange(len(cells)), varied)
         kept = np.union1d(varied, spread(others, size - len(varied)))
-        sample = Sample(sample.rows[kept], sample.copies[kept])
+        sample = StepSample(sample.rows[kept], sample.copies[kept])
     for symbol in range(0 if log.known is None else log.known.max() + 1):
         named = spread(np.flatnonzero(log.known == symbol), 2 * log.n_states + 2)
         sample = sample.joined(distinct(log, named))
     return sample
 
 
-def _without_long_tail(log: Log, sample: Sample) -> Sample:
+def _without_long_tail(log: Log, sample: StepSample) -> StepSample:
     """Keep the steps that differ only in their tiny entries from outnumbering the others.
 
     They test only the tiny entries of P, and would make the steps that show the rest look like
@@ -77,10 +77,10 @@ def _without_long_tail(log: Log, sample: Sample) -> Sample:
     firm = np.unique(fingerprints(np.round(pairs / NEAR_COPY)), return_index=True)[1]
     faint = np.setdiff1d(np.arange(len(sample.rows)), firm)
     kept = np.union1d(firm, faint[: max(len(firm), MIN_TAIL * log.n_states)])
-    return Sample(sample.rows[kept], sample.copies[kept])
+    return StepSample(sample.rows[kept], sample.copies[kept])
 
 
-def distinct(log: Log, rows: Array) -> Sample:
+def distinct(log: Log, rows: Array) -> StepSample:
     """Return the steps that are not near copies of an earlier one among ``rows``."""
     pairs, known = log.pairs(rows), 0 if log.known is None else log.known[rows]
     if log.noise.zeros_are_exact and rows.size:
@@ -90,4 +90,4 @@ def distinct(log: Log, rows: Array) -> Sample:
         pairs = np.round(pairs / (NEAR_COPY * np.clip(apart, NEAR_COPY, 1)))
     _, firsts, copies = np.unique(fingerprints(pairs) + known, True, False, True)
     order = np.argsort(firsts)
-    return Sample(rows[firsts[order]], copies[order])
+    return StepSample(rows[firsts[order]], copies[order])

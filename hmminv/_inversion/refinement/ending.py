@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._core.decode import UNEXPLAINED, label, open_ends
-from ..._core.endings import EndingTest, Outcome
+from ..._core.endings import EndingOutcome, EndingTest
 from ..._core.filtering import normalize
 from ..._core.model import TINY, Filter
 from ..._typing import Array
@@ -32,7 +32,7 @@ def with_ending_tested(found: Labelled, estimate: Estimate, task: Task) -> Estim
         return estimate
     test = ending_test(found, estimate.seen, estimate.stderr.transmat, task)
     outcome = test.outcome(estimate.n_endings)
-    if outcome is Outcome.CONFIRMED:
+    if outcome is EndingOutcome.CONFIRMED:
         return estimate._replace(n_endings=1, ending_is_confirmed=True)
     own, likeliest = estimate.model, Closing(found, task).likeliest(estimate.seen)
     if estimate.is_open:
@@ -41,7 +41,9 @@ def with_ending_tested(found: Labelled, estimate: Estimate, task: Task) -> Estim
         test.errors(own.transmat, likeliest.transmat, outcome),
         test.errors(own.columns.T, likeliest.columns.T, outcome).T,
     )
-    return estimate._replace(cut=Cut(errors, likeliest if outcome is Outcome.REJECTED else None))
+    return estimate._replace(
+        cut=Cut(errors, likeliest if outcome is EndingOutcome.REJECTED else None)
+    )
 
 
 def _ends_agree(found: Labelled, model: Filter, task: Task) -> bool:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._core.faults import MAX_BREAKS
-from ..._core.report import ESTIMATED, UNKNOWN, Basis
 from ..._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE
 from ..._core.statistics import SIGNIFICANT
+from ..._verdict import ESTIMATED, UNKNOWN, Basis
 from .case import Case
 from .doubt import Doubt
 

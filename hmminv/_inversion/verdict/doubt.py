@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from ..._core.report import Basis
+from ..._verdict import Basis
 
 
 class Doubt(NamedTuple):

@@ -7,9 +7,9 @@ they are sound, and to call them a mismatch would send their owner after a fault
 import numpy as np
 
 from ..._core.faults import MAX_BREAKS, MAX_STRAY
-from ..._core.report import UNKNOWN, Basis
 from ..._core.rows.noise import ARITHMETIC, CANCELLATION, FEW_DIGITS, MIN_SPARE_FOR_NOISE
 from ..._core.statistics import EVIDENCE, SIGNIFICANT
+from ..._verdict import UNKNOWN, Basis, Finding
 from .case import Case
 from .doubt import Doubt
 
@@ -20,20 +20,12 @@ MAX_CLIPPED = 0.005
 # Rows that nearly all lie this near to one point may differ by little but unannounced noise.
 MIN_SPREAD = 0.01
 
-SHORT = "it has too few distinct updates to tell noise or a bad row from a wrong model"
-FLAT = "its beliefs hardly vary in some direction, and what a filter does there is hidden"
-UNCLEAR = "its rounding or noise hides which symbol a single step saw"
-SATURATED = "many of its entries are zero, or so small that their digits say little"
-CLIPPED = "it has zeros that may be noise which was clipped"
-DAMAGED = "it has dropped or corrupted rows, and a slight fault can pass for an update"
-STOPPED = "the fit reached its bound on work"
-
 
 def log_is_short(case: Case) -> Doubt | None:
     """It takes some spare steps to tell noise or a bad row from a wrong model."""
     # Copies of a step test an exact log, whereas under rounding they merely look alike.
     n_copies = case.n_steps - len(case.found.sample) if case.is_exact else 0
-    return _first_of({SHORT: case.n_spare + n_copies < MIN_SPARE_FOR_NOISE})
+    return _first_of({"is_short": case.n_spare + n_copies < MIN_SPARE_FOR_NOISE})
 
 
 def steps_show_little(case: Case) -> Doubt | None:
@@ -45,10 +37,10 @@ def steps_show_little(case: Case) -> Doubt | None:
     # Small entries hinder the search of a smoothed log, even if they have all their digits.
     small = max(SIGNIFICANT * noise.absolute, ARITHMETIC if case.task.kind.lookahead else 0)
     obstacles = {
-        FLAT: np.quantile(distances, 1 - apart) < MIN_SPREAD,
-        UNCLEAR: noise.level > FEW_DIGITS and case.is_coarse,
-        SATURATED: np.mean(rows <= small + CANCELLATION) > MAX_HIDDEN,
-        CLIPPED: case.stated.written.is_unrounded and np.mean(rows == 0) > MAX_CLIPPED,
+        "is_flat": np.quantile(distances, 1 - apart) < MIN_SPREAD,
+        "is_unclear": noise.level > FEW_DIGITS and case.is_coarse,
+        "is_saturated": np.mean(rows <= small + CANCELLATION) > MAX_HIDDEN,
+        "is_clipped": case.stated.written.is_unrounded and np.mean(rows == 0) > MAX_CLIPPED,
     }
     return _first_of(obstacles)
 
@@ -62,15 +54,16 @@ def search_got_close(case: Case) -> Doubt | None:
     # Single steps can fit with little noise, and yet blend the symbols, so that the replay fails.
     are_blended = len(case.ambiguous) > few or case.n_seen == 1
     obstacles = {
-        FLAT: case.residual < MIN_SPREAD and not case.shows_dynamics,
-        UNCLEAR: are_blended and len(faults.breaks) <= few and noise < MIN_SPREAD,
-        DAMAGED: noise == case.stated.noise.level and n_bridged > max(len(faults.breaks) / 2, 1),
+        "is_flat": case.residual < MIN_SPREAD and not case.shows_dynamics,
+        "is_unclear": are_blended and len(faults.breaks) <= few and noise < MIN_SPREAD,
+        "is_damaged": noise == case.stated.noise.level
+        and n_bridged > max(len(faults.breaks) / 2, 1),
         # The search of a filtered log is quick, and has tried its best starts long before that.
-        STOPPED: case.task.effort.cut_short and case.task.kind.inverts_transmat,
+        "was_stopped": case.task.effort.cut_short and case.task.kind.inverts_transmat,
     }
     return _first_of(obstacles)
 
 
 def _first_of(obstacles: dict[str, object]) -> Doubt | None:
-    words = next((words for words, applies in obstacles.items() if applies), None)
-    return Doubt("inconclusive", Basis.all(UNKNOWN), {"obstacle": words}) if words else None
+    code = next((code for code, applies in obstacles.items() if applies), None)
+    return Doubt("inconclusive", Basis.all(UNKNOWN), {"obstacle": Finding(code)}) if code else None

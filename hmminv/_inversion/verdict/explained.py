@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._core.faults import MAX_BREAKS, MAX_STRAY, failing_stretch
-from ..._core.report import UNKNOWN, Basis
 from ..._core.rows.log import MAX_SYMBOLS
 from ..._core.rows.noise import MAX_EXCESS, MAX_NOISE, MIN_SPARE_FOR_NOISE
 from ..._core.statistics import MAX_DEVIATIONS
+from ..._verdict import UNKNOWN, Basis
 from ..labelling import MIN_EXPLAINED
 from .case import Case
 from .doubt import Doubt
@@ -56,7 +56,7 @@ def a_stretch_fails(case: Case) -> Doubt | None:
     """Many failing steps in a row are the work of another filter."""
     if not (ends := failing_stretch(case.unexplained)).size:
         return None
-    return Doubt("unexplained_stretch", NOTHING, {"first": ends[0], "last": ends[1]})
+    return Doubt("unexplained_stretch", NOTHING, {"stretch": ends})
 
 
 def breaks_follow_a_pattern(case: Case) -> Doubt | None:

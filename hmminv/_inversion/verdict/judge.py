@@ -1,32 +1,23 @@
 """Put the rules to a fit, and give each part the lowest level that any of them leaves it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._core.causes import CAUSES
-from ..._core.report import (
-    ESTIMATED,
-    UNKNOWN,
-    Basis,
-    Report,
-    distrusted,
-    make_report,
-    noted,
-    revised,
-)
 from ..._core.rows.noise import EXACT_NOISE
+from ..._verdict import ESTIMATED, UNKNOWN, Basis, Finding, Verdict
 from ..result import Inversion
 from .case import Case
 from .doubt import Doubt
+from .facts import facts_of, notes_on
 from .rules import PRECEDENCE, RULES
-from .words import facts_of, notes_on
 
 QUESTIONS = ("pinned", "clear", "rivals")
 
 
-def judge(case: Case) -> Report:
+def judge(case: Case) -> Verdict:
     """Return the verdict on one fit."""
     if failure := next(_answers("explained", case), None):
         doubts = [_excused(failure, case)]
@@ -39,34 +30,35 @@ def judge(case: Case) -> Report:
     for doubt in doubts:
         facts |= doubt.facts
     lag = case.task.kind.lag
-    return make_report(
-        cause,
-        facts,
+    return Verdict(
+        Finding(cause, **facts),
         basis,
-        int(np.count_nonzero(case.log.linked)),
+        n_updates=int(np.count_nonzero(case.log.linked)),
         unexplained_rows=case.unexplained - lag,
         ambiguous_rows=case.ambiguous - lag,
         **case.faults.by_field,
-        notes=() if basis.symbols == UNKNOWN else notes_on(case),
+        notes=() if basis.symbols == UNKNOWN else tuple(notes_on(case)),
         assumptions=_assumptions(doubts, basis, facts),
     )
 
 
 def judge_beside(fit: Inversion, others: list[Inversion], *, is_given: bool) -> Inversion:
     """Revise the verdict on a fit in the light of the fits of other kinds."""
-    report = fit.report
+    verdict = fit.verdict
     for other in others:
         for answer in _answers("kinds", fit, other, is_given):
-            report = noted(report, answer) if isinstance(answer, str) else _lowered(report, answer)
-    return fit._replace(report=report)
+            verdict = _revised(verdict, answer)
+    return fit._replace(verdict=verdict)
 
 
-def _lowered(report: Report, doubt: Doubt) -> Report:
-    basis, facts = Basis.lowest([Basis(**report.basis), doubt.basis]), dict(doubt.facts)
+def _revised(verdict: Verdict, answer: Doubt | Finding) -> Verdict:
+    if isinstance(answer, Finding):
+        return verdict.noting(answer)
+    lead, basis = Finding(answer.cause, **answer.facts), Basis.lowest([verdict.basis, answer.basis])
     if basis == Basis.all(UNKNOWN):
-        return distrusted(report, doubt.cause, facts)
-    assumptions = (*_assumptions([doubt], basis, facts), *report.assumptions)
-    return revised(report, doubt.cause, facts, basis=basis, assumptions=assumptions)
+        return verdict.withdrawn(lead)
+    assumptions = (*_assumptions([answer], basis, lead.facts), *verdict.assumptions)
+    return replace(verdict, lead=lead, basis=basis, assumptions=assumptions)
 
 
 def _answers(question: str, *subjects: Any) -> Iterator[Any]:
@@ -80,11 +72,10 @@ def _excused(failure: Doubt, case: Case) -> Doubt:
     return next(_answers("excuses", case), failure)._replace(basis=failure.basis)
 
 
-def _assumptions(doubts: list[Doubt], basis: Basis, facts: dict[str, Any]) -> tuple[str, ...]:
-    """Return the sentences of the doubts that have left some part estimated."""
-    causes = [
-        doubt.cause
+def _assumptions(doubts: list[Doubt], basis: Basis, facts: dict[str, Any]) -> tuple[Finding, ...]:
+    """Return those of the doubts that have left some part estimated."""
+    return tuple(
+        Finding(doubt.cause, **facts).assumption
         for doubt in doubts
         if (ESTIMATED, ESTIMATED) in zip(doubt.basis, basis, strict=True)
-    ]
-    return tuple(dict.fromkeys(CAUSES[cause].assumes.format(**facts) for cause in causes))
+    )

@@ -2,20 +2,17 @@
 
 import numpy as np
 
-from ..._core.report import ESTIMATED, UNKNOWN, Basis
 from ..._core.rows.noise import EXACT_NOISE
 from ..._core.statistics import EVIDENCE, MAX_DEVIATIONS
+from ..._verdict import ESTIMATED, UNKNOWN, Basis, Finding
 from ...metrics import match_symbols
 from ..result import Inversion
 from .doubt import Doubt
 
-AS_WELL = "Read as {rival} beliefs, the log is explained as well. Make sure of its kind."
-SAME_MODEL = (
-    "Read as {rival} beliefs, the log gives the same P and B{shift}. State the kind if you know it."
-)
 
-
-def other_kind_is_as_brief(fit: Inversion, other: Inversion, is_given: bool) -> Doubt | str | None:
+def other_kind_is_as_brief(
+    fit: Inversion, other: Inversion, is_given: bool
+) -> Doubt | Finding | None:
     """The kind with the shorter description is the likelier. A tie gets a note, if it is harmless.
 
     It is harmless if the caller gave the kind, or if both kinds give the same model.
@@ -23,17 +20,14 @@ def other_kind_is_as_brief(fit: Inversion, other: Inversion, is_given: bool) -> 
     facts = {"kind": fit.kind.name, "rival": other.kind.name}
     if other.length > fit.length + EVIDENCE:
         return None
+    if is_given and other.length < fit.length - EVIDENCE:
+        return Doubt("other_kind", Basis.all(UNKNOWN), facts)
     if is_given:
-        is_beaten = other.length < fit.length - EVIDENCE
-        return (
-            Doubt("other_kind", Basis.all(UNKNOWN), facts) if is_beaten else AS_WELL.format(**facts)
-        )
+        return Finding("kind_as_good", **facts)
     if not _agree(fit, other):
         return Doubt("ambiguous_kind", Basis.all(ESTIMATED), facts)
-    side = {0: "", 1: "above", -1: "below"}[other.kind.lag - fit.kind.lag]
-    return SAME_MODEL.format(
-        shift=f", but each symbol belongs to the row {side}" if side else "", **facts
-    )
+    shift = other.kind.lag - fit.kind.lag
+    return Finding("kind_agrees", is_above=shift > 0, is_below=shift < 0, **facts)
 
 
 def _agree(first: Inversion, second: Inversion) -> bool:

@@ -7,8 +7,8 @@ from ..._core.decode import UNEXPLAINED, label
 from ..._core.filtering import normalize
 from ..._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
 from ..._core.model import indicators
-from ..._core.report import ESTIMATED, PROVEN, UNKNOWN, Basis
 from ..._core.statistics import SIGNIFICANT
+from ..._verdict import ESTIMATED, PROVEN, UNKNOWN, Basis
 from .case import Case
 from .doubt import Doubt
 
@@ -74,7 +74,7 @@ def a_symbol_is_missing(case: Case) -> Doubt | None:
     sums_tell = case.is_exact and n_apart < case.n_states
     # Row sums that a hidden symbol could upset have also had a say in a noisy P.
     transmat = PROVEN if case.is_exact or n_apart >= case.n_states else ESTIMATED
-    facts = {"n_apart": n_apart, "or_unseen": "" if sums_tell else "; or else a symbol is unseen"}
+    facts = {"n_apart": n_apart, "sums_tell": sums_tell}
     basis = Basis(transmat, UNKNOWN, PROVEN if are_named else ESTIMATED)
     return Doubt("proportional_columns", basis, facts)
 
@@ -94,8 +94,7 @@ def transmat_is_loose(case: Case) -> Doubt | None:
     transmat = _level(case.transmat_stderr)
     largest = np.maximum(case.before.max(axis=0), case.after.max(axis=0))
     if (unvisited := np.flatnonzero(largest <= case.floor)).size:
-        facts = {"states": ", ".join(map(str, unvisited))}
-        return Doubt("unvisited_state", Basis(UNKNOWN, UNKNOWN), facts)
+        return Doubt("unvisited_state", Basis(UNKNOWN, UNKNOWN), {"states": unvisited})
     # Where the rows fill only a subspace, P is free to split a symbol by the one before it.
     could_split = case.rank(case.after) < case.n_states and case.n_seen != case.task.n_symbols
     if could_split or case.transmat_rank < case.n_states:

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._core.decode import cut_ends, open_ends
 from ..._core.faults import are_standstills, could_restart
-from ..._core.report import ESTIMATED, PROVEN, Basis, list_rows
 from ..._core.rows.sample import distinct
 from ..._core.statistics import code_length, misfit_limit
 from ..._typing import Array
+from ..._verdict import ESTIMATED, PROVEN, Basis
 from ..description.changes import blurred, has_tiny_entries
 from ..description.length import account
 from ..description.symbols import seed_columns
@@ -45,7 +45,7 @@ def lone_steps_could_be_a_symbol(case: Case) -> Doubt | None:
     # The row sums that a further symbol would upset may have moved P, and so may last rows.
     n_ends = np.count_nonzero(np.isin(rows, open_ends(case.task.kind, case.log)))
     holds = case.estimate.open_stderr <= 2 * case.transmat_stderr and n_ends < 2
-    facts = {"rows": list_rows(rows - case.task.kind.lag)}
+    facts = {"rows": rows - case.task.kind.lag}
     return Doubt("rare_or_outlier", Basis(PROVEN if holds else ESTIMATED, ESTIMATED), facts)
 
 

@@ -6,18 +6,17 @@ from functools import partial
 import numpy as np
 from scipy.stats import chi2
 
-from ..._core.causes import CAUSES
 from ..._core.effort import Effort
 from ..._core.endings import likeliest_rescaling
 from ..._core.kinds import Kind
 from ..._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
-from ..._core.report import PROVEN, Report, noted, revised
 from ..._core.rows.log import Log
 from ..._typing import Array
-from .. import verdict
+from ..._verdict import ESTIMATED, PROVEN, Finding, Verdict
 from ..pipeline import Regimes, invert_any_kind, invert_regimes, invert_shown_kind
 from ..posteriors import Posteriors
 from ..readings import Readings
+from ..verdict import on_fixed_point, on_proof
 from .findings import Findings
 from .fit import Prior, SideFit, descend
 from .match import Match, covariance_root
@@ -50,31 +49,28 @@ def conclude(found: Findings, readings: Readings, alone: Callable[[], Regimes]) 
     """Return the best answer. ``alone`` gives that of the rows alone."""
     if match := found.proof:
         cause = "exact_sides" if match.fit.relation.is_unrounded else "approximate_sides"
-        facts = {"grounds": found.grounds, "stderr": match.stderr.max()}
-        n_updates = len(readings.runs.follows)
-        report = verdict.on_proof(cause, facts, n_updates, match.strays, has_twin=False)
-        kind = found.kind or alone().kind
-        return Regimes(match.fit.transmat, match.stderr, noted(report, *found.notes), kind)
+        lead = Finding(cause, grounds=found.grounds, stderr=match.stderr.max())
+        verdict = on_proof(lead, len(readings.runs.follows), match.strays).noting(*found.notes)
+        return Regimes(match.fit.transmat, match.stderr, verdict, found.kind or alone().kind)
     answer = alone()
     # The errors of a loose match are linear, and say little of a regime that hardly occurs.
-    is_rare = answer.report.cause == "rare_regime" and not found.scaled
-    if found.partial and answer.report.basis["transmat"] != PROVEN and not is_rare:
+    is_rare = answer.verdict.cause == "rare_regime" and not found.scaled
+    if found.partial and answer.verdict.basis.transmat != PROVEN and not is_rare:
         transmat, stderr = found.scaled or _combined(found.partial, answer, readings)
         if stderr.max() <= MAX_STDERR_ESTIMATED:
-            report = verdict.on_fixed_point(
-                "partly_pinned", {"grounds": found.grounds}, answer.report.n_updates
-            )
-            answer = Regimes(transmat, stderr, report, answer.kind)
-    return answer._replace(report=with_findings(answer.report, found))
+            lead = Finding("partly_pinned", grounds=found.grounds)
+            verdict = on_fixed_point(lead, answer.verdict.n_updates)
+            answer = Regimes(transmat, stderr, verdict, answer.kind)
+    return answer._replace(verdict=with_findings(answer.verdict, found))
 
 
-def with_findings(report: Report, found: Findings) -> Report:
+def with_findings(verdict: Verdict, found: Findings) -> Verdict:
     """Add the notes. A contradiction leads the report on an estimate, and is else a note too."""
-    if found.cause and report.basis["transmat"] == "estimated":
-        report = revised(report, found.cause)
+    if found.cause and verdict.basis.transmat == ESTIMATED:
+        verdict = verdict.led_by(Finding(found.cause))
     elif found.cause:
-        report = noted(report, CAUSES[found.cause].reason)
-    return noted(report, *found.notes)
+        verdict = verdict.noting(Finding(found.cause))
+    return verdict.noting(*found.notes)
 
 
 def near(match: Match, transmat: Array, stderr: Array, effort: Effort) -> Match:

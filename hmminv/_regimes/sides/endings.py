@@ -9,7 +9,7 @@ from ..._core.rows.log import spread
 from .fit import SideFit, descend
 from .match import Match, covariance_root, holds, is_stray
 from .relations import Table
-from .sensor import Sensor, first_prediction
+from .starts import first_prediction
 
 # The most ends that are fitted.
 MAX_ENDS = 200
@@ -42,6 +42,6 @@ def ending_test(whole: Match, table: Table) -> EndingTest:
     """Return the test of a match that takes the last row for the end."""
     series, transmat = whole.fit.relation.series, whole.fit.transmat
     assert series
-    likelihoods = Sensor(series, whole.fit.coefficients).likelihoods(series.seen)
+    likelihoods = series.likelihoods(whole.fit.coefficients)
     start = first_prediction(SMOOTHED, transmat, likelihoods, table, is_stationary=False)
     return EndingTest(table.log, transmat, whole.stderr, start[None])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.quadratic import quadratic, quadratic_likelihoods
 from ..._core.rows.formats import format_noise
 from ..._core.rows.log import spread
 from ..._input.validation import SAMPLE_ENTRIES
@@ -57,6 +58,10 @@ class Series(NamedTuple):
         """Return those of some rows, shape (n_rows, n_features)."""
         return quadratic(self.standard(self.values[rows][:, self.columns]))
 
+    def likelihoods(self, coefficients: Array) -> Array:
+        """Return those of every row, whose logarithms are its features times the coefficients."""
+        return quadratic_likelihoods(self.standard(self.seen), coefficients)
+
     def rounding(self, rows: Array) -> Array:
         """Return what rounding each column does to the features, on a further axis."""
         values = self.values[rows][:, self.columns]
@@ -80,13 +85,6 @@ def _without_codes(column: Array) -> Array:
     low, high = distinct[[1, -2]]
     reach = CODE_DISTANCE * (high - low)
     return np.where((column < low - reach) | (column > high + reach), np.nan, column)
-
-
-def quadratic(values: Array) -> Array:
-    """Return the products of every two of 1 and a row's entries. For one entry: 1, y and y * y."""
-    padded = np.column_stack([np.ones(len(values)), values])
-    first, second = np.triu_indices(padded.shape[1])
-    return padded[:, first] * padded[:, second]
 
 
 def n_features(n_columns: int) -> int:

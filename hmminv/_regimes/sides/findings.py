@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.effort import Effort
-from ..._core.endings import Outcome
+from ..._core.endings import EndingOutcome
 from ..._core.kinds import FILTERED, PREDICTED, Kind
 from ..._core.rows.log import Log
 from ..._input.side_names import match_states, prediction_claim
 from ..._input.sides import Companion, Observed, Sides
 from ..._typing import Array
+from ..._verdict import Finding
 from ..readings import PRIOR, Readings
-from . import words
 from .companion import Pairing, pair_up
 from .endings import ending_test, with_ends
 from .linear import is_prediction
@@ -25,18 +25,16 @@ from .series import fit_series, usable_series
 
 # A series with no more different rows than this may be the symbols of a discrete sensor.
 FEW_VALUES = 3
-# The kinds of which the first is linear in the second.
-LINEAR = PREDICTED, FILTERED
 
 
 class Findings(NamedTuple):
-    """The matches that were found, and the sentences on them and on those that were not.
+    """The matches that were found, and the notes on them and on those that were not.
 
-    ``proof`` is the match that proves P, and ``partial`` one that holds without doing so.
-    ``grounds`` puts it in words. ``replayed`` is the match of the series, and ``kind`` that of the
-    rows if they are in a match. ``scaled`` is P with its errors, where only the ending of a
-    smoothed log is in doubt. ``cause`` names a contradiction. ``is_source`` says that
-    some other columns are linear in the rows.
+    ``proof`` is the match that proves P, ``partial`` one that holds without doing so, and
+    ``grounds`` says what it rests on. ``replayed`` is the match of the series, and ``kind`` that of
+    the rows if they are in a match. ``scaled`` is P with its errors, where only the ending of a
+    smoothed log is in doubt. ``cause`` names a contradiction. ``is_source`` says that some other
+    columns are linear in the rows.
     """
 
     proof: Match | None = None
@@ -44,16 +42,16 @@ class Findings(NamedTuple):
     replayed: Match | None = None
     scaled: tuple[Array, Array] | None = None
     kind: Kind | None = None
-    grounds: str = ""
+    grounds: Finding | None = None
     cause: str = ""
     is_source: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
 
-    def noting(self, note: str) -> "Findings":
+    def noting(self, code: str, **facts: Any) -> "Findings":
         """Return the findings with a further note."""
-        return self._replace(notes=(*self.notes, note))
+        return self._replace(notes=(*self.notes, Finding(code, **facts)))
 
-    def holding(self, match: Match, grounds: str) -> "Findings":
+    def holding(self, match: Match, grounds: Finding) -> "Findings":
         """Return the findings with a further match."""
         found = self._replace(grounds=grounds)
         return found._replace(proof=match) if match.is_sharp else found._replace(partial=match)
@@ -78,7 +76,7 @@ def examine(
     if sides.observed:
         found = _by_series(found, table, sides.observed, readings, first)
     if stated and found.kind and found.kind is not stated:
-        return found.noting(words.OTHER_KIND.format(found=found.kind.name, stated=stated.name))
+        return found.noting("not_as_stated", found=found.kind.name, stated=stated.name)
     return found
 
 
@@ -89,22 +87,27 @@ def _by_companions(table: Table, sides: Sides, first: Kind | None, effort: Effor
     )
     tables, found = [table, *map(Table.of, logs)], Findings()
     own_kind = first.name if first else None
-    rows = Companion(table.log, words.OWN_ROWS, sides.names, own_kind, is_given=False)
+    rows = Companion(table.log, sides.names, own_kind, is_given=False)
     columns = [rows, *sides.companions]
+    labels = [Finding("own_rows"), *map(_label, sides.companions)]
     for own, other in combinations(range(len(tables)), 2):
         pairing = pair_up(tables[own], tables[other], None if own else first, effort)
-        labels = columns[own].label, columns[other].label
-        if pairing.match and {*pairing.kinds} == {*LINEAR}:
-            image, source = (columns[(own, other)[pairing.kinds.index(k)]] for k in LINEAR)
-            if not _is_prediction(pairing.match, image, source):
-                note = words.on_linear(image.label, source.label, pairing.match.fit.transmat)
-                found = found._replace(is_source=found.is_source or source is rows).noting(note)
+        if pairing.match and {*pairing.kinds} == {PREDICTED, FILTERED}:
+            image, source = (own, other) if pairing.kinds[0] is PREDICTED else (other, own)
+            if not _is_prediction(pairing.match, columns[image], columns[source]):
+                facts = {"image": labels[image], "source": labels[source]}
+                found = found.noting("merely_linear", matrix=pairing.match.fit.transmat, **facts)
+                found = found._replace(is_source=found.is_source or source == 0)
                 continue
         is_claimed = not own and columns[other].is_claimed
-        found = _with_pairing(found, pairing, labels, is_claimed=is_claimed)
+        found = _with_pairing(found, pairing, (labels[own], labels[other]), is_claimed=is_claimed)
         if found.proof:
             break
     return found
+
+
+def _label(companion: Companion) -> Finding:
+    return Finding("companion" if companion.is_given else "named_columns", names=companion.names)
 
 
 def _is_prediction(match: Match, image: Companion, source: Companion) -> bool:
@@ -120,20 +123,28 @@ def _is_prediction(match: Match, image: Companion, source: Companion) -> bool:
 
 
 def _with_pairing(
-    found: Findings, pairing: Pairing, labels: tuple[str, str], *, is_claimed: bool
+    found: Findings, pairing: Pairing, labels: tuple[Finding, Finding], *, is_claimed: bool
 ) -> Findings:
     if not (match := pairing.match):
         if is_claimed and pairing.contradicts and not found.partial:
             return found._replace(cause="no_constant_transmat")
-        return found.noting(words.IDLE_COMPANION.format(labels[1])) if is_claimed else found
-    if labels[0] == words.OWN_ROWS:
+        return found.noting("idle_companion", columns=labels[1]) if is_claimed else found
+    if labels[0].code == "own_rows":
         found = found._replace(kind=pairing.kinds[0])
     elif found.cause:
-        found = found.noting(words.LAGGED)
+        found = found.noting("lagged_regimes")
     elif not found.kind:
         # Nothing ties these two tables to the rows, so they may be those of another model.
         return found
-    grounds = words.on_pair(labels, pairing.kinds, pairing.shift)
+    grounds = Finding(
+        "pair_fits",
+        kind=pairing.kinds[0].name,
+        columns=labels[0],
+        other_kind=pairing.kinds[1].name,
+        other_columns=labels[1],
+        is_later=pairing.shift > 0,
+        is_earlier=pairing.shift < 0,
+    )
     return found._replace(cause="").holding(match, grounds)
 
 
@@ -145,14 +156,16 @@ def _by_series(
     match, kind, contradicts = fit_series(table, series, starts, Effort(readings.tick))
     if not (match and kind):
         return _unexplained(found, contradicts=contradicts) if observed.are_claimed else found
-    grounds = words.on_series(observed.names, match.columns, observed.values.shape[1])
+    seen = [observed.names[k] if observed.names else k for k in match.columns]
+    has_choice = observed.names or observed.values.shape[1] > 1
+    grounds = Finding("saw_columns" if has_choice else "saw_series", columns=seen)
     found = found._replace(replayed=match, kind=kind, cause="")
     if found.proof and (kind.lookahead or not match.refutes(found.proof)):
-        return found.noting(f"{grounds}.")
+        return found.noting("also_holds", grounds=grounds)
     if not kind.lookahead:
         return found.holding(match, grounds)
     if found.partial:
-        return found.noting(f"{grounds}.")
+        return found.noting("also_holds", grounds=grounds)
     return _by_ends(found._replace(partial=match, grounds=grounds), match, table, readings)
 
 
@@ -166,9 +179,9 @@ def _starts(
 
 def _unexplained(found: Findings, *, contradicts: bool) -> Findings:
     if not contradicts:
-        return found.noting(words.IDLE_SERIES)
+        return found.noting("idle_series")
     if found.proof or found.partial or found.cause:
-        return found.noting(words.OTHER_SERIES)
+        return found.noting("other_series")
     return found._replace(cause="unexplained_by_series")
 
 
@@ -176,15 +189,17 @@ def _by_ends(found: Findings, match: Match, table: Table, readings: Readings) ->
     """A smoothed log proves P only if something bears out that it ends where its series did."""
     whole, n_ends = with_ends(match, Effort(readings.tick)) or (None, 0)
     if not (whole and whole.is_sharp):
-        return found.noting(words.HIDDEN_END)
+        return found.noting("hidden_end")
     proven = found._replace(proof=whole, replayed=whole)
     if n_ends > 1:
         return proven
     test = ending_test(whole, table)
-    if (outcome := test.outcome()) is Outcome.CONFIRMED:
+    if (outcome := test.outcome()) is EndingOutcome.CONFIRMED:
         return proven
     transmat = whole.fit.transmat
     stderr = np.hypot(whole.stderr, test.errors(transmat, test.likeliest, outcome))
-    if outcome is Outcome.REJECTED:
-        return found._replace(scaled=(test.likeliest, stderr)).noting(words.if_whole(transmat))
-    return found._replace(scaled=(transmat, stderr)).noting(words.UNCONFIRMED_END)
+    if outcome is EndingOutcome.REJECTED:
+        return found._replace(scaled=(test.likeliest, stderr)).noting(
+            "rejected_end", transmat=transmat
+        )
+    return found._replace(scaled=(transmat, stderr)).noting("unconfirmed_end")

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..._core.model import TINY
-from ..._core.report import ESTIMATED, PROVEN
 from ..._core.rows.noise import ARITHMETIC
 from ..._core.statistics import MAX_DEVIATIONS, SIGNIFICANT
 from ..._typing import Array
+from ..._verdict import ESTIMATED, PROVEN
 from .match import MAX_STDERR_PROVEN, Match
 
 # Draws of the coefficients from their errors, which show how well they pin the moments down.

@@ -17,18 +17,18 @@ from ..._input.validation import SAMPLE_ENTRIES
 from ..._typing import Array
 from ..flat_fit import MAX_ERROR
 from .features import Series
-from .traced import Chain, Traced
+from .traced import Traced, TracedChain
 
 
-def _filtered(chain: Chain, now: Traced, before: Traced) -> Traced:
+def _filtered(chain: TracedChain, now: Traced, before: Traced) -> Traced:
     return now / chain.forward(before)
 
 
-def _predicted(chain: Chain, now: Traced, before: Traced) -> Traced:
+def _predicted(chain: TracedChain, now: Traced, before: Traced) -> Traced:
     return chain.undo(now) / before
 
 
-def _smoothed(chain: Chain, now: Traced, before: Traced, later: Traced) -> Traced:
+def _smoothed(chain: TracedChain, now: Traced, before: Traced, later: Traced) -> Traced:
     """At the end of a sequence there is no ``later`` row, and the smoothed belief is filtered."""
     is_last = np.isnan(later.values[:, 0])
     filtered = chain.unsmooth(now, later.unless(is_last, now)).unless(is_last, now)
@@ -36,13 +36,13 @@ def _smoothed(chain: Chain, now: Traced, before: Traced, later: Traced) -> Trace
 
 
 def _smoothed_by_filtered(
-    chain: Chain, smoothed: Traced, later: Traced, filtered: Traced
+    chain: TracedChain, smoothed: Traced, later: Traced, filtered: Traced
 ) -> Traced:
     return smoothed / chain.smooth(filtered, later)
 
 
 def _smoothed_by_predicted(
-    chain: Chain, smoothed: Traced, later: Traced, predicted: Traced
+    chain: TracedChain, smoothed: Traced, later: Traced, predicted: Traced
 ) -> Traced:
     return _filtered(chain, predicted, smoothed / chain.backward(later / predicted))
 
@@ -166,7 +166,7 @@ class Relation(NamedTuple):
             if with_slopes:
                 slopes[..., first : first + width] = errors[:, :, None] * pattern
             arguments.append(Traced(values, slopes))
-        return self.formula(Chain(transmat), *arguments)
+        return self.formula(TracedChain(transmat), *arguments)
 
     def error_ids(self) -> Array:
         """Number the errors in the rows, in the order of their slopes.

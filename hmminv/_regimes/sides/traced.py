@@ -33,7 +33,7 @@ class Traced:
 
 
 @dataclass(frozen=True)
-class Chain:
+class TracedChain:
     """What a filter and a smoother do with the matrix P."""
 
     transmat: Array

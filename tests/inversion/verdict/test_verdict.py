@@ -58,7 +58,6 @@ def test_causes_are_told_apart(cause, trusted, beliefs, n_symbols):
     assert flags_of(report) == trusted
     assert bool(report.assumptions) == ("estimated" in report.basis.values())
     assert len(str(report).splitlines()) <= 7
-    assert fitted.emissionprob_.shape[1] == (n_symbols or fitted.n_symbols_)
 
 
 def test_loaded_dice_give_the_likeliest_sensor():

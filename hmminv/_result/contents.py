@@ -1,0 +1,98 @@
+"""The plain contents of a result, from which each of its forms is made."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.durations import expected_stays
+from .._core.evidence import deficit, log_likelihoods
+from .._core.kinds import KINDS
+from .._core.rows.log import Log
+from .._core.threads import numerics
+from .._input.names import Names
+from .._typing import Array
+from .._verdict import Report, found_no_filter
+
+
+class Members(NamedTuple):
+    """The ``contents`` for each action or group, which is the ``noun``.
+
+    Groups are those in the column ``by``, and each has its ``rows`` of the table.
+    """
+
+    noun: str
+    contents: dict[Any, "Contents"]
+    by: str | None = None
+    rows: dict[Any, Array] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """``parts`` has the numbers under their keys in the JSON. A stored result has no ``log``.
+
+    Where the user gave the options of the command, ``spelling`` shows how they are written.
+    """
+
+    parts: dict[str, Any]
+    report: Any
+    names: Names = field(default_factory=Names)
+    log: Log | None = None
+    members: Members | None = None
+    spelling: str | None = None
+
+    @property
+    def basis(self) -> dict[str, str]:
+        """The level of each part."""
+        return self.parts.get("basis") or self.report.basis
+
+    @property
+    def states(self) -> list[Any]:
+        """The states' own names, or else numbered ones."""
+        return list(self.names.states) or [f"state_{k}" for k in range(len(self.parts["transmat"]))]
+
+    @property
+    def stays(self) -> Array:
+        """For each state, the mean steps of a stay and the limits of their interval."""
+        return np.column_stack(
+            expected_stays(self.parts["transmat"], self.parts["transmat_stderr"])
+        )
+
+    @property
+    def has_symbols(self) -> bool:
+        """Whether it has symbols that are worth showing."""
+        has_sensor = self.parts.get("emissionprob") is not None
+        return has_sensor and not (isinstance(self.report, Report) and found_no_filter(self.report))
+
+    @cached_property
+    def evidence(self) -> Array | None:
+        """Each row's log-likelihoods, in the table's order; NaN for a row without a step."""
+        if self.log is None:
+            return None
+        kind, transmat = KINDS[self.parts["kind"]], self.parts["transmat"]
+        with numerics():
+            logs = log_likelihoods(kind, transmat, self.log, deficit(kind, transmat, self.log))
+        return self.names.in_table_order(np.where(logs.any(axis=1, keepdims=True), logs, np.nan))
+
+    @cached_property
+    def columns(self) -> dict[str, Array]:
+        """What was recovered of each row: its symbol, or else its evidence. NaN marks none."""
+        if (symbols := self.parts.get("symbols")) is not None:
+            columns = {
+                "symbol": symbols,
+                "symbol_probability": self.parts.get("symbol_probabilities"),
+            }
+            return {
+                k: np.where(symbols < 0, np.nan, x) for k, x in columns.items() if x is not None
+            }
+        if self.members and self.members.rows and self.log:
+            columns = {}
+            for label, member in self.members.contents.items():
+                for name, cells in member.columns.items():
+                    column = columns.setdefault(name, np.full(len(self.log.rows), np.nan))
+                    column[self.members.rows[label]] = cells
+            return columns
+        if self.members or self.evidence is None:
+            return {}
+        return {f"evidence_{k}": x for k, x in zip(self.states, self.evidence.T, strict=True)}
