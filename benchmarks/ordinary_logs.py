@@ -11,7 +11,6 @@ from pydoc_data.topics import topics
 from typing import NamedTuple
 
 import numpy as np
-import statsmodels.api as sm
 from hmmlearn.base import BaseHMM
 from hmmlearn.hmm import CategoricalHMM, GaussianHMM, PoissonHMM
 
@@ -46,6 +45,9 @@ class Ordinary(NamedTuple):
 @cache
 def real_series() -> dict[str, np.ndarray]:
     """Return series of numbers."""
+    # Imported late, because the tests draw logs of symbols without it.
+    import statsmodels.api as sm
+
     macro = sm.datasets.macrodata.load_pandas().data
     series = {
         "GDP growth": 400 * np.diff(np.log(macro.realgdp)),
@@ -136,6 +138,8 @@ def _hmmlearn(family: str, series: np.ndarray, n_states: int, to_convergence: bo
 
 
 def _statsmodels(series: np.ndarray, n_states: int, to_convergence: bool, seed: int):
+    import statsmodels.api as sm
+
     model = sm.tsa.MarkovRegression(series, n_states, switching_variance=bool(seed % 2))
     options = {"em_iter": 50, "maxiter": 1000, "gtol": 1e-8} if to_convergence else {}
     result = model.fit(cov_type="none", **options)
