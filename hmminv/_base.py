@@ -110,7 +110,8 @@ class BaseInverseFilter(OneToOneFeatureMixin, TransformerMixin, LogEstimator):
     @property
     def result_(self) -> Result:
         """The fit as a :class:`~hmminv.Result`, with the table's own names on everything."""
-        return Result(Contents(self._parts(), self.report_, self._names, self._log))
+        parts = self._parts() | {"step": self._names.step}
+        return Result(Contents(parts, self.report_, self._names, self._log))
 
     @property
     def expected_durations_(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from .._core.validation import InputError, LogError, check_per_row
 from .._typing import Array
 from .table import BeliefTable
+from .timing import dated
 
 
 def time_order(X: Any) -> Array | None:
@@ -57,4 +58,4 @@ def errors_in_terms_of(X: Any) -> Iterator[None]:
 
 
 def _sources(X: Any) -> list[Any]:
-    return list(X) if isinstance(X, list | tuple) else [X]
+    return list(map(dated, X if isinstance(X, list | tuple) else [X]))

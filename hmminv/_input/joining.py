@@ -15,6 +15,7 @@ from .._core.validation import check_lengths, check_per_row
 from .._typing import Array
 from .file_order import in_file_order, in_time_order, time_order
 from .table import BeliefTable
+from .timing import dated
 
 
 class Joined(NamedTuple):
@@ -63,13 +64,13 @@ def join_sequences(X: Any, **per_row: Any) -> Joined:
 def _stack(X: Any, per_row: dict[str, Any]) -> Joined:
     """Stack the sequences as they are. A BeliefTable supplies ``time``, unless the caller does."""
     if not _is_nested(X):
-        if not isinstance(X, BeliefTable):
+        if not isinstance(X := dated(X), BeliefTable):
             return Joined(X, None, per_row)
         if per_row.get("time") is None:
             per_row["time"] = X.time
         return Joined(X.values, None, per_row, state_names(X))
     _refuse_cross_val_predict()
-    sources = [X] if isinstance(X, BeliefTable) else list(X)
+    sources = [X] if isinstance(X, BeliefTable) else list(map(dated, X))
     parts = [part for source in sources for part in _sequences(source)]
     if not parts:
         raise ValueError("X holds no sequence. Pass at least one.")

@@ -11,6 +11,7 @@ from .._printable import printable
 from .._typing import Array
 from .file_order import time_order
 from .table import BeliefTable
+from .timing import dated
 
 # Rows that are spelled out in print.
 MAX_LISTED = 8
@@ -21,7 +22,7 @@ class Names:
     """The names of the ``states``, and for each row the ``keys``, such as its id and its date.
 
     Rows are counted in the table's own order, and ``order`` lists them in time. ``lines`` are
-    those of a file, and ``own_index`` is that of a frame.
+    those of a file, and ``own_index`` is that of a frame. ``step`` says how long one is.
     """
 
     states: tuple[Any, ...] = ()
@@ -29,18 +30,20 @@ class Names:
     order: Array | None = None
     lines: Array | None = None
     own_index: Any = None
+    step: str | None = None
 
     @classmethod
     def of(cls, X: Any, states: Any = None) -> "Names":
         """Return those of any input to an estimator."""
         states = () if states is None else tuple(states.tolist())
         if isinstance(X, BeliefTable):
-            return cls(states, X._keys, X.order, X.lines, X._index)
+            return cls(states, X._keys, X.order, X.lines, X._index, X._step)
         frames = X if isinstance(X, list | tuple) else [X]
         if not all(isinstance(each, pd.DataFrame | pd.Series) for each in frames):
             return cls(states, order=time_order(X))
         index = frames[0].index.append([each.index for each in frames[1:]])
-        return cls(states, index_keys(index), own_index=index)
+        step = first._step if isinstance(first := dated(frames[0]), BeliefTable) else None
+        return cls(states, index_keys(index), time_order(X), own_index=index, step=step)
 
     @cached_property
     def index(self) -> Any:

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
@@ -19,6 +20,9 @@ from .kind_names import kind_in_names
 from .table import BeliefTable
 from .validation import make_log
 
+# What pandas calls columns of dates or text.
+NO_NUMBERS = ("string", "categorical", "date", "datetime", "datetime64", "period", "timedelta64")
+
 
 def read_rows(estimator: Any, X: Any, *, reset: bool, **per_row: Any) -> Joined:
     """Return the numbers of ``X`` and its arguments ``per_row``, stacked and in time order.
@@ -26,6 +30,7 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, **per_row: Any) -> Joined:
     With ``reset``, the estimator learns the columns' names, and otherwise it checks them. A
     function that has no estimator passes None.
     """
+    _check_frame(X)
     joined = join_sequences(X, **per_row)
     # Converting an array that needs none would take a twentieth of a short fit.
     ready = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
@@ -33,6 +38,22 @@ def read_rows(estimator: Any, X: Any, *, reset: bool, **per_row: Any) -> Joined:
     with joined.naming(BaseEstimator() if estimator is None else estimator, reset) as named:
         rows = validate_data(named, joined.table, reset=reset, skip_check_array=ready, **options)
     return joined._replace(table=rows)
+
+
+def _check_frame(X: Any) -> None:
+    """Refuse a Series, or a frame with dates or text among its columns."""
+    if isinstance(X, pd.Series) and X.dtype != object:
+        found = "is a Series"
+    elif isinstance(X, pd.DataFrame) and (
+        others := [k for k, x in X.items() if pd.api.types.infer_dtype(x) in NO_NUMBERS]
+    ):
+        found = f"has dates or text in column {others[0]!r}"
+    else:
+        return
+    raise ValueError(
+        f"X {found}, but an estimator takes one column of numbers for each state. Pass it to "
+        "hmminv.invert, which finds the states among the columns."
+    )
 
 
 def read_log(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._core.kinds import KINDS
 from .._typing import Array
+from .calendar import count_on
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,8 @@ class BeliefTable:
     # The file's ids, dates and steps as text, and the index of a frame.
     _keys: dict[str, Array] = field(default_factory=dict, repr=False)
     _index: Any = field(default=None, repr=False)
+    # What the dates say that one step is.
+    _step: str | None = field(default=None, repr=False)
     companions: tuple["BeliefTable", ...] = field(default=(), repr=False)
     series: dict[str, Array] = field(default_factory=dict, repr=False)
 
@@ -160,7 +163,20 @@ class BeliefTable:
         return len(self.values)
 
     def __getitem__(self, key: Any) -> Any:
+        # This is how scikit-learn picks the rows of a fold.
+        is_fold = isinstance(key, tuple) and len(key) == 2 and key[1] is Ellipsis
+        if is_fold and self.ndim == 2 and isinstance(key[0], np.ndarray) and key[0].size:
+            return self._fold(np.arange(len(self))[key[0]])
         return self.values[key]
+
+    def _fold(self, rows: Array) -> "BeliefTable":
+        """Return some rows, which keep their order in time, and break where others were."""
+        places = rows if self.order is None else self.order.argsort()[rows]
+        order = places.argsort(kind="stable")
+        strides = np.diff((places if self.time is None else self.time[rows])[order], prepend=0)
+        strides[1:] += (strides[1:] == 1) & (np.diff(places[order]) > 1)
+        time, is_sorted = count_on(strides)[order.argsort()], (np.diff(places) > 0).all()
+        return replace(self._take(rows), time=time, order=None if is_sorted else order)
 
 
 def companion_table(

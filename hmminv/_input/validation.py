@@ -162,7 +162,7 @@ def _not_normalised(cause: str, row: int, total: float) -> LogError:
     return LogError(
         cause,
         f"sums to {total:.7g}, not 1, by more than rounding or noise explains",
-        "Normalise the rows with X / X.sum(axis=1, keepdims=True), leave out columns that are "
-        "not states, or set a bad row to NaN.",
+        "Normalise the rows with X / X.sum(axis=1, keepdims=True), or set a bad row to NaN. If "
+        "some columns are no states, leave them out, or pass the table to hmminv.invert.",
         row,
     )

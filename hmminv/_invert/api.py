@@ -7,7 +7,7 @@ from typing import Any
 from .._result import Result
 from .._verdict import WARNINGS
 from ..exceptions import InverseFilterWarning
-from ..io import Options
+from ..io import READ_AS, Options
 from .solving import Request, solve
 
 Columns = Sequence[str | int] | str | int | None
@@ -88,7 +88,7 @@ def invert(
     notes: list[str] = []
     request = Request(reading, kind, sensor, symbols, start, noise, n_jobs=n_jobs, verbose=verbose)
     result = solve(table, request, notes.append)
-    if notes:
+    if notes := [note for note in notes if f": {READ_AS}" not in note]:
         warnings.warn("\n".join(notes), InverseFilterWarning, stacklevel=2)
     if result.status in WARNINGS:
         warnings.warn(str(result.report), WARNINGS[result.status], stacklevel=2)

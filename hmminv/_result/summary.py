@@ -45,6 +45,8 @@ def _model(contents: Contents, prefix: str = "") -> list[Section]:
     report, parts = contents.report, contents.parts
     head: Section = [f"{prefix}{report.status}: {report.reason}"]
     head.append(f"Taken for {parts['kind']} beliefs{_sensor(contents)}: {_size(contents)}.")
+    if parts.get("step"):
+        head.append(f"A step is {parts['step']}.")
     chain = _matrix(P_TITLE, contents, "transmat")
     if contents.basis["transmat"] != UNKNOWN:
         stays = zip(_states(contents), contents.stays, strict=True)
@@ -70,6 +72,8 @@ def _groups(contents: Contents, members: Members) -> list[Section]:
             head.insert(0, f"For {len(doubted):,} group(s), such as {doubted[0]!r}: {reason}")
     for label in [label for label, each in fits.items() if not each.report.trusted][:1]:
         head.append(f"Group {label!r} is {fits[label].report.status}: {fits[label].report.reason}")
+    if step := next(iter(fits.values())).parts.get("step"):
+        head.append(f"A step is {step}.")
     seen = Counter(tuple(each.parts.get("observed_columns") or ()) for each in fits.values())
     for names, count in seen.items():
         if names:

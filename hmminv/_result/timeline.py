@@ -24,7 +24,8 @@ class Timeline:
 
     def __init__(self, log: Log, names: Names, states: list[str]) -> None:
         self.log, self.names, self.states = log, names, states
-        self.rows = names.in_table(np.arange(len(log.rows)))
+        # Rows that were filled forward stand after the last sequence.
+        self.rows = names.in_table(np.arange(log.ends[-1] + 1))
         self.firsts = np.append(0, log.ends[:-1] + 1)
         self.is_panel = len(self.firsts) >= MANY_SEQUENCES
         times = (k[self.rows] for k in names.typed_keys.values() if isinstance(k, pd.DatetimeIndex))
@@ -33,7 +34,7 @@ class Timeline:
 
     def beliefs(self, ax: Any, kind: str) -> None:
         """Draw the probabilities. Of two states, one says it all."""
-        rows = self.log.rows
+        rows = self.log.rows[: len(self.rows)]
         ax.set_title(f"The table: {kind} probabilities")
         if len(self.states) == 2:
             self._numbers(ax, rows[:, 1], f"Probability of\n{self.states[1]}", "Blues", (0, 1))

@@ -1,7 +1,7 @@
 """Read logs of beliefs from files, and store what was recovered from them."""
 
 from .._input.table import BeliefTable
-from ._beliefs import read_beliefs, read_table as read_table
+from ._beliefs import READ_AS as READ_AS, read_beliefs, read_table as read_table
 from ._cells import is_number as is_number
 from ._files import is_file as is_file, name_of as name_of, replacing as replacing
 from ._grid import Options as Options

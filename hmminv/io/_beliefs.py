@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._input.table import BeliefTable
+from .._input.timing import with_calendar
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
 from ._columns import choose_states
@@ -168,7 +169,7 @@ def _choose(grid: Grid) -> BeliefTable:
         # Sequences of one length get back the three axes that they came with.
         values = values.reshape(grid.parts[-1] + 1, -1, values.shape[1])
         time = time.reshape(values.shape[:2]) if used and time is not None else None
-    return BeliefTable(
+    table = BeliefTable(
         values,
         tuple(names),
         time,
@@ -183,6 +184,7 @@ def _choose(grid: Grid) -> BeliefTable:
         companions=companions,
         series=series,
     )
+    return with_calendar(table, found.seconds) if table.ndim == 2 else table
 
 
 def _note_unused(grid: Grid, columns: list[int], found: Arrangement) -> None:

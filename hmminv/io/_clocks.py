@@ -1,15 +1,18 @@
 """Columns that tell the time: counters, dates and timestamps."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from .._core.rows.log import spread
+from .._input.calendar import DAY, TOLERANCE, UNITS, last_known
+from .._input.timing import as_seconds
 from .._typing import Array
 from ._cells import NO_VALUE
 from ._dates import read_dates
-from ._grid import EXACT_DIGITS, Grid, last_known
-from ._names import GROUP_NAME, ID_NAME, TIME_NAME, calendar_unit
+from ._grid import EXACT_DIGITS, Grid
+from ._names import DATE_NAME, GROUP_NAME, ID_NAME, TIME_NAME, calendar_unit
 from ._sample import SAMPLE_ROWS, are_whole, sample_rows, spans
 
 # Share of the strides of a counter that are 1, where its name or its steady rise vouches for it.
@@ -19,18 +22,21 @@ NEARLY_ALL = 0.9
 # A clock runs on if a stride is at most this many times the longest of the last few.
 MAX_PAUSE, LOOK_BACK = 3, 10
 MIN_YEAR, MAX_YEAR = 1600, 2200
-# The units of a calendar, largest first, and the fewest of each that fill a larger one.
-CYCLES = {"year": 0, "quarter": 4, "month": 12, "week": 52, "day": 28, "hour": 24, "minute": 60}
+# The numbers that pass for seconds since 1970, and for the days that spreadsheets count.
+UNIX_TIMES, SERIAL_DAYS = (3e8, 4e9), (1e4, 1e6)
+CALENDAR_UNITS = ("year", "quarter", "month", "week", "day", "hour", "minute")
+CYCLES = {"quarter": 4, "month": 12}
 
 
 class Clock(NamedTuple):
-    """A number for each row, from one column or from several such as a year and a month."""
+    """A number for each row, from one column or from several such as a year and a month.
+
+    The ticks of a date are seconds.
+    """
 
     ticks: Array
     columns: list[int]
     is_date: bool
-    # Whether a stride other than 1 could show a missing row.
-    may_count: bool
 
 
 # Each clock stands under its first column.
@@ -40,19 +46,17 @@ Clocks = dict[int, Clock]
 def find_clocks(grid: Grid, others: list[int], named: list[int]) -> Clocks:
     """Return the columns that might tell the time. A ``named`` one must."""
     grid.check_intact(*named)
-    clocks, whole, rows = {}, are_whole(sample_rows(grid.values)), np.arange(len(grid.values))
-    sample = np.append(rows[:SAMPLE_ROWS], spread(rows[SAMPLE_ROWS:], SAMPLE_ROWS))
+    clocks, whole = {}, are_whole(sample_rows(grid.values))
     for k in [*others, *named]:
-        clock = _dates(grid, k, sample) if k in grid.text else np.asarray(grid.values[:, k], float)
-        if k in grid.text and clock is not None and np.isfinite(clock).any():
-            # Parsing is slow, so dates that run one way in the sample are taken to do so always.
-            way = 0 if named else rises(clock) - rises(-clock)
-            clock = way * rows.astype(float) if way else _dates(grid, k, rows)
-        if clock is None or not np.isfinite(clock).any():
-            if k in named:
-                raise ValueError(f"Column {grid.labels(k)} has no order. Use numbers or ISO dates.")
-        elif k in named or whole[k] or TIME_NAME(grid.names[k]):
-            clocks[k] = Clock(clock, [k], is_date=k in grid.text, may_count=k not in grid.text)
+        seconds = _dates(grid, k) if k in grid.text else _numbered_dates(grid, k)
+        numbers = None if k in grid.text else np.asarray(grid.values[:, k], float)
+        if seconds is not None:
+            clocks[k] = Clock(seconds, [k], is_date=True)
+        elif numbers is not None and np.isfinite(numbers).any():
+            if k in named or whole[k] or TIME_NAME(grid.names[k]):
+                clocks[k] = Clock(numbers, [k], is_date=False)
+        elif k in named:
+            raise ValueError(f"Column {grid.labels(k)} has no order. Use numbers or ISO dates.")
     if calendar := _calendar(grid, {k: clocks[k] for k in clocks if k not in named}):
         clocks = {k: clock for k, clock in clocks.items() if k not in calendar.columns}
         clocks[calendar.columns[0]] = calendar
@@ -63,24 +67,45 @@ def _calendar(grid: Grid, clocks: Clocks) -> Clock | None:
     """Join a year or a date with the columns of smaller units, which go round within it."""
     units = {calendar_unit(grid.names[k]): k for k, clock in clocks.items() if not clock.is_date}
     units = _year_by_values(grid, clocks) | units
-    parts = [(units[unit], unit) for unit in CYCLES if unit in units]
-    parts[:0] = [(k, "date") for k, clock in clocks.items() if clock.is_date][:1]
-    # Without a year, a "day" or an "hour" that stops short of a full round may count the steps.
-    parts[1:] = [
-        (k, unit)
-        for k, unit in parts[1:]
-        if "year" in units or spans(clocks[k].ticks) + 1 >= CYCLES[unit]
-    ]
-    if len(parts) < 2:
-        return None
     # A sheet may give the year only where it changes.
-    first, *rest = (clocks[k].ticks[last_known(np.isfinite(clocks[k].ticks))] for k, _ in parts)
-    columns, names = [k for k, _ in parts], [unit for _, unit in parts]
-    if names in (["year", "quarter"], ["year", "month"]) and spans(rest[0]) < CYCLES[names[1]]:
-        return Clock(first * CYCLES[names[1]] + rest[0], columns, is_date=True, may_count=True)
-    for ticks in rest:
-        first = np.unique(first, return_inverse=True)[1] * (spans(ticks) + 1) + ticks
-    return Clock(first, columns, is_date=True, may_count=False)
+    ticks = {
+        unit: clocks[k].ticks[last_known(np.isfinite(clocks[k].ticks))]
+        for unit, k in units.items()
+        if unit in CALENDAR_UNITS
+    }
+    columns = [units[unit] for unit in CALENDAR_UNITS if unit in ticks]
+    dates = [k for k, clock in clocks.items() if clock.is_date]
+    time_of_day = sum(ticks.get(unit, 0) * UNITS[unit] for unit in ("hour", "minute"))
+    if dates:
+        seconds = clocks[dates[0]].ticks
+        if not (seconds % DAY).any():
+            # The time of day may stand in a column of its own.
+            times = [clocks[k].ticks % DAY for k in dates[1:]]
+            seconds = seconds + next((each for each in times if each.any()), time_of_day)
+        columns = dates + columns
+    elif "year" in ticks:
+        seconds = _first_seconds(ticks) + time_of_day
+    elif "hour" in ticks and spans(ticks["hour"]) == 23:
+        # Without a day, the hours go on past midnight.
+        seconds = np.unwrap(time_of_day, period=DAY)
+        seconds = ticks["day"] * DAY + time_of_day if "day" in ticks else seconds
+        return Clock(seconds, sorted(columns), is_date=True)
+    else:
+        return None
+    return Clock(seconds, columns, is_date=True) if len(columns) > 1 else None
+
+
+def _first_seconds(ticks: dict[str | None, Array]) -> Array:
+    """Return the start of the day, week, month or quarter that some columns give with a year."""
+    has_day_of_year = "day" in ticks and ticks["day"].max() > 31
+    months = ticks.get("month", 3 * ticks.get("quarter", 1) - 2) - 1
+    days = ticks.get("day", 1) - 1
+    if has_day_of_year:
+        months = 0
+    elif "week" in ticks and not {"month", "day"} <= {*ticks}:
+        months, days = 0, days + 7 * ticks["week"]
+    starts = (12 * (ticks["year"].clip(0, 9999) - 1970) + months).astype(int).astype("M8[M]")
+    return starts.astype("M8[s]").astype(float) + days * DAY
 
 
 def _year_by_values(grid: Grid, clocks: Clocks) -> dict[str | None, int]:
@@ -98,26 +123,54 @@ def _year_by_values(grid: Grid, clocks: Clocks) -> dict[str | None, int]:
     return {}
 
 
-def runs_on(grid: Grid, clock: Clock, rows: Array) -> bool:
+def runs_on(clock: Clock, rows: Array) -> bool:
     """Say whether a clock reaches each of some rows by a stride like those just before it."""
-    column, before = clock.columns[0], (rows[:, None] + np.arange(-LOOK_BACK, 1)).clip(0).ravel()
-    # The ticks of dates that rise or fall only number the rows.
-    ticks = _dates(grid, column, before) if column in grid.text else clock.ticks[before]
-    strides = np.diff((clock.ticks[before] if ticks is None else ticks).reshape(len(rows), -1))
+    strides = np.diff(clock.ticks[(rows[:, None] + np.arange(-LOOK_BACK, 1)).clip(0)])
     last, usual = strides[:, -1] * np.sign(strides[:, :-1].sum(axis=1)), np.abs(strides[:, :-1])
     return bool(((last >= 0) & (last <= MAX_PAUSE * usual.max(axis=1))).all())
 
 
-def _dates(grid: Grid, column: int, rows: Array) -> Array | None:
-    """Return some rows of a column of dates in seconds, or None if their order is not clear."""
-    cells = grid.cells(column, rows)
-    days = [cell for cell in dict.fromkeys(cells) if cell.lower() not in NO_VALUE]
-    places = np.array(list(map({day: k for k, day in enumerate(days)}.get, cells)), dtype=float)
-    readings = [each[places[last_known(places >= 0)].astype(int)] for each in read_dates(days)]
+def _dates(grid: Grid, column: int) -> Array | None:
+    """Return a column of dates in seconds, or None if it is none or their order is not clear."""
+    rows = np.arange(len(grid.values))
+    if not any(any(map(str.isdigit, cell)) for cell in grid.cells(column, rows[:SAMPLE_ROWS])):
+        return None
+    cells = pd.Series(grid.cells(column, rows), dtype=object)
+    cells = cells.mask(cells.isin(NO_VALUE)).ffill().bfill()
+    readings = list(read_dates(cells.tolist()))
     # 01/02/2024 reads in two ways. One that keeps the rows in order is the right one.
     readings = [each for each in readings if direction(np.diff(each))] or readings
+    readings.sort(key=_unevenness)
+    # Dates that stay ambiguous never reorder the rows.
     orders = {each.argsort(kind="stable").tobytes() for each in readings}
     return readings[0] if len(orders) == 1 else None
+
+
+def _unevenness(seconds: Array) -> float:
+    """Return the share of the strides between dates that are not of the usual length."""
+    strides = np.diff(seconds)
+    if not (strides := strides[strides != 0]).size:
+        return 0.0
+    usual = np.quantile(strides, 0.5, method="lower")
+    return float(np.mean(np.abs(strides / usual - 1) > TOLERANCE))
+
+
+def _numbered_dates(grid: Grid, column: int) -> Array | None:
+    """Return the seconds of dates such as 20240131, a spreadsheet's 45322, or Unix time."""
+    numbers, name = grid.values[:, column].astype(float), grid.names[column]
+    if not (name and (DATE_NAME(name) or TIME_NAME(name)) and np.isfinite(numbers).any()):
+        return None
+    numbers = numbers[last_known(np.isfinite(numbers))]
+    least, most = numbers.min(), numbers.max()
+    for unit in (1, 1e3, 1e6, 1e9):
+        if least >= UNIX_TIMES[0] * unit and most <= UNIX_TIMES[1] * unit:
+            return numbers / unit
+    for form, scale in (("%Y%m%d", 1e4), ("%Y%m", 1e2)):
+        if least >= MIN_YEAR * scale and most <= MAX_YEAR * scale:
+            with suppress(ValueError):
+                return as_seconds(pd.to_datetime(numbers.astype(int).astype(str), format=form))
+    is_serial = DATE_NAME(name) and least >= SERIAL_DAYS[0] and most <= SERIAL_DAYS[1]
+    return (numbers * DAY).round() if is_serial else None
 
 
 def rises(clock: Array) -> bool:
@@ -144,9 +197,3 @@ def is_counter(clock: Array, *, named: bool = False) -> bool:
     restarts = counts[1:] == counts.min()
     regular = (follows | restarts).mean() >= NEARLY_ALL and (restarts | (strides != 0)).all()
     return bool(regular and follows.mean() >= MOSTLY / 2 and np.ptp(counts) > 1)
-
-
-def count_on(strides: Array) -> Array:
-    """Return a time that advances by the strides, and starts from 0 where one is not positive."""
-    total = strides.clip(0).cumsum()
-    return total - total[last_known(np.append(True, strides[1:] <= 0))]

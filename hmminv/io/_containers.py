@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy.io.matlab import loadmat, varmats_from_mat
+from scipy.sparse import load_npz
 
 from . import _files
 from ._files import check_size, decode, library, reading
@@ -127,6 +128,9 @@ def _npz(content: bytes, options: Options, notes: list[str]) -> dict[str, Any]:
                 arrays[name] = file[name]
             except ValueError:
                 notes.append(f"Left out {name!r}, which is pickled or damaged.")
+    if {"format", "shape", "data"} <= {*arrays}:
+        with reading("sparse matrix"):
+            return {"": load_npz(io.BytesIO(content))}
     forms = {(re.sub(r"\d+", "", name), array.shape[1:]) for name, array in arrays.items()}
     are_tables = all(array.ndim == 2 and array.shape[1] > 1 for array in arrays.values())
     if are_tables and len(arrays) > len(forms) == 1 and options.columns is None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._input.calendar import last_known
 from .._input.table import BeliefTable
 from .._typing import Array
 from ._names import INDEX_STAND_IN
@@ -159,8 +160,3 @@ def combine(columns: Sequence[Array], n_rows: int) -> Array:
         )
         codes = firsts.argsort().argsort()[codes]
     return codes
-
-
-def last_known(known: Array) -> Array:
-    """Return, per row, the nearest known row at or above it; the first known one if none is."""
-    return np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))

@@ -2,10 +2,20 @@
 
 import numpy as np
 
+from .._core.rows.log import spread
 from .._typing import Array
 from ._clocks import Clocks, direction, is_counter, rises, runs_on
 from ._grid import Grid, combine
-from ._names import EVENT_NAME, GROUP_NAME, ID_NAME, STEP_NAME, TIME_NAME, TRIAL_NAME
+from ._names import (
+    EVENT_NAME,
+    GROUP_NAME,
+    ID_NAME,
+    MONTH_OR_WEEKDAY,
+    STEP_NAME,
+    TIME_NAME,
+    TRIAL_NAME,
+)
+from ._sample import SAMPLE_ROWS
 
 # Rows per value that ids and steps must both have before they can vouch for each other.
 MIN_REPEATS = 1.5
@@ -31,8 +41,9 @@ def find_ids(
     counters = {k for k in plain if k in clocks and is_counter(clocks[k].ticks)}
     beliefs = grid.values[:, states]
     ids = sorted([*given, *_by_name_or_prior(grid, plain, counters, beliefs)])
-    others = {k: codes for k, codes in labels.items() if k not in ids}
-    ids += _by_repeated_times(grid, others, counters, clocks, ids)
+    # Groups may stand within groups.
+    while finer := _by_repeated_times(grid, labels, counters, clocks, ids):
+        ids += finer
     texts = (k for k in labels if k in grid.text and (k in plain or _may_be_ticker(grid, k)))
     return ids or [k for k in texts if _lie_like_ids(grid, k, clocks, beliefs)]
 
@@ -51,10 +62,17 @@ def _labels(grid: Grid, columns: list[int], clocks: Clocks) -> dict[int, Array]:
         # A "state" may be Ohio, but only repeated times can show that.
         may_be_id = k in grid.text and (has_time or _may_be_ticker(grid, k))
         is_event = EVENT_NAME(grid.names[k]) and not may_be_id
-        if is_label and not (k in dates or is_event or is_named_as_time(grid.names[k])):
+        is_time = k in dates or is_named_as_time(grid.names[k]) or _names_months(grid, k)
+        if is_label and not (is_time or is_event):
             labels[k] = grid.codes(k)
     most = len(grid.values) * (1 - MIN_LINKED)
     return {k: codes for k, codes in labels.items() if 1 < codes.max() + 1 <= most}
+
+
+def _names_months(grid: Grid, column: int) -> bool:
+    """Say whether a column holds the names of months or of weekdays."""
+    rows = spread(np.arange(len(grid.values)), SAMPLE_ROWS)
+    return column in grid.text and all(map(MONTH_OR_WEEKDAY, grid.cells(column, rows)))
 
 
 def _may_be_ticker(grid: Grid, column: int) -> bool:
@@ -88,6 +106,7 @@ def _by_repeated_times(
     """Return a column that puts in order the times that still repeat under the same ``ids``."""
     n_rows = len(grid.values)
     steps = [k for k in clocks if k not in ids and (not ids or _is_time(grid, clocks, k))]
+    labels = {k: codes for k, codes in labels.items() if k not in ids}
     if not (labels and steps):
         return []
     known = combine([grid.codes(k) for k in ids], n_rows)
@@ -118,9 +137,7 @@ def _lie_like_ids(grid: Grid, column: int, clocks: Clocks, beliefs: Array) -> bo
     if _in_blocks(codes):
         # A label that stands once is a remark. Those that change as the time runs on are phases.
         is_repeated = all(grid.cells(column, first_rows(codes) + 1))
-        return is_repeated and not any(
-            runs_on(grid, clock, first_rows(codes)[1:]) for clock in times
-        )
+        return is_repeated and not any(runs_on(clock, first_rows(codes)[1:]) for clock in times)
     if not _in_turns(codes) or any(rises(clock.ticks) for clock in times):
         return False
     # Weekdays take turns too, but then a belief is nearest to that of the row above.

@@ -18,6 +18,7 @@ _WORD = r"(?i)(?<![^ _.(\[])({})(?![^ _.)\]])"
 
 STEP_NAME = re.compile(rf"(?i)|[iknt#]|(.*[ _])?({_STEPS})([ _].*)?").fullmatch
 TIME_NAME = re.compile(rf"(?i)t|ts|(time)?step|time(stamp)?([ _].*)?|{_PERIODS}").fullmatch
+DATE_NAME = re.compile(_WORD.format("date(time)?|datum|fecha|day")).search
 COUNTDOWN_NAME = re.compile(_WORD.format("left|remaining|to|until")).search
 ID_NAME = re.compile(f"(?i)id|({_SEQUENCES}){_SUFFIX}").fullmatch
 # Things that may each have a model of their own. A few could also be what a filter tracks.
@@ -26,12 +27,16 @@ GROUP_NAME = re.compile(f"(?i)({_GROUPS})({_SUFFIX}|[ _.]?code)").fullmatch
 DURATION_NAME = re.compile(_WORD.format("duration|streak|since|in[ _](state|regime)")).search
 # What pandas calls an index without a name.
 INDEX_STAND_IN = re.compile("Unnamed: 0|__index_level_0__").fullmatch
+INDEX_NAME = re.compile("(?i)Unnamed: 0|__index_level_0__|index|idx|row|#|no|nr").fullmatch
 # A trial may be a step as well as a sequence.
 TRIAL_NAME = re.compile(f"(?i)trial{_SUFFIX}").fullmatch
 # Labels of what happened at a step. They can cycle as a counter does, or come in runs as ids do.
 EVENT_NAME = re.compile(
     _WORD.format("state|regime|symbol|obs(ervation)?|label|class|action")
 ).search
+MONTH_OR_WEEKDAY = re.compile(
+    "(?i)(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}"
+).fullmatch
 HAS_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)").search
 # The label of a row that sums others up.
 _SUMS = "(sub)?totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|std|count"

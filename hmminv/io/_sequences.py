@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._input.calendar import count_on, last_known
 from .._input.kind_names import words
 from .._typing import Array
-from ._clocks import MOSTLY, Clock, Clocks, count_on, direction, find_clocks, is_counter, rises
-from ._grid import EXACT_DIGITS, Grid, combine, last_known
+from ._clocks import MOSTLY, Clock, Clocks, direction, find_clocks, is_counter, rises
+from ._grid import EXACT_DIGITS, Grid, combine
 from ._ids import MIN_LINKED, find_ids
 from ._names import (
     COUNTDOWN_NAME,
     DURATION_NAME,
     EVENT_NAME,
     HAS_YEAR,
+    INDEX_NAME,
     STEP_NAME,
     TIME_NAME,
     calendar_unit,
@@ -39,6 +41,8 @@ class Arrangement(NamedTuple):
     clocks: Clocks
     # The columns that were understood as times.
     times: list[int]
+    # Each row's date, where the dates run through the sequences and nothing else counts the steps.
+    seconds: Array | None = None
 
 
 def arrange(grid: Grid, states: list[int]) -> Arrangement:
@@ -79,14 +83,31 @@ def arrange(grid: Grid, states: list[int]) -> Arrangement:
         (ways[k] or k in steps) and (grid.names[k] or k in grid.text) for k in timed
     ):
         unread = [k for k in others if k not in (*ids, *found) and _looks_like_time(grid, k)]
-        if unsure := [*unread, *(k for k in timed if clocks[k].is_date and not ways[k])]:
-            grid.notes.append(
-                f"The order of the rows is unchecked: column {grid.labels(*unsure)} holds no times "
-                f"that rise or fall. Put the oldest row first, or use {grid.spell('step')} and "
-                f"{grid.spell('sequence')}."
-            )
+        _note_unchecked(grid, [*unread, *(k for k in timed if clocks[k].is_date and not ways[k])])
     times = [column for k in timed if ways[k] or clocks[k].is_date for column in clocks[k].columns]
-    return Arrangement(None if rises(order) else order, in_file, ids, steps, found, times)
+    seconds = _seconds(grid, clocks, steps, order, time)
+    return Arrangement(None if rises(order) else order, in_file, ids, steps, found, times, seconds)
+
+
+def _note_unchecked(grid: Grid, columns: list[int]) -> None:
+    if columns:
+        grid.notes.append(
+            f"The order of the rows is unchecked: column {grid.labels(*columns)} holds no times "
+            f"that rise or fall. Put the oldest row first, or use {grid.spell('step')} and "
+            f"{grid.spell('sequence')}."
+        )
+
+
+def _seconds(
+    grid: Grid, clocks: Clocks, steps: list[int], order: Array, time: Array | None
+) -> Array | None:
+    """Return the dates that never go back within a sequence, unless a named counter rules."""
+    counters = [grid.names[k] for k in steps if k in clocks and not clocks[k].is_date]
+    if any(name and not INDEX_NAME(name) for name in counters):
+        return None
+    inside = slice(None) if time is None else np.diff(time) > 0
+    dates = (clock.ticks for clock in clocks.values() if clock.is_date)
+    return next((each for each in dates if direction(np.diff(each[order])[inside]) > 0), None)
 
 
 def _looks_like_time(grid: Grid, column: int) -> bool:
@@ -178,10 +199,10 @@ def _time(
 def _find_counter(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -> list[int]:
     """Return the column that counts the rows; of several, that with the most breaks."""
     breaks = {}
-    for k, (ticks, _, _, may_count) in sorted(clocks.items()):
+    for k, (ticks, _, is_date) in sorted(clocks.items()):
         name = grid.names[k]
         cycles = EVENT_NAME(name) and np.nanmax(ticks) < MIN_COUNT and k not in timed
-        fits = may_count and (not (cycles or DURATION_NAME(name)) or rises(ticks))
+        fits = not is_date and (not (cycles or DURATION_NAME(name)) or rises(ticks))
         if fits and is_counter(ticks, named=k in timed) and _leaves_enough(clocks[k], starts):
             breaks[k] = np.count_nonzero(np.abs(np.diff(ticks) - 1) > 0)
     return [max(breaks, key=breaks.__getitem__)] if breaks else []
@@ -201,9 +222,9 @@ def _leaves_enough(clock: Clock, starts: Array) -> bool:
 def _counts(clock: Clock) -> Array:
     """Return whole numbers that go up by 1, except where the clock shows a break."""
     ticks = clock.ticks
-    if clock.may_count and is_counter(ticks, named=True):
+    if not clock.is_date and is_counter(ticks, named=True):
         # A row without a count continues from the row above.
         rows, known = np.arange(len(ticks)), last_known(np.abs(ticks) < 10**EXACT_DIGITS)
         return (ticks - rows)[known].astype(np.int64) + rows
-    # Dates and other times cannot show that a row is missing, so they mark only the restarts.
+    # Other times mark only the restarts. The calendar adds the breaks of dates.
     return count_on(1 - (np.diff(ticks, prepend=np.inf) <= 0))

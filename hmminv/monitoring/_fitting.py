@@ -33,7 +33,8 @@ def read_in_order(
     if time_order(X) is not None:
         raise ValueError(
             "The table's rows are not in time order, and a monitor reports places in time. Pass "
-            "table.in_time_order(), and sort any other argument per row by table.order."
+            "table.in_time_order(), and sort any other argument per row by table.order. Sort a "
+            "DataFrame by its dates, and drop the rows that were filled forward."
         )
     log, per_row = read_log(estimator, X, None, reset=reset, time=time, **per_row)
     if not log.linked.any():
