@@ -12,7 +12,7 @@ from .._core.kinds import Kind
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.rows.log import Log
 from .._core.statistics import differ
-from .._core.validation import InputError
+from .._core.validation import SeveralSetsError
 from .._input.sides import Sides
 from .._inversion import Inversion, Task, in_canonical_order
 from .._regimes import (
@@ -100,7 +100,7 @@ def best_answer(log: Log, readings: Readings, question: Question, task: Task) ->
     is_paired = answer.found.proof or answer.found.partial or answer.found.is_source
     for companion in question.sides.companions:
         if companion.doubt and not (is_paired or answer.split_by):
-            raise InputError(companion.doubt)
+            raise SeveralSetsError(companion.doubt)
     return answer
 
 

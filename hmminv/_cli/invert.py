@@ -11,7 +11,7 @@ from .._printable import printable
 from .._result import Result
 from .._verdict import NO_FIT
 from ..io import Options, replacing, save_result
-from .export import write_rows
+from .export import LIBRARIES, UNWRITTEN, write_rows
 from .messages import tell
 
 FIGURE_FORMATS = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
@@ -35,6 +35,8 @@ def run(arguments: Namespace) -> bool:
         text += f"\n{_suggest_invert(arguments)}"
     if arguments.json:
         save_result(result, sys.stdout)
+    elif arguments.csv == "-":
+        tell(text)
     else:
         print(text, flush=True)
     if arguments.json and not trusted:
@@ -57,8 +59,9 @@ def _check_outputs(arguments: Namespace) -> None:
     if arguments.plot is not None and Path(arguments.plot).suffix.lower() not in FIGURE_FORMATS:
         formats = ", ".join(FIGURE_FORMATS)
         raise ValueError(f"--plot {arguments.plot}: End the name in one of {formats}.")
+    _check_table_format(arguments)
     outputs = {"--plot": arguments.plot, "--csv": arguments.csv}
-    paths = {option: Path(name) for option, name in outputs.items() if name is not None}
+    paths = {option: Path(name) for option, name in outputs.items() if name not in (None, "-")}
     for option, path in paths.items():
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"{option} {path}: Name a file in a directory that exists.")
@@ -70,6 +73,16 @@ def _check_outputs(arguments: Namespace) -> None:
         raise ValueError("--csv and --plot name the same file. Give each its own.")
     if "--plot" in paths and find_spec("matplotlib") is None:
         raise ValueError("--plot needs matplotlib. Install it with: pip install matplotlib")
+
+
+def _check_table_format(arguments: Namespace) -> None:
+    suffix = Path(arguments.csv or "").suffix.lower()
+    if arguments.csv == "-" and arguments.json:
+        raise ValueError("--csv - and --json both write to standard output. Give --csv a file.")
+    if suffix in UNWRITTEN:
+        raise ValueError(f"--csv {arguments.csv}: End it in .csv, .tsv, .xlsx, .parquet or .json.")
+    if suffix in LIBRARIES and find_spec(LIBRARIES[suffix]) is None:
+        raise ValueError(f'--csv {arguments.csv} needs: pip install "hmminv[formats]"')
 
 
 def _save_figure(result: Result, path: Path, *, keeps_old: bool) -> None:

@@ -20,6 +20,10 @@ class InputError(ValueError):
     """Bad input that only the fit can see, as opposed to a ValueError from within NumPy."""
 
 
+class SeveralSetsError(InputError):
+    """A table with several sets of states, which are not the kinds of one belief."""
+
+
 class LogError(InputError):
     """A log that cannot be fitted. The command words its own message from the parts."""
 

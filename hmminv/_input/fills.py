@@ -59,7 +59,7 @@ def _beyond_usual_run(rows: Array, is_copy: Array, starts: Array) -> Array:
         return np.zeros(len(rows), dtype=bool)
     is_single = is_whole & _are_passed_through(rows[firsts])
     if (usual := _calendar_length(lengths[is_whole])) is None:
-        n_repeated = np.count_nonzero(lengths[is_single] > 1)
+        n_repeated = np.count_nonzero(lengths[is_single & ~_are_turns(rows[firsts])] > 1)
         if n_repeated < max(MIN_RUNS, MIN_REPEATED * is_single.sum()):
             return np.zeros(len(rows), dtype=bool)
         usual = lengths[is_single].mean()
@@ -85,3 +85,9 @@ def _are_passed_through(rows: Array) -> Array:
     values = np.unique(rows[np.isfinite(rows)])
     is_clear = moves > CLEAR_MOVE * np.diff(values).min(initial=1)
     return (counts[codes.ravel()] == 1) & np.append(False, is_clear) & np.append(is_clear, False)
+
+
+def _are_turns(rows: Array) -> Array:
+    """Mark the rows after which the log goes back. Smoothed rows are often level at such a peak."""
+    before, after = np.roll(rows, 1, axis=0), np.roll(rows, -1, axis=0)
+    return np.abs(after - before).max(axis=1) < np.abs(rows - before).max(axis=1) / 2

@@ -67,6 +67,8 @@ class BeliefTable:
     _index: Any = field(default=None, repr=False)
     # What the dates say that one step is.
     _step: str | None = field(default=None, repr=False)
+    # A table for each set of states, if this is only the first of several.
+    _sets: dict[str, "BeliefTable"] = field(default_factory=dict, repr=False)
     companions: tuple["BeliefTable", ...] = field(default=(), repr=False)
     series: dict[str, Array] = field(default_factory=dict, repr=False)
 

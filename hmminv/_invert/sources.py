@@ -29,6 +29,7 @@ class Sources:
         self.names, self.spelling = list(map(name_of, sources)), options.spelling
         if len(set(self.names)) < len(sources):
             self.names = [f"{name} {k}" for k, name in enumerate(self.names)]
+        options = replace(options, takes_sets=options.takes_sets and len(sources) == 1)
         tables = [_read(*pair, options, tell) for pair in zip(sources, self.names, strict=True)]
         model = next((k for k, table in enumerate(tables) if table.columns), 0)
         self.tables = [

@@ -27,6 +27,11 @@ class Members(NamedTuple):
     by: str | None = None
     rows: dict[Any, Array] | None = None
 
+    @property
+    def are_columns(self) -> bool:
+        """Whether the groups are sets of columns, and so have different states."""
+        return len({tuple(each.states) for each in self.contents.values()}) > 1
+
 
 @dataclass(frozen=True, eq=False)
 class Contents:
@@ -93,6 +98,9 @@ class Contents:
                     column = columns.setdefault(name, np.full(len(self.log.rows), np.nan))
                     column[self.members.rows[label]] = cells
             return columns
+        if self.members and self.members.are_columns:
+            members = self.members.contents.items()
+            return {f"{k} {name}": x for k, each in members for name, x in each.columns.items()}
         if self.members or self.evidence is None:
             return {}
         return {f"evidence_{k}": x for k, x in zip(self.states, self.evidence.T, strict=True)}

@@ -66,7 +66,7 @@ class Result:
         <evidence>` for each state. A stored result has only the symbols, on the rows' numbers.
         """
         frame = pd.DataFrame(self._contents.columns, self._contents.names.index)
-        return frame.astype({"symbol": "Int64"}) if "symbol" in frame else frame
+        return frame.astype({k: "Int64" for k in frame if k.rpartition(" ")[2] == "symbol"})
 
     def replay(
         self,

@@ -1,6 +1,7 @@
 """What a result shows of itself: the answer and what it rests on, on one screen."""
 
 from collections import Counter
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,9 @@ def summarise(contents: Contents) -> list[Section]:
         ours = _matrix("Our own P, from the row's state to the column's", contents, "transmat")
         title = "The real sensor, the probability of each symbol in the row's state"
         return [[*str(report).splitlines()], _matrix(title, contents, "emissionprob"), ours]
+    if members and members.are_columns:
+        models = [_model(each, f"Group {k!r} is ") for k, each in members.contents.items()]
+        return [*chain(*models), _foot(list(members.contents.values()), contents.spelling)]
     if members and members.noun == "group":
         return _groups(contents, members)
     if not members:
@@ -47,11 +51,11 @@ def _model(contents: Contents, prefix: str = "") -> list[Section]:
     head.append(f"Taken for {parts['kind']} beliefs{_sensor(contents)}: {_size(contents)}.")
     if parts.get("step"):
         head.append(f"A step is {parts['step']}.")
-    chain = _matrix(P_TITLE, contents, "transmat")
+    moves = _matrix(P_TITLE, contents, "transmat")
     if contents.basis["transmat"] != UNKNOWN:
         stays = zip(_states(contents), contents.stays, strict=True)
         listed = [f"{name} {_duration(*figures)}" for name, figures in stays][:STATES_SHOWN]
-        chain.append(f"Mean steps of a stay (95% interval): {'; '.join(listed)}.")
+        moves.append(f"Mean steps of a stay (95% interval): {'; '.join(listed)}.")
     seen: Section = []
     if contents.has_symbols:
         seen = _matrix(B_TITLE, contents, "emissionprob")
@@ -60,7 +64,7 @@ def _model(contents: Contents, prefix: str = "") -> list[Section]:
             seen.append(_labels(contents))
     elif parts.get("observed_columns"):
         seen = [_moments(contents)]
-    return [[*head, *report._left_out], chain, seen]
+    return [[*head, *report._left_out], moves, seen]
 
 
 def _groups(contents: Contents, members: Members) -> list[Section]:
@@ -91,6 +95,8 @@ def _groups(contents: Contents, members: Members) -> list[Section]:
 
 def most_unusual(fits: dict[Any, Contents], count: int) -> list[Any]:
     """Return the labels of some groups, in order: those that failed, or whose P stands out."""
+    if len(fits) <= count or len({len(each.states) for each in fits.values()}) > 1:
+        return list(fits)[:count]
     transmats = np.array([each.parts["transmat"] for each in fits.values()])
     distances = np.abs(transmats - np.median(transmats, axis=0)).max(axis=(1, 2)).round(3)
     distances += [not each.report.trusted for each in fits.values()]

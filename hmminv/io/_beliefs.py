@@ -2,18 +2,20 @@
 
 import warnings
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._input.kind_names import words
 from .._input.table import BeliefTable
 from .._input.timing import with_calendar
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
-from ._columns import choose_states
+from ._columns import States, choose_states
 from ._containers import load
-from ._files import File, is_file, name_of, read_all
+from ._files import is_file, name_of, read_all
 from ._grid import Columns, Grid, Options
 from ._groups import group_columns, read_groups, read_keys
 from ._kinds import KINDS
@@ -32,7 +34,7 @@ MAX_LEFT_OUT = 6
 
 
 def read_beliefs(
-    file: File,
+    file: Any,
     columns: Columns | None = None,
     *,
     encoding: str | None = None,
@@ -52,8 +54,8 @@ def read_beliefs(
 
     Parameters
     ----------
-    file : path or open file
-        It may be compressed.
+    file : path, open file, DataFrame or Series
+        A file may be compressed. A frame may be of pandas or of polars.
     columns : sequence of str or int, default=None
         The states' columns, by name or by position from 0. A single one is the second of two
         states, or in long format the probabilities. None takes those that sum to 1.
@@ -137,21 +139,39 @@ def read_table(file: Any, options: Options) -> BeliefTable:
         # What the container left out may be the cause.
         raise ValueError(" ".join([f"{name_of(file)}: {error}", *notes])) from error.__cause__
     has_index = isinstance(file, pd.DataFrame | pd.Series) and len(file) == len(table)
-    return replace(table, _index=file.index) if has_index else table
+    if not has_index:
+        return table
+    sets = {label: replace(each, _index=file.index) for label, each in table._sets.items()}
+    return replace(table, _index=file.index, _sets=sets)
 
 
 def _choose(grid: Grid) -> BeliefTable:
+    """Return the table of the states, and of each set of them if there are several."""
+    table = _table(grid, states := choose_states(grid))
+    if not (states.rivalry and grid.options.takes_sets):
+        return table
+    sets = {}
+    for columns in states.rivals:
+        names = [grid.titles[k] for k in columns]
+        shared = takewhile(lambda each: len({*each}) == 1, zip(*map(words, names), strict=False))
+        label = " ".join(word for word, *_ in shared)
+        label = label if label and label not in sets else ", ".join(names)
+        own = States(columns, states.scale, states.kind)
+        sets[label] = _table(replace(grid, notes=[]), own)
+    return replace(table, _sets=sets)
+
+
+def _table(grid: Grid, states: States) -> BeliefTable:
     """Keep the states, find their order in time, and account for every other column."""
-    states, notes = choose_states(grid), grid.notes
-    columns, every = states.columns, list(range(len(grid.names)))
+    columns, every, notes = states.columns, list(range(len(grid.names))), grid.notes
     values = grid.values if columns == every else grid.values.take(columns, axis=1)
     _check_complete(grid, columns, values)
     values = as_beliefs(values, states.scale)
     is_named = any(grid.names[k] for k in columns)
     names = [grid.names[k] or str(k) for k in columns if is_named]
     if states.scale != "probability":
-        words = "percentages" if states.scale == "percent" else f"{states.scale}-probabilities"
-        notes.append(f"Read the entries as {words}.")
+        scale = "percentages" if states.scale == "percent" else f"{states.scale}-probabilities"
+        notes.append(f"Read the entries as {scale}.")
     if len(columns) == 1:
         names, label = names and [f"not {names[0]}", names[0]], grid.labels(*columns)
         notes.append(f"Read column {label} as the probability of the second of two states.")
@@ -161,7 +181,8 @@ def _choose(grid: Grid) -> BeliefTable:
     groups = group_columns(grid, others, found)
     grouping = [k for group in groups for k in group]
     unused = [k for k in others if k not in grouping and _holds_anything(grid, k)]
-    _note_unused(grid, [k for k in unused if k not in found.times], found)
+    sets = [k for each in states.rivals for k in each if grid.options.takes_sets]
+    _note_unused(grid, [k for k in unused if k not in (*found.times, *sets)], found)
     companions, series = read_sides(grid, states, unused)
     if order is not None:
         notes.append("The rows are not in time order. Results per row keep the file's order.")

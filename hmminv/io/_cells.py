@@ -7,18 +7,12 @@ import unicodedata
 from contextlib import suppress
 
 COMMENT_MARKS = ("#", "//", "%")
-# Longer spellings come before those that they contain, so that they can be replaced in turn.
-MISSING = ("#N/A", "<NA>", "N/A", "n/a", "NA", "NULL", "null", "None", "missing")
+MISSING = ("#N/A", "<NA>", "N/A", "NA", "NaN", "NaT", "-nan", "NULL", "None", "missing")
 DASHES = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", ".")
-NO_VALUE = frozenset(["", "nan", "-nan", *DASHES, *map(str.lower, MISSING)])
+NO_VALUE = frozenset(["", *DASHES, *MISSING, *map(str.lower, MISSING)])
 NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ed]([+-]?\d{1,4}))?\s*(%?)", re.ASCII)
 SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-
-
-def is_blank(line: str, delimiter: str | None) -> bool:
-    """Whether a line holds nothing, not even the delimiters of an empty row."""
-    return not line.strip() and not (delimiter and delimiter in line)
 
 
 def is_comment(line: str) -> bool:
@@ -29,6 +23,8 @@ def is_comment(line: str) -> bool:
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """Return a line's cells, unquoted and trimmed. The delimiter None is any run of spaces."""
+    if not line.strip() and not (delimiter and delimiter in line):
+        return []
     if delimiter is None:
         return [quoted or bare for quoted, bare in WORD.findall(re.sub(r"\s%", "%", line))]
     cells = line.split(delimiter)

@@ -95,7 +95,7 @@ def _calendar(grid: Grid, clocks: Clocks) -> Clock | None:
     return Clock(seconds, columns, is_date=True) if len(columns) > 1 else None
 
 
-def _first_seconds(ticks: dict[str | None, Array]) -> Array:
+def _first_seconds(ticks: dict[str, Array]) -> Array:
     """Return the start of the day, week, month or quarter that some columns give with a year."""
     has_day_of_year = "day" in ticks and ticks["day"].max() > 31
     months = ticks.get("month", 3 * ticks.get("quarter", 1) - 2) - 1

@@ -17,13 +17,15 @@ from ._sums import MAX_MISS, ROUNDING_MISS, Sum, best_sum, could_be_states, near
 
 # Whole numbers that span no more than this are labels, however their column is named.
 MAX_LABEL = 12
+FIRST_OF_SETS = "the first of several sets that make a belief"
 
 
 class States(NamedTuple):
     """The columns that hold the beliefs, and the kind that their names give them.
 
     ``doubt`` lists the columns to choose from, if the states are only a guess. ``rivalry`` lists
-    them if the states are only the first of several sets, which may be other kinds of one belief.
+    them if the states are only the first of the ``rivals``, which may be kinds of one belief or
+    several models.
     """
 
     columns: list[int]
@@ -31,6 +33,7 @@ class States(NamedTuple):
     kind: str | None = None
     doubt: str = ""
     rivalry: str = ""
+    rivals: tuple[list[int], ...] = ()
 
 
 def choose_states(grid: Grid) -> States:
@@ -120,11 +123,12 @@ def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> Stat
             f"the states with {grid.spell('columns')}.{rivals.advice()}"
         )
         # The fit can tell whether sets of one size are kinds of one belief, and asks if not.
-        is_alike = len(others) < len(KINDS) and {*map(len, others)} == {len(columns)}
         are_apart = len({k for each in rivals.left for k in each}) == sum(map(len, rivals.left))
-        if not (grid.options.kind == "auto" and is_alike and are_apart):
+        is_alike = len(others) < len(KINDS) and {*map(len, others)} == {len(columns)}
+        is_offered = grid.options.takes_sets or (grid.options.kind == "auto" and is_alike)
+        if not (are_apart and is_offered):
             raise ValueError(rivalry)
-        rivals.reason = "the first of several sets that make a belief"
+        rivals.reason = "" if grid.options.takes_sets else FIRST_OF_SETS
     grid.notes += rivals.note()
     if slight := [k for k in found.slight if k in columns]:
         grid.notes.append(
@@ -132,7 +136,7 @@ def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> Stat
             f"as well without it. If it is none, choose the states with {grid.spell('columns')}."
         )
     scale = found.scale if columns[1:] else scale_alone(grid, columns[0])
-    return States(columns, scale, rivals.kind, rivalry=rivalry)
+    return States(columns, scale, rivals.kind, rivalry=rivalry, rivals=tuple(rivals.left))
 
 
 def _follows(shares: Array, column: int, sets: list[list[int]]) -> bool:

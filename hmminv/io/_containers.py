@@ -20,7 +20,7 @@ from ._files import check_size, decode, library, reading
 from ._grid import Grid, Options
 from ._text import parse_text
 from ._variables import from_variables
-from ._workbooks import sheet_as_text
+from ._workbooks import read_workbook
 
 # Each way to pack a file, with how the file then starts and what opens it.
 PACKERS: dict[str, tuple[bytes, Any]] = {
@@ -103,7 +103,7 @@ def _archive(content: bytes, options: Options, notes: list[str]) -> tuple[Grid, 
     # No member can unpack to more than the size that it states.
     check_size(sum(member.file_size for member in archive.infolist()))
     if "xl/workbook.xml" in sizes:
-        return parse_text(sheet_as_text(content, options, notes)), "an Excel workbook"
+        return read_workbook(content, options, notes), "an Excel workbook"
     if all(name.endswith(".npy") for name in sizes):
         return from_variables(_npz(content, options, notes), options.columns, notes), "NumPy arrays"
     if {"mimetype", "[Content_Types].xml"} & {*sizes}:

@@ -10,6 +10,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+import numpy as np
+from charset_normalizer import from_bytes
+
 File: TypeAlias = str | os.PathLike[str] | IO[Any]
 
 OTHER_FORMATS = {
@@ -19,8 +22,7 @@ OTHER_FORMATS = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle, which could run code",
 }
 SAVE_AGAIN = "Save the table as CSV, or with numpy.save."
-# Bytes that show whether a file without a mark is UTF-16.
-PROBE_BYTES = 4096
+ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 # Bytes that a file may unpack to. Five million rows of five states, at full precision, just fit.
 MAX_UNPACKED = 500_000_000
 
@@ -56,19 +58,20 @@ def decode(content: bytes | str, encoding: str | None = None) -> tuple[str, bool
         for starts, kind in OTHER_FORMATS.items():
             if content.startswith(starts):
                 raise ValueError(f"The file is {kind}. {SAVE_AGAIN}")
-        declared = encoding or _unicode_form(content)
+        if encoding is None:
+            match = from_bytes(content, cp_isolation=ENCODINGS, threshold=np.inf).best()
+            # Digits and separators are the same in every code page: only names depend on it.
+            encoding = match.encoding if match else "latin_1"
+            guessed = not encoding.startswith(("utf", "ascii"))
         try:
-            content = content.decode(declared or "utf-8")
+            content = content.decode(encoding)
         except LookupError as error:
             raise ValueError(f"{encoding!r} is no known encoding. Name one like cp1250.") from error
         except UnicodeDecodeError as error:
-            if declared:
-                line = error.object[: error.start].count(b"\n") + 1
-                raise ValueError(
-                    f"Line {line} is not valid {declared}: {error.reason}. {SAVE_AGAIN}"
-                ) from error
-            # Digits and separators are the same in every code page: only names depend on this.
-            content, guessed = error.object.decode("cp1252", errors="replace"), True
+            line = error.object[: error.start].count(b"\n") + 1
+            raise ValueError(
+                f"Line {line} is not valid {encoding}: {error.reason}. {SAVE_AGAIN}"
+            ) from error
     text = content.replace("\ufeff", "")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -76,19 +79,6 @@ def decode(content: bytes | str, encoding: str | None = None) -> tuple[str, bool
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"Line {line} holds binary data, not text. {SAVE_AGAIN}")
     return text, guessed
-
-
-def _unicode_form(content: bytes) -> str | None:
-    # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        if content.startswith("\ufeff".encode(encoding)):
-            return encoding
-    # In UTF-16, every other byte of a table of numbers is zero.
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        halves = content[offset:PROBE_BYTES:2]
-        if halves.count(0) > len(halves) / 2:
-            return encoding
-    return None
 
 
 def library(module: str, container: str) -> Any:

@@ -33,6 +33,8 @@ class Options:
     by: Columns | None = None
     sheet: str | None = None
     observations: Columns | None = None
+    # Whether several sets of states are welcome, as several models.
+    takes_sets: bool = False
 
 
 @dataclass

@@ -1,106 +1,102 @@
-"""Tell from a sample of its lines how a text table is laid out."""
+"""Tell from a sample of its lines where the header and the rows of a text or a sheet are."""
 
 import re
 from collections import Counter
+from collections.abc import Callable, Iterable
 from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.rows.log import spread
-from ._cells import COMMENT_MARKS, DASHES, is_blank, is_comment, is_number, parse, split
+from .._input.names import list_rows
+from .._typing import Array
+from ._cells import COMMENT_MARKS, DASHES, is_comment, is_number, parse
 
-# In order of precedence; None is any run of spaces.
-DELIMITERS = ("\t", ";", ",", None)
 # Lines that are sampled from the top of the file, and as many again from all of it.
 SAMPLE_LINES = 40
 
+# Returns the cells of a line, which is counted from 0. A blank line has none.
+Line = Callable[[int], list[str]]
+
 
 class Layout(NamedTuple):
-    """A table's form. Lines are counted from 0."""
+    """A table's form. Its rows are among the lines from ``start`` up to ``stop``."""
 
-    delimiter: str | None
-    # Per column: whether it is to be read as numbers.
+    line: Line
+    n_lines: int
+    # Per column: whether it holds numbers, and its name or "".
     numeric: list[bool]
-    # Per column; "" where it has no name.
     names: list[str]
     header: int | None
-    # The rows are lines[start:stop].
     start: int
     stop: int
     notes: list[str]
 
+    def rows(self, suspects: Iterable[int]) -> Array:
+        """Return the lines that are rows. Only ``suspects`` may be blank, comments or headers."""
+        header = None if self.header is None else self.line(self.header)
+        is_row = np.zeros(self.n_lines, dtype=bool)
+        is_row[self.start : self.stop] = True
+        for k in suspects:
+            cells = self.line(k)
+            is_row[k] &= _is_plain(cells) and cells != header
+        if not is_row.any():
+            raise ValueError(f"No rows follow line {max(self.start, 1)}. Save one belief per line.")
+        others = np.flatnonzero(~is_row).tolist()
+        if skipped := [k + 1 for k in others if k != self.header and self.line(k)]:
+            listed = list_rows(np.array(skipped)).replace("row", "line", 1)
+            self.notes.append(f"Skipped {listed}: no belief there.")
+        return np.flatnonzero(is_row)
 
-def find_layout(lines: list[str]) -> Layout:
-    """Find the delimiter, the columns, the header, and where the rows begin and end."""
-    sample = _sample(lines)
-    delimiter = ";" if _is_one_column(lines[0], sample) else _find_delimiter(sample)
-    rows = [cells for line in sample if any(map(is_number, cells := split(line, delimiter)))]
-    if not rows:
-        raise ValueError(
-            "No line holds a row of numbers. Save one belief per line, with commas, tabs, "
-            "semicolons or spaces between its entries."
-        )
+
+def find_layout(line: Line, n_lines: int, is_spaced: bool = False) -> Layout:
+    """Find the columns, the header, and where the rows begin and end."""
+    rows = _sample(line, n_lines)
     # The last rows settle a tie, because titles come first.
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     columns = list(zip(*(cells for cells in rows if len(cells) == width), strict=True))
     numeric = [_holds_numbers(column) for column in columns]
-    start = _first_row(lines, delimiter, numeric)
+    start = _first_row(line, n_lines, numeric)
     # Some rows may go on into a column, of remarks say, that most leave off.
     widths = {len(cells) for cells in rows if all(map(is_number, compress(cells, numeric)))}
-    header, names = _find_header(lines, start, delimiter, columns, widths | {width})
+    header, names = _find_header(line, start, columns, widths | {width})
     notes = []
-    first = split(lines[start], delimiter)
-    if header is None or is_comment(lines[header]) or not all(names[1:width]):
-        is_header, certain = _numbers_columns(first, numeric, rows)
+    if header is None or not _is_plain(line(header)) or not all(names[1:width]):
+        is_header, certain = _numbers_columns(line(start), numeric, rows)
         if is_header:
-            header, names, start = start, first, start + 1
+            header, names, start = start, line(start), start + 1
         if not certain:
             notes.append(
                 f"Line {start + (not is_header)} could be a belief or the column names 0 and 1, "
                 f"and was read as {'names' if is_header else 'a belief'}. A header of words "
                 "settles it."
             )
-    if header is not None and _repeat(names):
-        names, start = _with_second_line(lines, header, start, delimiter, names)
-    width = max(width, len(names))
+    if header is not None and start < n_lines:
+        names, start = _with_other_levels(line, header, start, names)
     names = names + [""] * (width - len(names))
-    # A column with neither a name nor text is read, so that a late entry in it is noticed.
-    for index, column in enumerate(columns):
-        numeric[index] |= not names[index] and not any(column)
-    numeric += [False] * (width - len(numeric))
-    return Layout(delimiter, numeric, names, header, start, _end(lines, start, delimiter), notes)
+    numeric += [False] * (len(names) - len(numeric))
+    stop = _end(line, start, n_lines, is_spaced)
+    return Layout(line, n_lines, numeric, names, header, start, stop, notes)
 
 
-def _sample(lines: list[str]) -> list[str]:
-    def has_digits(line: str) -> bool:
-        return not is_comment(line) and re.search(r"\d", line) is not None
-
-    top = islice((k for k, line in enumerate(lines) if has_digits(line)), SAMPLE_LINES)
-    picks = {*top, *spread(np.arange(len(lines)), SAMPLE_LINES).tolist()}
-    return [lines[k] for k in sorted(picks) if has_digits(lines[k])]
+def _is_plain(cells: list[str]) -> bool:
+    """Say whether a line is neither blank nor a comment."""
+    return bool(cells) and not is_comment(cells[0])
 
 
-def _is_one_column(top: str, sample: list[str]) -> bool:
-    """Tell a single column with decimal commas from two columns of whole numbers."""
-    rows = [line.strip() for line in sample if line is not top or is_number(top)]
-    # No count starts with 0 or reaches 1,000 beside a percentage, and 0 pairs only with 1 or 100.
-    fraction = any(re.search(r",0\d|,\d{4}|^0,(?!100$)\d\d", row) for row in rows)
-    return fraction and all(map(is_number, rows)) and (is_number(top) or "," not in top)
+def _sample(line: Line, n_lines: int) -> list[list[str]]:
+    def has_numbers(k: int) -> bool:
+        return _is_plain(cells := line(k)) and any(map(is_number, cells))
 
-
-def _find_delimiter(sample: list[str]) -> str | None:
-    """Let each line vote for the delimiter that strands the fewest of its digits in text."""
-    votes: Counter[str | None] = Counter()
-    for line in sample:
-        digits = {mark: _digits_read(split(line, mark)) for mark in DELIMITERS}
-        best = max(DELIMITERS, key=digits.__getitem__)
-        votes[best] += digits[best]
-    return max(DELIMITERS, key=votes.__getitem__) if votes.total() else ","
-
-
-def _digits_read(cells: list[str]) -> int:
-    return sum(map(str.isdigit, "".join(filter(is_number, cells)))) if len(cells) > 1 else 0
+    top = islice(filter(has_numbers, range(n_lines)), SAMPLE_LINES)
+    picks = {*top, *filter(has_numbers, spread(np.arange(n_lines), SAMPLE_LINES).tolist())}
+    if not picks:
+        raise ValueError(
+            "No line holds a row of numbers. Save one belief per line, with commas, tabs, "
+            "semicolons or spaces between its entries."
+        )
+    return list(map(line, sorted(picks)))
 
 
 def _holds_numbers(column: tuple[str, ...]) -> bool:
@@ -109,46 +105,41 @@ def _holds_numbers(column: tuple[str, ...]) -> bool:
     return sum(map(is_number, column)) >= max(sum(parse(cell) is None for cell in column), 1)
 
 
-def _first_row(lines: list[str], delimiter: str | None, numeric: list[bool]) -> int:
+def _first_row(line: Line, n_lines: int, numeric: list[bool]) -> int:
     """Find the first complete row, then take in the gaps and damaged rows right above it."""
-    wanted = [index for index, is_numeric in enumerate(numeric) if is_numeric]
-    start = None
-    for index, line in enumerate(lines):
-        if is_blank(line, delimiter) or is_comment(line):
+    n_wanted, start = sum(numeric), None
+    for index in range(n_lines):
+        if not _is_plain(cells := line(index)):
             continue
-        cells = split(line, delimiter)
-        picked = [cells[column] for column in wanted if column < len(cells)]
-        if len(picked) == len(wanted) and all(map(is_number, picked)):
+        picked = list(compress(cells, numeric))
+        if len(picked) == n_wanted and all(map(is_number, picked)):
             return index if start is None else start
         # Right under a header, a dash is a unit and not a gap.
         plain = all(parse(cell) is not None and cell not in DASHES for cell in picked)
         fractions = sum(is_number(cell) and not cell.isdigit() for cell in picked)
-        whole_line = len(cells) >= len(numeric)
-        if (plain and whole_line) or fractions >= len(wanted) / 2:
-            start = index if start is None else start
-        else:
-            start = None
+        # pandas gives the name of the index a line of its own.
+        is_name = bool(cells[0]) and not (any(cells[1:]) or re.search(r"\d", cells[0]))
+        is_gap = plain and len(cells) >= len(numeric) and not (is_name and not numeric[0])
+        start = (index if start is None else start) if is_gap or fractions >= n_wanted / 2 else None
     return start or 0
 
 
 def _find_header(
-    lines: list[str],
-    start: int,
-    delimiter: str | None,
-    columns: list[tuple[str, ...]],
-    widths: set[int],
+    line: Line, start: int, columns: list[tuple[str, ...]], widths: set[int]
 ) -> tuple[int | None, list[str]]:
     """Choose the line above the rows that names the most columns, and the nearest of those."""
     filled = max(index for index, column in enumerate(columns) if any(column)) + 1
     has_index = all(cell.isdigit() or not is_number(cell) for cell in columns[0])
-    above = [index for index in range(start) if lines[index].strip()]
-    plain = [index for index in above if not is_comment(lines[index])]
+    above = [index for index in range(start) if line(index)]
+    plain = [index for index in above if _is_plain(line(index))]
     best: tuple[int | None, list[str]] = None, []
     # Units or groups may take a second line. numpy.savetxt writes its header as a comment.
     for index in [*reversed(plain[-2:]), *above[-1:]]:
-        if best[1] and is_comment(lines[index]):
+        first, *names = line(index)
+        if best[1] and is_comment(first):
             break
-        names = split(lines[index].lstrip("".join(COMMENT_MARKS) + " "), delimiter)
+        name = first.lstrip("".join(COMMENT_MARKS) + " ")
+        names = [name, *names] if name or not first or len(names) < filled else names
         needed = 1 if filled == 1 or (filled == 2 and has_index and names[:1] == [""]) else 2
         if len(names) == filled - 1 and has_index:
             # R and pandas may write no name above the index.
@@ -165,22 +156,25 @@ def _repeat(names: list[str]) -> bool:
     return len(set(filled)) < len(filled)
 
 
-def _with_second_line(
-    lines: list[str], header: int, start: int, delimiter: str | None, names: list[str]
+def _with_other_levels(
+    line: Line, header: int, start: int, names: list[str]
 ) -> tuple[list[str], int]:
-    """Join repeated names with a line that tells them apart, as pandas' two levels of names do.
+    """Join the names with the lines that pandas writes for a second level, and for the index.
 
     Return the names and the first row. A line of the states' numbers has been taken for that row.
     """
-    for other in (header - 1, header + 1):
-        cells = split(lines[other], delimiter) if 0 <= other <= start else []
+    last = line(start - 1)
+    has_index_name = start - 1 > header and len(last) == len(names) and not any(last[1:])
+    for other in (header - 1, header + 1) if _repeat(names) or has_index_name else ():
+        cells = line(other) if 0 <= other <= start else []
         if len(cells) != len(names) or (other == start and not "".join(cells).isdigit()):
             continue
         levels = (cells, names) if other < header else (names, cells)
         joined = [" ".join(filter(None, pair)) for pair in zip(*levels, strict=True)]
         if not _repeat(joined):
-            return joined, start + (other == start)
-    return names, start
+            names, start = joined, start + (other == start)
+            break
+    return ([last[0] or names[0], *names[1:]] if has_index_name else names), start
 
 
 def _numbers_columns(
@@ -198,19 +192,17 @@ def _numbers_columns(
     return sum(all(map(str.isdigit, filter(None, cells))) for cells in rows) == 1, False
 
 
-def _end(lines: list[str], start: int, delimiter: str | None) -> int:
+def _end(line: Line, start: int, stop: int, is_spaced: bool) -> int:
     """Leave off closing remarks, and the empty rows that spreadsheets append."""
-    stop = len(lines)
     while stop > start:
-        cells = split(lines[stop - 1], delimiter)
+        cells = line(stop - 1)
         values = [value for cell in cells if cell and (value := parse(cell)) is not None]
         # The numbers in a remark such as "Source: Bank, 2024" are no probabilities.
         has_words = len(values) < len(list(filter(None, cells)))
         is_remark = not values or (has_words and all(value > 100 for value in values))
-        if not (is_remark or is_comment(lines[stop - 1])):
-            if delimiter or sum(parse(cell) is None for cell in cells) <= len(cells) / 2:
-                break
-            if len(cells) == len(split(lines[start], delimiter)):
-                break
+        # Between spaces, each word of a sentence is a cell.
+        is_sentence = is_spaced and len(values) < len(cells) / 2 and len(cells) != len(line(start))
+        if _is_plain(cells) and not (is_remark or is_sentence):
+            break
         stop -= 1
     return stop

@@ -19,6 +19,8 @@ _WORD = r"(?i)(?<![^ _.(\[])({})(?![^ _.)\]])"
 STEP_NAME = re.compile(rf"(?i)|[iknt#]|(.*[ _])?({_STEPS})([ _].*)?").fullmatch
 TIME_NAME = re.compile(rf"(?i)t|ts|(time)?step|time(stamp)?([ _].*)?|{_PERIODS}").fullmatch
 DATE_NAME = re.compile(_WORD.format("date(time)?|datum|fecha|day")).search
+# A place along a genome, which may be a fraction as a probability is.
+POSITION_NAME = re.compile(_WORD.format("(g|gen|genetic|phys)?pos(ition)?|cm|morgans?|mb")).search
 COUNTDOWN_NAME = re.compile(_WORD.format("left|remaining|to|until")).search
 ID_NAME = re.compile(f"(?i)id|({_SEQUENCES}){_SUFFIX}").fullmatch
 # Things that may each have a model of their own. A few could also be what a filter tracks.

@@ -10,7 +10,7 @@ from .._core.rows.formats import UNIFORM_SD, format_noise
 from .._core.rows.noise import MAX_NOISE
 from .._typing import Array
 from ._grid import Grid
-from ._names import ID_NAME, STEP_NAME, is_only_a_summary, stem
+from ._names import ID_NAME, POSITION_NAME, STEP_NAME, is_only_a_summary, stem
 from ._sample import are_binary, are_whole, sample_rows
 from ._scales import LINEAR, SCALES
 from ._summaries import MAX_COMPARED, find_summaries
@@ -25,6 +25,8 @@ ROUNDING_MISS = 5e-3
 MIN_DISTINCT = 10
 # Sums that miss by more on average are not beliefs, even with many states and much noise.
 MAX_MISS = 6 * MAX_NOISE
+# The share of the rows at which a position rises. It starts again with each chromosome.
+MOSTLY_RISING = 0.8
 
 
 class Sum(NamedTuple):
@@ -46,6 +48,8 @@ def could_be_states(grid: Grid, sample: Array) -> Array:
     named = [bool(name and (STEP_NAME(name) or ID_NAME(name))) for name in grid.names]
     # A column of zeros adds nothing to a sum, so only its name can show that it is no state.
     idle = np.array(named) & ~np.nan_to_num(sample).any(axis=0)
+    runs_on = (np.diff(sample, axis=0) > 0).sum(axis=0) > MOSTLY_RISING * len(sample)
+    idle |= np.array([bool(POSITION_NAME(name)) for name in grid.names]) & runs_on
     idle |= np.array(grid.names) == grid.options.actions
     idle[[*find_summaries(grid.values, sample), *grid.observed_columns()]] = True
     return (np.isnan(sample).mean(axis=0) <= 0.5) & ~idle

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
+from .._core.rows.log import spread
 from .._input.joining import column_names
 from .._input.names import index_keys
 from .._typing import Array
 from ._cells import parse
 from ._files import check_size
 from ._grid import MAX_QUOTED, Columns, Grid, listed
+from ._sample import SAMPLE_ROWS
 
 
 def from_memory(table: Any, notes: list[str]) -> Grid:
@@ -130,10 +132,15 @@ def _miss(table: Array) -> float:
     return float(np.abs(np.nansum(table.astype(float), axis=0) - 1).mean())
 
 
-def stack_columns(names: list[str], columns: Sequence[Array]) -> Grid:
-    """Return the grid of some columns, whose numbers may be written as text."""
+def stack_columns(
+    names: list[str], columns: Sequence[Any], lines: Array | None = None, cells: Any = None
+) -> Grid:
+    """Return the grid of some columns, whose numbers may be written as text.
 
-    def cells(column: int, rows: Array) -> list[str]:
+    A column that is None is taken from ``cells``, which spells the columns as the file does.
+    """
+
+    def spelled(column: int, rows: Array) -> list[str]:
         picked = columns[column][rows]
         # As Python objects, times in nanoseconds would be plain integers.
         is_time = picked.dtype.kind == "M"
@@ -142,21 +149,36 @@ def stack_columns(names: list[str], columns: Sequence[Array]) -> Grid:
         return ["" if entry is None else str(entry).strip() for entry in entries]
 
     # Single precision stays single.
-    dtype = np.result_type(*{c.dtype if c.dtype.kind == "f" else float for c in columns})
-    grid = Grid(np.full((len(columns[0]), len(columns)), np.nan, dtype), names, cells)
+    dtype = np.result_type(
+        *{float if c is None or c.dtype.kind != "f" else c.dtype for c in columns}
+    )
+    n_rows = len(columns[0] if lines is None else lines)
+    grid = Grid(
+        np.full((n_rows, len(columns)), np.nan, dtype), names, cells or spelled, lines=lines
+    )
     for k, column in enumerate(columns):
-        if column.dtype.kind in "fiub" or set(map(type, column)) <= {float, type(None)}:
+        if column is not None and (
+            column.dtype.kind in "fiub" or set(map(type, column)) <= {float, type(None)}
+        ):
             grid.values[:, k] = column
-            continue
-        entries = cells(k, np.arange(len(column)))
-        numbers = [parse(entry) for entry in entries]
-        values, words = np.array(numbers, dtype=float), numbers.count(None)
-        if words > np.count_nonzero(~np.isnan(values)):
-            grid.text.add(k)
-            continue
-        grid.values[:, k] = values
-        if words:
-            row = numbers.index(None)
-            found = entries[row][:MAX_QUOTED]
-            grid.faults[k] = row, f"Row {row} has {found!r} where a number belongs"
+        else:
+            _parse_column(grid, k)
     return grid
+
+
+def _parse_column(grid: Grid, column: int) -> None:
+    """Read the cells one by one, unless most of a sample are words."""
+    rows = np.arange(len(grid.values))
+    for some in (spread(rows, SAMPLE_ROWS), rows):
+        entries = grid.cells(column, some)
+        numbers = list(map(parse, entries))
+        values, n_words = np.array(numbers, dtype=float), numbers.count(None)
+        if n_words > np.count_nonzero(~np.isnan(values)):
+            grid.text.add(column)
+            return
+    grid.values[:, column] = values
+    if n_words:
+        row = numbers.index(None)
+        found = f"has {entries[row][:MAX_QUOTED]!r} where a number belongs"
+        place = row if grid.lines is None else grid.lines[row]
+        grid.faults[column] = place, f"{grid.place(row).capitalize()} {found}"

@@ -1,20 +1,23 @@
-"""Choose a workbook's sheet, and write it as text, in which titles and gaps are understood."""
+"""Choose a workbook's sheet, and make the grid of its cells."""
 
-import csv
 import io
 from typing import Any
 
+import numpy as np
+
 from ._files import check_size, library, reading
-from ._grid import Options
+from ._grid import Grid, Options
+from ._layout import find_layout
+from ._variables import stack_columns
 
 NOT_COMPUTED = (
-    "The sheet's formulas have no stored values, and were read as empty cells. Open the workbook "
-    "in a spreadsheet program, and save it."
+    "The sheet's formulas have no stored values, or only zeros. Open the workbook in a spreadsheet "
+    "program, and save it."
 )
 
 
-def sheet_as_text(content: bytes, options: Options, notes: list[str]) -> str:
-    """Return the sheet that the caller named, or else the visible one with the most numbers."""
+def read_workbook(content: bytes, options: Options, notes: list[str]) -> Grid:
+    """Read the sheet that the caller named, or else the visible one with the most numbers."""
     books = _open(content, data_only=True), _open(content, data_only=False)
     names, option = books[0].sheetnames, options.spelling.format("sheet")
     tables = {
@@ -26,28 +29,39 @@ def sheet_as_text(content: bytes, options: Options, notes: list[str]) -> str:
     if not tables:
         raise ValueError(f"There is no sheet {options.sheet!r}. Give {option} one of {names}.")
     title = max(tables, key=lambda k: sum(type(c) is float for row in tables[k] for c in row))
-    rows = tables[title]
     if len(names) > 1 and options.sheet is None:
         others = ", ".join(repr(name) for name in names if name != title)
         notes.append(f"Read sheet {title!r}, and not sheet(s) {others}. Choose with {option}.")
-    # A program that computes formulas stores all their values, and one that does not stores none.
-    pairs = [
-        (column >= len(values) or values[column] is None)
-        for cells, values in zip(_rows(books[1][title]), rows, strict=True)
+    if _lacks_values(_rows(books[1][title]), tables[title]):
+        notes.append(NOT_COMPUTED)
+    return _grid(tables[title])
+
+
+def _lacks_values(formulas: list[tuple[Any, ...]], rows: list[tuple[Any, ...]]) -> bool:
+    """Say whether the formulas were written by a program that does not compute them."""
+    stored = [
+        values[column] if column < len(values) else None
+        for cells, values in zip(formulas, rows, strict=True)
         for column, cell in enumerate(cells)
         if str(cell).startswith("=")
     ]
-    if pairs and all(pairs):
-        notes.append(NOT_COMPUTED)
-    while rows and not rows[-1]:
-        rows.pop()
-    width, text = max(map(len, rows), default=0), io.StringIO()
-    check_size(n_numbers=len(rows) * width)
-    # A line break in a cell would shift the numbers of the rows below.
-    lines = ([" ".join(c.split()) if isinstance(c, str) else c for c in row] for row in rows)
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(line + [None] * (width - len(line)) for line in lines)
-    return text.getvalue()
+    return bool(stored) and {*stored} <= {None, 0}
+
+
+def _grid(rows: list[tuple[Any, ...]]) -> Grid:
+    n_lines = max((k + 1 for k, row in enumerate(rows) if row), default=0)
+    width = max(map(len, rows), default=0)
+    check_size(n_numbers=n_lines * width)
+    cells = np.array([row + (None,) * (width - len(row)) for row in rows[:n_lines]], dtype=object)
+
+    def line(number: int) -> list[str]:
+        return ["" if cell is None else " ".join(str(cell).split()) for cell in cells[number]]
+
+    layout = find_layout(line, n_lines)
+    numbers = layout.rows(k for k in range(n_lines) if isinstance(cells[k, 0], str))
+    grid = stack_columns(layout.names, list(np.transpose(cells[numbers])), numbers + 1)
+    grid.notes = layout.notes
+    return grid
 
 
 def _open(content: bytes, *, data_only: bool) -> Any:

@@ -1,5 +1,6 @@
 """``hmminv invert``."""
 
+import io
 import json
 from pathlib import Path
 
@@ -131,3 +132,27 @@ def test_files_of_different_models_are_parted_and_keep_their_own_row_numbers(run
     assert status == 0 and "2 groups in column 'file'" in out and out.count("proven") == 2
     written = pd.read_csv("out.csv")
     assert list(written.row[written.file == "2.npy"]) == list(range(101))
+
+
+@pytest.mark.parametrize(
+    "name, load",
+    [
+        ("rows.xlsx", pd.read_excel),
+        ("rows.parquet", pd.read_parquet),
+        ("rows.json", pd.read_json),
+        ("rows.csv.gz", pd.read_csv),
+        ("rows.tsv", pd.read_table),
+    ],
+)
+def test_the_rows_are_written_as_their_suffix_says(run, name, load):
+    status, out, err = run("invert", LOGS / "tiger.csv", "--csv", "-")
+    assert status == 0 and "exact" in err and not Path("-").exists()
+    assert run("invert", LOGS / "tiger.csv", "--csv", name)[0] == 0
+    expected = pd.read_csv(io.StringIO(out))
+    assert load(name).astype(float).equals(expected.astype(float)) and len(expected) > 10
+
+
+@pytest.mark.parametrize("options", [["--csv", "rows.xls"], ["--csv", "-", "--json"]])
+def test_rows_that_cannot_be_written_are_refused_before_the_fit(run, options):
+    status, out, err = run("invert", "absent.csv", *options)
+    assert (status, out) == (2, "") and "--csv" in err

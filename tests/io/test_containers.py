@@ -1,18 +1,23 @@
 import bz2
 import gzip
+import io
 import json
 import lzma
+import re
 import sys
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
-from scipy.sparse import csc_matrix
+from scipy.sparse import csc_matrix, save_npz
 
+from hmminv.exceptions import InverseFilterWarning
+from hmminv.io import read_beliefs
 from tests.io.helpers import CONTAINERS, notes, read, starts, written
 
 ROWS = np.array([[0.25, 0.75], [0.6, 0.4], [0.1, 0.9], [0.3, 0.7]])
@@ -216,3 +221,25 @@ def test_numbered_arrays_of_an_npz_file_are_sequences(cut):
     table = read(written(np.savez, run1=rows[:cut], run2=rows[cut:]))
     assert_array_equal(table.values.reshape(-1, 2), rows)
     assert "Read 2 arrays, each as a sequence." in table.notes
+
+
+def test_a_sparse_matrix_of_scipy_is_read_as_the_matrix():
+    assert_array_equal(read(written(save_npz, csc_matrix(ROWS))), ROWS)
+
+
+def test_formulas_that_store_zero_are_named():
+    rows = [["a", "b"], *([p, f"=1-A{k + 2}"] for k, p in enumerate(ROWS[:, 0]))]
+    archive = zipfile.ZipFile(io.BytesIO(written(workbook(log=rows).save)))
+    members = {
+        name: re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>0</v>", archive.read(name))
+        for name in archive.namelist()
+    }
+    assert b"<v>0</v>" in members["xl/worksheets/sheet1.xml"]
+    assert "only zeros" in notes(read(written(zipped, **members)))
+
+
+def test_a_frame_of_polars_is_read_as_one_of_pandas():
+    days = pd.date_range("2024-01-01", periods=4).date.tolist()
+    frame = pl.DataFrame({"date": days[::-1], "a": ROWS[:, 0], "b": ROWS[:, 1]})
+    with pytest.warns(InverseFilterWarning):
+        assert_array_equal(read_beliefs(frame).in_time_order(), ROWS[::-1])

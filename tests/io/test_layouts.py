@@ -148,3 +148,10 @@ STEPS = "t,state,p\n" + "".join(f"{t},a,.{t % 4 + 1}\n{t},b,.{9 - t % 4}\n" for 
 def test_errors_name_the_cause_and_the_option(text, options, message):
     with pytest.raises(ValueError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize("name, length", [("gpos", 1), ("cM", 90)])
+def test_a_genetic_position_is_no_state(name, length):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({name: np.sort(rng.random(50)) * length, "EUR": rng.random(50)})
+    assert read(frame.to_csv(index=False)).columns == ("not EUR", "EUR")

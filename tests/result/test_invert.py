@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import hmminv
 from hmminv import HMM, AutoInverseFilter, InverseHMMFilter, InverseRegimeFilter
-from hmminv.datasets import make_beliefs
+from hmminv.datasets import make_beliefs, make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.io import load_result, save_result
 from hmminv.metrics import symbol_accuracy
@@ -130,3 +130,36 @@ def test_a_stored_result_replays_new_data():
     loaded = load_result(StringIO(stream.getvalue()))
     replayed = loaded.replay(table[["growth"]][200:], resume=True)
     pd.testing.assert_frame_equal(replayed, table[STATES][200:], atol=1e-6)
+
+
+def test_sets_of_states_side_by_side_are_several_models():
+    three = make_random_model(3, 3, random_state=0)
+    models = {"us": MODEL, "uk": OTHER, "jp": three}
+    sets = [
+        pd.DataFrame(make_beliefs(model, 99, random_state=k).beliefs).add_prefix(f"{name}_")
+        for k, (name, model) in enumerate(models.items())
+    ]
+    for count in (2, 3):
+        with pytest.warns(InverseFilterWarning, match=f"{count} sets of states"):
+            result = hmminv.invert(pd.concat(sets[:count], axis=1))
+        assert set(result.groups) == set(list(models)[:count]) and "uk_1" in str(result)
+        for name, group in result.groups.items():
+            assert_allclose(group.transmat, models[name].transmat, atol=1e-8)
+        assert result.rows["uk symbol"].notna().sum() == 99
+
+
+def test_groups_within_groups_are_parted_as_far_as_they_differ():
+    models = {("east", "flow"): MODEL, ("east", "level"): OTHER}
+    models |= dict.fromkeys(
+        [("west", "flow"), ("west", "level")], make_random_model(2, 2, random_state=0)
+    )
+    frames = [
+        pd.DataFrame(make_beliefs(model, 99, random_state=k).beliefs, DATES, STATES).assign(
+            site=site, month_name=DATES.month_name(), gauge=gauge
+        )
+        for k, ((site, gauge), model) in enumerate(models.items())
+    ]
+    with pytest.warns(InverseFilterWarning, match="Pooled the labels in column 'gauge'.*'west'"):
+        result = hmminv.invert(pd.concat(frames))
+    assert list(result.groups) == ["east, flow", "east, level", "west"]
+    assert_allclose(result.groups["east, level"].transmat, OTHER.transmat, atol=1e-8)
