@@ -45,9 +45,10 @@ html_theme_options = {"secondary_sidebar_items": {"**": ["page-toc"], "index": [
 
 
 def _skip(app, what, name, member, skip, options):
-    """Leave out scikit-learn's generated methods, and tuple fields that the class describes."""
+    """Leave out scikit-learn's generated methods, and the attributes that the class describes."""
     generated = name.startswith("set_") and name.endswith("_request")
-    return True if generated or type(member).__name__ == "_tuplegetter" else None
+    is_described = name == "result_" or type(member).__name__ == "_tuplegetter"
+    return True if generated or is_described else None
 
 
 def setup(app):

@@ -59,6 +59,8 @@ class InversePOMDPFilter(FilterWrapper):
         The worst of the actions' verdicts. The last two come with a warning.
     report_ : Report
         A line for each action. A flag is set only if it is set for all of them.
+    result_ : Result
+        Its ``groups`` have a result for each action, with the table's own names.
     n_features_in_ : int
         The number of states.
     feature_names_in_ : ndarray of shape (n_states,)
