@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import Any
 
 import numpy as np
@@ -163,39 +163,28 @@ def _choose(grid: Grid) -> BeliefTable:
 
 def _table(grid: Grid, states: States) -> BeliefTable:
     """Keep the states, find their order in time, and account for every other column."""
-    columns, every, notes = states.columns, list(range(len(grid.names))), grid.notes
-    values = grid.values if columns == every else grid.values.take(columns, axis=1)
-    _check_complete(grid, columns, values)
-    values = as_beliefs(values, states.scale)
-    is_named = any(grid.names[k] for k in columns)
-    names = [grid.names[k] or str(k) for k in columns if is_named]
-    if states.scale != "probability":
-        scale = "percentages" if states.scale == "percent" else f"{states.scale}-probabilities"
-        notes.append(f"Read the entries as {scale}.")
-    if len(columns) == 1:
-        names, label = names and [f"not {names[0]}", names[0]], grid.labels(*columns)
-        notes.append(f"Read column {label} as the probability of the second of two states.")
+    (values, names), columns = _beliefs(grid, states), states.columns
     found, acted = arrange(grid, columns), grid.action_column()
     order, time, used = found.order, found.time, [*found.ids, *found.steps]
-    others = sorted(set(every) - {*columns, *used, *acted, *grid.observed_columns()})
+    others = sorted({*range(len(grid.names))} - {*columns, *used, *acted, *grid.observed_columns()})
     groups = group_columns(grid, others, found)
-    grouping = [k for group in groups for k in group]
+    grouping = list(chain(*groups))
     unused = [k for k in others if k not in grouping and _holds_anything(grid, k)]
-    sets = [k for each in states.rivals for k in each if grid.options.takes_sets]
-    _note_unused(grid, [k for k in unused if k not in (*found.times, *sets)], found)
+    sets = chain(*states.rivals) if grid.options.takes_sets else ()
+    _note_unused(grid, sorted({*unused} - {*found.times, *sets}), found)
     companions, series = read_sides(grid, states, unused)
     if order is not None:
-        notes.append("The rows are not in time order. Results per row keep the file's order.")
+        grid.notes.append("The rows are not in time order. Results per row keep the file's order.")
     elif grid.parts is not None and not np.ptp(np.bincount(grid.parts)):
         # Sequences of one length get back the three axes that they came with.
         values = values.reshape(grid.parts[-1] + 1, -1, values.shape[1])
         time = time.reshape(values.shape[:2]) if used and time is not None else None
     table = BeliefTable(
         values,
-        tuple(names),
+        names,
         time,
         grid.lines,
-        tuple(notes),
+        tuple(grid.notes),
         order,
         states.doubt,
         actions=_labels(grid, *acted) if acted else None,
@@ -206,6 +195,22 @@ def _table(grid: Grid, states: States) -> BeliefTable:
         series=series,
     )
     return with_calendar(table, found.seconds) if table.ndim == 2 else table
+
+
+def _beliefs(grid: Grid, states: States) -> tuple[Array, tuple[str, ...]]:
+    """Return the states' probabilities and their names."""
+    columns, every = states.columns, list(range(len(grid.names)))
+    values = grid.values if columns == every else grid.values.take(columns, axis=1)
+    _check_complete(grid, columns, values)
+    is_named = any(grid.names[k] for k in columns)
+    names = [grid.names[k] or str(k) for k in columns if is_named]
+    if states.scale != "probability":
+        scale = "percentages" if states.scale == "percent" else f"{states.scale}-probabilities"
+        grid.notes.append(f"Read the entries as {scale}.")
+    if len(columns) == 1:
+        names, label = names and [f"not {names[0]}", names[0]], grid.labels(*columns)
+        grid.notes.append(f"Read column {label} as the probability of the second of two states.")
+    return as_beliefs(values, states.scale), tuple(names)
 
 
 def _note_unused(grid: Grid, columns: list[int], found: Arrangement) -> None:

@@ -1,7 +1,7 @@
 """Columns that tell the time: counters, dates and timestamps."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,13 +48,11 @@ def find_clocks(grid: Grid, others: list[int], named: list[int]) -> Clocks:
     grid.check_intact(*named)
     clocks, whole = {}, are_whole(sample_rows(grid.values))
     for k in [*others, *named]:
-        seconds = _dates(grid, k) if k in grid.text else _numbered_dates(grid, k)
-        numbers = None if k in grid.text else np.asarray(grid.values[:, k], float)
-        if seconds is not None:
+        may_count = k in named or whole[k] or TIME_NAME(grid.names[k])
+        if (seconds := (_dates if k in grid.text else _numbered_dates)(grid, k)) is not None:
             clocks[k] = Clock(seconds, [k], is_date=True)
-        elif numbers is not None and np.isfinite(numbers).any():
-            if k in named or whole[k] or TIME_NAME(grid.names[k]):
-                clocks[k] = Clock(numbers, [k], is_date=False)
+        elif may_count and np.isfinite(grid.values[:, k]).any():
+            clocks[k] = Clock(grid.values[:, k].astype(float), [k], is_date=False)
         elif k in named:
             raise ValueError(f"Column {grid.labels(k)} has no order. Use numbers or ISO dates.")
     if calendar := _calendar(grid, {k: clocks[k] for k in clocks if k not in named}):
@@ -65,34 +63,38 @@ def find_clocks(grid: Grid, others: list[int], named: list[int]) -> Clocks:
 
 def _calendar(grid: Grid, clocks: Clocks) -> Clock | None:
     """Join a year or a date with the columns of smaller units, which go round within it."""
-    units = {calendar_unit(grid.names[k]): k for k, clock in clocks.items() if not clock.is_date}
-    units = _year_by_values(grid, clocks) | units
+    units = _units(grid, clocks)
     # A sheet may give the year only where it changes.
-    ticks = {
-        unit: clocks[k].ticks[last_known(np.isfinite(clocks[k].ticks))]
-        for unit, k in units.items()
-        if unit in CALENDAR_UNITS
-    }
-    columns = [units[unit] for unit in CALENDAR_UNITS if unit in ticks]
-    dates = [k for k, clock in clocks.items() if clock.is_date]
-    time_of_day = sum(ticks.get(unit, 0) * UNITS[unit] for unit in ("hour", "minute"))
+    ticks = {x: clocks[k].ticks[last_known(np.isfinite(clocks[k].ticks))] for x, k in units.items()}
+    dates = {k: clock.ticks for k, clock in clocks.items() if clock.is_date}
+    columns = [*dates, *units.values()]
+    time_of_day = ticks.get("hour", 0) * UNITS["hour"] + ticks.get("minute", 0) * UNITS["minute"]
     if dates:
-        seconds = clocks[dates[0]].ticks
-        if not (seconds % DAY).any():
-            # The time of day may stand in a column of its own.
-            times = [clocks[k].ticks % DAY for k in dates[1:]]
-            seconds = seconds + next((each for each in times if each.any()), time_of_day)
-        columns = dates + columns
+        seconds = _with_time_of_day(list(dates.values()), time_of_day)
     elif "year" in ticks:
         seconds = _first_seconds(ticks) + time_of_day
     elif "hour" in ticks and spans(ticks["hour"]) == 23:
         # Without a day, the hours go on past midnight.
         seconds = np.unwrap(time_of_day, period=DAY)
         seconds = ticks["day"] * DAY + time_of_day if "day" in ticks else seconds
-        return Clock(seconds, sorted(columns), is_date=True)
+        return Clock(seconds, columns, is_date=True)
     else:
         return None
     return Clock(seconds, columns, is_date=True) if len(columns) > 1 else None
+
+
+def _units(grid: Grid, clocks: Clocks) -> dict[str, int]:
+    """Return the column of numbers for each unit of the calendar, largest first."""
+    units = {calendar_unit(grid.names[k]): k for k, clock in clocks.items() if not clock.is_date}
+    units = _year_by_values(grid, clocks) | units
+    return {unit: units[unit] for unit in CALENDAR_UNITS if unit in units}
+
+
+def _with_time_of_day(dates: list[Array], from_numbers: Any) -> Array:
+    """Give the first dates a time of day from other columns, unless they have their own."""
+    if (dates[0] % DAY).any():
+        return dates[0]
+    return dates[0] + next((each % DAY for each in dates[1:] if (each % DAY).any()), from_numbers)
 
 
 def _first_seconds(ticks: dict[str, Array]) -> Array:

@@ -17,7 +17,6 @@ from ._sums import MAX_MISS, ROUNDING_MISS, Sum, best_sum, could_be_states, near
 
 # Whole numbers that span no more than this are labels, however their column is named.
 MAX_LABEL = 12
-FIRST_OF_SETS = "the first of several sets that make a belief"
 
 
 class States(NamedTuple):
@@ -53,15 +52,27 @@ def choose_states(grid: Grid) -> States:
     numbers = np.flatnonzero(filled & ~counting).tolist()
     singles = _probabilities(grid, sample, numbers)
     if found and (found.rivals or found.miss <= ROUNDING_MISS):
-        sets = [found.columns, *found.rivals]
-        singles = [k for k in singles if not any(k in each for each in sets)]
-        # Constants and one-hot labels sum to 1 too. They give way to a probability.
-        is_idle = not any(holds_fractions(SCALES[found.scale](sample[:, each])) for each in sets)
-        if not (is_idle and (spans(one_by_one(grid, sample)[:, singles]) > NARROW_SPAN).any()):
+        in_sets = set(found.columns).union(*found.rivals)
+        singles = [k for k in singles if k not in in_sets]
+        if not _gives_way(grid, sample, found, singles):
             return _best_set(grid, sample, found, singles)
         found = None
     # Noise may explain sums that come close, or a state may be missing. The fit tells which.
     found = found or Sum(numbers, grid.options.scale or "probability", np.inf)
+    return _without_sum(grid, sample, found, numbers, singles)
+
+
+def _gives_way(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> bool:
+    """Constants and one-hot labels sum to 1 too. They give way to a probability."""
+    sets = (SCALES[found.scale](sample[:, each]) for each in [found.columns, *found.rivals])
+    is_idle = not any(map(holds_fractions, sets))
+    return is_idle and bool((spans(one_by_one(grid, sample)[:, singles]) > NARROW_SPAN).any())
+
+
+def _without_sum(
+    grid: Grid, sample: Array, found: Sum, numbers: list[int], singles: list[int]
+) -> States:
+    """Return a single probability, or else a guess, where no columns sum to 1 by their digits."""
     rivals = Rivals(grid, one_by_one(grid, sample), [[k] for k in singles])
     if found.miss <= MAX_NOISE and not _are_named_apart(rivals, found.columns):
         return _guess(grid, found, found.columns)
@@ -114,21 +125,7 @@ def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> Stat
             [k] for k in singles if kinds[k] not in {None, *taken} and _follows(shares, k, sets)
         ]
     rivals = Rivals(grid, shares, sets)
-    columns, *others = rivals.left
-    rivalry = ""
-    if others:
-        rivalry = (
-            f"From {grid.place(0)} on, the columns {grid.labels(*columns)} make a belief, "
-            f"but so do {'; and '.join(grid.labels(*rival) for rival in others)}. Choose "
-            f"the states with {grid.spell('columns')}.{rivals.advice()}"
-        )
-        # The fit can tell whether sets of one size are kinds of one belief, and asks if not.
-        are_apart = len({k for each in rivals.left for k in each}) == sum(map(len, rivals.left))
-        is_alike = len(others) < len(KINDS) and {*map(len, others)} == {len(columns)}
-        is_offered = grid.options.takes_sets or (grid.options.kind == "auto" and is_alike)
-        if not (are_apart and is_offered):
-            raise ValueError(rivalry)
-        rivals.reason = "" if grid.options.takes_sets else FIRST_OF_SETS
+    columns, rivalry = rivals.left[0], _rivalry(grid, rivals)
     grid.notes += rivals.note()
     if slight := [k for k in found.slight if k in columns]:
         grid.notes.append(
@@ -137,6 +134,28 @@ def _best_set(grid: Grid, sample: Array, found: Sum, singles: list[int]) -> Stat
         )
     scale = found.scale if columns[1:] else scale_alone(grid, columns[0])
     return States(columns, scale, rivals.kind, rivalry=rivalry, rivals=tuple(rivals.left))
+
+
+def _rivalry(grid: Grid, rivals: Rivals) -> str:
+    """Return the question that several sets raise, or raise it if no fit will answer it."""
+    columns, *others = rivals.left
+    if not others:
+        return ""
+    rivalry = (
+        f"From {grid.place(0)} on, the columns {grid.labels(*columns)} make a belief, "
+        f"but so do {'; and '.join(grid.labels(*rival) for rival in others)}. Choose "
+        f"the states with {grid.spell('columns')}.{rivals.advice()}"
+    )
+    are_apart = len(set(columns).union(*others)) == sum(map(len, rivals.left))
+    # The fit can tell whether sets of one size are kinds of one belief.
+    is_alike = len(others) < len(KINDS) and {*map(len, others)} == {len(columns)}
+    is_offered = grid.options.takes_sets or (grid.options.kind == "auto" and is_alike)
+    if not (are_apart and is_offered):
+        raise ValueError(rivalry)
+    rivals.reason = (
+        "" if grid.options.takes_sets else "the first of several sets that make a belief"
+    )
+    return rivalry
 
 
 def _follows(shares: Array, column: int, sets: list[list[int]]) -> bool:
@@ -185,13 +204,11 @@ def _check_not_summary(grid: Grid, sample: Array, column: int) -> None:
 
 def _probabilities(grid: Grid, sample: Array, columns: list[int]) -> list[int]:
     """Return the columns that could each be the probability of a state."""
-    names, whole, binary = grid.names, are_whole(sample), are_binary(sample)
-    columns = [k for k in columns if not (names[k] and TIME_NAME(names[k]))]
-    named = [k for k in columns if PERCENT_NAME(names[k]) or BELIEF_WORDS & {*words(names[k])}]
+    names, whole = grid.names, are_whole(sample)
+    columns = [k for k in columns if not TIME_NAME(names[k])]
     # Whole numbers are labels, unless they are named as percentages or there is nothing else.
-    named = [
-        k for k in named if not binary[k] and (not whole[k] or spans(sample[:, k]) > MAX_LABEL)
-    ]
+    varies = ~are_binary(sample) & (~whole | (spans(sample) > MAX_LABEL))
+    named = [k for k in columns if varies[k] and _is_named_as_share(names[k])]
     columns = [k for k in columns if not whole[k] or k in named] or columns
     # Percentages count beside fractions only by their name, or by the way they lie.
     decisive = np.compress(are_decisive(sample[:, columns] / 100), columns).tolist()
@@ -202,3 +219,7 @@ def _probabilities(grid: Grid, sample: Array, columns: list[int]) -> list[int]:
             are_narrow = (spans(sample[:, inside]) < NARROW_SPAN).all()
             return sorted({*inside, *named, *(decisive if are_narrow else [])})
     return []
+
+
+def _is_named_as_share(name: str) -> bool:
+    return bool(PERCENT_NAME(name) or BELIEF_WORDS & {*words(name)})

@@ -19,7 +19,7 @@ from . import _files
 from ._files import check_size, decode, library, reading
 from ._grid import Grid, Options
 from ._text import parse_text
-from ._variables import from_variables
+from ._variables import from_memory, from_variables
 from ._workbooks import read_workbook
 
 # Each way to pack a file, with how the file then starts and what opens it.
@@ -51,7 +51,7 @@ def load(content: bytes | str, options: Options, notes: list[str]) -> tuple[Grid
         if content.startswith(b"MATLAB 5.0 MAT"):
             return from_variables(_mat(content), options.columns, notes), "MATLAB variables"
         if content.startswith(b"PAR1\x15"):
-            return from_variables(_parquet(content), options.columns, notes), "a Parquet table"
+            return from_memory(_parquet(content), notes), "a Parquet table"
     text, guessed = decode(content, options.encoding)
     if not text or text.isspace():
         raise ValueError("The file is empty. Save one belief per line.")
@@ -156,7 +156,7 @@ def _mat(content: bytes) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
-def _parquet(content: bytes) -> dict[str, Any]:
+def _parquet(content: bytes) -> Any:
     parquet = library("pyarrow.parquet", "Parquet")
     with reading("Parquet file"):
         file = parquet.ParquetFile(io.BytesIO(content))
@@ -164,16 +164,5 @@ def _parquet(content: bytes) -> dict[str, Any]:
         entries = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
     check_size(sum(g.total_byte_size for g in groups), n_numbers=entries)
     with reading("Parquet file"):
-        table = file.read(use_threads=False)
-        # pandas keeps an index of evenly spaced numbers in the metadata alone.
-        indices = (table.schema.pandas_metadata or {}).get("index_columns", [])
-        ranges = {
-            str(index["name"] or ""): index["start"] + index["step"] * np.arange(len(table))
-            for index in indices
-            if isinstance(index, dict) and (index["name"] or index["step"] != 1)
-        }
-        # NumPy would lose the time zones, and round long ids beside a missing one.
-        return ranges | {
-            name: column.to_numpy() if column.type in ("float", "double") else column.to_pylist()
-            for name, column in zip(table.column_names, table.columns, strict=True)
-        }
+        # As floats, long ids beside a missing one would be rounded.
+        return file.read(use_threads=False).to_pandas(integer_object_nulls=True)

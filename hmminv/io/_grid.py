@@ -94,27 +94,25 @@ class Grid:
 
     def find(self, columns: Columns) -> list[int]:
         """Return the positions of the columns that the caller gave by name or by position."""
-        found = []
-        for column in listed(columns):
-            if isinstance(column, str) and column and column in self.names:
-                if self.names.count(column) > 1:
-                    raise ValueError(f"Several columns are named {column!r}. Give positions.")
-                found.append(self.names.index(column))
-            elif matrix := [
-                k for k, name in enumerate(self.names) if name.startswith(f"{column}[")
-            ]:
-                found += matrix
-            elif str(column).isdecimal() and int(column) < len(self.names):
-                found.append(int(column))
-            else:
-                known = self.labels(*(k for k, name in enumerate(self.names) if name))
-                raise ValueError(
-                    f"There is no column {column!r}. Give positions from 0 to {len(self.names) - 1}"
-                    + (f", or names among {known}." if known else ".")
-                )
+        found = [k for column in listed(columns) for k in self._positions(column)]
         if not found or len(set(found)) < len(found):
             raise ValueError(f"The columns {listed(columns)} must name each column once.")
         return found
+
+    def _positions(self, column: str | int) -> list[int]:
+        if isinstance(column, str) and column and column in self.names:
+            if self.names.count(column) > 1:
+                raise ValueError(f"Several columns are named {column!r}. Give positions.")
+            return [self.names.index(column)]
+        if matrix := [k for k, name in enumerate(self.names) if name.startswith(f"{column}[")]:
+            return matrix
+        if str(column).isdecimal() and int(column) < len(self.names):
+            return [int(column)]
+        known = self.labels(*(k for k, name in enumerate(self.names) if name))
+        raise ValueError(
+            f"There is no column {column!r}. Give positions from 0 to {len(self.names) - 1}"
+            + (f", or names among {known}." if known else ".")
+        )
 
     def named(self, columns: Columns | None) -> list[int] | None:
         """Return the columns of an option that may also be None, for a search, or "none"."""

@@ -1,5 +1,7 @@
 """Find the columns whose labels tell the sequences of a grid apart."""
 
+from itertools import product
+
 import numpy as np
 
 from .._core.rows.log import spread
@@ -56,17 +58,20 @@ def is_named_as_time(name: str) -> bool:
 def _labels(grid: Grid, columns: list[int], clocks: Clocks) -> dict[int, Array]:
     """Return the codes of the columns that hold labels, with several rows to a label."""
     dates = {k for clock in clocks.values() if clock.is_date for k in clock.columns}
-    has_time, labels = any(_is_time(grid, clocks, k) for k in clocks), {}
-    for k in columns:
-        is_label = k in grid.text or (k in clocks and not rises(clocks[k].ticks))
-        # A "state" may be Ohio, but only repeated times can show that.
-        may_be_id = k in grid.text and (has_time or _may_be_ticker(grid, k))
-        is_event = EVENT_NAME(grid.names[k]) and not may_be_id
-        is_time = k in dates or is_named_as_time(grid.names[k]) or _names_months(grid, k)
-        if is_label and not (is_time or is_event):
-            labels[k] = grid.codes(k)
+    has_time = any(_is_time(grid, clocks, k) for k in clocks)
+    labels = {
+        k: grid.codes(k) for k in columns if k not in dates and _is_label(grid, clocks, k, has_time)
+    }
     most = len(grid.values) * (1 - MIN_LINKED)
     return {k: codes for k, codes in labels.items() if 1 < codes.max() + 1 <= most}
+
+
+def _is_label(grid: Grid, clocks: Clocks, column: int, has_time: bool) -> bool:
+    name, is_text = grid.names[column], column in grid.text
+    repeats = is_text or (column in clocks and not rises(clocks[column].ticks))
+    # A "state" may be Ohio, but only repeated times can show that.
+    is_event = EVENT_NAME(name) and not (is_text and (has_time or _may_be_ticker(grid, column)))
+    return repeats and not (is_event or is_named_as_time(name) or _names_months(grid, column))
 
 
 def _names_months(grid: Grid, column: int) -> bool:
@@ -104,23 +109,25 @@ def _by_repeated_times(
     grid: Grid, labels: dict[int, Array], counters: set[int], clocks: Clocks, ids: list[int]
 ) -> list[int]:
     """Return a column that puts in order the times that still repeat under the same ``ids``."""
-    n_rows = len(grid.values)
-    steps = [k for k in clocks if k not in ids and (not ids or _is_time(grid, clocks, k))]
-    labels = {k: codes for k, codes in labels.items() if k not in ids}
-    if not (labels and steps):
+    if not (
+        others := sorted({*labels} - {*ids}, key=lambda k: (bool(EVENT_NAME(grid.names[k])), k))
+    ):
         return []
-    known = combine([grid.codes(k) for k in ids], n_rows)
+    known = combine(list(map(grid.codes, ids)), n_rows := len(grid.values))
+    steps = [k for k in clocks if k not in ids and (not ids or _is_time(grid, clocks, k))]
     repeated = [k for k in steps if _count_pairs(known, clocks[k].ticks) * MIN_REPEATS <= n_rows]
-    for k in sorted(labels if repeated else [], key=lambda k: bool(EVENT_NAME(grid.names[k]))):
-        codes = combine([known, labels[k]], n_rows) if ids else labels[k]
-        order = codes.argsort(kind="stable")
+    for k, step in product(others, repeated):
         # Ids that take turns look like a counter, and the steps beside them like ids.
-        needs_time = k in counters or EVENT_NAME(grid.names[k])
-        for step in (step for step in repeated if not needs_time or _is_time(grid, clocks, step)):
-            strides = np.diff(clocks[step].ticks[order])[np.diff(codes[order]) == 0]
-            if strides.all() and direction(strides) and codes.max() * MIN_REPEATS < n_rows:
-                return [k]
+        may_order = _is_time(grid, clocks, step) or not (k in counters or EVENT_NAME(grid.names[k]))
+        if may_order and _puts_in_order(combine([known, labels[k]], n_rows), clocks[step].ticks):
+            return [k]
     return []
+
+
+def _puts_in_order(codes: Array, ticks: Array) -> bool:
+    order = codes.argsort(kind="stable")
+    strides = np.diff(ticks[order])[np.diff(codes[order]) == 0]
+    return bool(strides.all() and direction(strides) and codes.max() * MIN_REPEATS < len(codes))
 
 
 def _count_pairs(codes: Array, ticks: Array) -> int:

@@ -34,10 +34,7 @@ def find_kinds(names: Mapping[int, str]) -> Kinds:
         for place, word in enumerate(parts):
             if kind := kind_of_word(word) or SHORT_FORMS.get(word):
                 alike[*parts[:place], "", *parts[place + 1 :]].append((column, word, kind))
-    kinds = {
-        column: kind_in_names([name]) or next(filter(None, map(PLAIN_FORMS.get, words(name))), None)
-        for column, name in names.items()
-    }
+    kinds = {column: _own_kind(name) for column, name in names.items()}
     for forms in alike.values():
         # Without an f beside them, p and s more likely stand for probability and state.
         has_f = any(word == "f" for _, word, _ in forms)
@@ -45,6 +42,10 @@ def find_kinds(names: Mapping[int, str]) -> Kinds:
         if len({kind for _, _, kind in forms}) > 1:
             kinds |= {column: kinds[column] or kind for column, _, kind in forms}
     return kinds
+
+
+def _own_kind(name: str) -> str | None:
+    return kind_in_names([name]) or next(filter(None, map(PLAIN_FORMS.get, words(name))), None)
 
 
 def shared_kind(kinds: Kinds, columns: list[int]) -> str | None:

@@ -107,48 +107,58 @@ def _holds_numbers(column: tuple[str, ...]) -> bool:
 
 def _first_row(line: Line, n_lines: int, numeric: list[bool]) -> int:
     """Find the first complete row, then take in the gaps and damaged rows right above it."""
-    n_wanted, start = sum(numeric), None
+    start = None
     for index in range(n_lines):
         if not _is_plain(cells := line(index)):
             continue
-        picked = list(compress(cells, numeric))
-        if len(picked) == n_wanted and all(map(is_number, picked)):
-            return index if start is None else start
-        # Right under a header, a dash is a unit and not a gap.
-        plain = all(parse(cell) is not None and cell not in DASHES for cell in picked)
-        fractions = sum(is_number(cell) and not cell.isdigit() for cell in picked)
-        # pandas gives the name of the index a line of its own.
-        is_name = bool(cells[0]) and not (any(cells[1:]) or re.search(r"\d", cells[0]))
-        is_gap = plain and len(cells) >= len(numeric) and not (is_name and not numeric[0])
-        start = (index if start is None else start) if is_gap or fractions >= n_wanted / 2 else None
+        start = index if start is None else start
+        if sum(map(is_number, compress(cells, numeric))) == sum(numeric):
+            return start
+        start = start if _is_gap_or_damaged(cells, numeric) else None
     return start or 0
+
+
+def _is_gap_or_damaged(cells: list[str], numeric: list[bool]) -> bool:
+    picked = list(compress(cells, numeric))
+    if sum(is_number(cell) and not cell.isdigit() for cell in picked) >= sum(numeric) / 2:
+        return True
+    # Right under a header, a dash is a unit and not a gap.
+    plain = all(parse(cell) is not None and cell not in DASHES for cell in picked)
+    # pandas gives the name of the index a line of its own.
+    is_name = not (numeric[0] or any(cells[1:])) and re.fullmatch(r"\D+", cells[0])
+    return plain and len(cells) >= len(numeric) and not is_name
 
 
 def _find_header(
     line: Line, start: int, columns: list[tuple[str, ...]], widths: set[int]
 ) -> tuple[int | None, list[str]]:
     """Choose the line above the rows that names the most columns, and the nearest of those."""
-    filled = max(index for index, column in enumerate(columns) if any(column)) + 1
+    filled = max(compress(range(len(columns)), map(any, columns))) + 1
     has_index = all(cell.isdigit() or not is_number(cell) for cell in columns[0])
-    above = [index for index in range(start) if line(index)]
+    above = list(filter(line, range(start)))
     plain = [index for index in above if _is_plain(line(index))]
     best: tuple[int | None, list[str]] = None, []
     # Units or groups may take a second line. numpy.savetxt writes its header as a comment.
     for index in [*reversed(plain[-2:]), *above[-1:]]:
-        first, *names = line(index)
-        if best[1] and is_comment(first):
+        if best[1] and index not in plain:
             break
-        name = first.lstrip("".join(COMMENT_MARKS) + " ")
-        names = [name, *names] if name or not first or len(names) < filled else names
-        needed = 1 if filled == 1 or (filled == 2 and has_index and names[:1] == [""]) else 2
-        if len(names) == filled - 1 and has_index:
-            # R and pandas may write no name above the index.
-            names.insert(0, "")
-        fits = filled <= len(names) and (len(names) in widths or not any(names[filled:]))
-        count = len(set(names) - {""})
-        if fits and count >= needed and count > len(set(best[1]) - {""}):
+        names = _as_names(line(index), filled, has_index)
+        fits = len(names) in widths or not any(names[filled:])
+        if fits and len({*names} - {""}) > len({*best[1]} - {""}):
             best = index, names
     return best
+
+
+def _as_names(cells: list[str], filled: int, has_index: bool) -> list[str]:
+    """Return the names that a line gives to the ``filled`` columns; none if it has too few."""
+    first, *names = cells
+    name = first.lstrip("".join(COMMENT_MARKS) + " ")
+    names = [name, *names] if name or not first or len(names) < filled else names
+    needed = 1 if filled == 1 or (filled == 2 and has_index and names[:1] == [""]) else 2
+    if len(names) == filled - 1 and has_index:
+        # R and pandas may write no name above the index.
+        names.insert(0, "")
+    return names if filled <= len(names) and len({*names} - {""}) >= needed else []
 
 
 def _repeat(names: list[str]) -> bool:

@@ -1,5 +1,6 @@
 """Bring a grid in long format, or with its states in rows, to one belief per row."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -60,9 +61,21 @@ def _from_long(grid: Grid) -> Grid:
     named = bool(asked) and all(name in grid.names or str(name).isdecimal() for name in asked)
     if named and len(asked) > 1:
         return grid
-    numbers = [k for k in range(len(whole)) if k not in grid.text and (whole.all() or not whole[k])]
+    numbers = sorted({*np.flatnonzero(whole.all() | ~whole).tolist()} - grid.text)
     shares = grid.find(asked) if named else numbers
     keys = {k: grid.codes(k) for k in np.flatnonzero(whole).tolist()}
+    if found := next(_long_layouts(grid, keys, shares), None):
+        options = replace(grid.options, columns=None) if named else grid.options
+        return replace(_spread(grid, keys, *found), options=options)
+    if not named and not whole.all():
+        _check_not_long(grid, shares, [codes for codes in keys.values() if not rises(codes)])
+    return grid
+
+
+def _long_layouts(
+    grid: Grid, keys: dict[int, Array], shares: list[int]
+) -> Iterator[tuple[int, Array, list[int]]]:
+    """Yield a column that names the states, the rows of each step, and the columns of beliefs."""
     # Where the states have both a name and a number, the name serves better.
     for key in sorted(keys, key=lambda k: k not in grid.text):
         counts = np.bincount(keys[key])
@@ -70,25 +83,24 @@ def _from_long(grid: Grid) -> Grid:
             continue
         # The n-th row of each state belongs to the n-th step.
         rows = keys[key].argsort(kind="stable").reshape(len(counts), -1).T
-        found = [k for k in shares if k != key and _are_beliefs(grid, grid.values[rows, k])]
-        if not found:
-            continue
-        note = f"The table is in long format, with the states in column {grid.labels(key)}"
-        rivals = Rivals(grid, one_by_one(grid, sample_rows(grid.values)), [[k] for k in found])
-        found = [k for (k,) in rivals.left]
-        if len(found) > 1:
-            raise ValueError(
-                f"{note}. The columns {grid.labels(*found)} each make a belief. Choose one with "
-                f"{grid.spell('columns')}.{rivals.advice()}"
-            )
-        grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
-        grid.options = replace(grid.options, columns=None) if named else grid.options
-        others = [_companion(grid, k, rows, rivals) for k in rivals.columns if k not in found]
-        wide = _widened(grid, keys, key, found[0], rows)
-        return replace(wide, kind=rivals.kind, companions=tuple(others))
-    if not named and not whole.all():
-        _check_not_long(grid, shares, [codes for codes in keys.values() if not rises(codes)])
-    return grid
+        if found := [k for k in shares if k != key and _are_beliefs(grid, grid.values[rows, k])]:
+            yield key, rows, found
+
+
+def _spread(grid: Grid, keys: dict[int, Array], key: int, rows: Array, found: list[int]) -> Grid:
+    """Choose among the columns of beliefs, and make companions of the others."""
+    note = f"The table is in long format, with the states in column {grid.labels(key)}"
+    rivals = Rivals(grid, one_by_one(grid, sample_rows(grid.values)), [[k] for k in found])
+    found = [k for (k,) in rivals.left]
+    if len(found) > 1:
+        raise ValueError(
+            f"{note}. The columns {grid.labels(*found)} each make a belief. Choose one with "
+            f"{grid.spell('columns')}.{rivals.advice()}"
+        )
+    grid.notes.append(f"{note} and the probabilities in column {grid.labels(*found)}.")
+    others = [_companion(grid, k, rows, rivals) for k in rivals.columns if k not in found]
+    wide = _widened(grid, keys, key, found[0], rows)
+    return replace(wide, kind=rivals.kind, companions=tuple(others))
 
 
 def _are_beliefs(grid: Grid, table: Array) -> bool:

@@ -26,6 +26,9 @@ MIN_COUNT = 12
 # Counts of something else go up by 1 this often by chance.
 HANDFUL = 10
 
+# The column that the caller named as the step: none at all, or None for a search.
+Step = list[int] | None
+
 
 class Arrangement(NamedTuple):
     """The order of a grid's rows, and the columns that show it."""
@@ -47,50 +50,84 @@ class Arrangement(NamedTuple):
 
 def arrange(grid: Grid, states: list[int]) -> Arrangement:
     """Find the sequences, and the time within each."""
-    options = grid.options
-    step, ids, by = map(grid.named, (options.step, options.sequence, options.by))
-    given = list(dict.fromkeys([*(by or []), *(ids or [])]))
-    taken = [*states, *(step or []), *given, *grid.action_column()]
-    if len(step or []) > 1 or len(set(taken)) < len(taken):
-        raise ValueError(f"Name one column with {grid.spell('step')}, and none in two roles.")
-    others = sorted(set(range(len(grid.names))) - {*taken, *grid.observed_columns()})
+    step, given, others = _roles(grid, states)
     found = find_clocks(grid, others, step or [])
-    ids = find_ids(grid, others, found, states, given) if ids is None else given
+    ids = find_ids(grid, others, found, states, given) if grid.options.sequence is None else given
     if not (found or ids or grid.text) and grid.parts is None:
         return Arrangement(None, None, [], [], found, [])
     rows, parts = np.arange(len(grid.values)), [] if grid.parts is None else [grid.parts]
     codes = combine([*parts, *map(grid.codes, ids)], len(rows))
     order = codes.argsort(kind="stable")
     starts, mixed = np.diff(codes[order], prepend=-1) != 0, not rises(order)
-    if ids:
-        note = f"Took {starts.sum():,} sequence(s) from the ids in column {grid.labels(*ids)}."
-        doubt = f" If it counts steps instead, name it with {grid.spell('step')}."
-        grid.notes.append(note + doubt * (mixed and ids[0] not in {*grid.text, *(by or [])}))
-    # A count that runs through interleaved sequences numbers the file's rows, not steps.
-    usable = [k for k in found if k not in ids and not (mixed and rises(found[k].ticks))]
-    clocks = {k: found[k] for k in (usable if step is None else step)}
-    timed = step or [k for k in clocks if clocks[k].is_date or _tells_time(grid, k, states)]
-    # A named step sorts each sequence, unless it repeats itself there or is missing somewhere.
-    by_step = np.lexsort((clocks[step[0]].ticks, codes)) if step else order
-    if step and (np.diff(clocks[step[0]].ticks[by_step])[~starts[1:]] > 0).all():
-        order = by_step
+    _note_ids(grid, ids, starts, mixed)
+    clocks, timed = _usable(grid, found, states, step, ids, mixed)
+    order = _by_step(clocks, step, codes, order, starts)
     ways = _ways(_sorted(clocks, order), starts)
     if _newest_first(grid, clocks, ways, timed):
         order = np.lexsort((-rows, codes))
     time, steps = _time(grid, _sorted(clocks, order), step or [], timed, order, starts)
-    in_file = None if time is None else time[order.argsort()]
-    if step is None and not any(
-        (ways[k] or k in steps) and (grid.names[k] or k in grid.text) for k in timed
-    ):
-        unread = [k for k in others if k not in (*ids, *found) and _looks_like_time(grid, k)]
-        _note_unchecked(grid, [*unread, *(k for k in timed if clocks[k].is_date and not ways[k])])
-    times = [column for k in timed if ways[k] or clocks[k].is_date for column in clocks[k].columns]
-    seconds = _seconds(grid, clocks, steps, order, time)
-    return Arrangement(None if rises(order) else order, in_file, ids, steps, found, times, seconds)
+    if step is None:
+        unused = sorted({*others} - {*ids, *found})
+        _note_unchecked(grid, clocks, {k: ways[k] or k in steps for k in timed}, unused)
+    return Arrangement(
+        None if rises(order) else order,
+        None if time is None else time[order.argsort()],
+        ids,
+        steps,
+        found,
+        _understood(clocks, ways, timed),
+        _seconds(grid, clocks, steps, order, time),
+    )
 
 
-def _note_unchecked(grid: Grid, columns: list[int]) -> None:
-    if columns:
+def _roles(grid: Grid, states: list[int]) -> tuple[Step, list[int], list[int]]:
+    """Return the step and the ids that the caller named, and the columns without a role."""
+    options = grid.options
+    step, ids, by = map(grid.named, (options.step, options.sequence, options.by))
+    given = list(dict.fromkeys([*(by or []), *(ids or [])]))
+    taken = [*states, *(step or []), *given, *grid.action_column()]
+    if len(step or []) > 1 or len(set(taken)) < len(taken):
+        raise ValueError(f"Name one column with {grid.spell('step')}, and none in two roles.")
+    return step, given, sorted(set(range(len(grid.names))) - {*taken, *grid.observed_columns()})
+
+
+def _note_ids(grid: Grid, ids: list[int], starts: Array, mixed: bool) -> None:
+    if ids:
+        note = f"Took {starts.sum():,} sequence(s) from the ids in column {grid.labels(*ids)}."
+        doubt = f" If it counts steps instead, name it with {grid.spell('step')}."
+        is_sure = ids[0] in {*grid.text, *(grid.named(grid.options.by) or [])}
+        grid.notes.append(note + doubt * (mixed and not is_sure))
+
+
+def _usable(
+    grid: Grid, found: Clocks, states: list[int], step: Step, ids: list[int], mixed: bool
+) -> tuple[Clocks, list[int]]:
+    """Return the clocks that may give the steps, and those of them that are known as times."""
+    if step is not None:
+        return {k: found[k] for k in step}, step
+    # A count that runs through interleaved sequences numbers the file's rows, not steps.
+    clocks = {k: x for k, x in found.items() if k not in ids and not (mixed and rises(x.ticks))}
+    return clocks, [k for k in clocks if clocks[k].is_date or _tells_time(grid, k, states)]
+
+
+def _by_step(clocks: Clocks, step: Step, codes: Array, order: Array, starts: Array) -> Array:
+    """A named step sorts each sequence, unless it repeats itself there or is missing somewhere."""
+    if not step:
+        return order
+    by_step = np.lexsort((ticks := clocks[step[0]].ticks, codes))
+    return by_step if (np.diff(ticks[by_step])[~starts[1:]] > 0).all() else order
+
+
+def _understood(clocks: Clocks, ways: dict[int, int], timed: list[int]) -> list[int]:
+    return [column for k in timed if ways[k] or clocks[k].is_date for column in clocks[k].columns]
+
+
+def _note_unchecked(grid: Grid, clocks: Clocks, runs: dict[int, int], unused: list[int]) -> None:
+    """Name the columns that look like times, unless one of the times ``runs`` through the rows."""
+    if any(runs[k] and (grid.names[k] or k in grid.text) for k in runs):
+        return
+    columns = [k for k in unused if _looks_like_time(grid, k)]
+    if columns := columns + [k for k in runs if clocks[k].is_date and not runs[k]]:
         grid.notes.append(
             f"The order of the rows is unchecked: column {grid.labels(*columns)} holds no times "
             f"that rise or fall. Put the oldest row first, or use {grid.spell('step')} and "

@@ -28,14 +28,7 @@ def read_sides(
     """
     free = [k for k in others if k not in grid.text]
     rivals = list(_rivals(grid, states, free)) if free else []
-    kinds = find_kinds({k: grid.names[k] for each, _ in rivals for k in (*each, *states.columns)})
-    own_kind, titles = shared_kind(kinds, states.columns), grid.titles
-    rivals.sort(key=lambda rival: shared_kind(kinds, rival[0]) in (None, own_kind))
-    companions = list(grid.companions)
-    for columns, scale in rivals[:MAX_COMPANIONS]:
-        values, kind = as_beliefs(grid.values[:, columns], scale), shared_kind(kinds, columns)
-        own, names = ([titles[k] for k in each] for each in (states.columns, columns))
-        companions.append(companion_table(*in_order_of(own, values, names), kind, states.rivalry))
+    titles, companions = grid.titles, _companions(grid, states, rivals)
     named = grid.named(grid.options.observations)
     if wrong := [k for k in named or () if k in (*grid.text, *states.columns)]:
         raise ValueError(
@@ -48,6 +41,21 @@ def read_sides(
     return tuple(companions[:MAX_COMPANIONS]), {titles[k]: grid.values[:, k] for k in series}
 
 
+def _companions(
+    grid: Grid, states: States, rivals: list[tuple[list[int], str]]
+) -> list[BeliefTable]:
+    """Return the rivals as tables, those of another kind first."""
+    kinds = find_kinds({k: grid.names[k] for each, _ in rivals for k in (*each, *states.columns)})
+    own_kind, titles = shared_kind(kinds, states.columns), grid.titles
+    rivals.sort(key=lambda rival: shared_kind(kinds, rival[0]) in (None, own_kind))
+    companions = list(grid.companions)
+    for columns, scale in rivals[:MAX_COMPANIONS]:
+        values, kind = as_beliefs(grid.values[:, columns], scale), shared_kind(kinds, columns)
+        own, names = ([titles[k] for k in each] for each in (states.columns, columns))
+        companions.append(companion_table(*in_order_of(own, values, names), kind, states.rivalry))
+    return companions
+
+
 def _rivals(grid: Grid, states: States, free: list[int]) -> Iterator[tuple[list[int], str]]:
     """Yield the columns that hold a belief over as many states, and their scale."""
     sample, n_states = sample_rows(grid.values), max(len(states.columns), 2)
@@ -57,13 +65,26 @@ def _rivals(grid: Grid, states: States, free: list[int]) -> Iterator[tuple[list[
         is_alike = len(columns) == n_states and {*columns} <= {*free}
         if found and is_alike and holds_fractions(SCALES[found.scale](sample[:, columns])):
             yield columns, found.scale
+    if n_states == 2:
+        yield from _single_rivals(grid, states, free, set[int]().union(*sets))
+
+
+def _single_rivals(
+    grid: Grid, states: States, free: list[int], in_sets: set[int]
+) -> Iterator[tuple[list[int], str]]:
+    """Yield the columns that are named as the probability of one of two states."""
+    sample = sample_rows(grid.values)
     kinds = find_kinds({k: grid.names[k] for k in [*free, *states.columns]})
-    for k in free if n_states == 2 else ():
+    for k in free:
         name, scale = {*words(grid.names[k])}, scale_alone(grid, k, sample)
         shares = SCALES[scale](sample[:, [k]])
         # Any series may be smoothed, so a kind counts only in a name like that of a state.
         is_kin = kinds[k] and any(len(name ^ {*words(grid.names[j])}) <= 2 for j in states.columns)
         is_named = (is_kin or name & BELIEF_WORDS) and not name & (SUMMARY_WORDS | OTHER_WORDS)
-        is_alone = not any(k in columns for columns in sets)
-        if is_named and is_alone and are_probabilities(shares)[0] and holds_fractions(shares):
+        if (
+            is_named
+            and k not in in_sets
+            and are_probabilities(shares)[0]
+            and holds_fractions(shares)
+        ):
             yield [k], scale

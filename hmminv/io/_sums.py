@@ -92,18 +92,12 @@ def _without_strays(grid: Grid, sample: Array, found: Sum) -> Sum:
 def _summing_to_one(sample: Array, filled: Array, scale: str) -> Sum | None:
     """Return the most columns that sum to 1 about as well as any do."""
     shares, whole = np.nan_to_num(SCALES[scale](sample)), are_whole(sample)
-    pool = np.flatnonzero(filled & (np.abs(np.median(shares, axis=0) - 0.5) < 1))
-    # Symbols, flags and true states are whole numbers, which a state's beliefs seldom are.
-    labels = (whole & shares.any(axis=0))[pool]
-    kept = [-1, *pool[labels][:MAX_SEARCHED]]
-    pools = [pool, *(pool[~labels | (pool == column)] for column in kept)]
-    pools = [some for some in pools if not _leans_on_labels(sample, shares, some)] or [pool]
-    pool = pools[np.argmin([_miss(shares[:, some]) for some in pools])]
+    widest, pool = _pools(sample, shares, filled)
     if len(pool) < 2:
         return None
     choices, misses = _parts(shares, pool)
     if misses[0] > ROUNDING_MISS:
-        scattered = _scattered_parts(shares, np.union1d(pools[0], pool))
+        scattered = _scattered_parts(shares, np.union1d(widest, pool))
         choices += scattered
         misses += [_miss(shares[:, choice]) for choice in scattered]
     # One fraction cannot make a whole number up to 1: it is a probability near 0 or 1.
@@ -117,6 +111,22 @@ def _summing_to_one(sample: Array, filled: Array, scale: str) -> Sum | None:
     tightest = sample[:, choices[int(np.argmin(misses))]]
     limit = max(CLEARLY_BETTER * min(misses), _rounding_miss(np.nan_to_num(tightest), scale))
     scored = [(set(choice.tolist()), each) for choice, each in zip(choices, misses, strict=True)]
+    return _largest(scored, limit, shares, scale)
+
+
+def _pools(sample: Array, shares: Array, filled: Array) -> tuple[Array, Array]:
+    """Return the columns that may be states, and those of them that sum best without labels."""
+    pool = np.flatnonzero(filled & (np.abs(np.median(shares, axis=0) - 0.5) < 1))
+    # Symbols, flags and true states are whole numbers, which a state's beliefs seldom are.
+    labels = (are_whole(sample) & shares.any(axis=0))[pool]
+    kept = [-1, *pool[labels][:MAX_SEARCHED]]
+    pools = [pool, *(pool[~labels | (pool == column)] for column in kept)]
+    pools = [some for some in pools if not _leans_on_labels(sample, shares, some)] or [pool]
+    return pools[0], pools[np.argmin([_miss(shares[:, some]) for some in pools])]
+
+
+def _largest(scored: list[tuple[set[int], float]], limit: float, shares: Array, scale: str) -> Sum:
+    """Return the largest choice whose miss is within the limit, with its rivals."""
     best, missed = max((pair for pair in scored if pair[1] <= limit), key=lambda pair: len(pair[0]))
     rivals: list[set[int]] = []
     for choice, each in sorted(scored, key=lambda pair: pair[1]):
@@ -124,8 +134,8 @@ def _summing_to_one(sample: Array, filled: Array, scale: str) -> Sum | None:
         sums = each <= limit or (each <= ROUNDING_MISS and choice.isdisjoint(best))
         if sums and not any(choice <= other for other in [best, *rivals]):
             rivals.append(choice)
-    spare = {k for part, each in scored if part < best and each <= 2 * missed for k in best - part}
-    slight = tuple(sorted(k for k in spare if shares[:, k].any()))
+    spare = set[int]().union(*(best - x for x, each in scored if x < best and each <= 2 * missed))
+    slight = tuple(sorted(spare.intersection(np.flatnonzero(shares.any(axis=0)).tolist())))
     return Sum(sorted(best), scale, missed, tuple(sorted(map(sorted, rivals))), slight)
 
 

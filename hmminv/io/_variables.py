@@ -29,9 +29,14 @@ def from_memory(table: Any, notes: list[str]) -> Grid:
     if table.empty:
         raise ValueError("The table is empty. Pass one belief per row.")
     keys, is_unnamed = index_keys(table.index), isinstance(table.columns, pd.RangeIndex)
-    names = ["" if is_unnamed else str(name) for name in table.columns]
+    levels = (name if isinstance(name, tuple) else [name] for name in table.columns)
+    names = ["" if is_unnamed else " ".join(map(str, each)).strip() for each in levels]
     columns = [*map(pd.Series, keys.values()), *(column for _, column in table.items())]
-    return stack_columns([*keys, *names], list(map(_plain, columns)))
+    names, arrays = [*keys, *names], list(map(_plain, columns))
+    if not any(isinstance(x[pd.notna(x).argmax()], list | dict | np.ndarray) for x in arrays):
+        return stack_columns(names, arrays)
+    # A cell may hold a whole belief.
+    return from_variables(dict(zip(names, map(list, arrays), strict=True)), None, notes)
 
 
 def _plain(column: Any) -> Array:
@@ -59,8 +64,13 @@ def from_variables(variables: Mapping[str, Any], wanted: Columns | None, notes: 
     shape, parts = arrays[main][0].shape, arrays[main][1]
     # Among several variables, time is the longer axis: MATLAB code often has it last.
     n_rows = max(shape) if len(sizes) > 1 and parts is None else shape[0]
+    variables = {name: array for name, (array, _) in arrays.items()}
+    return replace(_joined(variables, n_rows, main, notes), parts=parts)
+
+
+def _joined(arrays: Mapping[str, Array], n_rows: int, main: str, notes: list[str]) -> Grid:
     names, columns = [], []
-    for name, (array, _) in arrays.items():
+    for name, array in arrays.items():
         if array.ndim == 2 and len(array) != n_rows == array.shape[1]:
             array = array.T
             notes.append(f"Read the rows of {name!r} as the states.")
@@ -72,7 +82,7 @@ def from_variables(variables: Mapping[str, Any], wanted: Columns | None, notes: 
             columns += list(array.T)
         else:
             notes.append(f"Left out {name!r}, which does not have the {n_rows:,} rows of {main!r}.")
-    return replace(stack_columns(names, columns), parts=parts)
+    return stack_columns(names, columns)
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -98,7 +108,11 @@ def _stacked(value: Any) -> tuple[Array, Array | None]:
         return value.reshape(-1, value.shape[2]), np.arange(len(value)).repeat(value.shape[1])
     if not isinstance(value, list) and (np.ndim(value) != 1 or np.asarray(value).dtype.kind != "O"):
         return np.asarray(value), None
-    value = [_dense(row) if issparse(row) else row for row in value]
+    return _from_rows([_dense(row) if issparse(row) else row for row in value])
+
+
+def _from_rows(value: list[Any]) -> tuple[Array, Array | None]:
+    """Stack a list of numbers, of rows, or of sequences of rows."""
     if any(isinstance(row, dict) for row in value):
         raise ValueError("Some rows are records, and some are not. Save all alike.")
     if not (nested := [row for row in value if isinstance(row, list | np.ndarray)]):
@@ -106,13 +120,17 @@ def _stacked(value: Any) -> tuple[Array, Array | None]:
     if any(len(row) and isinstance(row[0], list | np.ndarray) for row in nested):
         nested = _as_sequences(nested) if isinstance(nested[0], np.ndarray) else nested
         rows = [row for sequence in nested for row in sequence]
-        return _stacked(rows)[0], np.arange(len(nested)).repeat([len(each) for each in nested])
-    width = len(nested[0])
+        return _stacked(rows)[0], np.arange(len(nested)).repeat(list(map(len, nested)))
+    return _as_matrix(value, nested[0]), None
+
+
+def _as_matrix(value: list[Any], first: Any) -> Array:
+    width = len(first)
     for index, row in enumerate(value):
         if row is not None and np.array(row, dtype=object).shape != (width,):
             raise ValueError(f"Row {index} lacks the {width} entries of the first.")
     rows = [[None] * width if row is None else row for row in value]
-    return np.array(rows, dtype=object if isinstance(nested[0], list) else None), None
+    return np.array(rows, dtype=object if isinstance(first, list) else None)
 
 
 def _dense(matrix: Any) -> Array:
