@@ -12,10 +12,13 @@ from .._core.rows.log import spread
 from .._input.joining import column_names
 from .._input.names import index_keys
 from .._typing import Array
-from ._cells import parse
+from ._cells import is_number, parse
 from ._files import check_size
 from ._grid import MAX_QUOTED, Columns, Grid, listed
 from ._sample import SAMPLE_ROWS
+
+# The most rows of remarks that pandas may have read from the end of a file.
+MAX_REMARKS = 20
 
 
 def from_memory(table: Any, notes: list[str]) -> Grid:
@@ -28,6 +31,9 @@ def from_memory(table: Any, notes: list[str]) -> Grid:
         return from_variables(table if isinstance(table, dict) else {"": table}, None, notes)
     if table.empty:
         raise ValueError("The table is empty. Pass one belief per row.")
+    if n_remarks := _count_remarks(table):
+        notes.append(f"Left out the last {n_remarks} row(s), which hold only remarks.")
+        table = table.iloc[:-n_remarks]
     keys, is_unnamed = index_keys(table.index), isinstance(table.columns, pd.RangeIndex)
     levels = (name if isinstance(name, tuple) else [name] for name in table.columns)
     names = ["" if is_unnamed else " ".join(map(str, each)).strip() for each in levels]
@@ -37,6 +43,19 @@ def from_memory(table: Any, notes: list[str]) -> Grid:
         return stack_columns(names, arrays)
     # A cell may hold a whole belief.
     return from_variables(dict(zip(names, map(list, arrays), strict=True)), None, notes)
+
+
+def _count_remarks(frame: Any) -> int:
+    """Count the last rows that have nothing but text, in a first column of numbers."""
+    if (
+        frame.shape[1] < 2
+        or frame.dtypes.iloc[0].kind != "O"
+        or parse(str(frame.iloc[0, 0])) is None
+    ):
+        return 0
+    tail = frame.iloc[:0:-1].head(MAX_REMARKS)
+    is_remark = tail.iloc[:, 1:].isna().all(axis=1) & ~tail.iloc[:, 0].map(str).map(is_number)
+    return int(is_remark.cumprod().sum())
 
 
 def _plain(column: Any) -> Array:

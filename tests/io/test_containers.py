@@ -243,3 +243,9 @@ def test_a_frame_of_polars_is_read_as_one_of_pandas():
     frame = pl.DataFrame({"date": days[::-1], "a": ROWS[:, 0], "b": ROWS[:, 1]})
     with pytest.warns(InverseFilterWarning):
         assert_array_equal(read_beliefs(frame).in_time_order(), ROWS[::-1])
+
+
+def test_a_frame_may_end_in_the_remark_of_its_file():
+    frame = pd.read_csv(io.StringIO(FRAME.to_csv(index=False) + "Source: the bank\n"))
+    with pytest.warns(InverseFilterWarning, match="only remarks"):
+        assert_array_equal(read_beliefs(frame), ROWS)
