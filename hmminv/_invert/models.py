@@ -67,13 +67,18 @@ class Models(NamedTuple):
                 if not (contents := self._fit_set(table)).members:
                     return contents
         self.tell(f"The {len(table._sets)} sets of states are taken for as many models.")
-        fits: dict[Any, Contents] = {}
+        fits, rows = {}, {}
         for label, each in table._sets.items():
             contents = self._fit_set(each)
-            inner = contents.members.contents if contents.members else {}
-            fits |= {f"{label}, {k}": x for k, x in inner.items()} or {label: contents}
-        report = combined({label: each.report for label, each in fits.items()}, "group")
-        return Contents({}, report, Names.of(table), members=Members("group", fits))
+            if (inner := contents.members) and inner.rows:
+                fits |= {f"{label}, {k}": x for k, x in inner.contents.items()}
+                rows |= {f"{label}, {k}": x for k, x in inner.rows.items()}
+            else:
+                fits[label], rows[label] = contents, np.arange(table.values[..., 0].size)
+        names = Names.of(table)
+        reports = {label: each.report._within(rows[label], names) for label, each in fits.items()}
+        members = Members("group", fits, rows=rows)
+        return Contents({}, combined(reports, "group"), names, self._read(table), members)
 
     def _fit_set(self, table: BeliefTable) -> Contents:
         by = None if self.reading.by is None else next(iter(table.groups), None)

@@ -19,7 +19,8 @@ from .._verdict import Report, found_no_filter
 class Members(NamedTuple):
     """The ``contents`` for each action or group, which is the ``noun``.
 
-    Groups are those in the column ``by``, and each has its ``rows`` of the table.
+    Groups are those in the column ``by``, or else sets of states, and each has its ``rows`` of the
+    table.
     """
 
     noun: str
@@ -94,13 +95,12 @@ class Contents:
         if self.members and self.members.rows and self.log:
             columns = {}
             for label, member in self.members.contents.items():
+                # Sets of states share the rows, so each needs columns of its own.
+                prefix = f"{label} " if self.members.by is None else ""
                 for name, cells in member.columns.items():
-                    column = columns.setdefault(name, np.full(len(self.log.rows), np.nan))
+                    column = columns.setdefault(prefix + name, np.full(len(self.log.rows), np.nan))
                     column[self.members.rows[label]] = cells
             return columns
-        if self.members and self.members.are_columns:
-            members = self.members.contents.items()
-            return {f"{k} {name}": x for k, each in members for name, x in each.columns.items()}
         if self.members or self.evidence is None:
             return {}
         return {f"evidence_{k}": x for k, x in zip(self.states, self.evidence.T, strict=True)}

@@ -152,7 +152,7 @@ def _choose(grid: Grid) -> BeliefTable:
         return table
     sets = {}
     for columns in states.rivals:
-        names = [grid.titles[k] for k in columns]
+        names = [grid.names[k] or str(k) for k in columns]
         shared = takewhile(lambda each: len({*each}) == 1, zip(*map(words, names), strict=False))
         label = " ".join(word for word, *_ in shared)
         label = label if label and label not in sets else ", ".join(names)

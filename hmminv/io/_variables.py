@@ -12,7 +12,7 @@ from .._core.rows.log import spread
 from .._input.joining import column_names
 from .._input.names import index_keys
 from .._typing import Array
-from ._cells import is_number, parse
+from ._cells import parse
 from ._files import check_size
 from ._grid import MAX_QUOTED, Columns, Grid, listed
 from ._sample import SAMPLE_ROWS
@@ -46,7 +46,7 @@ def from_memory(table: Any, notes: list[str]) -> Grid:
 
 
 def _count_remarks(frame: Any) -> int:
-    """Count the last rows that have nothing but text, in a first column of numbers."""
+    """Count the last rows that hold remarks, under a first column of numbers."""
     if (
         frame.shape[1] < 2
         or frame.dtypes.iloc[0].kind != "O"
@@ -54,8 +54,9 @@ def _count_remarks(frame: Any) -> int:
     ):
         return 0
     tail = frame.iloc[:0:-1].head(MAX_REMARKS)
-    is_remark = tail.iloc[:, 1:].isna().all(axis=1) & ~tail.iloc[:, 0].map(str).map(is_number)
-    return int(is_remark.cumprod().sum())
+    # The numbers in a remark such as "Source: Bank, 2024" are no probabilities.
+    numbers = tail.map(lambda cell: parse(str(cell))).astype(float)
+    return int((~(numbers <= 100).any(axis=1)).cumprod().sum())
 
 
 def _plain(column: Any) -> Array:

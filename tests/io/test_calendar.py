@@ -181,3 +181,11 @@ def test_months_filled_to_days_give_the_monthly_matrix(container, tmp_path):
     result = hmminv.invert(table)
     assert_allclose(result.transmat, MODEL.transmat, atol=1e-8)
     assert result.rows.symbol.notna().sum() == 119 and len(result.rows) == len(days)
+
+
+def test_each_filled_group_keeps_its_own_steps():
+    sites = {name: frame_on(DAYS, seed) for seed, name in enumerate("AB")}
+    filled = pd.concat({k: x.resample("D").ffill() for k, x in sites.items()}, names=["site"])
+    for name, part in both_ways(filled.sort_index(level="date")).split().items():
+        assert_array_equal(steps_of(part), sites[name])
+        assert starts(part)[:2] == [0, len(DAYS)]
