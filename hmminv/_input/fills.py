@@ -10,7 +10,7 @@ from .._typing import Array
 from .calendar import DAY, TOLERANCE, last_known, usual_step
 
 # Runs of equal rows that show a pattern to be no chance, and no single freeze.
-MIN_RUNS = 10
+MIN_RUNS, MANY_RUNS = 10, 30
 # The chance at which a day of the week that never moves counts as filled.
 CHANCE = 1e-6
 # The share of the runs that have a coarser calendar's length, or a multiple of it.
@@ -71,10 +71,12 @@ def _beyond_usual_run(rows: Array, is_copy: Array, starts: Array) -> Array:
 
 def _calendar_length(lengths: Array) -> float | None:
     """Return the rows of one step, if the runs keep to a coarser calendar."""
-    middle = np.quantile(lengths, 0.25, method="lower")
-    is_one = np.abs(lengths - middle) <= TOLERANCE * middle
-    is_regular = is_one | (lengths >= 2 * (1 - TOLERANCE / 2) * middle)
-    holds = middle > 1 and is_regular.mean() >= REGULAR and is_one.mean() >= 1 - TOLERANCE
+    least = np.quantile(lengths, 1 - REGULAR, method="higher")
+    is_one = np.abs(lengths - least) <= TOLERANCE * least
+    is_regular = is_one | (lengths >= 2 * (1 - TOLERANCE / 2) * least)
+    # A log that is often certain has few runs of one step, and then it takes many to be sure.
+    is_sure = is_one.mean() >= 1 - TOLERANCE or (len(lengths) >= MANY_RUNS and is_regular.all())
+    holds = least > 1 and is_regular.mean() >= REGULAR and is_sure
     return float(lengths[is_one].mean()) if holds else None
 
 
