@@ -11,7 +11,7 @@ from clevercsv import Sniffer
 
 from .._core.rows.log import spread
 from .._typing import Array
-from ._cells import NO_VALUE, is_comment, is_number, split
+from ._cells import COMMENT_MARKS, NO_VALUE, is_comment, is_number, split
 from ._grid import Grid
 from ._layout import SAMPLE_LINES, Layout, find_layout
 from ._variables import stack_columns
@@ -41,9 +41,10 @@ def parse_text(text: str) -> Grid:
     joined = _join_quoted(lines) if '"' in text else []
     delimiter = _delimiter(lines)
     layout = find_layout(lambda k: split(lines[k], delimiter), len(lines), delimiter is None)
-    # A row that starts with a digit is neither blank nor a comment, though it may be the header.
+    # Only a line that starts with a space or a mark can be blank or a comment.
     header = None if layout.header is None else lines[layout.header]
-    numbers = layout.rows(k for k, x in enumerate(lines) if not x[:1].isdigit() or x == header)
+    marks = "".join(COMMENT_MARKS)
+    numbers = layout.rows(k for k, x in enumerate(lines) if x[:1].strip() in marks or x == header)
     body = [lines[k] for k in numbers.tolist()]
     # Where it does the same, str.split is far faster.
     cut = split if '"' in text or delimiter is None else str.split
