@@ -15,9 +15,10 @@ from .._typing import Array
 PERIOD = re.compile(r"(?i)(?P<year>\d{4})\W?(?P<unit>[qmwhs:])(?P<n>\d\d?)")
 PERIOD_FIRST = re.compile(r"(?i)(?P<unit>[qh]?)(?P<n>\d)(?:[qh]\W*|\W+)(?P<year>\d{4}|\d\d)")
 PERIODS = {"q": YEAR / 4, "m": YEAR / 12, "w": WEEK, "h": YEAR / 2, "s": YEAR / 2}
-# A weekday, an ordinal's ending and a zone's name add nothing to the order.
+# A weekday, the ending of an ordinal or of a short month, and a zone's name add nothing to the order.
 PADDING = re.compile(
-    r"(?i:\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W*|(?<=\d)(st|nd|rd|th)\b( of)?)"
+    r"(?i:\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W*|(?<=\d)(st|nd|rd|th)\b( of)?"
+    r"|(?<=sep)t\b\.?|(?<=[a-z]{3})\.(?= ))"
     r"|(?:(?<=:\d\d)|(?<=[AP]M)) (?:UTC|[A-Z]{1,3}T)$"
 )
 TIME = re.compile(r"(?i)(T?)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?[-+][\d:]{4,5}|Z)?")
@@ -35,7 +36,7 @@ def read_dates(texts: list[str]) -> Iterator[Array]:
     if (seconds := _periods(texts)) is not None:
         yield seconds
         return
-    if PADDING.search(texts[0]):
+    if re.search("[A-Za-z]{2}", texts[0]):
         texts = [PADDING.sub("", text).strip() for text in texts]
     for form in _formats(texts):
         with suppress(ValueError, OverflowError):

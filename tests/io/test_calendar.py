@@ -104,6 +104,8 @@ SPELLINGS = {form: DAYS.strftime(form) for form in ("%a %d/%m/%Y", "%d-%b", "%y/
 SPELLINGS["serial"] = (DAYS - pd.Timestamp("1899-12-30")).days
 SPELLINGS["unix"] = DAYS.as_unit("s").astype(int)
 SPELLINGS["words"] = [f"{day:%A}, {day.day}th of {day:%B %Y}" for day in DAYS]
+SPELLINGS["dotted"] = pd.bdate_range("2022-08-01", periods=90).strftime("%b. %d, %Y")
+SPELLINGS["dotted"] = SPELLINGS["dotted"].str.replace("Sep", "Sept")
 
 
 @pytest.mark.parametrize("step", [None, "date"])
