@@ -31,7 +31,8 @@ def add_invert(commands: Any) -> None:
     invert.add_argument(
         "--csv",
         metavar="PATH",
-        help="write each row's symbol or evidence beside the file's own dates and ids",
+        help="write each row's symbol or evidence beside the file's own dates and ids, in the "
+        "format of the suffix; - is standard output",
     )
     invert.add_argument(
         "--by",

@@ -15,7 +15,7 @@ from .._typing import Array
 PERIOD = re.compile(r"(?i)(?P<year>\d{4})\W?(?P<unit>[qmwhs:])(?P<n>\d\d?)")
 PERIOD_FIRST = re.compile(r"(?i)(?P<unit>[qh]?)(?P<n>\d)(?:[qh]\W*|\W+)(?P<year>\d{4}|\d\d)")
 PERIODS = {"q": YEAR / 4, "m": YEAR / 12, "w": WEEK, "h": YEAR / 2, "s": YEAR / 2}
-# A weekday, the ending of an ordinal or of a short month, and a zone's name add nothing to the order.
+# A weekday, the ending of an ordinal or of a short month, and a zone's name add nothing.
 PADDING = re.compile(
     r"(?i:\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W*|(?<=\d)(st|nd|rd|th)\b( of)?"
     r"|(?<=sep)t\b\.?|(?<=[a-z]{3})\.(?= ))"
