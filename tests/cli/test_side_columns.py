@@ -68,11 +68,15 @@ def test_a_second_kind_is_found_and_proves_p(run, layout):
     assert_proven(result_of(run, "log.csv"), transmat)
 
 
-def test_two_models_side_by_side_need_a_choice(run):
+def test_two_models_side_by_side_get_a_result_each(run):
     pd.concat([sets(model(k)[1], filtered=name) for k, name in enumerate("ab")], axis=1).to_csv(
         "log.csv"
     )
-    status, _, err = run("invert", "log.csv")
+    groups = result_of(run, "log.csv")["groups"]
+    assert [group["group"] for group in groups] == ["a", "b"]
+    for k, group in enumerate(groups):
+        assert np.abs(group["transmat"] - model(k)[0]).max() < 4 * np.max(group["transmat_stderr"])
+    status, _, err = run("fit", "log.csv")
     assert status == 2 and "Choose the states with --columns" in err
 
 
