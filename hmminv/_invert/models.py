@@ -67,7 +67,8 @@ class Models(NamedTuple):
                 if not (contents := self._fit_set(table)).members:
                     return contents
         self.tell(f"The {len(table._sets)} sets of states are taken for as many models.")
-        fits, rows = {}, {}
+        fits: dict[str, Contents] = {}
+        rows: dict[str, Array] = {}
         for label, each in table._sets.items():
             contents = self._fit_set(each)
             if (inner := contents.members) and inner.rows:
