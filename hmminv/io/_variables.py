@@ -29,6 +29,10 @@ def from_memory(table: Any, notes: list[str]) -> Grid:
         table = pd.DataFrame({name: np.asarray(table[name]) for name in names})
     if not isinstance(table, pd.DataFrame):
         return from_variables(table if isinstance(table, dict) else {"": table}, None, notes)
+    return _from_frame(table, notes)
+
+
+def _from_frame(table: Any, notes: list[str]) -> Grid:
     if table.empty:
         raise ValueError("The table is empty. Pass one belief per row.")
     if n_remarks := _count_remarks(table):
