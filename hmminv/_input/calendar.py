@@ -42,7 +42,7 @@ def name_step(seconds: Array, starts: Array) -> str:
     for unit, length in UNITS.items():
         count = round(step / length)
         if count and abs(step / length - count) <= TOLERANCE / 3:
-            if unit == "day" and count == 1 and not _open_times(_days(seconds), 7).all():
+            if unit == "day" and count == 1 and not _open_times(day_numbers(seconds), 7).all():
                 return "one working day"
             return f"one {unit}" if count == 1 else f"{count} {unit}s"
     return f"{step:.3g} seconds"
@@ -66,7 +66,7 @@ def calendar_strides(seconds: Array, starts: Array) -> Array:
 def _open_steps(seconds: Array, step: float, inside: Array) -> Array:
     """Count the steps between rows, leaving out the times at which the table is closed."""
     is_daily = step > (1 - TOLERANCE) * DAY
-    days = _days(seconds) if is_daily else (seconds // DAY).astype(int)
+    days = day_numbers(seconds) if is_daily else (seconds // DAY).astype(int)
     weekdays = _open_times(days, 7)
     elapsed = np.diff(days // 7 * weekdays.sum() + weekdays.cumsum()[days % 7])
     is_holiday = inside & (elapsed > 1) & (elapsed <= 1 + MAX_HOLIDAY)
@@ -83,7 +83,7 @@ def _open_steps(seconds: Array, step: float, inside: Array) -> Array:
     return np.ceil((elapsed * hours.sum() + np.diff(ranks)) / min(step, 1))
 
 
-def _days(seconds: Array) -> Array:
+def day_numbers(seconds: Array) -> Array:
     """Count the days of daily stamps, whatever their hour and their changes of time zone."""
     return np.rint((seconds - seconds[0]) / DAY).astype(int)
 

@@ -7,7 +7,7 @@ where they keep to a calendar, or stand where the filter was on the move.
 import numpy as np
 
 from .._typing import Array
-from .calendar import DAY, TOLERANCE, last_known, usual_step
+from .calendar import DAY, TOLERANCE, day_numbers, last_known, usual_step
 
 # Runs of equal rows that show a pattern to be no chance, and no single freeze.
 MIN_RUNS, MANY_RUNS = 10, 30
@@ -40,7 +40,7 @@ def _on_closed_days(is_copy: Array, starts: Array, seconds: Array | None) -> Arr
     step = None if seconds is None else usual_step(seconds, starts)
     days = np.arange(len(starts)) - last_known(starts)
     if seconds is not None and step is not None and abs(step / DAY - 1) < TOLERANCE:
-        days = np.rint((seconds - seconds[0]) / DAY).astype(int)
+        days = day_numbers(seconds)
     weekdays = days % 7
     counts = np.bincount(weekdays[~starts], minlength=7)
     moves = np.bincount(weekdays[~starts & ~is_copy], minlength=7)

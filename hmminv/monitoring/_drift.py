@@ -151,13 +151,13 @@ def _test(
         )
     other = next(iter(records[1:]), None)
     if other is not None:
-        model = _climb(model, _stacked(records), fixed, EM_TOLERANCE)
+        model = _run_em(model, _stacked(records), fixed, EM_TOLERANCE)
     outcome, change, stderr = score_test(model, records[0], other, fixed_transmat=fixed)
     if outcome.pvalue >= alpha:
         # A change too small to detect is near enough to linear, which saves running EM again.
         return outcome, estimated_shift(model.emissionprob, model.emissionprob + change, stderr)
-    new = _climb(model, records[0], True, SIZE_TOLERANCE).emissionprob
-    old = model if other is None else _climb(model, other, True, SIZE_TOLERANCE)
+    new = _run_em(model, records[0], True, SIZE_TOLERANCE).emissionprob
+    old = model if other is None else _run_em(model, other, True, SIZE_TOLERANCE)
     return outcome, estimated_shift(old.emissionprob, new, stderr)
 
 
@@ -214,7 +214,7 @@ def _stacked(records: list[Record]) -> Record:
     return Record(symbols, np.concatenate(states), symbols < 0)
 
 
-def _climb(start: HMM, record: Record, fixed: bool, tolerance: float) -> HMM:
+def _run_em(start: HMM, record: Record, fixed: bool, tolerance: float) -> HMM:
     """Return the likeliest model near ``start``, with the same P if that is ``fixed``."""
     start = HMM(
         start.transmat if fixed else lift_zeros(start.transmat), lift_zeros(start.emissionprob)
