@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from io import StringIO
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from benchmarks.logs import draw_gaussian_log
 from benchmarks.ordinary import timed_fit
 from benchmarks.ordinary_logs import FAMILIES, Ordinary, draw_ordinary_log
 from benchmarks.sweep import MAX_DEVIATIONS, NEGLIGIBLE
-from hmminv import AutoInverseFilter, InverseRegimeFilter
+from hmminv import AutoInverseFilter, InverseHMMFilter, InverseRegimeFilter
 from hmminv._core.kinds import KINDS
 from hmminv.datasets import make_random_model
 from hmminv.io import read_beliefs
@@ -93,7 +94,7 @@ def flat_trial(seed: int) -> list[str]:
     ]
 
 
-def twins_of(log: Ordinary, fitted: AutoInverseFilter) -> list[str]:
+def twins_of(log: Ordinary, fitted: AutoInverseFilter | InverseHMMFilter) -> list[str]:
     """Name the twins that make a proven part wrong. Nothing is exempt."""
     proven = {part for part, basis in fitted.report_.basis.items() if basis == "proven"}
     wrong = (
@@ -131,8 +132,10 @@ def symbol_trial(seed: int) -> list[str]:
     symbols = np.where(np.roll(is_kept, 1), log.symbols, -1)
     damaged = log._replace(rows=log.rows[is_kept], symbols=symbols[is_kept])
     found = []
-    for name, each in {"whole": log, "a stretch": part, "dropped rows": damaged}.items():
-        fitted = timed_fit(AutoInverseFilter(random_state=0), each.rows)[0]
+    forms = {"whole": log, "a stretch": part, "dropped rows": damaged}
+    estimators = AutoInverseFilter(random_state=0), InverseHMMFilter(kind="auto", random_state=0)
+    for (form, each), estimator in product(forms.items(), estimators):
+        fitted, name = timed_fit(estimator, each.rows)[0], f"{type(estimator).__name__}, {form}"
         found += [f"{name}: some part is proven"] * ("proven" in fitted.report_.basis.values())
         found += [f"{name}: {twin}" for twin in twins_of(each, fitted)]
     return found

@@ -60,12 +60,6 @@ def possible_merger(fit: Inversion) -> tuple[Finding, ...]:
     return (Finding("one_symbol_each"),) if is_exclusive.any() else ()
 
 
-def possible_lone_symbol(fit: Inversion) -> tuple[Finding, ...]:
-    """Return what B assumes of a step that fits no symbol, if its row sums cannot test that."""
-    is_open = fit.verdict.break_rows.size and fit.n_seen >= len(fit.estimate.seen.transmat)
-    return (Finding("no_further_symbol", n_seen=fit.n_seen),) if is_open else ()
-
-
 def _assumed_symbols(fit: Inversion) -> tuple[Finding, ...]:
     if fit.estimate.cut and not doubts(fit):
         return fit.verdict.assumptions

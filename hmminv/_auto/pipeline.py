@@ -35,7 +35,6 @@ from .parts import (
     emissionprob_of,
     joint_transmat,
     own_transmat,
-    possible_lone_symbol,
     possible_merger,
 )
 from .symbols import find_symbols, has_symbols, proves_symbols
@@ -173,9 +172,6 @@ def _with_symbols(
         assumed = (*emissionprob.assumptions, *merger)
         emissionprob = Part.estimated(emissionprob.value, emissionprob.stderr, assumed)
         labels = "estimated", (*labels[1], *merger)
-    is_unchecked = task.n_symbols is None and emissionprob.basis == "proven"
-    if is_unchecked and (lone := possible_lone_symbol(fit)):
-        emissionprob = Part.estimated(emissionprob.value, emissionprob.stderr, lone)
     basis = Basis(transmat.basis, emissionprob.basis, labels[0])
     assumptions = (*transmat.assumptions, *emissionprob.assumptions, *labels[1])
     verdict = on_parts(fit.verdict, regimes and regimes.verdict, found, basis, assumptions)

@@ -4,6 +4,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.stats import binom
 
 from .._typing import Array
@@ -148,22 +149,54 @@ def are_standstills(log: Log, rows: Array) -> Array:
     return _standstill_misfits(log.steps(rows), first) <= misfit_limit(log.n_states - 1)
 
 
-def could_restart(kind: Kind, model: Filter, log: Log, rows: Array) -> Array:
+def could_restart(kind: Kind, model: Filter, log: Log, rows: Array, n_updates: int = 1) -> Array:
     """Say, per row, whether it could be the start of another run of this filter.
 
-    Such a row is a prior, or else the filter's output for some belief and a known symbol. A
-    row at either end of a run could be corrupted without a trace, and counts as well.
+    Such a row is a prior, or comes from the same belief as the log's first row, or is the filter's
+    output for some belief and ``n_updates`` known symbols, as after a splice. A row at either end
+    of a run could be corrupted without a trace, and counts as well.
     """
-    beliefs, possible = log.beliefs(rows), are_standstills(log, rows)
-    slack = max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)
+    possible = are_standstills(log, rows)
     possible |= ~kind.has_step(log)[rows - 1] | ~np.append(kind.has_step(log), False)[rows + 1]
     if kind.lookahead:
         # A restart would have spoiled the step before as well.
         return possible
-    for matrix in kind.matrices(model):
-        sizes = np.maximum(matrix.max(axis=0), TINY)
-        inverse, targets = np.linalg.pinv(matrix / sizes), normalize(np.maximum(beliefs, 0) / sizes)
-        sources = targets @ inverse
-        reached = np.abs(sources @ (matrix / sizes) - targets).max(axis=1) <= slack
-        possible |= reached & (sources >= -slack * np.abs(inverse).sum(axis=0)).all(axis=1)
-    return possible
+    matrices, slack = kind.matrices(model), max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)
+    starts = _Past.of(log, log.linked.argmax(keepdims=True) - 1, slack).earlier(matrices)
+    past = _Past.of(log, rows, slack).earlier(matrices)
+    gaps = cdist(past.beliefs, starts.beliefs, "chebyshev")
+    is_start = (gaps <= past.errors[:, None] + starts.errors).any(axis=1)
+    possible |= np.isin(rows, past.rows[is_start])
+    for _ in range(n_updates - 1):
+        past = past.earlier(matrices)
+        # If the pasts multiply, the symbols overlap so much that nearly any row would have one.
+        if len(past.rows) > len(rows) * len(matrices):
+            return possible
+    return possible | np.isin(rows, past.rows)
+
+
+class _Past(NamedTuple):
+    """Beliefs that could have led to some ``rows``, one each, and about how far each may be off."""
+
+    rows: Array
+    beliefs: Array
+    errors: Array
+
+    @classmethod
+    def of(cls, log: Log, rows: Array, error: float) -> "_Past":
+        return cls(rows, np.maximum(log.beliefs(rows), 0), np.full(len(rows), error))
+
+    def earlier(self, matrices: Array) -> "_Past":
+        """Undo an update by each symbol, and keep what is still a belief."""
+        found = []
+        for matrix in matrices:
+            sizes = np.maximum(matrix.max(axis=0), TINY)
+            inverse, targets = np.linalg.pinv(matrix / sizes), normalize(self.beliefs / sizes)
+            sources = targets @ inverse
+            errors = self.errors[:, None] * np.abs(inverse).sum(axis=0)
+            misses = np.abs(sources @ (matrix / sizes) - targets).max(axis=1)
+            holds = (misses <= self.errors) & (sources >= -errors).all(axis=1)
+            sources = np.maximum(sources[holds], 0)
+            errors = errors[holds].max(axis=1) / np.maximum(sources.sum(axis=1), TINY)
+            found.append((self.rows[holds], normalize(sources), np.minimum(errors, 1)))
+        return _Past(*map(np.concatenate, zip(*found, strict=True)))

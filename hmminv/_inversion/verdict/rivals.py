@@ -15,6 +15,9 @@ from ..refinement.unseen import SHORT_LOG
 from .case import Case
 from .doubt import Doubt
 
+# A row after a splice can be traced back this far, and one of another symbol hardly ever.
+UPDATES_TRACED = 6
+
 
 def ending_is_open(case: Case) -> Doubt | None:
     """Only the end of a smoothed sequence sets the scales of P and B, so it must be a sure one."""
@@ -69,7 +72,9 @@ def _unsettled_steps(case: Case) -> Array:
         return adopted
     # Bad rows that nothing bridges, at the edge of a run or side by side, come in pairs.
     paired = np.isin(breaks, np.append(case.unexplained - 1, case.unexplained + 1))
-    restarts = could_restart(kind, model, case.log, breaks) | paired
+    # Several breaks vouch for each other. A lone one needs a past that the filter could have had.
+    n_updates = UPDATES_TRACED if len(breaks) == 1 else 1
+    restarts = could_restart(kind, model, case.log, breaks, n_updates) | paired
     return breaks if case.n_steps < SHORT_LOG or not restarts.any() else adopted
 
 
