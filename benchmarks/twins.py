@@ -100,7 +100,7 @@ def twins_of(log: Ordinary, fitted: AutoInverseFilter | InverseHMMFilter) -> lis
     wrong = (
         {"transmat"} if is_off(fitted.transmat_, fitted.transmat_stderr_, log.transmat) else set()
     )
-    if fitted.labels_ is None:
+    if fitted.labels_ is None or (fitted.labels_ < 0).all():
         return ["another twin"] if proven & wrong else []
     labelled = (fitted.labels_ >= 0) & (log.symbols >= 0)
     pairs = contingency_matrix(log.symbols[labelled], fitted.labels_[labelled]) > 0

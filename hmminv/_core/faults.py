@@ -162,7 +162,7 @@ def could_restart(kind: Kind, model: Filter, log: Log, rows: Array, n_updates: i
         # A restart would have spoiled the step before as well.
         return possible
     matrices, slack = kind.matrices(model), max(MAX_DEVIATIONS * log.noise.level, ARITHMETIC)
-    starts = _Past.of(log, log.linked.argmax(keepdims=True) - 1, slack).earlier(matrices)
+    starts = _Past.of(log, np.flatnonzero(log.linked)[:1] - 1, slack).earlier(matrices)
     past = _Past.of(log, rows, slack).earlier(matrices)
     gaps = cdist(past.beliefs, starts.beliefs, "chebyshev")
     is_start = (gaps <= past.errors[:, None] + starts.errors).any(axis=1)

@@ -67,6 +67,8 @@ class BeliefTable:
     _index: Any = field(default=None, repr=False)
     # What the dates say that one step is.
     _step: str | None = field(default=None, repr=False)
+    # The table as it was before its filled rows became gaps.
+    _filled: "BeliefTable | None" = field(default=None, repr=False)
     # A table for each set of states, if this is only the first of several.
     _sets: dict[str, "BeliefTable"] = field(default_factory=dict, repr=False)
     companions: tuple["BeliefTable", ...] = field(default=(), repr=False)
@@ -135,6 +137,7 @@ class BeliefTable:
             time=time,
             lines=lines,
             order=None,
+            _filled=None,
             actions=actions,
             groups={name: labels[rows] for name, labels in self.groups.items()},
             _keys={name: cells[rows] for name, cells in self._keys.items()},

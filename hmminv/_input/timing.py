@@ -16,10 +16,7 @@ SHUFFLED = 0.1
 
 
 def with_calendar(table: BeliefTable, seconds: Array | None) -> BeliefTable:
-    """Add the breaks that the rows' ``seconds`` show, and make gaps of the rows that are fills.
-
-    Those go to the end of the ``order``, so that the rows around them follow each other.
-    """
+    """Add the breaks that the rows' ``seconds`` show, and make gaps of the rows that are fills."""
     order = np.arange(len(table)) if table.order is None else table.order
     if table.time is None:
         strides = np.append(0, np.ones(len(table) - 1, dtype=int))
@@ -27,25 +24,39 @@ def with_calendar(table: BeliefTable, seconds: Array | None) -> BeliefTable:
         strides = np.append(0, np.diff(table.time[order]))
     starts, seconds = strides <= 0, None if seconds is None else seconds[order]
     rows = table.values if table.order is None else table.values[order]
-    is_filled, notes, before = filled_rows(rows, starts, seconds), [], strides
+    is_filled = filled_rows(rows, starts, seconds)
     if seconds is not None:
-        strides = np.where(starts, 0, np.maximum(strides, calendar_strides(seconds, starts)))
+        counted = strides
+        strides = np.where(starts, 0, np.maximum(counted, calendar_strides(seconds, starts)))
         table = replace(table, _step=name_step(seconds[~is_filled], starts[~is_filled]))
-    if n_breaks := np.count_nonzero((strides > 1) & (before == 1)):
-        notes.append(f"The dates show {n_breaks:,} break(s), where rows are missing.")
-    if is_filled.any():
-        notes.append(f"Left out {is_filled.sum():,} row(s) that were filled forward.")
-        # A filled row takes no time, but a break before it remains.
-        strides = np.diff(count_on(strides)[~is_filled] - is_filled.cumsum()[~is_filled], prepend=0)
-        strides = np.append(
-            np.where(starts[~is_filled], 0, strides), np.zeros(is_filled.sum(), int)
-        )
-        values, fills = table.values.copy(), order[is_filled]
-        values[fills], order = np.nan, np.append(order[~is_filled], fills)
-        table = replace(table, values=values, order=order)
-    if not notes:
-        return table
-    return replace(table, time=count_on(strides)[order.argsort()], notes=(*table.notes, *notes))
+        if n_breaks := np.count_nonzero((strides > 1) & (counted == 1)):
+            note = f"The dates show {n_breaks:,} break(s), where rows are missing."
+            table = _timed(table, strides, order, note)
+    return _without_fills(table, strides, order, is_filled) if is_filled.any() else table
+
+
+def _without_fills(
+    table: BeliefTable, strides: Array, order: Array, is_filled: Array
+) -> BeliefTable:
+    """Move the fills to the end of the ``order``, so that their neighbours follow each other."""
+    kept, fills = ~is_filled, order[is_filled]
+    # A filled row takes no time, but a break before it remains.
+    between = np.diff(count_on(strides)[kept] - is_filled.cumsum()[kept], prepend=0)
+    strides = np.append(np.where(strides[kept] > 0, between, 0), np.zeros(len(fills), int))
+    values, order = table.values.copy(), np.append(order[kept], fills)
+    values[fills] = np.nan
+    note = f"Left out {len(fills):,} row(s) that were filled forward."
+    return _timed(replace(table, values=values, order=order, _filled=table), strides, order, note)
+
+
+def _timed(table: BeliefTable, strides: Array, order: Array, note: str) -> BeliefTable:
+    return replace(table, time=count_on(strides)[order.argsort()], notes=(*table.notes, note))
+
+
+def with_fills(X: Any) -> Any:
+    """Return a table or a frame with the rows that seem filled, which may be a filter's freezes."""
+    table = dated(X)
+    return table._filled if isinstance(table, BeliefTable) and table._filled is not None else X
 
 
 def dated(X: Any) -> Any:

@@ -13,6 +13,7 @@ from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, MAX_EXCESS, Noise
 from .._input.file_order import time_order
 from .._input.reading import read_log, stated_noise
+from .._input.timing import with_fills
 from .._input.validation import make_log
 from .._inversion import InverseHMMFilter, Inversion, fit_log
 from .._typing import Array
@@ -30,11 +31,12 @@ def read_in_order(
     X: Any, time: Any, estimator: Any = None, *, reset: bool = True, **per_row: Any
 ) -> tuple[Log, dict[str, Any]]:
     """Read a log as an inverse filter does, but refuse one that would have to be sorted."""
+    X = with_fills(X)
     if time_order(X) is not None:
         raise ValueError(
             "The table's rows are not in time order, and a monitor reports places in time. Pass "
             "table.in_time_order(), and sort any other argument per row by table.order. Sort a "
-            "DataFrame by its dates, and drop the rows that were filled forward."
+            "DataFrame by its dates."
         )
     log, per_row = read_log(estimator, X, None, reset=reset, time=time, **per_row)
     if not log.linked.any():

@@ -13,6 +13,7 @@ import hmminv
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_beliefs, make_random_model
 from hmminv.io import read_beliefs
+from hmminv.monitoring import compare_to_nominal
 from tests.io.helpers import CONTAINERS, notes, read, starts
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
@@ -191,3 +192,11 @@ def test_each_filled_group_keeps_its_own_steps():
     for name, part in both_ways(filled.sort_index(level="date")).split().items():
         assert_array_equal(steps_of(part), sites[name])
         assert starts(part)[:2] == [0, len(DAYS)]
+
+
+def test_a_monitor_sees_freezes_that_pass_for_fills():
+    rows = MODEL.filter(MODEL.sample(600, 0).symbols)
+    rows = np.repeat(rows, np.where(np.arange(600) % 40 == 20, 30, 1), axis=0)
+    frame = pd.DataFrame(rows, pd.date_range("2020", periods=len(rows)), ["a", "b"])
+    assert "filled forward" in notes(read(frame.to_csv()))
+    assert len(compare_to_nominal(frame, MODEL).frozen_stretches) == 15
