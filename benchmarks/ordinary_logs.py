@@ -149,6 +149,22 @@ def _statsmodels(series: np.ndarray, n_states: int, to_convergence: bool, seed: 
     return result.regime_transition[:, :, 0].T, None, rows
 
 
+def train_on(source, family: str, to_convergence: bool, rng: np.random.Generator, kind="smoothed"):
+    """Draw series until a model is fit to publish. Return a name, the series and the model."""
+    train = _statsmodels if family == "statsmodels" else partial(_hmmlearn, family)
+    while True:
+        name, series = source(rng)
+        n_states = int(rng.choice([2, 2, 3] if family == "statsmodels" else [2, 2, 3, 3, 4]))
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                trained = train(series, n_states, to_convergence, int(rng.integers(2**31)))
+        except (np.linalg.LinAlgError, RuntimeError, ValueError):
+            # Training broke down, as it does where a regime loses all its observations.
+            continue
+        if trained and trained[2][kind].mean(axis=0).min() > LEAST_SHARE:
+            return name, series, trained
+
+
 def draw_ordinary_log(seed: int) -> Ordinary:
     """Train a model of 2 to 4 states, or for statsmodels 2 or 3, and return one of its logs."""
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
@@ -156,19 +172,7 @@ def draw_ordinary_log(seed: int) -> Ordinary:
     kind, decimals = KINDS[rng.integers(2)], DECIMALS[rng.integers(4)]
     is_converged = bool(rng.random() < CONVERGED_SHARE)
     source = {"categorical": _symbols, "Poisson": draw_counts}.get(family, draw_numbers)
-    train = _statsmodels if family == "statsmodels" else partial(_hmmlearn, family)
-    while True:
-        name, series = source(rng)
-        n_states = int(rng.choice([2, 2, 3] if family == "statsmodels" else [2, 2, 3, 3, 4]))
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                trained = train(series, n_states, is_converged, int(rng.integers(2**31)))
-        except (np.linalg.LinAlgError, ValueError):
-            # Training broke down, as it does where a regime loses all its observations.
-            continue
-        if trained and trained[2][kind].mean(axis=0).min() > LEAST_SHARE:
-            break
-    transmat, emissionprob, rows = trained
+    name, series, (transmat, emissionprob, rows) = train_on(source, family, is_converged, rng, kind)
     rows = rows[kind] if decimals is None else rows[kind].round(decimals)
     symbols = series if family == "categorical" else None
     settings = seed, family, name, kind, decimals, is_converged

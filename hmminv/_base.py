@@ -28,6 +28,7 @@ from ._verdict import WARNINGS, Verdict, word
 # The keys of a result and of its JSON, and the attributes that they come from where there are such.
 RESULT_KEYS = {
     "kind": "kind_",
+    "kind_basis": "kind_basis_",
     "sensor": "sensor_",
     "start": "_start",
     "noise": "noise_",
@@ -175,7 +176,7 @@ class BaseInverseFilter(OneToOneFeatureMixin, TransformerMixin, LogEstimator):
     ) -> None:
         self.kind_, self.transmat_, self.transmat_stderr_ = kind.name, transmat, stderr
         self.status_, self.report_ = verdict.status, word(verdict, names)
-        self._log, self._names = log, names
+        self.kind_basis_, self._log, self._names = verdict.kind_basis, log, names
 
     def _fitted_like(self, n_states: int, names: Names) -> Self:
         """Return a clone, ready to store a result that another estimator has found."""

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._core.hmm import HMM
 from .._core.kinds import KINDS
 from .._core.kinds.base import MAX_DENSE_STATES
+from .._core.posteriors import Posteriors, Runs
 from .._core.progress import stages
 from .._core.rows.log import Log
 from .._core.threads import numerics
@@ -33,9 +34,7 @@ from .._regimes import (
     STARTS,
     BaseSeriesFilter,
     InverseRegimeFilter,
-    Posteriors,
     Readings,
-    Runs,
     as_regime_estimator,
     log_densities,
     recover_model,
@@ -59,7 +58,7 @@ class AutoInverseFilter(BaseSeriesFilter):
     ----------
     kind : {"auto", "filtered", "predicted", "smoothed"}, default="auto"
         Which observations row k was given: those up to k, those before k, or all of its sequence.
-        "auto" takes the kind that a proof shows, or that the columns' names give, or the likeliest.
+        "auto" takes the kind that the rows show, or else that of the columns' names.
     sensor : {"auto", "discrete", "any"}, default="auto"
         Whether the model saw a few symbols. "auto" looks for them where the rows hint at some,
         "discrete" always does, and "any" never.
@@ -97,6 +96,8 @@ class AutoInverseFilter(BaseSeriesFilter):
         What the model saw, as for :class:`InverseRegimeFilter`.
     kind_ : {"filtered", "predicted", "smoothed"}
         The kind that the rows were taken for.
+    kind_basis_ : {"proven", "estimated", "unknown"}
+        How sure it is that the rows :doc:`use the future </look_ahead>`, or that they do not.
     sensor_ : {"discrete", "any"}
         Whether symbols were found.
     status_ : {"exact", "approximate", "estimated", "unidentifiable", "mismatch"}
@@ -202,7 +203,7 @@ class AutoInverseFilter(BaseSeriesFilter):
         self._start = STARTS[starts_stationary(log)] if self.start == "auto" else self.start
         with stages(self.verbose) as progress, numerics():
             runs = Runs.of(log, stationary=self._start == "stationary")
-            readings = Readings(runs, partial(progress, ""))
+            readings = Readings(runs, partial(progress, ""), getattr(X, "_ranking", None))
             task = make_task(discrete, question.kinds[0], log, progress)
             answer = best_answer(log, readings, question, task)
             observed, estimate = question.sides.observed, (answer.transmat, answer.stderr)

@@ -7,11 +7,12 @@ from scipy.stats import chi2
 
 from .._core.evidence import deficit, log_likelihoods
 from .._core.kinds import Kind
+from .._core.kinds.base import MAX_DENSE_STATES
+from .._core.posteriors import Runs
 from .._core.rows.log import Log, spread
 from .._core.statistics import misfit_limit
-from .._regimes import Readings, Runs, log_odds, starts_stationary
+from .._regimes import Ranking, Readings, starts_stationary
 from .._typing import Array
-from .symbols import MAX_STATES_LED
 
 # A group needs this many steps a state to have a P of its own. No more groups than this are tested.
 MIN_STEPS_PER_STATE, MAX_GROUPS = 15, 50
@@ -22,13 +23,13 @@ FALSE_SPLIT = 1e-3
 STRONGER = 2.0
 
 
-def shared_kind(logs: list[Log]) -> str | None:
-    """Return the likeliest kind of some logs that share it, or None if none of them can tell."""
+def shared_ranking(logs: list[Log]) -> Ranking | None:
+    """Rank the kinds for some logs that share one. Return None if none of them can tell."""
     long = [log for log in logs if log.linked.sum() >= MIN_STEPS_PER_STATE * log.n_states]
-    if not long or long[0].n_states > MAX_STATES_LED:
+    if not long or long[0].n_states > MAX_DENSE_STATES:
         return None
     runs = (Runs.of(log, stationary=starts_stationary(log)) for log in long[:MAX_GROUPS])
-    return next(iter(log_odds(Readings(each, lambda: None) for each in runs))).name
+    return Ranking.of(Readings(each, lambda: None).scores for each in runs)
 
 
 class Groups(NamedTuple):
@@ -48,7 +49,7 @@ class Groups(NamedTuple):
     @property
     def kind(self) -> Kind:
         """The likeliest kind, given that all groups share it."""
-        return next(iter(log_odds(self.readings.values())))
+        return Ranking.of(each.scores for each in self.readings.values()).best
 
     def disagree(self, log: Log, kind: Kind, transmat: Array) -> bool:
         """Say whether they differ beyond their errors. ``transmat`` is the P of all together."""

@@ -7,11 +7,12 @@ import numpy as np
 from .._core.filtering import normalize
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
 from .._core.model import TINY
+from .._core.posteriors import Posteriors, Runs
 from .._core.rows.log import Log
 from .._core.scales import likeliest_scales, stochastic
 from .._core.statistics import INTERVAL, MAX_DEVIATIONS, counting_errors
 from .._inversion import Decoder, Inversion
-from .._regimes import Posteriors, Regimes, Runs
+from .._regimes import Regimes
 from .._typing import Array
 from .._verdict import Finding
 from .guesses import Guesser, Guesses
@@ -98,7 +99,7 @@ def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
         stderr = np.maximum(stderr, estimate.cut.stderr.transmat)
     if not regimes.verdict.trusted:
         return Part(transmat, stderr, "unknown")
-    return Part.estimated(transmat, stderr, assumed)
+    return Part(transmat, stderr, "estimated", assumed)
 
 
 def emissionprob_of(

@@ -24,9 +24,10 @@ from .._regimes import (
     examine,
     invert_with_sides,
     shows_dynamics,
+    with_name,
 )
 from .._typing import Array
-from .._verdict import Basis, Finding, Verdict
+from .._verdict import PROVEN, UNKNOWN, Basis, Finding, Verdict
 from .groups import Groups
 from .guesses import Guesser, Guesses
 from .parts import (
@@ -111,6 +112,7 @@ def _as_one_model(log: Log, readings: Readings, question: Question, task: Task) 
         if question.symbol_order == "canonical":
             fit = in_canonical_order(fit, log.known)
         answer = _with_symbols(fit, log, readings, found, task)
+        answer = answer._replace(verdict=with_name(answer.verdict, fit.kind, question.named))
     elif fit and is_large:
         estimate = fit.estimate
         parts = estimate.model.transmat, estimate.stderr.transmat, fit.verdict
@@ -161,7 +163,8 @@ def _with_symbols(
     if transmat.basis != "proven" and log.n_states <= MAX_DENSE_STATES:
         task.progress("finding the fixed point")
         assumption = Finding("kind_by_symbols", kind=kind.name)
-        regimes = conclude(found, readings, partial(estimate_regimes, readings, kind, assumption))
+        alone = partial(estimate_regimes, readings, kind, assumption, UNKNOWN)
+        regimes = conclude(found, readings, alone)
         transmat = joint_transmat(fit, regimes)
     task.progress("guessing the symbols")
     guesser = Guesser.of(fit, log, count_is_known=task.n_symbols is not None)
@@ -175,8 +178,20 @@ def _with_symbols(
     basis = Basis(transmat.basis, emissionprob.basis, labels[0])
     assumptions = (*transmat.assumptions, *emissionprob.assumptions, *labels[1])
     verdict = on_parts(fit.verdict, regimes and regimes.verdict, found, basis, assumptions)
+    verdict = replace(verdict, kind_basis=_kind_basis(fit, readings, found))
     symbols = Recovery(emissionprob, guesser, guesses)
     return Answer(fit, kind, transmat.value, transmat.stderr, verdict, symbols)
+
+
+def _kind_basis(fit: Inversion, readings: Readings, found: Findings) -> str:
+    """Symbols that are only estimated could be those of another kind, so the rows must agree."""
+    if found.kind or (fit.is_close and fit.verdict.kind_basis == PROVEN):
+        return PROVEN
+    return (
+        readings.ranking.basis(fit.kind)
+        if len(readings.runs.steps.after) <= MAX_DENSE_STATES
+        else UNKNOWN
+    )
 
 
 def _checked_for_groups(

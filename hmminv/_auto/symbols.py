@@ -20,7 +20,7 @@ from .._inversion import (
     invert_as_given,
     with_rivals,
 )
-from .._regimes import Readings, log_odds
+from .._regimes import Readings
 from .._verdict import found_no_filter
 
 # With more states than this, the fixed points take longer than the search that they would spare.
@@ -39,7 +39,7 @@ def find_symbols(
     task.progress("looking for symbols")
     if len(kinds) > 1:
         task = replace(task, kind_is="guessed")
-        kinds = [kind for kind in dict.fromkeys([named, *log_odds([readings])]) if kind in kinds]
+        kinds = [kind for kind in dict.fromkeys([named, *readings.ranking.odds]) if kind in kinds]
     fits: dict[Kind, Inversion] = {}
     for fit in _attempts(log, readings, kinds, task, sure=sure):
         kind = fit.kind

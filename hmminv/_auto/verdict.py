@@ -28,7 +28,7 @@ def on_parts(
         )
     if regimes and set(regimes.assumptions) & set(assumptions):
         # The notes on the fit of symbols speak of its own P, which has given way.
-        lead = regimes.lead if regimes.cause == "only_if_trained" else fitted.lead
+        lead = regimes.lead if regimes.cause in ("only_if_trained", "rare_regime") else fitted.lead
         verdict = replace(verdict, lead=lead, notes=())
     elif regimes and basis.transmat == UNKNOWN and fitted.trusted:
         verdict = verdict.led_by(regimes.lead)

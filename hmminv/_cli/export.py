@@ -20,9 +20,9 @@ PACKERS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz"}
 UNWRITTEN = (".xls", ".ods", ".npy", ".npz", ".mat", ".zip")
 
 
-def write_rows(path: str, result: Result) -> None:
-    """Write a line for each row of the table, with its keys as the table spells them."""
-    rows, name = result.rows.reset_index(drop=True), Path(path.lower())
+def write_rows(path: str, result: Result, rows: Any) -> None:
+    """Write a line for each of the table's ``rows``, with its keys as the table spells them."""
+    rows, name = rows.reset_index(drop=True), Path(path.lower())
     keys = result._contents.names.keys or {"row": np.arange(len(rows))}
     rows = rows.rename(columns={key: f"recovered_{key}" for key in keys})
     frame = pd.concat([pd.DataFrame(keys), rows], axis=1)

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import warnings
 from argparse import Namespace
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,7 +28,7 @@ def run(arguments: Namespace) -> bool:
     request = Request(reading, start=start, is_strict=arguments.is_strict, **model)
     result = solve(_sources(arguments.files), request, tell)
     if arguments.csv is not None:
-        write_rows(arguments.csv, result)
+        _write_table(arguments, result)
     if arguments.plot is not None:
         _save_figure(result, Path(arguments.plot), keeps_old=arguments.is_strict)
     trusted, text = result.report.trusted, str(result)
@@ -44,6 +45,19 @@ def run(arguments: Namespace) -> bool:
     elif trusted and not (arguments.is_strict or arguments.json or arguments.csv):
         tell("--csv PATH writes what was recovered of every row, and --json the full result.")
     return trusted
+
+
+def _write_table(arguments: Namespace, result: Result) -> None:
+    if arguments.beliefs is None:
+        write_rows(arguments.csv, result, result.rows)
+    elif not any(each.report.trusted for each in [result, *result.groups.values()]):
+        tell(f"{arguments.csv}: Not written, because other kinds of belief need a known P.")
+    else:
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            rows = result.beliefs(arguments.beliefs)
+        for doubt in doubts or ():
+            tell(str(doubt.message))
+        write_rows(arguments.csv, result, rows.add_prefix(f"{arguments.beliefs}_"))
 
 
 def _sources(files: list[str]) -> list[object]:
@@ -77,6 +91,8 @@ def _check_outputs(arguments: Namespace) -> None:
 
 def _check_table_format(arguments: Namespace) -> None:
     suffix = Path(arguments.csv or "").suffix.lower()
+    if arguments.beliefs and (arguments.csv is None or arguments.actions is not None):
+        raise ValueError("--beliefs says what --csv writes. Give --csv too, and no --actions.")
     if arguments.csv == "-" and arguments.json:
         raise ValueError("--csv - and --json both write to standard output. Give --csv a file.")
     if suffix in UNWRITTEN:

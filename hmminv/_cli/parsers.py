@@ -35,6 +35,12 @@ def add_invert(commands: Any) -> None:
         "format of the suffix; - is standard output",
     )
     invert.add_argument(
+        "--beliefs",
+        choices=[kind for kind in KINDS if kind != "auto"],
+        help="let --csv write the table in this kind instead; filtered and predicted rows do not "
+        "use the future",
+    )
+    invert.add_argument(
         "--by",
         metavar="COLUMN,...",
         help="fit a model for each label in these columns, or none to pool all rows (default: "
@@ -62,7 +68,8 @@ def add_fit(commands: Any) -> None:
         epilog="Exit status: 0 for a trusted or estimated fit, 2 for bad input, 3 for an "
         "untrusted fit.",
     )
-    fit.set_defaults(module=".invert", is_strict=True, csv=None, by=None, observations=None)
+    fit.set_defaults(module=".invert", is_strict=True)
+    fit.set_defaults(csv=None, beliefs=None, by=None, observations=None)
     fit.add_argument(
         "--kind",
         choices=KINDS,

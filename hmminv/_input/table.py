@@ -67,6 +67,8 @@ class BeliefTable:
     _index: Any = field(default=None, repr=False)
     # What the dates say that one step is.
     _step: str | None = field(default=None, repr=False)
+    # What the rows of all groups together say of their kind, if this is one of them.
+    _ranking: Any = field(default=None, repr=False)
     # The table as it was before its filled rows became gaps.
     _filled: "BeliefTable | None" = field(default=None, repr=False)
     # A table for each set of states, if this is only the first of several.

@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._auto import MIN_STEPS_PER_STATE, shared_kind
+from .._auto import MIN_STEPS_PER_STATE, shared_ranking
 from .._core.rows.log import MAX_STATES, Log
 from .._core.threads import numerics
 from .._core.validation import InputError, SeveralSetsError
@@ -151,11 +151,11 @@ class Models(NamedTuple):
             self.tell(
                 f"Left out {len(short):,} group(s) with too few rows to fit, such as {short[0]!r}."
             )
-        kind = table.kind
-        if kind is None and self.template.kind == "auto":
-            with numerics():
-                kind = shared_kind(list(logs.values()))
-        return {k: replace(part, kind=kind) for k, part in parts.items() if k not in short}
+        with numerics():
+            ranking = shared_ranking(list(logs.values()))
+        kind = table.kind or (ranking.best.name if ranking else None)
+        long = {label: part for label, part in parts.items() if label not in short}
+        return {label: replace(part, kind=kind, _ranking=ranking) for label, part in long.items()}
 
     @property
     def _fit(self) -> Any:

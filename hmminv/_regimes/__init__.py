@@ -4,8 +4,8 @@ from .estimator import STARTS, BaseSeriesFilter, InverseRegimeFilter, as_regime_
 from .innovations import shows_dynamics
 from .likelihood import log_densities
 from .pipeline import Regimes, estimate_regimes
-from .posteriors import Posteriors, Runs
-from .readings import Readings, log_odds, starts_stationary
-from .sides.conclusion import conclude, invert_with_sides, with_findings
+from .ranking import Ranking
+from .readings import Readings, starts_stationary
+from .sides.conclusion import conclude, invert_with_sides, with_findings, with_name
 from .sides.findings import Findings, examine
 from .sides.model import recover_model

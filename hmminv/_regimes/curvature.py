@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._core.kinds.outer_slopes import OuterSlopes
+from .._core.posteriors import Posteriors, recur
 from .._core.stationary import log_stationary_curvature, log_stationary_slopes
 from .._typing import Array
-from .posteriors import Posteriors, recur
 
 
 def gradient_slopes(here: Posteriors) -> Array:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._base import BaseInverseFilter
 from .._core.kinds import KINDS
 from .._core.kinds.base import MAX_DENSE_STATES
+from .._core.posteriors import Posteriors, Runs
 from .._core.progress import stages
 from .._core.rows.log import Log
 from .._core.threads import numerics
@@ -21,7 +22,6 @@ from .._typing import Array
 from .._verdict import PROVEN, UNKNOWN, Finding, Verdict
 from .innovations import shortfall
 from .pipeline import Regimes
-from .posteriors import Posteriors, Runs
 from .readings import Readings
 from .sides.conclusion import invert_with_sides
 from .sides.findings import examine
@@ -96,8 +96,8 @@ class InverseRegimeFilter(BaseSeriesFilter):
     ----------
     kind : {"filtered", "predicted", "smoothed", "auto"}, default="filtered"
         Which observations row k was given: those up to k, those before k, or all of its sequence.
-        hmmlearn's ``predict_proba`` is smoothed. "auto" takes the kind that a proof shows, or that
-        the columns' names give, or else the one under which the rows are likeliest.
+        hmmlearn's ``predict_proba`` is smoothed. "auto" takes the kind that the rows show, or else
+        the one that the columns' names give, or else the likeliest.
     start : {"free", "stationary"}, default="free"
         How the model chose the first state of a sequence: by a distribution of its own, as in
         hmmlearn, or by the stationary one of P, as in statsmodels and Stata.
@@ -129,6 +129,8 @@ class InverseRegimeFilter(BaseSeriesFilter):
         All of this with the table's own names, and a summary in print.
     kind_ : str
         The kind of log that was fitted.
+    kind_basis_ : {"proven", "estimated", "unknown"}
+        How sure it is that the rows :doc:`use the future </look_ahead>`, or that they do not.
     noise_ : float
         The standard deviation of a logged entry; of one near 1 where precision is relative.
     n_features_in_ : int

@@ -13,12 +13,12 @@ from .._core.filtering import normalize
 from .._core.kinds import Kind
 from .._core.least_squares.standard_errors import MAX_STDERR
 from .._core.least_squares.unknowns import Unknowns
+from .._core.posteriors import Posteriors, Runs
 from .._core.regression import regression
 from .._typing import Array
 from .curvature import gradient_covariance, gradient_slopes
-from .posteriors import Posteriors, Runs
 
-MAX_ROUNDS, ROUGH_ROUNDS, LONG_LOG = 60, 3, 20_000
+MAX_ROUNDS, ROUGH_ROUNDS, LONG_LOG = 60, 6, 20_000
 # After a step this short Newton's method needs no help, and after predictions have changed by
 # this share no new slopes. A step of the second length leaves no digit that matters.
 NEAR, SETTLED = 0.02, 1e-6

@@ -9,10 +9,10 @@ from scipy.stats import chi2, norm
 
 from .._core.kinds import Kind
 from .._core.model import TINY
+from .._core.posteriors import Posteriors, Runs
 from .._core.statistics import FALSE_ALARM
 from .._typing import Array
 from .fixed_point import FixedPoint
-from .posteriors import Posteriors, Runs
 
 # The departures up to which a kind clearly passes, and beyond which it fails.
 PASSES, FAILS = norm.isf(0.01 / 2), norm.isf(FALSE_ALARM / 2)

@@ -1,20 +1,24 @@
 """The likelihood of the rows under one kind of log, for any sensor.
 
 A kind and its P turn each step into the log-likelihoods of that step's observation. If both are
-right, those depend on nothing but the state. So they are scored by a kernel density of the other
-steps in that state, and a change of variables makes that a density of the rows.
+right, those depend on nothing but the state and, in a persistent series, the last observations. So
+they are scored by kernels around the other steps in that state, around the last step, and around
+the extrapolation of the last two. A change of variables makes that a density of the rows.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._core.filtering import normalize
+from .._core.filtering import forward, normalize, smooth
 from .._core.model import TINY
+from .._core.posteriors import Posteriors, Runs
 from .._core.rows.log import fingerprints, spread
 from .._typing import Array
-from .posteriors import Posteriors, Runs
+from .fixed_point import FIRST_COUNT, ROUGH_ROUNDS
 
 # An entry is clear of zero if it exceeds this many standard deviations, and the round-off of 1 - p.
 CLEAR_DEVIATIONS, CLEAR_SIZE = 3, 1e-12
@@ -28,18 +32,27 @@ MIXING_ROUNDS = 10
 MARGIN = 1.1
 
 
-class Evidence(NamedTuple):
-    """What some steps observed, by one reading. Arrays have the shape (n_steps, n_states).
+class Reading(NamedTuple):
+    """The beliefs before and after each step's observation, shape (n_steps, n_states).
 
-    ``log_slope`` is the log-determinant of the slope of each row in its ``log_likelihoods``, and
-    ``error`` the standard deviation that the rows' rounding gives those.
+    Given some steps and states, ``log_slopes`` returns the log-determinant of the slope of each
+    row in the log-likelihoods of its observation.
     """
 
-    log_likelihoods: Array
     prior: Array
     posterior: Array
-    log_slope: Array
-    error: Array
+    log_slopes: Callable[[Array, Array], Array]
+
+    def beliefs(self, steps: Array, states: Array) -> list[Array]:
+        """Return the prior and the posterior of some steps, given that one of ``states`` holds."""
+        both = self.prior, self.posterior
+        return [normalize(np.maximum(each[steps][:, states], TINY)) for each in both]
+
+    def log_likelihoods(self, steps: Array, states: Array) -> Array:
+        """Return those that some steps observed, centred over the ``states``."""
+        prior, posterior = self.beliefs(steps, states)
+        logs = np.log(posterior / prior)
+        return logs - logs.mean(axis=1, keepdims=True)
 
 
 def _clear_steps(runs: Runs) -> list[tuple[Array, Array]]:
@@ -58,29 +71,45 @@ def _clear_steps(runs: Runs) -> list[tuple[Array, Array]]:
 
 def log_densities(here: Posteriors) -> tuple[Array, Array]:
     """Return some steps that are clear of zero, and the log-density of each one's row."""
-    groups = _clear_steps(here.runs)
+    before, after = here.runs.steps.before.T, here.runs.steps.after.T
+    if here.kind.lookahead:
+        slopes = partial(_smoothed_slopes, here)
+        return _scored(here.runs, Reading(here.predicted.T, here.next_filtered.T, slopes))
+    prior, posterior, constant = here.predicted.T, after, 0.0
+    if here.kind.lag:
+        prior, (posterior, constant) = before, _unpredicted(here.transmat, after)
+    return _scored(here.runs, Reading(prior, posterior, partial(_slopes, posterior, constant)))
+
+
+def memoryless_log_densities(runs: Runs) -> tuple[Array, Array]:
+    """Return the same, were each row to judge its own observation alone, as a classifier does.
+
+    The series may still have regimes, so a chain is fitted to the likelihoods that the rows imply.
+    """
+    rows = runs.steps.after.T
+    shares, transmat = rows.mean(axis=0), normalize(runs.steps.before @ rows)
+    filtered = forward(shares, transmat, likelihoods := rows / shares)
+    for _ in range(ROUGH_ROUNDS):
+        transmat = normalize(smooth(filtered, transmat, likelihoods)[1] + FIRST_COUNT)
+        filtered = forward(shares, transmat, likelihoods)
+    prior = np.vstack([shares, filtered[:-1] @ transmat])
+    return _scored(runs, Reading(prior, filtered, partial(_slopes, rows, 0.0)))
+
+
+def _scored(runs: Runs, reading: Reading) -> tuple[Array, Array]:
+    groups = _clear_steps(runs)
     steps = np.concatenate([np.empty(0, dtype=int), *(group[0] for group in groups)])
-    parts = [_log_density(_evidence(here, *group)) for group in groups]
+    parts = [_log_density(runs, reading, *group) for group in groups]
     return steps, np.concatenate([np.empty(0), *parts])
 
 
-def _evidence(here: Posteriors, steps: Array, states: Array) -> Evidence:
-    """Return what the ``steps`` say of the ``states``. Each step must have a next one."""
-    before, after = here.runs.steps.before[:, steps].T, here.runs.steps.after[:, steps].T
-    prior, posterior, constant = here.predicted[:, steps].T, after, 0.0
-    if here.kind.lag:
-        prior, (posterior, constant) = before, _unpredicted(here.transmat, after)
-    if here.kind.lookahead:
-        posterior = here.filtered[:, steps + 1].T
-        joint = here.filtered.T[steps, :, None] * here.transmat * here.ratios.T[steps, None]
-        log_slope = _log_conditional_volume(joint[:, :, states], before)
-    else:
-        log_slope = np.log(posterior[:, states]).sum(axis=1) + constant
-    prior, posterior = (normalize(np.maximum(each[:, states], TINY)) for each in (prior, posterior))
-    logs = np.log(posterior / prior)
-    smallest = np.minimum(before, after)[:, states].min(axis=1)
-    error = here.runs.steps.noise.sd(smallest) / smallest
-    return Evidence(logs - logs.mean(axis=1, keepdims=True), prior, posterior, log_slope, error)
+def _slopes(posterior: Array, constant: float, steps: Array, states: Array) -> Array:
+    return np.log(posterior[steps][:, states]).sum(axis=1) + constant
+
+
+def _smoothed_slopes(here: Posteriors, steps: Array, states: Array) -> Array:
+    joint = here.filtered.T[steps, :, None] * here.transmat * here.ratios.T[steps, None]
+    return _log_conditional_volume(joint[:, :, states], here.runs.steps.before.T[steps])
 
 
 def _unpredicted(transmat: Array, rows: Array) -> tuple[Array, float]:
@@ -104,20 +133,29 @@ def _log_conditional_volume(joint: Array, first: Array) -> Array:
     return np.maximum(np.linalg.slogdet(covariance[:, 1:, 1:])[1], np.log(TINY))
 
 
-def _log_density(found: Evidence) -> Array:
-    """Score each step by the others, each weighted by how well its state fits the prediction."""
-    logs, prior, posterior, log_slope, error = found
+def _log_density(runs: Runs, reading: Reading, steps: Array, states: Array) -> Array:
+    """Score each step by a mixture of kernels, with weights that suit the log."""
+    smallest = np.minimum(runs.steps.before, runs.steps.after)[states][:, steps].min(axis=0)
+    # No kernel is narrower than the rounding, or ties among small entries would pass for points.
+    variances = WIDTHS[:, None] ** 2 + (runs.steps.noise.sd(smallest) / smallest) ** 2
+    logs, last, earlier = (reading.log_likelihoods(steps - lag, states) for lag in range(3))
+    prior, posterior = reading.beliefs(steps, states)
+    kernels = [_around_others(logs, prior, posterior, variances)]
+    for centres in (last, 2 * last - earlier):
+        kernels.append(np.exp(-((logs - centres) ** 2).sum(axis=1) / variances / 2))
+    volumes = np.sqrt(2 * np.pi * variances) ** (len(states) - 1)
+    densities = np.vstack([each / volumes for each in kernels]) + np.sqrt(TINY)
+    mixture = np.ones(len(densities))
+    for _ in range(MIXING_ROUNDS):
+        mixture = normalize(normalize(densities.T * mixture).sum(axis=0) + 1 / len(mixture))
+    # Distances between centred logarithms are shorter than those between ratios to one state.
+    log_slopes = reading.log_slopes(steps, states) + np.log(len(states)) / 2
+    return np.log(mixture @ densities) - log_slopes
+
+
+def _around_others(logs: Array, prior: Array, posterior: Array, variances: Array) -> Array:
+    """Sum the kernels around the other steps, each weighted by how well its state was predicted."""
     weights = prior / (posterior.sum(axis=0) - posterior + CLEAR_SIZE) @ posterior.T
     np.fill_diagonal(weights, 0)
-    squares, n_states = cdist(logs, logs, "sqeuclidean"), logs.shape[1]
-    # No kernel is narrower than the rounding, or ties among small entries would pass for points.
-    variances = WIDTHS[:, None] ** 2 + error**2
-    kernels = np.array(
-        [(weights * np.exp(-squares / each[:, None] / 2)).sum(axis=1) for each in variances]
-    )
-    kernels = kernels / np.sqrt(2 * np.pi * variances) ** (n_states - 1) + np.sqrt(TINY)
-    mixture = np.ones(len(WIDTHS))
-    for _ in range(MIXING_ROUNDS):
-        mixture = normalize(normalize(kernels.T * mixture).sum(axis=0) + 1 / len(WIDTHS))
-    # Distances between centred logarithms are shorter than those between ratios to one state.
-    return np.log(mixture @ kernels) - np.log(n_states) / 2 - log_slope
+    squares = cdist(logs, logs, "sqeuclidean")
+    return np.array([(weights * np.exp(-squares / x[:, None] / 2)).sum(axis=1) for x in variances])

@@ -1,6 +1,7 @@
 """The whole way from the log of any sensor to P and a verdict."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,13 @@ from .._core.kinds import KINDS, Kind
 from .._core.kinds.recursive import RecursiveKind
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
 from .._core.rows.log import Log
-from .._core.statistics import EVIDENCE, INTERVAL
+from .._core.statistics import INTERVAL
 from .._typing import Array
-from .._verdict import Finding, Verdict, that_apply
-from .fixed_point import FixedPoint, rough_fixed_point
+from .._verdict import PROVEN, Finding, Verdict, that_apply
+from .fixed_point import FixedPoint
 from .flat import find_flat
 from .innovations import FAILS, PASSES, correlation, departure, shows_dynamics
-from .readings import Readings, log_odds
+from .readings import Readings
 from .verdict import on_fixed_point, on_proof
 
 # Where the errors are too large, a regime with fewer steps than this is taken for their cause.
@@ -44,28 +45,32 @@ def invert_regimes(
         verdict = on_fixed_point(lead, len(readings.runs.follows))
         estimate = readings.estimate(kind)
         return Regimes(estimate.posteriors.transmat, estimate.stderr, verdict, kind)
-    return estimate_regimes(readings, kind, Finding("kind_stated", kind=kind.name))
+    ranking = readings.ranking
+    facts = {"is_doubted": ranking.contradicts(kind), "likeliest": ranking.best.name}
+    assumption = Finding("kind_stated", kind=kind.name, **facts)
+    return estimate_regimes(readings, kind, assumption, ranking.basis(kind))
 
 
 def invert_any_kind(
     log: Log, readings: Readings, named: Kind | None, progress: Callable[[str], object]
 ) -> Regimes:
-    """Take the kind that a proof shows, or else the one that is ``named``, or the likeliest."""
+    """Take the kind that a proof shows, or that the rows show, or else the ``named`` one."""
     progress("comparing the kinds")
-    odds = log_odds([readings])
-    provable = next(kind for kind in (named, *odds) if isinstance(kind, RecursiveKind))
+    ranking = readings.ranking
+    kind = ranking.choice(named)
+    provable = next(each for each in (kind, *ranking.odds) if isinstance(each, RecursiveKind))
     if proven := _prove(log, readings, provable, progress):
         return proven
-    best, rival = list(odds)[:2]
-    if named:
-        facts = {"is_doubted": odds[named] < -EVIDENCE, "likeliest": best.name}
-        return estimate_regimes(readings, named, Finding("kind_named", kind=named.name, **facts))
-    shown_odds = float(f"{np.exp(min(-odds[rival], EVIDENCE)):.2g}")
-    facts = {"rival": rival.name, "odds": shown_odds, "is_capped": odds[rival] < -EVIDENCE}
-    found = estimate_regimes(readings, best, Finding("kind_likeliest", kind=best.name, **facts))
-    if not shows_dynamics(readings.runs):
+    code = "kind_named" if kind is named and not ranking.is_clear else "kind_likeliest"
+    found = estimate_regimes(readings, kind, Finding(code, kind=kind.name), ranking.basis(kind))
+    has_dynamics = shows_dynamics(readings.runs)
+    if not (has_dynamics or named):
         return found._replace(verdict=found.verdict.withdrawn(Finding("no_dynamics")))
-    return found if odds[rival] < -EVIDENCE else _spanning(found, readings, rival)
+    if ranking.is_memoryless and has_dynamics:
+        return found._replace(verdict=found.verdict.withdrawn(Finding("no_memory")))
+    for rival in ranking.rivals(kind):
+        found = _spanning(found, readings, rival)
+    return found
 
 
 def invert_shown_kind(
@@ -73,19 +78,25 @@ def invert_shown_kind(
 ) -> Regimes:
     """Prove or estimate P for a kind that the side columns have shown, and that needs no test."""
     assumption = Finding("kind_by_sides", kind=kind.name)
-    return _prove(log, readings, kind, progress) or estimate_regimes(readings, kind, assumption)
+    proven = _prove(log, readings, kind, progress)
+    return proven or estimate_regimes(readings, kind, assumption, PROVEN)
 
 
-def estimate_regimes(readings: Readings, kind: Kind, assumed_kind: Finding) -> Regimes:
+def estimate_regimes(
+    readings: Readings, kind: Kind, assumed_kind: Finding, kind_basis: str
+) -> Regimes:
     """Return the fixed point. ``assumed_kind`` says why it is that of ``kind``."""
     estimate = readings.estimate(kind)
-    lead = _judge(estimate, kind)
+    may_match = departure(kind, estimate) <= FAILS
+    lead = _doubt(estimate, kind) or Finding("estimated" if may_match else "only_if_trained")
     notes = that_apply(
         (Finding("as_filtered"), estimate.posteriors.kind is not kind and lead.code == "estimated"),
         (Finding("no_dynamics"), not shows_dynamics(readings.runs)),
     )
-    verdict = on_fixed_point(lead, len(readings.runs.follows), assumed_kind).noting(*notes)
-    return Regimes(estimate.posteriors.transmat, estimate.stderr, verdict, kind)
+    verdict = on_fixed_point(lead, len(readings.runs.follows), assumed_kind, may_match=may_match)
+    if verdict.trusted or kind_basis == PROVEN:
+        verdict = replace(verdict, kind_basis=kind_basis)
+    return Regimes(estimate.posteriors.transmat, estimate.stderr, verdict.noting(*notes), kind)
 
 
 def _prove(
@@ -117,14 +128,14 @@ def _spanning(found: Regimes, readings: Readings, rival: Kind) -> Regimes:
 
 def _better_kind(readings: Readings, kind: Kind) -> Kind | None:
     """Return a kind whose test the rows pass, and clearly better than that of ``kind``."""
-    if _judge(readings.estimate(kind), kind).code == "rare_regime":
-        # It is as rare under any other kind, which would leave P just as open.
+    if _rare_states(readings.estimate(kind)).any():
+        # They are as rare under any other kind, which would leave P just as open.
         return None
     own = departure(kind, readings.estimate(kind))
     for rival in KINDS.values():
         if own > PASSES and rival is not kind:
             # A rival that fails by far more at a rough P is not worth its fixed point.
-            if correlation(rough_fixed_point(rival, readings.sample.runs)) > 2 * max(own, FAILS):
+            if correlation(readings.rough[rival]) > 2 * max(own, FAILS):
                 continue
             other = readings.fixed_point(rival)
             # Half the difference of the squares is the log-odds between the two kinds.
@@ -134,14 +145,20 @@ def _better_kind(readings: Readings, kind: Kind) -> Kind | None:
     return None
 
 
-def _judge(estimate: FixedPoint, kind: Kind) -> Finding:
-    """Return the cause of the verdict on an estimate."""
-    stderr, visits = estimate.stderr.max(axis=1), estimate.posteriors.visits
-    rare = visits.argmin()
-    if stderr[rare] > MAX_STDERR_ESTIMATED and visits[rare] < min(FEW_VISITS, visits.mean() / 2):
-        return Finding("rare_regime", state=rare, visits=max(visits[rare], 0))
+def _rare_states(estimate: FixedPoint) -> Array:
+    """Mark the states whose rows of P are open for want of visits."""
+    visits = estimate.posteriors.visits
+    is_open = estimate.stderr.max(axis=1) > MAX_STDERR_ESTIMATED
+    return is_open & (visits < min(FEW_VISITS, visits.mean() / 2))
+
+
+def _doubt(estimate: FixedPoint, kind: Kind) -> Finding | None:
+    """Return why some or all of an estimate is unknown."""
     if not estimate.is_reached:
         return Finding("no_fixed_point", kind=kind.name)
-    if stderr.max() > MAX_STDERR_ESTIMATED:
-        return Finding("weak_evidence", stderr=stderr.max())
-    return Finding("only_if_trained" if departure(kind, estimate) > FAILS else "estimated")
+    is_rare = _rare_states(estimate)
+    if (stderr := estimate.stderr[~is_rare].max()) > MAX_STDERR_ESTIMATED:
+        return Finding("weak_evidence", stderr=stderr)
+    visits = estimate.posteriors.visits[is_rare].clip(0).sum()
+    rare = Finding("rare_regime", states=np.flatnonzero(is_rare), visits=visits)
+    return rare if is_rare.any() else None

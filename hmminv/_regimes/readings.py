@@ -1,31 +1,35 @@
-"""A log as each kind would read it, and the odds between the kinds."""
+"""A log as each kind would read it, with its fixed points."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from .._core.kinds import FILTERED, KINDS, PREDICTED, SMOOTHED, Kind
+from .._core.kinds import FILTERED, KINDS, Kind
 from .._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
+from .._core.posteriors import Posteriors, Runs
 from .._core.rows.log import Log
-from .._core.statistics import EVIDENCE, SIGNIFICANT
+from .._core.statistics import SIGNIFICANT
 from .._typing import Array
-from .fixed_point import LONG_LOG, FixedPoint, find_fixed_point
-from .likelihood import log_densities
-from .posteriors import Runs
+from .fixed_point import LONG_LOG, FixedPoint, find_fixed_point, rough_fixed_point
+from .ranking import Ranking, Scores
 
-# The log-odds of each kind before a row is seen. Most published tables are smoothed. Predicted ones
-# are rare, and a filtered log whose observations follow a slow trend can pass for one.
-PRIOR = {SMOOTHED: 0.0, FILTERED: -1.0, PREDICTED: -EVIDENCE}
+# The kinds are compared on at most this many steps.
+RANKED_STEPS = 2_000
 # A trained start leaves the first row this many times surer of its state than the second.
 SURER = 100
 
 
 class Readings:
-    """The fixed points of some ``runs``. Each is found when it is first needed."""
+    """The fixed points of some ``runs``. Each is found when it is first needed.
 
-    def __init__(self, runs: Runs, tick: Callable[[], object]) -> None:
-        self.runs, self.tick = runs, tick
+    A group's rows may come with the ranking that is ``shared`` by all groups.
+    """
+
+    def __init__(
+        self, runs: Runs, tick: Callable[[], object], shared: Ranking | None = None
+    ) -> None:
+        self.runs, self.tick, self._shared = runs, tick, shared
         self._found: dict[Kind, FixedPoint] = {}
 
     def fixed_point(self, kind: Kind) -> FixedPoint:
@@ -46,7 +50,7 @@ class Readings:
 
     @cached_property
     def sample(self) -> "Readings":
-        """The readings of as much of the log as it takes to compare the kinds."""
+        """The readings of as much of the log as it takes to start a search."""
         factor = len(self.runs.follows) // LONG_LOG + 1
         return self if factor == 1 else Readings(self.runs.thinned(factor), self.tick)
 
@@ -55,22 +59,20 @@ class Readings:
         return self.sample.fixed_point(kind).posteriors.transmat
 
     @cached_property
-    def log_likelihoods(self) -> dict[Kind, float]:
-        """That of the same rows under each kind."""
-        totals = {
-            kind: log_densities(self.sample.fixed_point(kind).posteriors)[1].sum()
-            for kind in KINDS.values()
-        }
-        return {kind: float(np.nan_to_num(total, nan=-np.inf)) for kind, total in totals.items()}
+    def rough(self) -> dict[Kind, Posteriors]:
+        """Each kind's reading of some of the steps, after a few rounds of EM."""
+        runs = self.runs.thinned((len(self.runs.follows) - 1) // RANKED_STEPS + 1)
+        return {kind: rough_fixed_point(kind, runs) for kind in KINDS.values()}
 
+    @cached_property
+    def scores(self) -> Scores:
+        """How likely those steps are under each reading."""
+        return Scores.of(self.rough)
 
-def log_odds(logs: Iterable[Readings]) -> dict[Kind, float]:
-    """Return the log-odds of each kind against the best, which comes first. The logs share it."""
-    totals = dict(PRIOR)
-    for readings in logs:
-        totals = {kind: total + readings.log_likelihoods[kind] for kind, total in totals.items()}
-    ranked = sorted(totals, key=totals.__getitem__, reverse=True)
-    return {kind: totals[kind] - totals[ranked[0]] for kind in ranked}
+    @cached_property
+    def ranking(self) -> Ranking:
+        """That of the kinds."""
+        return self._shared or Ranking.of([self.scores])
 
 
 def starts_stationary(log: Log) -> bool:

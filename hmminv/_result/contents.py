@@ -1,5 +1,6 @@
 """The plain contents of a result, from which each of its forms is made."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from .._core.rows.log import Log
 from .._core.threads import numerics
 from .._input.names import Names
 from .._typing import Array
-from .._verdict import Report, found_no_filter
+from .._verdict import LEVELS, UNKNOWN, Report, found_no_filter
 
 
 class Members(NamedTuple):
@@ -54,6 +55,13 @@ class Contents:
         return self.parts.get("basis") or self.report.basis
 
     @property
+    def kind_basis(self) -> str:
+        """The level of the claim on look-ahead; for several models, the worst."""
+        if self.members:
+            return max((x.kind_basis for x in self.members.contents.values()), key=LEVELS.index)
+        return self.parts.get("kind_basis", UNKNOWN)
+
+    @property
     def states(self) -> list[Any]:
         """The states' own names, or else numbered ones."""
         return list(self.names.states) or [f"state_{k}" for k in range(len(self.parts["transmat"]))]
@@ -92,15 +100,22 @@ class Contents:
             return {
                 k: np.where(symbols < 0, np.nan, x) for k, x in columns.items() if x is not None
             }
-        if self.members and self.members.rows and self.log:
-            columns = {}
-            for label, member in self.members.contents.items():
-                # Sets of states share the rows, so each needs columns of its own.
-                prefix = f"{label} " if self.members.by is None else ""
-                for name, cells in member.columns.items():
-                    column = columns.setdefault(prefix + name, np.full(len(self.log.rows), np.nan))
-                    column[self.members.rows[label]] = cells
-            return columns
+        if self.members and self.members.rows:
+            return self.per_row(lambda each: each.columns)
         if self.members or self.evidence is None:
             return {}
         return {f"evidence_{k}": x for k, x in zip(self.states, self.evidence.T, strict=True)}
+
+    def per_row(self, columns_of: Callable[["Contents"], dict[str, Array]]) -> dict[str, Array]:
+        """Return the columns of one model, or those of all groups in the rows of their table."""
+        if not (self.members and self.members.rows and self.log):
+            return columns_of(self)
+        columns: dict[str, Array] = {}
+        for label, member in self.members.contents.items():
+            # Sets of states share the rows, so each needs columns of its own.
+            prefix = f"{label} " if self.members.by is None else ""
+            for name, cells in columns_of(member).items():
+                if (key := f"{prefix}{name}") not in columns:
+                    columns[key] = np.full(len(self.log.rows), np.nan)
+                columns[key][self.members.rows[label]] = cells
+        return columns

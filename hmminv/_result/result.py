@@ -6,6 +6,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._drawing import new_figure
+from .beliefs import beliefs_of
 from .contents import Contents
 from .figure import draw
 from .layout import as_html, as_text
@@ -27,6 +28,8 @@ class Result:
     status : {"exact", "approximate", "estimated", "unidentifiable", "mismatch"}
     kind : {"filtered", "predicted", "smoothed"} or None
         The kind that the rows were taken for; None if the groups differ in it.
+    kind_basis : {"proven", "estimated", "unknown"}
+        How sure it is that the rows :doc:`use the future </look_ahead>`, or that they do not.
     transmat, transmat_stderr : DataFrame of shape (n_states, n_states)
         P, from the row's state to the column's, and its standard errors.
     emissionprob, emissionprob_stderr : DataFrame of shape (n_states, n_symbols)
@@ -43,6 +46,7 @@ class Result:
         self.groups = {k: Result(each) for k, each in members.contents.items()} if members else {}
         kinds = {each.kind for each in self.groups.values()} or {contents.parts.get("kind")}
         self.kind: str | None = kinds.pop() if len(kinds) == 1 else None
+        self.kind_basis = contents.kind_basis
         self.transmat, self.transmat_stderr = self._matrices("transmat")
         self.emissionprob, self.emissionprob_stderr = self._matrices("emissionprob")
         self.durations = None
@@ -67,6 +71,22 @@ class Result:
         """
         frame = pd.DataFrame(self._contents.columns, self._contents.names.index)
         return frame.astype({k: "Int64" for k in frame if k.rpartition(" ")[2] == "symbol"})
+
+    def beliefs(self, kind: str) -> Any:
+        """Return the table as the same model would have published it in another kind.
+
+        Parameters
+        ----------
+        kind : {"filtered", "predicted", "smoothed"}
+            The first two :doc:`take the future out </look_ahead>` of a smoothed table.
+
+        Returns
+        -------
+        beliefs : DataFrame of shape (n_rows, n_states)
+            On the table's own index. A row is NaN if the table's rounding leaves it open, or if
+            a neighbour that it needs is missing.
+        """
+        return pd.DataFrame(beliefs_of(self._contents, kind), self._contents.names.index)
 
     def replay(
         self,

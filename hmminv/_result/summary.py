@@ -1,11 +1,14 @@
 """What a result shows of itself: the answer and what it rests on, on one screen."""
 
 from collections import Counter
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 
+from .._core.kinds import KINDS
+from .._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
+from .._typing import Array
 from .._verdict import UNKNOWN, CalibrationReport, command_remedy
 from .contents import Contents, Members
 from .layout import Listing, Section
@@ -49,12 +52,14 @@ def _model(contents: Contents, prefix: str = "") -> list[Section]:
     report, parts = contents.report, contents.parts
     head: Section = [f"{prefix}{report.status}: {report.reason}"]
     head.append(f"Taken for {parts['kind']} beliefs{_sensor(contents)}: {_size(contents)}.")
+    head.append(_look_ahead(contents))
     if parts.get("step"):
         head.append(f"A step is {parts['step']}.")
     moves = _matrix(P_TITLE, contents, "transmat")
     if contents.basis["transmat"] != UNKNOWN:
         stays = zip(_states(contents), contents.stays, strict=True)
-        listed = [f"{name} {_duration(*figures)}" for name, figures in stays][:STATES_SHOWN]
+        listed = [f"{name} {_duration(*figures)}" for name, figures in stays]
+        listed = list(compress(listed, ~_open_rows(contents)))[:STATES_SHOWN]
         moves.append(f"Mean steps of a stay (95% interval): {'; '.join(listed)}.")
     seen: Section = []
     if contents.has_symbols:
@@ -67,6 +72,19 @@ def _model(contents: Contents, prefix: str = "") -> list[Section]:
     return [[*head, *report._left_out], moves, seen]
 
 
+def _look_ahead(contents: Contents) -> str:
+    if contents.kind_basis == UNKNOWN:
+        return "We cannot tell whether the rows use the future."
+    verb = "use" if KINDS[contents.parts["kind"]].lookahead else "do not use"
+    return f"The rows {verb} the future ({contents.kind_basis})."
+
+
+def _open_rows(contents: Contents) -> Array:
+    """Mark the states whose rows of P are unknown, although the others are estimated."""
+    is_open = contents.parts["transmat_stderr"].max(axis=1) > MAX_STDERR_ESTIMATED
+    return is_open & (contents.report.cause == "rare_regime")
+
+
 def _groups(contents: Contents, members: Members) -> list[Section]:
     fits, place = members.contents, f" in column {members.by!r}" if members.by else ""
     head: Section = [f"Fitted the {len(fits):,} groups{place} one by one."]
@@ -76,6 +94,8 @@ def _groups(contents: Contents, members: Members) -> list[Section]:
             head.insert(0, f"For {len(doubted):,} group(s), such as {doubted[0]!r}: {reason}")
     for label in [label for label, each in fits.items() if not each.report.trusted][:1]:
         head.append(f"Group {label!r} is {fits[label].report.status}: {fits[label].report.reason}")
+    for line, count in Counter(map(_look_ahead, fits.values())).items():
+        head.append(line if count == len(fits) else f"For {count:,} group(s): {line}")
     if step := next(iter(fits.values())).parts.get("step"):
         head.append(f"A step is {step}.")
     seen = Counter(tuple(each.parts.get("observed_columns") or ()) for each in fits.values())
@@ -109,10 +129,11 @@ def _group_row(label: Any, contents: Contents) -> list[str]:
         parts["transmat"].diagonal(),
         parts["transmat_stderr"].diagonal(),
         contents.stays[:, 0],
+        _open_rows(contents) | (basis == UNKNOWN),
     )
     stays = [
-        "?" if basis == UNKNOWN else f"{_entry(p, error)} ({_duration(steps)})"
-        for p, error, steps in zip(*figures, strict=True)
+        "?" if is_open else f"{_entry(p, error)} ({_duration(steps)})"
+        for p, error, steps, is_open in zip(*figures, strict=True)
     ]
     n_symbols = str(parts["emissionprob"].shape[1]) if contents.has_symbols else "none"
     facts = [short(label), f"{contents.report.n_updates:,}", parts["kind"], n_symbols, basis]
@@ -157,6 +178,11 @@ def _matrix(title: str, contents: Contents, part: str) -> Section:
         [name, *map(_entry, entries, each * has_room)]
         for name, entries, each in zip(states, values[shown], errors[shown], strict=False)
     ]
+    if part == "transmat" and stderr is not None:
+        is_open = _open_rows(contents)
+        stderr = errors[~is_open]
+        for state in np.flatnonzero(is_open[:STATES_SHOWN]):
+            body[state][1:] = [UNKNOWN] * len(body[state][1:])
     section: Section = [Listing(f"{title} ({basis})", [["", *columns[:SYMBOLS_SHOWN]], *body])]
     if stderr is not None and not (has_room and stderr.max() >= LEAST_ERROR):
         rest = " The full result has the other entries." if values[shown].size < values.size else ""

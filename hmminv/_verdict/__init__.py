@@ -8,6 +8,7 @@ from .calibration import CalibrationReport, CalibrationVerdict, word_calibration
 from .causes import CAUSES, ERROR_REMEDIES
 from .findings import (
     ESTIMATED,
+    LEVELS,
     NO_FIT,
     PROVEN,
     UNKNOWN,

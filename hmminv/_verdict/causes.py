@@ -320,12 +320,18 @@ CAUSES = {
         'Fit the log with kind="{rival}".',
         INVERT,
     ),
-    "rare_regime": Cause(
+    "no_memory": Cause(
         "unidentifiable",
-        "Regime {state:state} hardly occurs: the log spends about {visits:.2g} steps in it, too "
-        "few to show where it leads.",
-        "Record a longer log, or leave that regime out and normalise the rows.",
-        "Record a longer log.",
+        "The rows have no memory: each judges its own step alone, as a classifier or a mixture "
+        "does. Such a model has no P, and the rows persist only as far as its series does.",
+        "If a filter or a smoother wrote the rows, state their kind to get P as an estimate.",
+        "If a filter or a smoother wrote the rows, give --kind to get P as an estimate.",
+    ),
+    "rare_regime": Cause(
+        "estimated",
+        "The log spends about {visits:.2g} steps in {states:states}, too few to show where that "
+        "leads. The other rows of P are those that a further round of training would leave "
+        "unchanged.",
     ),
     "weak_evidence": Cause(
         "unidentifiable",

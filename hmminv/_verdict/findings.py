@@ -108,13 +108,17 @@ def found_no_filter(judgement: Judgement) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Verdict(Judgement):
-    """The ``lead`` finding names the cause. With ``takes_estimates``, an estimated P will do."""
+    """The ``lead`` finding names the cause. With ``takes_estimates``, an estimated P will do.
+
+    ``kind_basis`` is the level at which the rows are known to use the future, or not to.
+    """
 
     lead: Finding
     basis: Basis
     assumptions: tuple[Finding, ...] = ()
     notes: tuple[Finding, ...] = ()
     takes_estimates: bool = False
+    kind_basis: str = UNKNOWN
 
     @property
     def status(self) -> str:
@@ -147,4 +151,5 @@ class Verdict(Judgement):
 
     def withdrawn(self, lead: Finding) -> "Verdict":
         """Return the verdict under a cause that leaves every part unknown."""
-        return replace(self, lead=lead, basis=Basis.all(UNKNOWN), notes=(), assumptions=())
+        nothing = Basis.all(UNKNOWN)
+        return replace(self, lead=lead, basis=nothing, kind_basis=UNKNOWN, notes=(), assumptions=())

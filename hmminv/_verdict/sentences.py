@@ -47,15 +47,12 @@ ASSUMPTIONS = {
     "constant": (
         "The model has one constant P, and no lagged regimes as a switching autoregression has."
     ),
-    "kind_stated": "The rows are {kind} beliefs, as was stated.",
-    "kind_named": (
-        "The rows are {kind} beliefs, as the table's names or its groups say"
+    "kind_stated": (
+        "The rows are {kind} beliefs, as was stated"
         "{is_doubted:?, although they look more like {likeliest} ones}."
     ),
-    "kind_likeliest": (
-        "The rows are {kind} beliefs, at odds of {is_capped:?over }{odds:,g} to 1 against {rival} "
-        "ones."
-    ),
+    "kind_named": "The rows are {kind} beliefs, as the table's names or its groups say.",
+    "kind_likeliest": "The rows are {kind} beliefs, which is the likeliest reading.",
     "kind_by_sides": "The rows are {kind} beliefs, as the columns beside them show.",
     "kind_by_symbols": "The rows are {kind} beliefs, as their symbols show.",
     "one_model": (
@@ -133,6 +130,9 @@ NOTES = {
     "lagged_regimes": (
         "The rows themselves do not fit that P. This is usual for the smoothed beliefs of a model "
         "with lagged regimes, such as a switching autoregression."
+    ),
+    "not_as_named": (
+        "The table's names or its groups suggest {named} beliefs, but these rows are {kind} ones."
     ),
     "not_as_stated": "The rows are {found} beliefs, and not {stated} ones as was stated.",
     "hidden_end": (

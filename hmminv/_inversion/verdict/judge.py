@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.rows.noise import EXACT_NOISE
-from ..._verdict import ESTIMATED, UNKNOWN, Basis, Finding, Verdict
+from ..._verdict import ESTIMATED, PROVEN, UNKNOWN, Basis, Finding, Verdict
 from ..result import Inversion
 from .case import Case
 from .doubt import Doubt
@@ -33,6 +33,7 @@ def judge(case: Case) -> Verdict:
     return Verdict(
         Finding(cause, **facts),
         basis,
+        kind_basis=_kind_basis(basis, cause),
         n_updates=int(np.count_nonzero(case.log.linked)),
         unexplained_rows=case.unexplained - lag,
         ambiguous_rows=case.ambiguous - lag,
@@ -42,12 +43,21 @@ def judge(case: Case) -> Verdict:
     )
 
 
+def _kind_basis(basis: Basis, cause: str) -> str:
+    """Symbols show the kind, unless the filter forgets so much that all kinds look alike."""
+    if cause in ("singular_transmat", "deterministic_sensor", "uninformative_sensor"):
+        return UNKNOWN
+    return PROVEN if PROVEN in basis else UNKNOWN
+
+
 def judge_beside(fit: Inversion, others: list[Inversion], *, is_given: bool) -> Inversion:
     """Revise the verdict on a fit in the light of the fits of other kinds."""
     verdict = fit.verdict
     for other in others:
         for answer in _answers("kinds", fit, other, is_given):
             verdict = _revised(verdict, answer)
+            if other.kind.lookahead != fit.kind.lookahead:
+                verdict = replace(verdict, kind_basis=UNKNOWN)
     return fit._replace(verdict=verdict)
 
 

@@ -1,6 +1,7 @@
 """The answer that takes the findings on the side columns into account."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,11 +11,11 @@ from ..._core.effort import Effort
 from ..._core.endings import likeliest_rescaling
 from ..._core.kinds import Kind
 from ..._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
+from ..._core.posteriors import Posteriors
 from ..._core.rows.log import Log
 from ..._typing import Array
-from ..._verdict import ESTIMATED, PROVEN, Finding, Verdict
+from ..._verdict import ESTIMATED, PROVEN, UNKNOWN, Finding, Verdict
 from ..pipeline import Regimes, invert_any_kind, invert_regimes, invert_shown_kind
-from ..posteriors import Posteriors
 from ..readings import Readings
 from ..verdict import on_fixed_point, on_proof
 from .findings import Findings
@@ -42,7 +43,15 @@ def invert_with_sides(
         alone = partial(invert_regimes, log, readings, stated, progress)
     else:
         alone = partial(invert_any_kind, log, readings, named, progress)
-    return conclude(found, readings, alone)
+    answer = conclude(found, readings, alone)
+    return answer._replace(verdict=with_name(answer.verdict, answer.kind, named))
+
+
+def with_name(verdict: Verdict, kind: Kind, named: Kind | None) -> Verdict:
+    """Say so if the rows contradict the kind that their columns are named for."""
+    if named and named is not kind and verdict.kind_basis != UNKNOWN:
+        return verdict.noting(Finding("not_as_named", named=named.name, kind=kind.name))
+    return verdict
 
 
 def conclude(found: Findings, readings: Readings, alone: Callable[[], Regimes]) -> Regimes:
@@ -60,6 +69,7 @@ def conclude(found: Findings, readings: Readings, alone: Callable[[], Regimes]) 
         if stderr.max() <= MAX_STDERR_ESTIMATED:
             lead = Finding("partly_pinned", grounds=found.grounds)
             verdict = on_fixed_point(lead, answer.verdict.n_updates)
+            verdict = replace(verdict, kind_basis=answer.verdict.kind_basis)
             answer = Regimes(transmat, stderr, verdict, answer.kind)
     return answer._replace(verdict=with_findings(answer.verdict, found))
 

@@ -15,7 +15,8 @@ from ..._input.side_names import match_states, prediction_claim
 from ..._input.sides import Companion, Observed, Sides
 from ..._typing import Array
 from ..._verdict import Finding
-from ..readings import PRIOR, Readings
+from ..ranking import PRIOR
+from ..readings import Readings
 from .companion import Pairing, pair_up
 from .endings import ending_test, with_ends
 from .linear import is_prediction

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..._core.effort import Effort
 from ..._core.kinds import Kind
+from ..._core.posteriors import Posteriors
 from ..._core.rows.log import Log
 from ..._input.sides import Observed
 from ..._result import SeriesModel
 from ..._typing import Array
-from ..posteriors import Posteriors
 from ..readings import Readings
 from .conclusion import near
 from .findings import Findings

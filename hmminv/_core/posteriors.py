@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from .._core.filtering import normalize
-from .._core.kinds import Kind
-from .._core.model import TINY
-from .._core.rows.log import CHUNK_ENTRIES, Log, Steps
-from .._core.rows.noise import ARITHMETIC, Noise
-from .._core.stationary import log_stationary_slopes
 from .._typing import Array
+from .filtering import normalize
+from .kinds import Kind
+from .model import TINY
+from .rows.log import CHUNK_ENTRIES, Log, Steps
+from .rows.noise import ARITHMETIC, Noise
+from .stationary import log_stationary_slopes
 
 # A stretch of this many steps loses little by being cut from its future.
 STRETCH = 500
