@@ -39,6 +39,7 @@ RESULT_KEYS = {
     "expected_durations": "expected_durations_",
     "duration_intervals": "duration_intervals_",
     "stationary_distribution": "stationary_distribution_",
+    "stretches": "_stretches",
     "symbols": "labels_",
     "symbol_probabilities": "label_probabilities_",
 }

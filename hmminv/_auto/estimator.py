@@ -16,6 +16,7 @@ from .._core.rows.log import Log
 from .._core.threads import numerics
 from .._core.validation import check_choice, check_weights
 from .._input.file_order import errors_in_terms_of, in_file_order, in_time_order
+from .._input.kind_names import marks_refits
 from .._input.names import Names
 from .._input.reading import named_kind, stated_noise
 from .._input.sides import read_sides, with_table_sides
@@ -91,7 +92,7 @@ class AutoInverseFilter(BaseSeriesFilter):
     labels_ : ndarray of shape (n_rows,), or None
         The likeliest symbol at each row's time; -1 for a row without a step.
     label_probabilities_ : ndarray of shape (n_rows,), or None
-        The probability of each label, given the fitted model; 0 for a row without a step.
+        The probability that each label is right; 0 for a row without a step.
     observed_columns_, means_, covars_, moments_basis_
         What the model saw, as for :class:`InverseRegimeFilter`.
     kind_ : {"filtered", "predicted", "smoothed"}
@@ -222,6 +223,13 @@ class AutoInverseFilter(BaseSeriesFilter):
         verdict = self._store_series(recovered, answer.verdict)
         self._store_chain(answer.kind, answer.transmat, answer.stderr, verdict, log, names)
         self._store_symbols(answer, names)
+        self._stretches = {
+            " to ".join(map(names.row, names.in_table(np.array([first, last])))): {
+                "transmat": transmat,
+                "transmat_stderr": stderr,
+            }
+            for first, last, transmat, stderr in answer.stretches
+        }
 
     def _question(
         self, X: Any, log: Log, discrete: InverseHMMFilter, companion: Any, observations: Any
@@ -240,7 +248,14 @@ class AutoInverseFilter(BaseSeriesFilter):
             name: np.unique(in_time_order(X, labels, name).astype(str), return_inverse=True)[1]
             for name, labels in groups.items()
         }
-        return Question(kinds, named_kind(self, X), sensor, groupings, sides, self.symbol_order)
+        keys = X._keys if isinstance(X, BeliefTable) else {}
+        refits = {
+            name: in_time_order(X, labels, name)
+            for name, labels in keys.items()
+            if marks_refits(name) and (labels != labels[0]).any()
+        }
+        named = named_kind(self, X)
+        return Question(kinds, named, sensor, groupings, sides, self.symbol_order, refits)
 
     def _store_symbols(self, answer: Answer, names: Names) -> None:
         self.sensor_, self.noise_ = "discrete" if answer.symbols else "any", self.estimator_.noise_

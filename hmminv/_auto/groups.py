@@ -41,7 +41,7 @@ class Groups(NamedTuple):
     @classmethod
     def of(cls, log: Log, pooled: Readings, codes: Array) -> "Groups":
         """Cut the steps of a log into its groups."""
-        of_steps = codes[log.linked]
+        of_steps = codes[pooled.runs.rows]
         long = np.flatnonzero(np.bincount(of_steps) >= MIN_STEPS_PER_STATE * log.n_states)
         parts = {code: pooled.runs.take(of_steps == code) for code in spread(long, MAX_GROUPS)}
         return cls(codes, {code: Readings(runs, pooled.tick) for code, runs in parts.items()})
@@ -55,9 +55,10 @@ class Groups(NamedTuple):
         """Say whether they differ beyond their errors. ``transmat`` is the P of all together."""
         if len(self.readings) < 2:
             return False
-        return self._transmats_differ(kind) or self._sensors_differ(log, kind, transmat)
+        return self.differ(kind, FALSE_SPLIT) or self._sensors_differ(log, kind, transmat)
 
-    def _transmats_differ(self, kind: Kind) -> bool:
+    def differ(self, kind: Kind, level: float) -> bool:
+        """Say whether their matrices P do, by a test with this chance of a false alarm."""
         points = [each.sample.estimate(kind) for each in self.readings.values()]
         transmats = np.array([point.posteriors.transmat for point in points])
         weights = np.array([point.stderr for point in points]) ** -2.0
@@ -65,7 +66,7 @@ class Groups(NamedTuple):
         # Each row sums to 1, and so has one entry that is not free.
         free = 1 - 1 / len(mean)
         statistic = free * (weights * (transmats - mean) ** 2).sum()
-        return bool(statistic > chi2.isf(FALSE_SPLIT, free * mean.size * (len(points) - 1)))
+        return bool(statistic > chi2.isf(level, free * mean.size * (len(points) - 1)))
 
     def _sensors_differ(self, log: Log, kind: Kind, transmat: Array) -> bool:
         """Compare the groups' mean logarithms of the size of the evidence, state by state."""

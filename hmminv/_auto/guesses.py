@@ -12,6 +12,11 @@ from .._typing import Array
 from .beam import weigh_symbols
 from .further import further_columns
 
+# The chances of a symbol hold if the fitted sensor is right. The more labels of the fitted log are
+# less than SURE, the less likely that is. From this share of them on, such labels are right as
+# often as RIGHT_ANYWAY, and their own chances keep only a small weight (``benchmarks.ordinary``).
+SURE, MANY_UNSURE, RIGHT_ANYWAY, LEAST_WEIGHT = 0.99, 0.25, 0.75, 0.15
+
 
 class Guesses(NamedTuple):
     """A label for each row, which is sure but for the ``doubtful`` rows.
@@ -30,6 +35,20 @@ class Guesses(NamedTuple):
         probabilities[self.doubtful] = self.chances.max(axis=1)
         return probabilities
 
+    @property
+    def weight(self) -> float:
+        """That which the chances deserve, if these are the guesses for the fitted log."""
+        n_unsure = np.count_nonzero(self.chances.max(axis=1) < SURE)
+        return max(1 - n_unsure / (MANY_UNSURE * len(self.labels)), LEAST_WEIGHT)
+
+    def calibrated(self, weight: float) -> "Guesses":
+        """Allow for a sensor that was fitted wrongly."""
+        best = self.chances.max(axis=1, keepdims=True)
+        is_best = np.arange(self.chances.shape[1]) == self.labels[self.doubtful, None]
+        moved = weight * best + (1 - weight) * RIGHT_ANYWAY
+        chances = np.where(is_best, moved, (1 - moved) * normalize(self.chances * ~is_best))
+        return self._replace(chances=np.where(best < SURE, chances, self.chances))
+
     def table(self, shares: Array) -> Array:
         """Return each symbol's probability at each row, or its share where nothing is known."""
         table = np.vstack([np.eye(len(shares)), shares])[self.labels]
@@ -42,12 +61,14 @@ class Guesser(NamedTuple):
 
     Its last ``n_adopted`` symbols stand for steps that the fit itself left unexplained.
     With ``doubts_ends``, the last step of a smoothed sequence may have been cut short.
+    ``weight`` is that which its chances deserve.
     """
 
     decoder: Decoder
     shares: Array
     n_adopted: int
     doubts_ends: bool
+    weight: float = 1.0
 
     @classmethod
     def of(cls, fit: Inversion, log: Log, *, count_is_known: bool) -> "Guesser":
@@ -88,4 +109,4 @@ class Guesser(NamedTuple):
         chances[is_open] = (chances[is_open] + self.shares) / 2
         doubtful = rows[is_doubtful] - kind.lag
         labels[doubtful] = chances.argmax(axis=1)
-        return Guesses(labels, doubtful, chances)
+        return Guesses(labels, doubtful, chances).calibrated(self.weight)

@@ -27,7 +27,7 @@ from .._regimes import (
     with_name,
 )
 from .._typing import Array
-from .._verdict import PROVEN, UNKNOWN, Basis, Finding, Verdict
+from .._verdict import ESTIMATED, PROVEN, UNKNOWN, Basis, Finding, Verdict, that_apply
 from .groups import Groups
 from .guesses import Guesser, Guesses
 from .parts import (
@@ -38,6 +38,7 @@ from .parts import (
     own_transmat,
     possible_merger,
 )
+from .stretches import Stretch, find_stretches
 from .symbols import find_symbols, has_symbols, proves_symbols
 from .verdict import on_parts, pooling
 
@@ -49,7 +50,8 @@ class Question(NamedTuple):
     """What the caller and the table say of a log.
 
     The kind is one of ``kinds``, and the columns' names may have ``named`` it. ``groupings`` has,
-    for each column that could tell models apart, the number of every row's group.
+    for each column that could tell models apart, the number of every row's group. ``refits`` has
+    each row's label in a column that marks refits, under its name.
     """
 
     kinds: list[Kind]
@@ -58,6 +60,7 @@ class Question(NamedTuple):
     groupings: dict[str, Array]
     sides: Sides
     symbol_order: str
+    refits: dict[str, Array]
 
     @property
     def stated(self) -> Kind | None:
@@ -77,7 +80,7 @@ class Answer(NamedTuple):
     """The best answer. ``reading`` is the fit that it chiefly rests on.
 
     ``found`` is what the side columns show. ``split_by`` names the grouping that shows several
-    models, if there is one.
+    models, if there is one. ``stretches`` have their own estimates of P.
     """
 
     reading: Inversion | Regimes
@@ -88,6 +91,7 @@ class Answer(NamedTuple):
     symbols: Recovery | None = None
     found: Findings = Findings()
     split_by: str | None = None
+    stretches: tuple[Stretch, ...] = ()
 
 
 def best_answer(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
@@ -101,7 +105,24 @@ def best_answer(log: Log, readings: Readings, question: Question, task: Task) ->
     for companion in question.sides.companions:
         if companion.doubt and not (is_paired or answer.split_by):
             raise SeveralSetsError(companion.doubt)
+    is_estimate = answer.verdict.basis.transmat == ESTIMATED and not answer.symbols
+    if is_estimate and log.n_states <= MAX_DENSE_STATES and (question.refits or not is_pooled):
+        task.progress("comparing the stretches")
+        return _with_stretches(answer, log, readings.sound(answer.kind), question.refits)
     return answer
+
+
+def _with_stretches(
+    answer: Answer, log: Log, readings: Readings, refits: dict[str, Array]
+) -> Answer:
+    """Add the P of each stretch, if a column marks refits or the stretches disagree."""
+    name = next(iter(refits), "")
+    stretches = find_stretches(log, readings, answer.kind, refits.get(name))
+    notes = that_apply(
+        (Finding("refits", columns=[name], are_long=bool(stretches)), refits),
+        (Finding("stretches_differ"), stretches and not refits),
+    )
+    return answer._replace(verdict=answer.verdict.noting(*notes), stretches=tuple(stretches))
 
 
 def _as_one_model(log: Log, readings: Readings, question: Question, task: Task) -> Answer:
@@ -179,7 +200,8 @@ def _with_symbols(
     assumptions = (*transmat.assumptions, *emissionprob.assumptions, *labels[1])
     verdict = on_parts(fit.verdict, regimes and regimes.verdict, found, basis, assumptions)
     verdict = replace(verdict, kind_basis=_kind_basis(fit, readings, found))
-    symbols = Recovery(emissionprob, guesser, guesses)
+    weight = guesses.weight
+    symbols = Recovery(emissionprob, guesser._replace(weight=weight), guesses.calibrated(weight))
     return Answer(fit, kind, transmat.value, transmat.stderr, verdict, symbols)
 
 

@@ -26,11 +26,13 @@ MAX_BANDED = 200
 class Runs(NamedTuple):
     """All steps of a log, with no entry zero.
 
-    ``follows`` says that a step starts where the one before it ended, and ``from_stationary`` that
-    its first state was drawn from the stationary distribution.
+    ``rows`` are those that the steps produced. ``follows`` says that a step starts where the one
+    before it ended, and ``from_stationary`` that its first state was drawn from the stationary
+    distribution.
     """
 
     steps: Steps
+    rows: Array
     follows: Array
     from_stationary: Array
 
@@ -46,12 +48,14 @@ class Runs(NamedTuple):
         # Finer digits would slow the scaling of smoothed rows, and P has no use for them.
         steps = steps._replace(noise=log.noise.at_least(Noise(relative=ARITHMETIC)))
         is_first = np.diff(np.searchsorted(log.ends, rows), prepend=-1) > 0
-        return cls(steps._replace(before=before, after=after), follows, is_first & stationary)
+        return cls(steps._replace(before=before, after=after), rows, follows, is_first & stationary)
 
     def take(self, is_kept: Array) -> "Runs":
         """Return some of the steps. One whose predecessor is left out starts a run."""
         kept, follows = np.flatnonzero(is_kept), self.follows & np.roll(is_kept, 1)
-        return Runs(self.steps.take(kept), follows[kept], self.from_stationary[kept])
+        return Runs(
+            self.steps.take(kept), self.rows[kept], follows[kept], self.from_stationary[kept]
+        )
 
     def thinned(self, factor: int) -> "Runs":
         """Return one in ``factor`` of the stretches of STRETCH steps."""

@@ -1,4 +1,4 @@
-"""What the names of columns say of the kind of belief that they hold."""
+"""What the names of columns say of the beliefs that they hold."""
 
 import re
 from collections.abc import Sequence
@@ -14,6 +14,10 @@ KIND_WORDS = {
 BELIEF_WORDS = {"p", "q", "pr", "prob", "probs", "proba", "probability", "probabilities"}
 BELIEF_WORDS |= {"belief", "posterior", "gamma", "predictions"}
 STATE_WORDS = {"state", "regime", "hidden", "latent", "mastery", "viterbi"}
+REFIT_NAME = re.compile(
+    r"((cv|wf|test) )?(fold|split|window|refit|retrain|vintage)( (id|idx|index|no|number|date))?"
+    r"|(test|train|training|fit|oos|model) (year|period|start|end|date|version)"
+)
 
 
 def words_in(name: str) -> str:
@@ -34,3 +38,8 @@ def kind_in_names(names: Sequence[str]) -> str | None:
     }
     kinds = mentions.pop() if len(mentions) == 1 else ()
     return kinds[0] if len(kinds) == 1 else None
+
+
+def marks_refits(name: str) -> bool:
+    """Say whether a column's name, such as "fold" or "test_year", is that of a model's refits."""
+    return bool(REFIT_NAME.fullmatch(words_in(name)))

@@ -40,7 +40,7 @@ def invert_regimes(
     if proven := _prove(log, readings, kind, progress):
         return proven
     progress("testing the kind")
-    if rival := _better_kind(readings, kind):
+    if rival := _better_kind(readings.sound(kind), kind):
         lead = Finding("wrong_kind", kind=kind.name, rival=rival.name)
         verdict = on_fixed_point(lead, len(readings.runs.follows))
         estimate = readings.estimate(kind)
@@ -86,7 +86,7 @@ def estimate_regimes(
     readings: Readings, kind: Kind, assumed_kind: Finding, kind_basis: str
 ) -> Regimes:
     """Return the fixed point. ``assumed_kind`` says why it is that of ``kind``."""
-    estimate = readings.estimate(kind)
+    estimate = (sound := readings.sound(kind)).estimate(kind)
     may_match = departure(kind, estimate) <= FAILS
     lead = _doubt(estimate, kind) or Finding("estimated" if may_match else "only_if_trained")
     notes = that_apply(
@@ -94,6 +94,9 @@ def estimate_regimes(
         (Finding("no_dynamics"), not shows_dynamics(readings.runs)),
     )
     verdict = on_fixed_point(lead, len(readings.runs.follows), assumed_kind, may_match=may_match)
+    if sound is not readings:
+        bad = readings.bad_rows
+        verdict = replace(verdict, corrupted_rows=bad, unexplained_rows=np.union1d(bad, bad + 1))
     if verdict.trusted or kind_basis == PROVEN:
         verdict = replace(verdict, kind_basis=kind_basis)
     return Regimes(estimate.posteriors.transmat, estimate.stderr, verdict.noting(*notes), kind)
@@ -120,7 +123,7 @@ def _prove(
 
 def _spanning(found: Regimes, readings: Readings, rival: Kind) -> Regimes:
     """Widen the errors until their intervals hold the P of a kind that is about as likely."""
-    other = readings.estimate(rival).posteriors.transmat
+    other = readings.sound(rival).estimate(rival).posteriors.transmat
     stderr = np.minimum(np.hypot(found.stderr, (other - found.transmat) / INTERVAL), MAX_STDERR)
     note = Finding("rival_kind", rival=rival.name, transmat=other.round(3))
     return found._replace(stderr=stderr, verdict=found.verdict.noting(note))

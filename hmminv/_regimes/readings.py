@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.kinds import FILTERED, KINDS, Kind
+from .._core.kinds import FILTERED, KINDS, SMOOTHED, Kind
 from .._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
 from .._core.posteriors import Posteriors, Runs
 from .._core.rows.log import Log
 from .._core.statistics import SIGNIFICANT
 from .._typing import Array
+from .bad_rows import find_bad_rows
 from .fixed_point import LONG_LOG, FixedPoint, find_fixed_point, rough_fixed_point
 from .ranking import Ranking, Scores
 
@@ -71,8 +72,27 @@ class Readings:
 
     @cached_property
     def ranking(self) -> Ranking:
-        """That of the kinds."""
-        return self._shared or Ranking.of([self.scores])
+        """That of the kinds. Bad rows make a smoothed log look like any other."""
+        if self._shared:
+            return self._shared
+        first = Ranking.of([self.scores])
+        is_causal = first.contradicts(SMOOTHED) and not first.is_memoryless
+        return first if is_causal or self.cleaned is self else Ranking.of([self.cleaned.scores])
+
+    @cached_property
+    def bad_rows(self) -> Array:
+        """Those that do not belong among smooth ones."""
+        return find_bad_rows(self.runs, self.rough[SMOOTHED].transmat)
+
+    @cached_property
+    def cleaned(self) -> "Readings":
+        """The readings without the steps into and out of those."""
+        is_sound = ~np.isin(self.runs.rows, [self.bad_rows, self.bad_rows + 1])
+        return self if is_sound.all() else Readings(self.runs.take(is_sound), self.tick)
+
+    def sound(self, kind: Kind) -> "Readings":
+        """Return the readings to estimate from. The smoother discounts a bad filtered row."""
+        return self if kind is FILTERED else self.cleaned
 
 
 def starts_stationary(log: Log) -> bool:

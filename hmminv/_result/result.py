@@ -36,6 +36,8 @@ class Result:
         B and its standard errors.
     durations : DataFrame of shape (n_states, 3)
         The ``mean`` steps of a stay in each state, and their 95% interval from ``low`` to ``high``.
+    stretches : dict of DataFrame
+        An estimate of P for each stretch of rows, if a column marks refits or they disagree.
     groups : dict of Result
         One for each group or action, if the table holds several models. The matrices are theirs.
     """
@@ -49,6 +51,10 @@ class Result:
         self.kind_basis = contents.kind_basis
         self.transmat, self.transmat_stderr = self._matrices("transmat")
         self.emissionprob, self.emissionprob_stderr = self._matrices("emissionprob")
+        self.stretches = {
+            label: pd.DataFrame(each["transmat"], contents.states, contents.states)
+            for label, each in contents.parts.get("stretches", {}).items()
+        }
         self.durations = None
         if self.transmat_stderr is not None:
             self.durations = pd.DataFrame(contents.stays, contents.states, ["mean", "low", "high"])

@@ -61,6 +61,8 @@ def _model(contents: Contents, prefix: str = "") -> list[Section]:
         listed = [f"{name} {_duration(*figures)}" for name, figures in stays]
         listed = list(compress(listed, ~_open_rows(contents)))[:STATES_SHOWN]
         moves.append(f"Mean steps of a stay (95% interval): {'; '.join(listed)}.")
+    if parts.get("stretches"):
+        moves.append(_stretches(contents))
     seen: Section = []
     if contents.has_symbols:
         seen = _matrix(B_TITLE, contents, "emissionprob")
@@ -70,6 +72,18 @@ def _model(contents: Contents, prefix: str = "") -> list[Section]:
     elif parts.get("observed_columns"):
         seen = [_moments(contents)]
     return [[*head, *report._left_out], moves, seen]
+
+
+def _stretches(contents: Contents) -> Listing:
+    stretches, rows = contents.parts["stretches"], [["", *_states(contents)]]
+    for label, each in list(stretches.items())[:GROUPS_SHOWN]:
+        stays = map(_entry, np.diag(each["transmat"]), np.diag(each["transmat_stderr"]))
+        rows.append([label, *stays])
+    some = (
+        f"the first {GROUPS_SHOWN} stretches" if len(stretches) > GROUPS_SHOWN else "each stretch"
+    )
+    title = f"The probability of staying in {some}"
+    return Listing(title, [row[: COLUMNS_WITH_ERRORS + 1] for row in rows])
 
 
 def _look_ahead(contents: Contents) -> str:

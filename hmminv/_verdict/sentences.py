@@ -110,6 +110,14 @@ NOTES = {
         "Read as {rival} beliefs, the rows give P the diagonal {transmat:diagonal}. The standard "
         "errors span both readings."
     ),
+    "refits": (
+        "The labels in {columns:columns} suggest that the model was refitted. If so, P is an "
+        "average of several models{are_long:~, whose stretches are too short to estimate each}."
+    ),
+    "stretches_differ": (
+        "The stretches of the log disagree far beyond their errors. Either the series behaved "
+        "differently in them, or the model changed; the rows cannot tell which."
+    ),
     # The side columns.
     "also_holds": "{grounds}.",
     "idle_companion": (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._input.kind_names import words
+from .._input.kind_names import marks_refits, words
 from .._typing import Array
 from ._clocks import rises
 from ._grid import Grid, combine
@@ -76,4 +76,4 @@ def _is_key(grid: Grid, column: int, states: list[int], found: Arrangement) -> b
         ID_NAME(name) or GROUP_NAME(name) or (words(name)[-1:] == ["id"] and not EVENT_NAME(name))
     )
     is_time = is_named_as_time(name) or calendar_unit(name)
-    return bool(TIME_NAME(name) or (is_discrete and (is_id or is_time)))
+    return bool(TIME_NAME(name) or (is_discrete and (is_id or is_time or marks_refits(name))))
