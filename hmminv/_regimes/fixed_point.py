@@ -55,7 +55,8 @@ def find_fixed_point(kind: Kind, runs: Runs, tick: Callable[[], object]) -> Fixe
             break
         moved = normalize(np.maximum(here.transmat + step, SHRINK * here.transmat))
         here, previous = Posteriors(kind, runs, moved, here.filtered), distance
-        distance = np.abs(step).max()
+        # The row of a state that does not occur need not settle.
+        distance = (np.abs(step) * here.visits.clip(0, 1)[:, None]).max()
         is_slow = distance > SLOW * previous
         if distance < SETTLED and extra < 100 * SETTLED:
             if _drift(here, linearised).max() > NEAR:

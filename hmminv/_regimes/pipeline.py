@@ -68,6 +68,8 @@ def invert_any_kind(
         return found._replace(verdict=found.verdict.withdrawn(Finding("no_dynamics")))
     if ranking.is_memoryless and has_dynamics:
         return found._replace(verdict=found.verdict.withdrawn(Finding("no_memory")))
+    if ranking.may_lack_memory and found.verdict.trusted:
+        found = found._replace(verdict=found.verdict.noting(Finding("may_lack_memory")))
     for rival in ranking.rivals(kind):
         found = _spanning(found, readings, rival)
     return found

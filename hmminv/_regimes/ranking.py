@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import sem
 
 from .._core.kinds import FILTERED, PREDICTED, SMOOTHED, Kind
 from .._core.posteriors import Posteriors
@@ -16,11 +17,9 @@ from .likelihood import log_densities, memoryless_log_densities
 # are rare, and a filtered log whose observations follow a slow trend can pass for one.
 PRIOR = {SMOOTHED: 0.0, FILTERED: -1.0, PREDICTED: -EVIDENCE}
 # No kind describes a real series exactly, so the sum over the steps is no honest odds. A claim on
-# the future also needs that sum to be this many of its standard errors (Vuong's test, Econometrica
+# the rows also needs that sum to be this many of its standard errors (Vuong's test, Econometrica
 # 57(2), 1989). ``benchmarks.look_ahead --tuning`` has the logs on which the limits here were set.
 CLEAR_LEAD = 2.0
-# The nats by which rows without a memory must beat every kind. Those of a filter hardly ever tie.
-MEMORYLESS_LEAD = EVIDENCE / 2
 # No prediction is surer than P. A row that leaves this share of the least doubt in P is none.
 SURER_THAN_PREDICTIONS = 1 / 3
 
@@ -48,6 +47,11 @@ def _finite(densities: Array) -> Array:
     return np.nan_to_num(densities, nan=-1e3, neginf=-1e3)
 
 
+def _is_clear(leads: Array) -> bool:
+    """Say whether one reading beats another, given its lead at each step."""
+    return bool(leads.sum() > EVIDENCE and leads.mean() > CLEAR_LEAD * sem(leads))
+
+
 class Ranking(NamedTuple):
     """The log-odds of each kind against the best, which comes first.
 
@@ -56,6 +60,7 @@ class Ranking(NamedTuple):
 
     odds: dict[Kind, float]
     is_clear: bool
+    may_lack_memory: bool
     is_memoryless: bool
 
     @classmethod
@@ -66,15 +71,15 @@ class Ranking(NamedTuple):
         totals = {kind: float(steps[kind].sum()) + PRIOR[kind] for kind in PRIOR}
         best, *_ = ranked = sorted(totals, key=totals.__getitem__, reverse=True)
         rival = next(kind for kind in ranked if kind.lookahead != best.lookahead)
-        leads = steps[best] - steps[rival]
-        error = np.sqrt(leads.size * leads.var()) if leads.size else np.inf
-        gain = sum(each.memoryless.sum() for each in logs) - max(map(np.sum, steps.values()))
+        memoryless = np.concatenate([each.memoryless for each in logs])
+        gains = memoryless - max(steps.values(), key=np.sum)
         # A rough P reads predicted rows so badly that they would often pass for memoryless.
         could_be_predicted = all(each.could_be_predicted for each in logs)
         return cls(
             {kind: totals[kind] - totals[best] for kind in ranked},
-            is_clear=bool(leads.sum() > max(CLEAR_LEAD * error, EVIDENCE)),
-            is_memoryless=bool(gain > MEMORYLESS_LEAD and not could_be_predicted),
+            is_clear=_is_clear(steps[best] - steps[rival]),
+            may_lack_memory=bool(gains.sum() > EVIDENCE / 2 and not could_be_predicted),
+            is_memoryless=_is_clear(gains) and not could_be_predicted,
         )
 
     @property
@@ -92,7 +97,8 @@ class Ranking(NamedTuple):
 
     def basis(self, kind: Kind) -> str:
         """Return how well the rows bear out that they use the future as ``kind`` does."""
-        holds = self.is_clear and not (self.contradicts(kind) or self.is_memoryless)
+        is_rivalled = self.contradicts(kind) or (self.may_lack_memory and kind.lookahead)
+        holds = self.is_clear and not is_rivalled
         return ESTIMATED if holds else UNKNOWN
 
     def rivals(self, kind: Kind) -> list[Kind]:

@@ -46,7 +46,7 @@ class Readings:
         """
         estimate = self.fixed_point(kind)
         if kind.lag and estimate.stderr.max() > MAX_STDERR_ESTIMATED:
-            return min(estimate, self.fixed_point(FILTERED), key=lambda each: each.stderr.max())
+            return min(estimate, self.fixed_point(FILTERED), key=lambda each: each.stderr.sum())
         return estimate
 
     @cached_property
@@ -76,7 +76,7 @@ class Readings:
         if self._shared:
             return self._shared
         first = Ranking.of([self.scores])
-        is_causal = first.contradicts(SMOOTHED) and not first.is_memoryless
+        is_causal = first.contradicts(SMOOTHED) and not first.may_lack_memory
         return first if is_causal or self.cleaned is self else Ranking.of([self.cleaned.scores])
 
     @cached_property
@@ -91,8 +91,8 @@ class Readings:
         return self if is_sound.all() else Readings(self.runs.take(is_sound), self.tick)
 
     def sound(self, kind: Kind) -> "Readings":
-        """Return the readings to estimate from. The smoother discounts a bad filtered row."""
-        return self if kind is FILTERED else self.cleaned
+        """Return the readings to estimate from. Our own smoother discounts a bad causal row."""
+        return self.cleaned if kind.lookahead else self
 
 
 def starts_stationary(log: Log) -> bool:

@@ -110,6 +110,10 @@ NOTES = {
         "Read as {rival} beliefs, the rows give P the diagonal {transmat:diagonal}. The standard "
         "errors span both readings."
     ),
+    "may_lack_memory": (
+        "The rows could as well be those of a classifier or a mixture, which has no P. Make sure "
+        "that a filter or a smoother wrote them."
+    ),
     "refits": (
         "The labels in {columns:columns} suggest that the model was refitted. If so, P is an "
         "average of several models{are_long:~, whose stretches are too short to estimate each}."

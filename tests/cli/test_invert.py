@@ -129,7 +129,7 @@ def test_files_of_different_models_are_parted_and_keep_their_own_row_numbers(run
         model = make_random_model(3, 3, stickiness=0.3 * seed, random_state=seed)
         np.save(f"{seed}.npy", make_beliefs(model, 100, random_state=seed).beliefs)
     status, out, _ = run("invert", "1.npy", "2.npy", "--csv", "out.csv")
-    assert status == 0 and "2 groups in column 'file'" in out and out.count("proven") == 2
+    assert status == 0 and "2 groups in column 'file'" in out and out.count(" proven ") == 2
     written = pd.read_csv("out.csv")
     assert list(written.row[written.file == "2.npy"]) == list(range(101))
 

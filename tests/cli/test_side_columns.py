@@ -220,3 +220,13 @@ def test_a_rare_state_does_not_let_the_log_odds_pass_for_the_series(run):
     table.assign(odds=np.log(rows[:, 0] / rows[:, 1]), y=series).to_csv("log.csv")
     result = json.loads(run("invert", "log.csv", "--json")[1])
     assert (result["kind"], result["observed_columns"]) == ("filtered", ["y"])
+
+
+def test_the_command_writes_the_filtered_rows_behind_smoothed_ones(run):
+    frame = model()[1]
+    sets(frame, smoothed="p", predicted="predicted").to_csv("log.csv")
+    assert run("invert", "log.csv", "--csv", "out.csv", "--beliefs", "filtered")[0] == 0
+    written = pd.read_csv("out.csv", index_col="date")
+    assert_allclose(written["filtered_p_wild"], frame.filtered, atol=1e-6)
+    status, _, error = run("invert", "log.csv", "--beliefs", "filtered")
+    assert status == 2 and "Give --csv too" in error

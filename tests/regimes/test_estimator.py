@@ -61,11 +61,11 @@ def test_statsmodels_log_gives_its_matrix_with_a_stationary_start():
 
 @pytest.mark.parametrize("decimals", [3, 17])
 @pytest.mark.parametrize("kind", ["filtered", "smoothed"])
-def test_the_likeliest_kind_is_found_and_its_odds_are_given(kind, decimals):
+def test_the_likeliest_kind_is_found(kind, decimals):
     log = draw(2, 600, kind, one_variance=False)
     fitted = InverseRegimeFilter("auto").fit(log.beliefs.round(decimals))
     assert fitted.kind_ == kind and deviations(fitted, log.transmat).max() < 4
-    assert f"{kind} beliefs, at odds of" in str(fitted.report_)
+    assert fitted.kind_basis_ == "estimated" and "odds" not in str(fitted.report_)
 
 
 def test_the_columns_names_overrule_the_odds():
@@ -164,11 +164,14 @@ def test_rows_that_fail_as_every_kind_hold_only_for_a_trained_model():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_regime_that_never_occurs_is_unidentifiable(kind):
-    log = draw(2, 500, kind)
-    with pytest.warns(UnidentifiableWarning, match="Regime 2 hardly occurs"):
-        fitted = InverseRegimeFilter(kind).fit(np.pad(log.beliefs, [(0, 0), (0, 1)]).round(4))
-    assert_allclose(fitted.transmat_.sum(axis=1), 1)
+def test_a_regime_that_never_occurs_leaves_the_other_rows(kind):
+    rows = draw(2, 500, kind).beliefs.round(4)
+    fitted = InverseRegimeFilter(kind).fit(np.pad(rows, [(0, 0), (0, 1)]))
+    assert (fitted.status_, fitted.report_.cause) == ("estimated", "rare_regime")
+    assert fitted.transmat_stderr_[2].max() > 0.2
+    assert_allclose(
+        fitted.transmat_[:2, :2], InverseRegimeFilter(kind).fit(rows).transmat_, atol=5e-3
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -1,5 +1,6 @@
 """From one table in to one result out."""
 
+import re
 from io import StringIO
 
 import numpy as np
@@ -88,10 +89,11 @@ def test_a_report_calls_a_row_by_its_date():
     assert "2020-02-10" in str(InverseHMMFilter(random_state=0).fit(frame).report_)
 
 
-def test_a_refusal_calls_a_state_by_its_name():
+def test_a_rare_state_is_shown_as_unknown_by_its_name():
     frame = gaussian_table(200)[STATES].assign(membr=1e-9)
-    with pytest.warns(InverseFilterWarning, match="membr"):
-        InverseRegimeFilter().fit(frame.div(frame.sum(axis=1), axis=0))
+    result = InverseRegimeFilter().fit(frame.div(frame.sum(axis=1), axis=0)).result_
+    assert result.report.trusted and "state 'membr'" in result.report.reason
+    assert re.search(r"membr( +unknown){3}", str(result))
 
 
 def test_a_table_that_no_model_explains_warns():

@@ -7,12 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.logs import draw_gaussian_log
+from hmminv._core import posteriors
 from hmminv._core.kinds import KINDS
 from hmminv._core.least_squares.unknowns import Unknowns
 from hmminv._core.posteriors import Posteriors, Runs
 from hmminv._core.stationary import stationary
 from hmminv._input.validation import make_log
-from hmminv._regimes import posteriors
 from hmminv._regimes.curvature import gradient_slopes
 
 
