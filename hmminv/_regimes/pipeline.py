@@ -11,7 +11,7 @@ from .._core.kinds import KINDS, Kind
 from .._core.kinds.recursive import RecursiveKind
 from .._core.least_squares.standard_errors import MAX_STDERR, MAX_STDERR_ESTIMATED
 from .._core.rows.log import Log
-from .._core.statistics import INTERVAL
+from .._core.statistics import INTERVAL, differ
 from .._typing import Array
 from .._verdict import PROVEN, Finding, Verdict, that_apply
 from .fixed_point import FixedPoint
@@ -60,7 +60,10 @@ def invert_any_kind(
     kind = ranking.choice(named)
     provable = next(each for each in (kind, *ranking.odds) if isinstance(each, RecursiveKind))
     if proven := _prove(log, readings, provable, progress):
-        return proven
+        # The rows of a linear classifier lie in a flat too, under a P whose rows are equal.
+        if differ((proven.transmat, proven.stderr), (proven.transmat[:1], proven.stderr[:1])):
+            return proven
+        return proven._replace(verdict=proven.verdict.withdrawn(Finding("no_memory")))
     code = "kind_named" if kind is named and not ranking.is_clear else "kind_likeliest"
     found = estimate_regimes(readings, kind, Finding(code, kind=kind.name), ranking.basis(kind))
     has_dynamics = shows_dynamics(readings.runs)

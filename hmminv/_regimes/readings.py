@@ -76,8 +76,10 @@ class Readings:
         if self._shared:
             return self._shared
         first = Ranking.of([self.scores])
-        is_causal = first.contradicts(SMOOTHED) and not first.may_lack_memory
-        return first if is_causal or self.cleaned is self else Ranking.of([self.cleaned.scores])
+        if (first.contradicts(SMOOTHED) and not first.may_lack_memory) or self.cleaned is self:
+            return first
+        second = Ranking.of([self.cleaned.scores])
+        return first if second.may_lack_memory else second
 
     @cached_property
     def bad_rows(self) -> Array:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
+from scipy.special import softmax
 from sklearn.mixture import GaussianMixture
 
 import hmminv
@@ -70,6 +71,12 @@ def test_a_mixture_has_no_memory_unless_a_kind_is_stated():
     assert hmminv.invert(rows, kind="filtered").status == "estimated"
 
 
+def test_the_flat_of_a_linear_classifier_proves_no_p():
+    rows = softmax(series_of()[:, None] * [-1, 0.3, 1] + [0, 0.5, 0], axis=1)
+    with pytest.warns(UnidentifiableWarning, match="no memory"):
+        assert hmminv.invert(rows).report.basis["transmat"] == "unknown"
+
+
 @pytest.mark.parametrize("target", KINDS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_proven_p_converts_any_kind_to_any_other(kind, target):
@@ -107,7 +114,7 @@ def test_stretches_get_their_own_p_where_they_disagree_or_a_column_marks_them():
     halves = [rows_of("filtered", series_of(chain=each), chain=each) for each in chains]
     result = hmminv.invert(np.vstack(halves).round(4))
     stays = [each.iloc[0, 0] for each in result.stretches.values()]
-    assert min(stays[:2]) > 0.9 > max(stays[2:]) and "series behaved differently" in str(result)
+    assert min(stays[:2]) > 0.9 > max(stays[2:]) and "or the model changed" in str(result.report)
     frame = pd.DataFrame(rows_of("filtered", series_of()), columns=["a", "b"])
     assert not hmminv.invert(frame).stretches
     marked = hmminv.invert(frame.assign(fold=np.arange(800) // 300))
