@@ -156,6 +156,11 @@ def draw_unsound_log(
     return Drawn(model, beliefs, np.arange(len(beliefs)))
 
 
+def rounded(rows: np.ndarray, decimals: int | None) -> np.ndarray:
+    """Return a copy with so many decimals, or with all for None."""
+    return rows.copy() if decimals is None else rows.round(decimals)
+
+
 class GaussianLog(NamedTuple):
     """The beliefs of a model with Gaussian observations, and the ``series`` that it drew."""
 

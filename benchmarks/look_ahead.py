@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
 from benchmarks._options import sweep_parser
+from benchmarks.logs import rounded
 from benchmarks.ordinary import timed_fit
 from benchmarks.real_logs import (
     JUDGES,
@@ -42,13 +43,13 @@ def spoiled(log: RealLog) -> np.ndarray:
     """Return the published table with some of its rows replaced."""
     rng, rows = np.random.default_rng(log.seed), log.rows
     bad = rng.choice(len(rows), round(REPLACED * len(rows)), replace=False)
-    rows[bad] = rng.dirichlet(np.ones(rows.shape[1]), len(bad)).round(log.decimals or 17)
+    rows[bad] = rounded(rng.dirichlet(np.ones(rows.shape[1]), len(bad)), log.decimals)
     return rows
 
 
-def conversion_error(log: RealLog, decimals: int) -> float:
+def conversion_error(log: RealLog, decimals: int | None) -> float:
     """Return the mean error of the filtered rows that are recovered from the smoothed ones."""
-    result = fit(log.tables["smoothed"].round(decimals), kind="smoothed").result_
+    result = fit(rounded(log.tables["smoothed"], decimals), kind="smoothed").result_
     if not result.report.trusted:
         return np.inf
     with warnings.catch_warnings(action="ignore"):
@@ -60,7 +61,7 @@ def trial(log: RealLog) -> Outcome:
     fitted = fit(log.rows)
     change = np.abs(fit(spoiled(log)).transmat_ - fitted.transmat_) / fitted.transmat_stderr_
     is_converted = log.converged and log.kind == "smoothed"
-    errors = [conversion_error(log, decimals) for decimals in (17, 4) if is_converted]
+    errors = [conversion_error(log, decimals) for decimals in (None, 4) if is_converted]
     return Outcome(log, fitted, change.max(), errors)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from hmmlearn.base import BaseHMM
 from hmmlearn.hmm import CategoricalHMM, GaussianHMM, PoissonHMM
 
+from benchmarks.logs import rounded
 from hmminv._core.filtering import forward
 from hmminv.datasets import load_weather
 
@@ -173,7 +174,7 @@ def draw_ordinary_log(seed: int) -> Ordinary:
     is_converged = bool(rng.random() < CONVERGED_SHARE)
     source = {"categorical": _symbols, "Poisson": draw_counts}.get(family, draw_numbers)
     name, series, (transmat, emissionprob, rows) = train_on(source, family, is_converged, rng, kind)
-    rows = rows[kind] if decimals is None else rows[kind].round(decimals)
+    rows = rounded(np.asarray(rows[kind]), decimals)
     symbols = series if family == "categorical" else None
     settings = seed, family, name, kind, decimals, is_converged
-    return Ordinary(*settings, np.asarray(rows), transmat, emissionprob, symbols)
+    return Ordinary(*settings, rows, transmat, emissionprob, symbols)

@@ -18,6 +18,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.mixture import GaussianMixture
 from sklearn.naive_bayes import GaussianNB
 
+from benchmarks.logs import rounded
 from benchmarks.ordinary_logs import DECIMALS, real_series, train_on
 
 JUDGES = ("mixture", "logistic", "naive Bayes", "quadratic", "forest", "overlapping")
@@ -41,7 +42,7 @@ class RealLog(NamedTuple):
     @property
     def rows(self) -> np.ndarray:
         """The published table."""
-        return self.tables[self.kind].round(self.decimals or 17)
+        return rounded(self.tables[self.kind], self.decimals)
 
 
 def _market(name: str, column: str) -> np.ndarray:
@@ -123,4 +124,4 @@ def draw_judged_table(seed: int, series: dict[str, np.ndarray]) -> tuple[str, np
     }.get(judge, GaussianMixture(n_states, random_state=seed))
     with warnings.catch_warnings(action="ignore"):
         rows = model.fit(values[:, None], labels).predict_proba(values[:, None])
-    return judge, rows.round(DECIMALS[rng.integers(4)] or 17)
+    return judge, rounded(rows, DECIMALS[rng.integers(4)])

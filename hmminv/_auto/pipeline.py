@@ -14,6 +14,7 @@ from .._core.rows.log import Log
 from .._core.statistics import differ
 from .._core.validation import SeveralSetsError
 from .._input.sides import Sides
+from .._input.validation import size_error
 from .._inversion import Inversion, Task, in_canonical_order
 from .._regimes import (
     Findings,
@@ -136,8 +137,10 @@ def _as_one_model(log: Log, readings: Readings, question: Question, task: Task) 
         answer = answer._replace(verdict=with_name(answer.verdict, fit.kind, question.named))
     elif fit and is_large:
         estimate = fit.estimate
-        parts = estimate.model.transmat, estimate.stderr.transmat, fit.verdict
-        answer = Answer(fit, fit.kind, *parts)
+        verdict = fit.verdict.noting(Finding("too_many_regimes", limit=MAX_DENSE_STATES))
+        answer = Answer(fit, fit.kind, estimate.model.transmat, estimate.stderr.transmat, verdict)
+    elif error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes"):
+        raise error
     else:
         own = invert_with_sides(
             log, readings, found, question.stated, question.named, task.progress

@@ -7,6 +7,8 @@ import numpy as np
 
 from .._core.faults import MAX_STRAY
 from .._core.kinds import Kind
+from .._core.kinds.base import MAX_DENSE_STATES
+from .._core.regression import regression
 from .._core.rows.log import Log
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE
@@ -14,17 +16,15 @@ from .._inversion import (
     Inversion,
     Task,
     choose_kind,
-    could_be_points,
+    gather,
     invert,
-    invert_any,
     invert_as_given,
     with_rivals,
 )
 from .._regimes import Readings
+from .._typing import Array
 from .._verdict import found_no_filter
-
-# With more states than this, the fixed points take longer than the search that they would spare.
-MAX_STATES_LED = 10
+from .continuum import is_continuum
 
 
 def find_symbols(
@@ -34,12 +34,20 @@ def find_symbols(
 
     The ``named`` kind is tried first. If the caller is ``sure`` of symbols, there is always a fit.
     """
-    if log.n_states > MAX_STATES_LED:
-        return invert_any(log, task, kinds) if len(kinds) > 1 else invert_as_given(log, task)
     task.progress("looking for symbols")
+    if log.n_states > MAX_DENSE_STATES:
+        steps = draw_sample(log, np.flatnonzero(log.linked)).steps(log, 0)
+        transmat = regression(steps.before.T, steps.after.T)
+        return (
+            None
+            if not sure and is_continuum(kinds[0], transmat, log)
+            else invert_as_given(log, task)
+        )
     if len(kinds) > 1:
         task = replace(task, kind_is="guessed")
         kinds = [kind for kind in dict.fromkeys([named, *readings.ranking.odds]) if kind in kinds]
+    if not sure and is_continuum(kinds[0], readings.rough[kinds[0]].transmat, log):
+        return None
     fits: dict[Kind, Inversion] = {}
     for fit in _attempts(log, readings, kinds, task, sure=sure):
         kind = fit.kind
@@ -59,23 +67,31 @@ def _attempts(
     log: Log, readings: Readings, kinds: list[Kind], task: Task, *, sure: bool
 ) -> Iterator[Inversion]:
     """Give one start to each kind that could have symbols, and then more where they show."""
-    tasks = {kind: replace(task, kind=kind, lead=readings.guess(kind)) for kind in kinds}
     fits: dict[Kind, Inversion] = {}
+    leads: dict[Kind, Array] = {}
 
-    def one_start(kind: Kind) -> Inversion:
+    def search(kind: Kind, max_starts: int = 1) -> Inversion:
         task.progress(f"trying {kind.name} beliefs")
-        fits[kind] = invert(log, replace(tasks[kind], max_starts=1))
-        return fits[kind]
+        lead = leads[kind] if kind in leads else readings.guess(kind)
+        return invert(log, replace(task, kind=kind, lead=lead, max_starts=max_starts))
 
     for kind in kinds:
         steps = draw_sample(log, np.flatnonzero(kind.has_step(log))).steps(log, kind.lookahead)
-        if sure or could_be_points(steps, tasks[kind]):
-            yield one_start(kind)
+        # A kind that the rows clearly contradict gets only the quickest try.
+        lead = None if readings.ranking.contradicts(kind) else readings.rough[kind].transmat
+        gathering = gather(steps, replace(task, kind=kind, lead=lead))
+        if gathering and gathering.is_close:
+            leads[kind] = gathering.transmat
+        if gathering or sure:
+            fits[kind] = search(kind)
+            yield fits[kind]
     # A rounded log that no start has made any shorter to describe has no symbols to find.
     if any(sure or fit.length < -EVIDENCE or log.noise.is_arithmetic for fit in fits.values()):
-        yield from map(one_start, [kind for kind in kinds if kind not in fits])
+        for kind in [kind for kind in kinds if kind not in fits]:
+            fits[kind] = search(kind)
+            yield fits[kind]
         if not explains(best := min(fits.values(), key=lambda fit: fit.length)):
-            yield invert(log, tasks[best.kind])
+            yield search(best.kind, task.max_starts)
 
 
 def has_symbols(fit: Inversion) -> bool:

@@ -5,7 +5,7 @@ common variance, and two otherwise. A wrong P adds a part that depends on the be
 takes the steps out of that flat.
 """
 
-from itertools import combinations, product
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,10 @@ from .flat_fit import FlatFit
 
 # Steps of a descent, and the share of the cost that one must gain.
 MAX_STEPS, MIN_GAIN = 60, 0.02
+# A last fit that takes more steps than this is crawling along a direction that the log leaves open.
+LAST_STEPS = 6
+# The work after which no further attempt begins, as ``Effort`` counts it.
+MAX_WORK = 1e8
 # The power to which each search raises the entries of the guess, and whether it is robust.
 ATTEMPTS = ((1.0, False), (1.0, True), (1.5, False), (0.5, False))
 # The last fit takes as many steps as give its Jacobian this many entries.
@@ -55,19 +59,32 @@ def find_flat(kind: RecursiveKind, log: Log, guess: Array, effort: Effort) -> Fl
     sample = draw_sample(log, np.flatnonzero(log.linked)).rows
     # Under rounding, a wrong P can find room in a plane that leaves just one direction free.
     most = log.n_states - 2 - (log.n_states > 3 and not log.noise.is_arithmetic)
-    steps, ranks = log.steps(sample), range(1, most + 1)
+    steps, least = log.steps(sample), effort.left - MAX_WORK
     # Near certainty, the few steps that show P look like outliers. So those count in full at first.
-    for (power, robust), rank in product(ATTEMPTS, ranks):
-        fit = FlatFit.start(kind, steps, normalize(guess**power), rank, robust=robust)
-        model = minimise(fit, MAX_STEPS, MIN_GAIN, effort)[0].model
-        if _holds(_settled(kind, log, sample, model)):
-            twins = _twins(kind, log, sample, model)
-            model = min([model, *twins], key=lambda each: np.abs(each.transmat - guess).sum())
-            if len(twins) <= 1 and (flat := _proof(kind, log, sample, model)):
-                return flat._replace(has_twin=bool(twins))
-        if effort.is_spent():
+    for power, robust in ATTEMPTS:
+        for rank in range(1, most + 1):
+            fit = FlatFit.start(kind, steps, normalize(guess**power), rank, robust=robust)
+            fit = minimise(fit, MAX_STEPS, MIN_GAIN, effort)[0]
+            if flat := _proven(kind, log, sample, fit.model, guess):
+                return flat
+            # A wider flat would hold the steps too, with fewer equations for P.
+            if fit.slack < log.noise.level or effort.is_spent():
+                break
+        if effort.left < least:
             break
     return None
+
+
+def _proven(
+    kind: RecursiveKind, log: Log, sample: Array, model: Filter, guess: Array
+) -> Flat | None:
+    """Check a model that a descent has found. Of twins, take the one nearer to the ``guess``."""
+    if not _holds(_settled(kind, log, sample, model)):
+        return None
+    twins = _twins(kind, log, sample, model)
+    model = min([model, *twins], key=lambda each: np.abs(each.transmat - guess).sum())
+    flat = _proof(kind, log, sample, model) if len(twins) <= 1 else None
+    return flat and flat._replace(has_twin=bool(twins))
 
 
 def _twins(kind: RecursiveKind, log: Log, sample: Array, model: Filter) -> list[Filter]:
@@ -105,7 +122,7 @@ def _proof(kind: RecursiveKind, log: Log, sample: Array, model: Filter) -> Flat 
     """Fit many more steps, check all of them, and see whether the errors are small."""
     rows, noise = np.flatnonzero(log.linked), log.noise
     some = np.union1d(sample, spread(rows, MAX_SLOPES // (log.n_states * model.entries.size)))
-    fit = minimise(_settled(kind, log, some, model), MAX_STEPS, 1 / len(some), Effort())[0]
+    fit = minimise(_settled(kind, log, some, model), LAST_STEPS, 1 / len(some), Effort())[0]
     fit = _settled(kind, log, some, fit.model)
     if not (_holds(fit) and (noise.is_arithmetic or _is_noise(fit))):
         return None

@@ -157,5 +157,7 @@ def _around_others(logs: Array, prior: Array, posterior: Array, variances: Array
     """Sum the kernels around the other steps, each weighted by how well its state was predicted."""
     weights = prior / (posterior.sum(axis=0) - posterior + CLEAR_SIZE) @ posterior.T
     np.fill_diagonal(weights, 0)
-    squares = cdist(logs, logs, "sqeuclidean")
-    return np.array([(weights * np.exp(-squares / x[:, None] / 2)).sum(axis=1) for x in variances])
+    # Single precision is ample for a density, and several times faster.
+    squares, weights = (x.astype(np.float32) for x in (cdist(logs, logs, "sqeuclidean"), weights))
+    factors = (-1 / 2 / variances).astype(np.float32)[:, :, None]
+    return np.array([np.einsum("ij,ij->i", weights, np.exp(squares * x)) for x in factors], float)

@@ -59,7 +59,8 @@ def invert_any_kind(
     ranking = readings.ranking
     kind = ranking.choice(named)
     provable = next(each for each in (kind, *ranking.odds) if isinstance(each, RecursiveKind))
-    if proven := _prove(log, readings, provable, progress):
+    is_ruled_out = ranking.contradicts(provable) and not ranking.may_lack_memory
+    if not is_ruled_out and (proven := _prove(log, readings, provable, progress)):
         # The rows of a linear classifier lie in a flat too, under a P whose rows are equal.
         if differ((proven.transmat, proven.stderr), (proven.transmat[:1], proven.stderr[:1])):
             return proven

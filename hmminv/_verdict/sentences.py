@@ -92,6 +92,10 @@ NOTES = {
         "swap them. Match fits with hmminv.metrics.match_symbols."
     ),
     "no_symbols": "No symbols were found, so the log was read as that of any sensor. {failure}",
+    "too_many_regimes": (
+        "No symbols were found, and a model without them may have at most {limit} regimes. Merge "
+        "some of them."
+    ),
     "borrowed": "The sensor is shared, and was taken from the action that shows it best.",
     "widened": (
         "The errors of an optimiser do not average out, so transmat_stderr_ and "

@@ -114,6 +114,10 @@ class Kind(ABC):
     # Whether it takes the inverse of P, or a scaling of it, to see a step's likelihoods.
     inverts_transmat = True
 
+    def __reduce__(self) -> str:
+        # There is one object of each kind, also after it has been sent to another process.
+        return self.name.upper()
+
     @property
     def max_states(self) -> int:
         """The most states that a log of this kind may have."""

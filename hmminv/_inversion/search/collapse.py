@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from ..._core.effort import PER_ENTRY
 from ..._core.least_squares.jacobians import MAX_DENSE
 from ..._core.least_squares.levenberg_marquardt import minimise
 from ..._core.model import Filter
-from ..._core.rows.log import Steps
+from ..._core.rows.log import MAX_SYMBOLS, Steps
 from ..._core.rows.noise import MAX_NOISE, ROUND_OFF, Noise
 from ..._core.statistics import EVIDENCE
 from ..._core.step_fit import StepFit
 from ..._typing import Array
-from ..clustering import centres, group_steps, name_groups
+from ..clustering import STEPS_PER_CLUSTER, centres, group_steps, name_groups
 from ..description.changes import (
     REFIT_STEPS,
     REFIT_TOL,
@@ -89,26 +90,38 @@ def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
     return bool(np.mean(describe(fit.view, fit.model.columns, task).labels >= 0) > 1 / 2)
 
 
-def could_be_points(steps: Steps, task: Task) -> bool:
-    """Say whether the task's lead, or else the first start, gathers the steps in a few points."""
+class Gathering(NamedTuple):
+    """A P under which the steps lie near a few points; if ``is_close``, to within their noise."""
+
+    transmat: Array
+    is_close: bool
+
+
+def gather(steps: Steps, task: Task) -> Gathering | None:
+    """Try to gather the steps in a few points, from the first start and from the task's lead."""
     if len(steps.known) < STEPS_PER_GROUP * LEAD_GROUPS / 2:
-        return True
-    if task.lead is not None and _is_gathered(_follow(steps, task.lead, task), task):
-        return True
+        return Gathering(next(starts(task.kind, steps, task.rng)), is_close=False)
+    for fit in _first_collapses(steps, task):
+        labels = describe(fit.view, fit.model.columns, task).labels
+        if (is_close := bool(np.mean(labels >= 0) > 1 / 2)) or fit.typical_error < TIGHT:
+            return Gathering(fit.model.transmat, is_close)
+    return None
+
+
+def _first_collapses(steps: Steps, task: Task) -> Iterator[StepFit]:
+    """Yield them, the quickest first."""
     start, room = next(starts(task.kind, steps, task.rng)), len(steps.known) - len(steps.after)
-    return _is_gathered(
-        _collapse(steps, start, None, count_groups(0, room, task), TACTICS[0], task), task
-    )
+    yield _collapse(steps, start, None, count_groups(0, room, task), TACTICS[0], task)
+    if task.lead is not None:
+        # Only an unrounded log can show that so many small clusters are points.
+        most = MAX_SYMBOLS if steps.noise.is_arithmetic else LEAD_GROUPS
+        yield _follow(steps, task.lead, most, task)
 
 
-def _is_gathered(fit: StepFit, task: Task) -> bool:
-    labels = describe(fit.view, fit.model.columns, task).labels
-    return bool(fit.typical_error < TIGHT or np.mean(labels >= 0) > 1 / 2)
-
-
-def _follow(steps: Steps, lead: Array, task: Task) -> StepFit:
+def _follow(steps: Steps, lead: Array, most: int, task: Task) -> StepFit:
     """Collapse many clusters, as a P that is nearly right tells even close symbols apart."""
-    n_groups = max(min(LEAD_GROUPS, len(steps.known) // STEPS_PER_GROUP), task.n_symbols or 2)
+    size = STEPS_PER_CLUSTER if most > LEAD_GROUPS else STEPS_PER_GROUP
+    n_groups = max(min(most, len(steps.known) // size), task.n_symbols or 2)
     return _collapse(steps, lead, None, n_groups, KEEP_START, task)
 
 
@@ -160,7 +173,8 @@ def _candidates(
     # Without tiny entries in the rows, nothing can speak against the zeros of an exact fit.
     with_zeros = len(readings) == 1
     if task.lead is not None and labels is None:
-        yield _settled(_follow(steps, task.lead, task), steps, task, with_zeros=with_zeros)
+        fit = _follow(steps, task.lead, LEAD_GROUPS, task)
+        yield _settled(fit, steps, task, with_zeros=with_zeros)
         fit = _collapse(steps, task.lead, None, count_groups(0, room, task), TACTICS[0], task)
         yield _settled(fit, steps, task, with_zeros=with_zeros)
     for attempt, start in enumerate(islice(guesses, min(n_starts, task.max_starts))):
