@@ -11,17 +11,19 @@ from .._typing import Array
 
 # The steps that are compared, and the fewest that can show a continuum.
 MAX_STEPS, MIN_STEPS = 600, 200
-# A step's neighbourhoods hold these shares of the steps, each twice as many as the one before.
-SHARES = np.array([0.02, 0.04, 0.08, 0.16, 0.32])
+# A step's neighbourhoods hold these shares of the steps, each twice as many as the one before. Gaps
+# are looked for up to the last share.
+SHARES, MOST = np.array([0.02, 0.04, 0.08, 0.16, 0.32]), 0.9
 # The share by which the rough P may be off.
 SLACK = 0.05
-# Along a curve the radius doubles each time, and in a plane it grows by 1.41. Within a symbol's
-# cloud, which a rough P spreads in all directions, it grows by less.
-MIN_GROWTH = 1.33
+# Along a curve the radius doubles each time. Within a symbol's cloud, which a rough P spreads in
+# all directions, it grows by less. No cloud is as WIDE as the curve of many states, whose own
+# smear slows its growth.
+MIN_GROWTH, WIDE, MIN_WIDE_GROWTH = 1.5, 0.7, 1.27
 # A neighbour that is this many times as far as the one before lies beyond a gap.
-GAP = 1.25
-# The least radius of the largest neighbourhood. A faint sensor's symbols merge in a smaller cloud.
-MIN_RADIUS = 0.55
+GAP = 1.22
+# The least radius of most steps, for two states and for more. Faint symbols merge in less.
+MIN_RADII = 0.3, 0.6
 
 
 def is_continuum(kind: Kind, transmat: Array, log: Log) -> bool:
@@ -33,8 +35,9 @@ def is_continuum(kind: Kind, transmat: Array, log: Log) -> bool:
     # Hellinger's distance ignores the tiny likelihoods, which rounding hides.
     points = np.sqrt(normalize(likelihoods.clip(TINY)))
     counts = (SHARES * len(rows)).astype(int)
-    radii = np.sort(cdist(points[::3], points), axis=1)[:, counts[0] : counts[-1] + 1] + TINY
+    radii = np.sort(cdist(points[::3], points), axis=1)[:, counts[0] : int(MOST * len(rows))] + TINY
     doubled = radii[:, counts - counts[0]]
     growth, widest = doubled[:, 1:] / doubled[:, :-1], (radii[:, 1:] / radii[:, :-1]).max(axis=1)
-    is_long = np.median(radii[:, -1]) > MIN_RADIUS
-    return bool(is_long and np.median(growth) > MIN_GROWTH and np.median(widest) < GAP)
+    is_long = np.median(radii[:, -1]) > MIN_RADII[log.n_states > 2]
+    least = MIN_WIDE_GROWTH if np.median(doubled[:, -1]) > WIDE else MIN_GROWTH
+    return bool(is_long and np.median(growth) > least and np.median(widest) < GAP)

@@ -46,7 +46,7 @@ def find_symbols(
     if len(kinds) > 1:
         task = replace(task, kind_is="guessed")
         kinds = [kind for kind in dict.fromkeys([named, *readings.ranking.odds]) if kind in kinds]
-    if not sure and is_continuum(kinds[0], readings.rough[kinds[0]].transmat, log):
+    if not sure and is_continuum(kinds[0], readings.rough(kinds[0]).transmat, log):
         return None
     fits: dict[Kind, Inversion] = {}
     for fit in _attempts(log, readings, kinds, task, sure=sure):
@@ -78,7 +78,7 @@ def _attempts(
     for kind in kinds:
         steps = draw_sample(log, np.flatnonzero(kind.has_step(log))).steps(log, kind.lookahead)
         # A kind that the rows clearly contradict gets only the quickest try.
-        lead = None if readings.ranking.contradicts(kind) else readings.rough[kind].transmat
+        lead = None if readings.ranking.contradicts(kind) else readings.rough(kind).transmat
         gathering = gather(steps, replace(task, kind=kind, lead=lead))
         if gathering and gathering.is_close:
             leads[kind] = gathering.transmat

@@ -26,6 +26,8 @@ MAX_FAULT_SHARE = 0.12
 FEW_STRAYS = 6
 # A stretch of this many failing steps is another filter's, not a burst of bad rows.
 MAX_STRETCH = 30
+# With more ways than this to bridge a fault, one would fit by chance, and trying all is slow.
+MAX_DETOURS = 1000
 
 
 class Faults(NamedTuple):
@@ -124,6 +126,8 @@ def fault_misfits(view: View, columns: Array, which: Array) -> tuple[Array, Arra
 def _detour_misfits(view: View, source: Array, columns: Array, n_hidden: int) -> Array:
     """Return how well each step fits, if ``n_hidden`` symbols came between ``source`` and it."""
     best = np.full(source.shape[1], np.inf)
+    if len(columns) ** n_hidden > MAX_DETOURS:
+        return best
     for hidden in product(columns, repeat=n_hidden):
         beliefs = source.T
         for column in hidden:

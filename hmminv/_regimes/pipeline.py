@@ -113,8 +113,7 @@ def _prove(
 ) -> Regimes | None:
     if not isinstance(kind, RecursiveKind):
         return None
-    progress("finding the fixed point")
-    guess = readings.sample.estimate(kind).posteriors.transmat
+    guess = readings.rough(kind).transmat
     progress("looking for a proof")
     effort = Effort(readings.tick)
     effort.begin("search", 0, log.n_states, USUAL_STARTS)
@@ -144,7 +143,7 @@ def _better_kind(readings: Readings, kind: Kind) -> Kind | None:
     for rival in KINDS.values():
         if own > PASSES and rival is not kind:
             # A rival that fails by far more at a rough P is not worth its fixed point.
-            if correlation(readings.rough[rival]) > 2 * max(own, FAILS):
+            if correlation(readings.rough(rival)) > 2 * max(own, FAILS):
                 continue
             other = readings.fixed_point(rival)
             # Half the difference of the squares is the log-odds between the two kinds.

@@ -32,6 +32,7 @@ class Readings:
     ) -> None:
         self.runs, self.tick, self._shared = runs, tick, shared
         self._found: dict[Kind, FixedPoint] = {}
+        self._rough: dict[Kind, Posteriors] = {}
 
     def fixed_point(self, kind: Kind) -> FixedPoint:
         """Return that of the rows, read as ``kind``."""
@@ -59,16 +60,17 @@ class Readings:
         """Return the P of the sample."""
         return self.sample.fixed_point(kind).posteriors.transmat
 
-    @cached_property
-    def rough(self) -> dict[Kind, Posteriors]:
-        """Each kind's reading of some of the steps, after a few rounds of EM."""
-        runs = self.runs.thinned((len(self.runs.follows) - 1) // RANKED_STEPS + 1)
-        return {kind: rough_fixed_point(kind, runs) for kind in KINDS.values()}
+    def rough(self, kind: Kind) -> Posteriors:
+        """Return a reading of some of the steps, after a few rounds of EM."""
+        if kind not in self._rough:
+            runs = self.runs.thinned((len(self.runs.follows) - 1) // RANKED_STEPS + 1)
+            self._rough[kind] = rough_fixed_point(kind, runs)
+        return self._rough[kind]
 
     @cached_property
     def scores(self) -> Scores:
         """How likely those steps are under each reading."""
-        return Scores.of(self.rough)
+        return Scores.of({kind: self.rough(kind) for kind in KINDS.values()})
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -84,7 +86,7 @@ class Readings:
     @cached_property
     def bad_rows(self) -> Array:
         """Those that do not belong among smooth ones."""
-        return find_bad_rows(self.runs, self.rough[SMOOTHED].transmat)
+        return find_bad_rows(self.runs, self.rough(SMOOTHED).transmat)
 
     @cached_property
     def cleaned(self) -> "Readings":
