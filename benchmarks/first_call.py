@@ -5,10 +5,13 @@ A *training* is 100 rounds of hmmlearn's faster implementation on the same serie
 
 import logging
 import time
+import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from hmmlearn.hmm import GaussianHMM
 from scipy.stats import gmean
 from sklearn.utils.parallel import Parallel, delayed
@@ -16,8 +19,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from benchmarks._options import sweep_parser
 from benchmarks.logs import draw_gaussian_log, rounded
 from benchmarks.ordinary import timed_fit
-from benchmarks.ratios import baum_welch
-from hmminv import AutoInverseFilter
+from benchmarks.ratios import baum_welch, peak_bytes, seconds
+from hmminv import AutoInverseFilter, invert
 from hmminv.datasets import make_beliefs, make_random_model
 
 ROUNDS, KINDS, DECIMALS = 100, ("smoothed", "filtered"), (4, 6, None)
@@ -58,9 +61,9 @@ def timed(
     start = time.perf_counter()
     peer.fit(series)
     training = time.perf_counter() - start
-    fitted, seconds = timed_fit(AutoInverseFilter(random_state=0), rounded(rows, decimals))
+    fitted, elapsed = timed_fit(AutoInverseFilter(random_state=0), rounded(rows, decimals))
     error = np.abs(fitted.transmat_ - transmat).max()
-    return Timed(n_states, kind, decimals, seconds, seconds / training, error)
+    return Timed(n_states, kind, decimals, elapsed, elapsed / training, error)
 
 
 def settings(seed: int) -> tuple:
@@ -79,6 +82,18 @@ def summary(name: str, fits: list[Timed]) -> str:
     )
 
 
+def ticker_seconds(n_tickers: int, seed: int) -> tuple[float, int]:
+    """Return the seconds of a table of tickers with 500 smoothed rows each, and its peak bytes."""
+    tables = {
+        f"T{k}": pd.DataFrame(draw("numbers", 2, 500, "smoothed", seed + k)[1].round(4))
+        for k in range(n_tickers)
+    }
+    frame = pd.concat(tables, names=["ticker", "step"]).add_prefix("p").reset_index()
+    with warnings.catch_warnings(action="ignore"):
+        work = partial(invert, frame, n_jobs=1)
+        return seconds(work, 1), peak_bytes(work)
+
+
 def lines(seeds: range, n_jobs: int) -> Iterator[str]:
     """Time logs of the usual sizes, and then long ones."""
     jobs = Parallel(n_jobs)
@@ -89,6 +104,11 @@ def lines(seeds: range, n_jobs: int) -> Iterator[str]:
             yield summary(f"  {kind}", [each for each in fits if each.kind == kind])
     long = (delayed(timed)("numbers", 3, 100_000, KINDS[seed % 2], 4, seed) for seed in seeds[:6])
     yield summary("100,000 rows of numbers at 4 decimals", jobs(long))
+    few, many = (ticker_seconds(count, seeds[0]) for count in (30, 300))
+    yield (
+        f"300 tickers on one core: {many[0]:.0f} s, {many[0] / few[0]:.1f} times the time of 30 "
+        f"and {many[1] / few[1]:.1f} times the memory"
+    )
 
 
 def main() -> None:

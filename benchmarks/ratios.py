@@ -22,13 +22,13 @@ Line = tuple[str, str, bool]
 
 
 def seconds(work: Callable[[], object], repeats: int) -> float:
-    """Return the shortest of several wall times."""
+    """Return the median of several wall times."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return min(times)
+    return float(np.median(times))
 
 
 def fit(beliefs: np.ndarray, kind: str = "filtered") -> InverseHMMFilter:
@@ -72,15 +72,14 @@ def forward_passes(model: HMM, log: BeliefLog, kind: str = "filtered") -> float:
 def ring(seed: int) -> Iterator[Line]:
     """Compare a whole fit with the paper's LP alone, on five logs."""
     logs = [make_beliefs(make_ring_model(), 50, random_state=seed + i) for i in range(5)]
-    slow = fast = 0.0
+    ratios = []
     for log in logs:
         matrices = coefficient_matrices(log.beliefs[:-1], log.beliefs[1:])
-        slow += seconds(lambda matrices=matrices: fuse_nullspaces(matrices, method="ipm"), 1) / 5
-        # The LP is timed once, so the fit gets its typical time and not its best.
-        fast += np.median([seconds(lambda log=log: fit(log.beliefs), 1) for _ in range(200)]) / 5
+        slow = seconds(lambda matrices=matrices: fuse_nullspaces(matrices, method="ipm"), 1)
+        ratios.append(slow / seconds(lambda log=log: fit(log.beliefs), 200))
     right = all(recovered(make_ring_model(), log, 1e-9) for log in logs)
-    figure = f"{slow / fast:.0f} times faster ({1e3 * fast:.1f} ms against {slow:.1f} s)"
-    yield "ring, N = 50, against the LP", figure, right and slow / fast >= 500
+    figure = f"{np.median(ratios):.0f} times faster, from {min(ratios):.0f} to {max(ratios):.0f}"
+    yield "ring, N = 50, against the LP", figure, right and np.median(ratios) >= 500
 
 
 def long_logs(seed: int) -> Iterator[Line]:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hmminv import AutoInverseFilter, InversePOMDPFilter, InverseRegimeFilter
+from hmminv import HMM, AutoInverseFilter, InversePOMDPFilter, InverseRegimeFilter
 from hmminv.datasets import make_beliefs
 
 from .common import FitBenchmark, random_model
@@ -49,6 +49,24 @@ class Auto(TransmatBenchmark):
         model = random_model(3, n_symbols)
         log = make_beliefs(model, 1000, kind="smoothed", decimals=5, random_state=0)
         return AutoInverseFilter(random_state=0), (log.beliefs,), model
+
+
+class FirstCall(TransmatBenchmark):
+    params = (["numbers", "symbols"], [3, 15], ["smoothed", "filtered"])
+    param_names = ("sensor", "n_states", "kind")
+
+    def setup_cache(self) -> None:
+        self.write_cases()
+
+    def simulate(self, sensor: str, n_states: int, kind: str) -> Any:
+        truth = random_model(n_states, 4)
+        if sensor == "numbers":
+            # Gaussians that lie 1.5 deviations apart, on a grid too fine to show.
+            grid = np.linspace(-4, 1.5 * n_states + 3, 20_000)
+            densities = np.exp(-((grid - 1.5 * np.arange(n_states)[:, None]) ** 2) / 2)
+            truth = HMM(truth.transmat, densities / densities.sum(axis=1, keepdims=True))
+        log = make_beliefs(truth, 3000, kind=kind, random_state=0)
+        return AutoInverseFilter(random_state=0), (log.beliefs.round(6),), truth
 
 
 class POMDP(FitBenchmark):

@@ -10,34 +10,35 @@ from .._core.rows.log import Log, spread
 from .._typing import Array
 
 # The steps that are compared, and the fewest that can show a continuum.
-MAX_STEPS, MIN_STEPS = 600, 200
-# A step's neighbourhoods hold these shares of the steps, each twice as many as the one before. Gaps
-# are looked for up to the last share.
-SHARES, MOST = np.array([0.02, 0.04, 0.08, 0.16, 0.32]), 0.9
+MAX_STEPS, MIN_STEPS = 600, 150
 # The share by which the rough P may be off.
 SLACK = 0.05
+# A step's neighbourhoods hold these shares of the steps, each twice as many as the one before.
+SHARES = np.array([0.02, 0.04, 0.08, 0.16, 0.32])
 # Along a curve the radius doubles each time. Within a symbol's cloud, which a rough P spreads in
 # all directions, it grows by less. No cloud is as WIDE as the curve of many states, whose own
 # smear slows its growth.
 MIN_GROWTH, WIDE, MIN_WIDE_GROWTH = 1.5, 0.7, 1.27
-# A neighbour that is this many times as far as the one before lies beyond a gap.
-GAP = 1.22
-# The least radius of most steps, for two states and for more. Faint symbols merge in less.
-MIN_RADII = 0.3, 0.6
+# Gaps are looked for from this neighbour on, and up to this share of the steps.
+NEAREST, MOST = 12, 0.9
+# For two states, and for more: a neighbour that is this many times as far as the one before lies
+# beyond a gap, and faint symbols can merge in a cloud of this radius.
+GAPS, CLOUDS = (1.4, 1.22), (0.3, 0.6)
 
 
 def is_continuum(kind: Kind, transmat: Array, log: Log) -> bool:
-    """Say whether the steps surely have no symbols. Many logs of numbers do not show it."""
-    rows = spread(np.flatnonzero(kind.has_step(log)), MAX_STEPS)
+    """Say whether the steps surely have no symbols. Some logs of numbers do not show it."""
+    rows = spread(log.moving(np.flatnonzero(kind.has_step(log))), MAX_STEPS)
     if len(rows) < MIN_STEPS:
         return False
     likelihoods = kind.view_of(log, rows, transmat).likelihoods(SLACK).T
     # Hellinger's distance ignores the tiny likelihoods, which rounding hides.
     points = np.sqrt(normalize(likelihoods.clip(TINY)))
-    counts = (SHARES * len(rows)).astype(int)
-    radii = np.sort(cdist(points[::3], points), axis=1)[:, counts[0] : int(MOST * len(rows))] + TINY
-    doubled = radii[:, counts - counts[0]]
-    growth, widest = doubled[:, 1:] / doubled[:, :-1], (radii[:, 1:] / radii[:, :-1]).max(axis=1)
-    is_long = np.median(radii[:, -1]) > MIN_RADII[log.n_states > 2]
+    radii = np.sort(cdist(points[::3], points), axis=1) + TINY
+    doubled, most = radii[:, (SHARES * len(rows)).astype(int)], int(MOST * len(rows))
+    growth = np.median(doubled[:, 1:] / doubled[:, :-1])
+    gap = np.median((radii[:, NEAREST + 1 : most + 1] / radii[:, NEAREST:most]).max(axis=1))
     least = MIN_WIDE_GROWTH if np.median(doubled[:, -1]) > WIDE else MIN_GROWTH
-    return bool(is_long and np.median(growth) > least and np.median(widest) < GAP)
+    has_more = log.n_states > 2
+    is_long = np.median(radii[:, most]) > CLOUDS[has_more]
+    return bool(is_long and growth > least and gap < GAPS[has_more])

@@ -6,6 +6,7 @@ where they keep to a calendar, or stand where the filter was on the move.
 
 import numpy as np
 
+from .._core.rows.log import fingerprints
 from .._typing import Array
 from .calendar import DAY, TOLERANCE, day_numbers, last_known, usual_step
 
@@ -82,11 +83,11 @@ def _calendar_length(lengths: Array) -> float | None:
 
 def _are_passed_through(rows: Array) -> Array:
     """Mark the rows that occur once, and are reached and left by clear moves."""
-    _, codes, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    _, codes, counts = np.unique(fingerprints(rows.T), return_inverse=True, return_counts=True)
     moves = np.abs(np.diff(rows, axis=0)).max(axis=1)
     values = np.unique(rows[np.isfinite(rows)])
     is_clear = moves > CLEAR_MOVE * np.diff(values).min(initial=1)
-    return (counts[codes.ravel()] == 1) & np.append(False, is_clear) & np.append(is_clear, False)
+    return (counts[codes] == 1) & np.append(False, is_clear) & np.append(is_clear, False)
 
 
 def _are_turns(rows: Array) -> Array:

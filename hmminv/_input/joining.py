@@ -54,7 +54,7 @@ class Joined(NamedTuple):
 
 def join_sequences(X: Any, **per_row: Any) -> Joined:
     """Stack the sequences of ``X``, and sort the rows of a BeliefTable into time order."""
-    joined = _stack(X, per_row)
+    joined = _stack(X := dated(X), per_row)
     if (order := time_order(X)) is None:
         return joined
     per_row = {name: in_time_order(X, values, name) for name, values in joined.per_row.items()}
@@ -64,7 +64,7 @@ def join_sequences(X: Any, **per_row: Any) -> Joined:
 def _stack(X: Any, per_row: dict[str, Any]) -> Joined:
     """Stack the sequences as they are. A BeliefTable supplies ``time``, unless the caller does."""
     if not _is_nested(X):
-        if not isinstance(X := dated(X), BeliefTable):
+        if not isinstance(X, BeliefTable):
             return Joined(X, None, per_row)
         if per_row.get("time") is None:
             per_row["time"] = X.time

@@ -42,8 +42,9 @@ class Names:
         if not all(isinstance(each, pd.DataFrame | pd.Series) for each in frames):
             return cls(states, order=time_order(X))
         index = frames[0].index.append([each.index for each in frames[1:]])
-        step = first._step if isinstance(first := dated(frames[0]), BeliefTable) else None
-        return cls(states, index_keys(index), time_order(X), own_index=index, step=step)
+        tables = list(map(dated, frames))
+        step = tables[0]._step if isinstance(tables[0], BeliefTable) else None
+        return cls(states, index_keys(index), time_order(tables), own_index=index, step=step)
 
     @cached_property
     def index(self) -> Any:

@@ -12,6 +12,7 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._auto import MIN_STEPS_PER_STATE, shared_ranking
+from .._core.progress import stages
 from .._core.rows.log import MAX_STATES, Log
 from .._core.threads import numerics
 from .._core.validation import InputError, SeveralSetsError
@@ -103,8 +104,7 @@ class Models(NamedTuple):
     def _fit_groups(self, table: BeliefTable, by: str) -> dict[str, Group]:
         """Fit the groups in a column, and part each of them again if its own groups disagree."""
         parts, rows = self._long_parts(table, by), table._rows_by(by)
-        jobs = Parallel(self.n_jobs if table.values[..., 0].size > PARALLEL_ROWS else 1)
-        fits = jobs(delayed(self._fit)(clone(self.template), part) for part in parts.values())
+        fits = self._fit_each(parts, table.values[..., 0].size)
         groups, pooled = {}, []
         for (label, part), (contents, finer) in zip(parts.items(), fits, strict=True):
             if (finer := finer or self._crossed(parts, part, contents)) is None:
@@ -121,6 +121,17 @@ class Models(NamedTuple):
                 f"since nothing shows that they differ: {labels}."
             )
         return groups
+
+    def _fit_each(self, parts: dict[str, BeliefTable], n_rows: int) -> list[tuple[Contents, Any]]:
+        jobs, fits = (
+            Parallel(self.n_jobs if n_rows > PARALLEL_ROWS else 1, return_as="generator"),
+            [],
+        )
+        with stages(self.verbose) as progress:
+            for fit in jobs(delayed(self._fit)(clone(self.template), x) for x in parts.values()):
+                fits.append(fit)
+                progress(f"fitted {len(fits):,} of {len(parts):,} groups")
+        return fits
 
     def _crossed(self, parts: dict[str, BeliefTable], part: BeliefTable, fit: Contents) -> Any:
         """Return a column whose labels recur in each group, as variables do at several sites.

@@ -20,6 +20,8 @@ PRIOR = {SMOOTHED: 0.0, FILTERED: -1.0, PREDICTED: -EVIDENCE}
 # the rows also needs that sum to be this many of its standard errors (Vuong's test, Econometrica
 # 57(2), 1989). ``benchmarks.look_ahead --tuning`` has the logs on which the limits here were set.
 CLEAR_LEAD = 2.0
+# Further logs are not scored once there are this many steps.
+ENOUGH_STEPS = 4_000
 # No prediction is surer than P. A row that leaves this share of the least doubt in P is none.
 SURER_THAN_PREDICTIONS = 1 / 3
 
@@ -64,9 +66,13 @@ class Ranking(NamedTuple):
     is_memoryless: bool
 
     @classmethod
-    def of(cls, logs: Iterable[Scores]) -> "Ranking":
-        """Rank the kinds for some logs that share one."""
-        logs = list(logs)
+    def of(cls, scores: Iterable[Scores]) -> "Ranking":
+        """Rank the kinds for some logs that share one, by as many of them as that takes."""
+        logs = []
+        for each in scores:
+            logs.append(each)
+            if sum(len(log.memoryless) for log in logs) > ENOUGH_STEPS:
+                break
         steps = {kind: np.concatenate([each.of_kinds[kind] for each in logs]) for kind in PRIOR}
         totals = {kind: float(steps[kind].sum()) + PRIOR[kind] for kind in PRIOR}
         best, *_ = ranked = sorted(totals, key=totals.__getitem__, reverse=True)

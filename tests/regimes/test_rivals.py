@@ -120,3 +120,15 @@ def test_stretches_get_their_own_p_where_they_disagree_or_a_column_marks_them():
     marked = hmminv.invert(frame.assign(fold=np.arange(800) // 300))
     assert len(marked.stretches) == 3 and "'fold' suggest that the model was" in str(marked)
     assert_array_equal(marked.transmat, hmminv.invert(frame).transmat)
+
+
+def test_groups_share_their_kind_also_in_other_processes():
+    chains = {"a": STICKY, "b": CHAIN, "c": np.array([[0.8, 0.2], [0.2, 0.8]])}
+    tables = [
+        pd.DataFrame(rows_of("smoothed", series_of(chain=x), chain=x), columns=["p0", "p1"])
+        for x in chains.values()
+    ]
+    frame = pd.concat(tables, keys=list(chains), names=["site", "step"]).reset_index()
+    result = hmminv.invert(frame, by="site", n_jobs=2)
+    assert (result.kind, result.kind_basis) == ("smoothed", "estimated")
+    assert result.beliefs("filtered").shape == (2400, 2)

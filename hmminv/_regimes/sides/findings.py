@@ -153,7 +153,7 @@ def _by_series(
     found: Findings, table: Table, observed: Observed, readings: Readings, first: Kind | None
 ) -> Findings:
     series = usable_series(table, observed)
-    starts = _starts(readings, found, first)
+    starts = _starts(readings, found, first, are_claimed=observed.are_claimed)
     match, kind, contradicts = fit_series(table, series, starts, Effort(readings.tick))
     if not (match and kind):
         return _unexplained(found, contradicts=contradicts) if observed.are_claimed else found
@@ -171,11 +171,18 @@ def _by_series(
 
 
 def _starts(
-    readings: Readings, found: Findings, first: Kind | None
+    readings: Readings, found: Findings, first: Kind | None, *, are_claimed: bool
 ) -> Iterator[tuple[Kind, Array]]:
     """Yield the kinds that the rows may be, the usual ones first, each with a guess at P."""
     for kind in [found.kind] if found.kind else sorted(PRIOR, key=lambda kind: kind is not first):
+        # The fit of predicted rows is slow, and most tables have columns that the model never saw.
+        if kind.lag and not (found.kind or are_claimed or first is kind or _may_predict(readings)):
+            continue
         yield kind, found.proof.fit.transmat if found.proof else readings.guess(kind)
+
+
+def _may_predict(readings: Readings) -> bool:
+    return readings.scores.could_be_predicted or readings.ranking.best is PREDICTED
 
 
 def _unexplained(found: Findings, *, contradicts: bool) -> Findings:

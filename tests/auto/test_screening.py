@@ -1,0 +1,24 @@
+"""The quick tests that decide whether to look for symbols."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.logs import draw_gaussian_log
+from hmminv import AutoInverseFilter
+from hmminv.datasets import make_beliefs, make_random_model
+
+
+def test_sixty_symbols_of_an_unrounded_log_are_found():
+    model = make_random_model(6, 60, random_state=0)
+    rows = make_beliefs(model, 2000, random_state=0).beliefs
+    fitted = AutoInverseFilter(random_state=0).fit(rows)
+    assert fitted.n_symbols_ == 60
+    assert_allclose(fitted.transmat_, model.transmat, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["filtered", "smoothed"])
+def test_too_many_regimes_are_refused_with_the_limit(kind):
+    rows = draw_gaussian_log(31, 2000, np.random.default_rng(0), kind).beliefs
+    with pytest.raises(ValueError, match="limit is 30 regimes"):
+        AutoInverseFilter().fit(rows.round(6))
