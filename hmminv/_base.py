@@ -113,6 +113,10 @@ class BaseInverseFilter(OneToOneFeatureMixin, TransformerMixin, LogEstimator):
     def result_(self) -> Result:
         """The fit as a :class:`~hmminv.Result`, with the table's own names on everything."""
         parts = self._parts() | {"step": self._names.step}
+        if self._log is not None:
+            # A predicted row is a belief about its own step too, only without its observation.
+            last = self._log.beliefs(self._log.ends[-1]).clip(0)
+            parts["last_belief"] = last / last.sum()
         return Result(Contents(parts, self.report_, self._names, self._log))
 
     @property

@@ -207,7 +207,8 @@ class AutoInverseFilter(BaseSeriesFilter):
             readings = Readings(runs, partial(progress, ""), getattr(X, "_ranking", None))
             task = make_task(discrete, question.kinds[0], log, progress)
             answer = best_answer(log, readings, question, task)
-            observed, estimate = question.sides.observed, (answer.transmat, answer.stderr)
+            observed = question.sides.observed
+            estimate = answer.transmat, answer.stderr, answer.verdict, answer.kind
             recovered = recover_model(answer.found, log, readings, observed, estimate)
         names = self._names_of(X)
         self.estimator_: InverseHMMFilter | InverseRegimeFilter

@@ -10,7 +10,7 @@ from importlib import import_module
 
 from .. import __version__
 from .messages import tell
-from .parsers import add_fit, add_invert
+from .parsers import add_fit, add_invert, add_watch
 
 INTERNAL_ERROR, BAD_INPUT, UNTRUSTED = 1, 2, 3
 # What a shell reports for SIGINT and SIGPIPE.
@@ -71,4 +71,5 @@ def _parser() -> argparse.ArgumentParser:
     demo.set_defaults(module=".demo")
     add_invert(commands)
     add_fit(commands)
+    add_watch(commands)
     return parser

@@ -15,6 +15,7 @@ STARTS = ("free", "stationary")
 START_HELP = (
     "how the model chose its first state; statsmodels and Stata take the stationary distribution"
 )
+NOISE_HELP = "the standard deviation of the logged entries (default: infer it)"
 
 
 def add_invert(commands: Any) -> None:
@@ -88,6 +89,44 @@ def add_fit(commands: Any) -> None:
     _add_shared(fit)
 
 
+def add_watch(commands: Any) -> None:
+    """Add the command that judges a running filter."""
+    watch = commands.add_parser(
+        "watch",
+        help="raise an alarm as soon as a running filter leaves its model",
+        description="Judge the rows of a filter as they arrive, against a stored fit.",
+        epilog="Exit status: 0 if there was no alarm, 2 for bad input, 3 if there was one.",
+    )
+    watch.set_defaults(module=".watch")
+    watch.add_argument("fit", metavar="FIT.json", help="what hmminv invert --json has written")
+    watch.add_argument(
+        "file",
+        nargs="?",
+        default="-",
+        metavar="FILE",
+        help="a text table or a pipe, with one belief per line (default: standard input)",
+    )
+    watch.add_argument(
+        "--kind", choices=("filtered", "predicted"), help="that of the rows (default: the fit's)"
+    )
+    watch.add_argument(
+        "--false-alarm-rate",
+        type=float,
+        default=1e-6,
+        metavar="RATE",
+        help="the most alarms per row that a sound filter raises (default: 1e-6)",
+    )
+    watch.add_argument(
+        "--dropped-rate",
+        type=float,
+        default=0.0,
+        metavar="RATE",
+        help="the share of the rows that may be lost on the way (default: 0)",
+    )
+    watch.add_argument("--noise", type=float, metavar="SD", help=NOISE_HELP)
+    watch.add_argument("--json", action="store_true", help="print each alarm as a line of JSON")
+
+
 def _add_shared(parser: ArgumentParser) -> None:
     parser.add_argument(
         "files",
@@ -130,7 +169,7 @@ def _add_shared(parser: ArgumentParser) -> None:
         "--noise",
         type=float,
         metavar="SD",
-        help="the standard deviation of the logged entries (default: infer it)",
+        help=NOISE_HELP,
     )
     parser.add_argument("--sheet", metavar="NAME", help="a workbook's sheet (default: the largest)")
     parser.add_argument("--encoding", metavar="NAME", help="the files' code page, such as cp1251")

@@ -51,6 +51,7 @@ class BaseSeriesFilter(BaseInverseFilter):
         """Return the probabilities that the model would publish for a series.
 
         It needs a fit whose ``observations`` explained the rows, and is as sure as that fit's P.
+        If they did so only roughly, as a revised series does, its report says how closely.
 
         Parameters
         ----------
@@ -77,6 +78,10 @@ class BaseSeriesFilter(BaseInverseFilter):
         self.means_, self.covars_, self.moments_basis_ = moments
         model = self._series_model
         self.observed_columns_ = (model.names or model.columns) if model else None
+        if model and model.error:
+            if verdict.lead.code == "unexplained_by_series":
+                verdict = verdict.led_by(Finding("estimated"))
+            return verdict.noting(Finding("rough_replay", error=model.error))
         are_shown = model and self.moments_basis_ != PROVEN and verdict.basis.symbols == UNKNOWN
         return verdict.noting(Finding("seen_moments")) if are_shown else verdict
 
@@ -218,7 +223,7 @@ class InverseRegimeFilter(BaseSeriesFilter):
                 readings = Readings(self._runs(log), partial(progress, ""))
                 found = examine(log, readings, sides, stated, named)
                 result = invert_with_sides(log, readings, found, stated, named, progress)
-                recovered = recover_model(found, log, readings, sides.observed, result[:2])
+                recovered = recover_model(found, log, readings, sides.observed, result)
             self._store(result, recovered, log, self._names_of(X))
         return self
 

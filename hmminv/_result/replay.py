@@ -18,6 +18,7 @@ class SeriesModel(NamedTuple):
     The model saw the ``columns`` at these places among ``n_columns``, which may have ``names``.
     Its log-likelihoods are quadratic in ``(values - centre) / scale``. ``start`` is the
     distribution of a sequence's first state, and ``sequel`` that of the state after the log.
+    A model that explains the rows only roughly has the mean ``error`` of their replay.
     """
 
     columns: list[int]
@@ -28,6 +29,7 @@ class SeriesModel(NamedTuple):
     coefficients: Array
     start: Array
     sequel: Array
+    error: float = 0.0
 
     def likelihoods(self, observed: Observed) -> Array:
         """Return those of new observations, which have all the given columns or the seen ones."""

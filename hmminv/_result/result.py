@@ -1,14 +1,17 @@
 """The result of a fit, with the table's own names on everything."""
 
+from numbers import Integral
 from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.validation import check_number
 from .._drawing import new_figure
 from .beliefs import beliefs_of
 from .contents import Contents
 from .figure import draw
+from .forecast import MAX_STEPS, forecast_of
 from .layout import as_html, as_text
 from .replay import replayed
 from .summary import summarise
@@ -93,6 +96,25 @@ class Result:
             a neighbour that it needs is missing.
         """
         return pd.DataFrame(beliefs_of(self._contents, kind), self._contents.names.index)
+
+    def forecast(self, steps: int, *, intervals: bool = False) -> Any:
+        """Return the state probabilities of the rows that would follow the table's last one.
+
+        Parameters
+        ----------
+        steps : int
+            The number of rows.
+        intervals : bool, default=False
+            Give each state the columns ``mean``, ``low`` and ``high``, with the 95% interval that
+            the errors of P leave.
+
+        Returns
+        -------
+        forecast : DataFrame of shape (steps, n_states)
+            Its index goes on with the table's dates or counter, or else counts the steps ahead.
+        """
+        check_number(steps, "steps", Integral, 1, MAX_STEPS)
+        return forecast_of(self._contents, steps, intervals=intervals)
 
     def replay(
         self,

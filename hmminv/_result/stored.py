@@ -16,7 +16,7 @@ FLAGS = {f"{part}_trusted": part for part in Basis._fields}
 REPORTED = [field.name for field in fields(Report) if not field.name.startswith("_")]
 # The keys that hold arrays.
 ARRAYS = ["transmat", "transmat_stderr", "emissionprob", "emissionprob_stderr", "symbols"]
-ARRAYS += ["symbol_probabilities", "means", "covars"]
+ARRAYS += ["symbol_probabilities", "means", "covars", "last_belief"]
 
 
 def to_json(contents: Contents, state_names: list[str] | None) -> dict[str, Any]:
@@ -68,7 +68,7 @@ def from_json(stored: dict[str, Any], states: Any = None) -> Contents:
     for key in (key for key in ARRAYS if parts.get(key) is not None):
         parts[key] = np.array(parts[key], int if key == "symbols" else float)
     if model := parts.get("series_model"):
-        lists = "columns", "n_columns", "names"
+        lists = "columns", "n_columns", "names", "error"
         entries: Any = {key: x if key in lists else np.array(x, float) for key, x in model.items()}
         parts["series_model"] = SeriesModel(**entries)
     report = _report(stored["report"], names)

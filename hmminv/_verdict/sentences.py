@@ -163,6 +163,10 @@ NOTES = {
         "The log seems to have been cut from a longer one. If its last row is the end of the "
         "series all the same, P has the diagonal {transmat:diagonal}."
     ),
+    "rough_replay": (
+        "The series does not give back the rows exactly, as after a revision. A Gaussian sensor "
+        "with its moments does so to a mean error of {error:.2g}, so a replay is an estimate."
+    ),
     "seen_moments": (
         "The means and covariances are those of the series in each regime. They are the model's "
         "own only if it was trained to convergence on this series."

@@ -6,6 +6,7 @@ from ._cells import is_number as is_number
 from ._files import is_file as is_file, name_of as name_of, replacing as replacing
 from ._grid import Options as Options
 from ._results import load_model, load_result, save_result
+from ._stream import stream_rows as stream_rows
 
 # Other parts of hmminv also use the names that are imported with "as". They are not public.
 __all__ = ["BeliefTable", "load_model", "load_result", "read_beliefs", "save_result"]

@@ -39,7 +39,7 @@ def parse_text(text: str) -> Grid:
             "Save one belief per line."
         )
     joined = _join_quoted(lines) if '"' in text else []
-    delimiter = _delimiter(lines)
+    delimiter = find_delimiter(lines)
     layout = find_layout(lambda k: split(lines[k], delimiter), len(lines), delimiter is None)
     # Only a line that starts with a space or a mark can be blank or a comment.
     header = None if layout.header is None else lines[layout.header]
@@ -69,7 +69,7 @@ def parse_text(text: str) -> Grid:
     return grid
 
 
-def _delimiter(lines: list[str]) -> str | None:
+def find_delimiter(lines: list[str]) -> str | None:
     """Return that of some lines with numbers, or None for any run of spaces."""
     picks = spread(np.arange(len(lines)), SAMPLE_LINES).tolist()
     sample = [lines[k] for k in picks if re.search(r"\d", lines[k]) and not is_comment(lines[k])]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import chi2
 
 from .._core.decode import UNEXPLAINED, decode, misfits
 from .._core.faults import are_standstills, find_faults
@@ -11,11 +12,11 @@ from .._core.kinds import FILTERED
 from .._core.model import Filter
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, MIN_SPARE_FOR_NOISE, Noise
-from .._core.statistics import misfit_limit
+from .._core.statistics import FALSE_ALARM, misfit_limit
 from .._inversion import Inversion
 from .._typing import Array
 from .._verdict import found_no_filter
-from ._fitting import Span, assumes_noise, first_run, marked
+from ._fitting import Span, assumes_noise, first_run, is_over_budget, marked
 from ._freezes import freezes, standstills, without
 from ._lulls import join_across_lulls
 from ._refits import is_steady
@@ -24,6 +25,8 @@ from ._refits import is_steady
 MAX_GAP = 10
 # Lone failing updates pass for unmarked breaks up to this share of the log.
 BREAK_SHARE = 0.01
+# The fewest updates in a row that can show a log to be free of noise.
+MIN_QUIET = 5
 
 
 class Audit(NamedTuple):
@@ -38,6 +41,7 @@ class Audit(NamedTuple):
     frozen: list[Span]
     wrong: Array
     strays: Array
+    has_many_strays: bool
 
 
 def audit(model: HMM, log: Log) -> Audit:
@@ -66,7 +70,9 @@ def audit(model: HMM, log: Log) -> Audit:
     ]
     failed = sorted(frozen + join_across_lulls(known, log, failing))
     strays = unexplained[~marked(failed, len(labels))[unexplained]]
-    return Audit(labels, failed, frozen, np.concatenate([breaks[:0], *failing]), strays)
+    # A corrupted row spoils two updates, but is one fault.
+    has_many = is_over_budget(len(np.setdiff1d(strays, faults.corrupted + 1)), log)
+    return Audit(labels, failed, frozen, np.concatenate([breaks[:0], *failing]), strays, has_many)
 
 
 def hidden_noise(model: HMM, fitted: Inversion, log: Log) -> Noise:
@@ -80,21 +86,27 @@ def hidden_noise(model: HMM, fitted: Inversion, log: Log) -> Noise:
         or (
             assumes_noise(fitted, log)
             and is_steady(fitted, log)
-            and not _has_quiet_stretch(Filter.of(model), log)
+            and not _has_quiet_stretch(Filter.of(model), log, fitted.noise)
         )
     )
     return log.noise.at_least(fitted.decoder.noise) if is_real else log.noise
 
 
-def _has_quiet_stretch(model: Filter, log: Log) -> bool:
-    """Say whether ``model`` explains a run of updates as closely as the log's own noise allows."""
+def _has_quiet_stretch(model: Filter, log: Log, noise: float) -> bool:
+    """Say whether ``model`` explains a run of updates far more closely than ``noise`` would allow.
+
+    The run fits to the log's own noise. The less that is, the shorter the run can be.
+    """
+    dofs = (log.n_states - 1) * np.arange(1, MIN_SPARE_FOR_NOISE + 1)
+    chances = chi2.cdf(dofs * (log.noise.level / noise) ** 2, dofs) * len(log.rows)
+    length = min(int((chances > FALSE_ALARM).sum()) + MIN_QUIET, MIN_SPARE_FOR_NOISE)
     for chunk in log.chunks():
         rows = chunk.start + np.flatnonzero(log.linked[chunk])
         # A row at rest has the same error again, so it tests nothing.
         rows = rows[(log.rows[rows] != log.rows[rows - 1]).any(axis=1)]
-        if len(rows) >= MIN_SPARE_FOR_NOISE:
+        if len(rows) >= length:
             best = misfits(FILTERED.view_of(log, rows, model.transmat), model.columns).min(axis=0)
-            runs = np.lib.stride_tricks.sliding_window_view(best, MIN_SPARE_FOR_NOISE)
+            runs = np.lib.stride_tricks.sliding_window_view(best, length)
             if runs.mean(axis=1).min() <= log.n_states - 1:
                 return True
     return False

@@ -69,7 +69,12 @@ class Comparison:
         Those among them in which the output stood still.
     stray_rows : ndarray
         Other rows that the nominal filter does not explain. They were taken for faults of the
-        log: repeated, dropped or corrupted rows, restarts and lone breaks.
+        log: repeated, dropped or corrupted rows, restarts and lone breaks. More than 3% of such
+        faults make the log inconsistent.
+    malformed_rows : ndarray
+        Rows that are no beliefs. Any of them makes the log inconsistent.
+    share_checked : float
+        The share of the updates that were judged, as opposed to strays and those beside gaps.
     """
 
     consistent: bool
@@ -85,6 +90,8 @@ class Comparison:
     failed_stretches: tuple[Span, ...] = ()
     frozen_stretches: tuple[Span, ...] = ()
     stray_rows: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    malformed_rows: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    share_checked: float = 1.0
 
     def __repr__(self) -> str:
         others = [span for span in self.failed_stretches if span not in self.frozen_stretches]
@@ -92,7 +99,7 @@ class Comparison:
             lines = ["The log is consistent with the reference filter."]
         elif self.changed:
             lines = [f"The filter differs from the reference in {name_all(self.changed)}."]
-        elif self.frozen_stretches and not others:
+        elif not others and (self.frozen_stretches or self.share_checked < 1):
             lines = ["The log is not consistent with the reference filter."]
         else:
             lines = ["The filter differs from the reference, but the log does not show in what."]
@@ -105,8 +112,7 @@ class Comparison:
             lines.append("  The log does not show which entries differ.")
         if doubt := name_doubt(self):
             lines.append(f"  {doubt}.")
-        if self.stray_rows.size:
-            lines.append(f"  Taken for faults of the log: {list_rows(self.stray_rows)}.")
+        lines += self._left_out(has_failed=bool(self.failed_stretches or self.changed))
         report = self.inverse_filter.report_
         # Where every row fails, the log may simply be of another kind, which the fit's reason says.
         if found_no_filter(report) and others not in ([], [(1, len(self.inverse_filter.labels_))]):
@@ -117,6 +123,21 @@ class Comparison:
         elif not report.trusted:
             lines.append(f"The fit is {report.status}: {report.reason}")
         return "\n".join(lines)
+
+    def _left_out(self, *, has_failed: bool) -> list[str]:
+        """Return the lines on the rows that were not judged."""
+        lines = []
+        if self.malformed_rows.size:
+            lines.append(f"  No beliefs at all: {list_rows(self.malformed_rows)}.")
+        if self.stray_rows.size:
+            is_excused = self.consistent or has_failed or self.malformed_rows.size
+            verdict = "Taken for" if is_excused else "Too many to be"
+            lines.append(f"  {verdict} faults of the log: {list_rows(self.stray_rows)}.")
+        if self.share_checked < 1:
+            lines.append(
+                f"  Only {min(self.share_checked, 0.999):.1%} of the updates were checked."
+            )
+        return lines
 
 
 def name_all(matrices: tuple[str, ...]) -> str:

@@ -1,5 +1,6 @@
 """The estimator that finds where a filter changed."""
 
+import warnings
 from collections.abc import Iterator
 from functools import reduce
 from itertools import pairwise
@@ -10,17 +11,24 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 from sklearn.utils.validation import check_is_fitted
 
+from .._auto import AutoInverseFilter
+from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.rows.log import Log
 from .._core.scoring import outlier_log_likelihood
 from .._input.joining import time_from_lengths
+from .._input.names import list_rows
 from .._input.reading import weights_of_steps
 from .._inversion import FilterWrapper, InverseHMMFilter, as_estimator, check_template
 from .._typing import Array
 from .._verdict import found_no_filter, word
-from ..exceptions import MismatchWarning, UnidentifiableWarning
+from ..exceptions import InverseFilterWarning, MismatchWarning, UnidentifiableWarning
 from ._comparison import Comparison, match, name_all, name_doubt
 from ._fitting import read_in_order
+from ._live import NOTHING_TO_CHECK
 from ._segments import Division, LogPart, compare_segments, divide, usable_fit
+
+# The statuses that the segments of a log without symbols can get.
+NO_FILTER = {"mismatch", "unidentifiable", "too_short"}
 
 
 class Segment(NamedTuple):
@@ -34,8 +42,9 @@ class Segment(NamedTuple):
         segment that is frozen or drifting.
     status : str
         ``"frozen"`` where the output stands still, ``"drifting"`` where the filter changes
-        gradually, ``"too_short"`` for a segment that is too short to identify, or else the fit's
-        status.
+        gradually, ``"too_short"`` for a segment that is too short to identify, ``"many_strays"``
+        where over 3% of the rows pass for faults, ``"unchecked"`` for a log without symbols, or
+        else the fit's status.
     same_as : int or None
         The index of the first earlier segment with the same filter.
     """
@@ -71,6 +80,8 @@ class FilterChangeDetector(FilterWrapper):
         At each change, the new filter against the old; None if either could not be identified.
     drifted_ : list of tuple of str
         For each segment, which of ``"transmat"`` and ``"emissionprob"`` are seen to drift in it.
+    malformed_rows_ : ndarray
+        The rows that are no beliefs, and were taken for gaps.
     report_ : str
         One line per segment.
     n_features_in_ : int
@@ -111,17 +122,28 @@ class FilterChangeDetector(FilterWrapper):
         return self
 
     def _warnings(self) -> Iterator[tuple[str, type[Warning]]]:
-        if all(segment.status == "mismatch" for segment in self.segments_):
+        statuses = {segment.status for segment in self.segments_}
+        if statuses == {"unchecked"}:
+            yield self.report_, UnidentifiableWarning
+        elif statuses == {"mismatch"}:
             yield f"There is no filter to monitor.\n{self.report_}", MismatchWarning
+        elif "many_strays" in statuses or self.malformed_rows_.size:
+            yield f"Some rows are not the filter's.\n{self.report_}", MismatchWarning
         elif not all(fitted and fitted.report_.trusted for fitted in self.filters_):
             yield f"Not every segment could be identified.\n{self.report_}", UnidentifiableWarning
 
     def _fit(self, X: Any, time: Any) -> None:
         template = check_template(self.inverse_filter)
-        log = self._read(X, time, reset=True)
+        log, _, self.malformed_rows_ = read_in_order(X, time, self)
         if np.count_nonzero(log.linked) < 2:
             raise ValueError("X has too few rows. Pass a log with more updates than states.")
         division = divide(template, log)
+        if (
+            {each.status for each in division.segments} <= NO_FILTER
+            and not any(map(usable_fit, division.segments))
+            and _saw_numbers(log)
+        ):
+            division = Division([LogPart(0, len(log.rows), None, "unchecked")], [()], log)
         parts, self.drifted_, log = division
         self.change_points_ = np.array([part.start for part in parts[1:]], dtype=int)
         self.filters_ = [as_estimator(template, part.fit) if part.fit else None for part in parts]
@@ -131,6 +153,8 @@ class FilterChangeDetector(FilterWrapper):
             for part, fitted in zip(parts, self.filters_, strict=True)
         ]
         self.report_ = _report(template, division, self.changes_)
+        if self.malformed_rows_.size:
+            self.report_ += f"\nNo beliefs at all: {list_rows(self.malformed_rows_)}."
         fits = [part.fit for part in parts if part.fit]
         self._identified = [fit for fit in fits if fit.verdict.symbols_trusted] or fits
 
@@ -177,10 +201,18 @@ class FilterChangeDetector(FilterWrapper):
         scores = [fit.log_likelihoods(log, rows) for fit in self._identified]
         return float(np.average(logsumexp(scores, axis=0, b=1 / len(scores)), weights=weights))
 
-    def _read(self, X: Any, time: Any, *, reset: bool = False) -> Log:
-        if not reset:
-            check_is_fitted(self, "segments_")
-        return read_in_order(X, time, self, reset=reset)[0]
+    def _read(self, X: Any, time: Any) -> Log:
+        check_is_fitted(self, "segments_")
+        return read_in_order(X, time, self, reset=False)[0]
+
+
+def _saw_numbers(log: Log) -> bool:
+    """Say whether the rows are the sound output of a model without symbols."""
+    if log.n_states > MAX_DENSE_STATES:
+        return False
+    with warnings.catch_warnings(action="ignore", category=InverseFilterWarning):
+        fitted = AutoInverseFilter(random_state=0).fit(log.rows, time=log.clock())
+    return fitted.sensor_ == "any" and fitted.report_.trusted
 
 
 def _report(
@@ -205,10 +237,14 @@ def _describe(segment: LogPart, drifted: tuple[str, ...], change: Comparison | N
     finding = {
         "too_short": "too short to identify",
         "frozen": "the output is frozen",
+        "unchecked": NOTHING_TO_CHECK,
         "drifting": f"gradual drift of {name_all(drifted) or 'P or B'}",
     }.get(segment.status, segment.status)
     fitted = segment.fit
-    if fitted and segment.status != "too_short" and not fitted.verdict.trusted:
+    if fitted and segment.status == "many_strays":
+        n_failing, n_updates = len(fitted.verdict.unexplained_rows), fitted.verdict.n_updates
+        finding = f"{n_failing:,} of {n_updates:,} updates fail, too many to be faults of the log"
+    elif fitted and segment.status != "too_short" and not fitted.verdict.trusted:
         finding += f" ({fitted.verdict.cause})"
     parts = [f"Rows {segment.start} to {segment.stop - 1}: {finding}"]
     if len(drifted) == 1:

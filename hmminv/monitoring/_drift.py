@@ -20,6 +20,7 @@ from .._core.hmm import HMM
 from .._core.rows.log import Log
 from .._core.validation import check_number, check_rng, check_transmat
 from .._input.joining import column_names, join_sequences
+from .._input.names import list_rows
 from .._inversion import InverseHMMFilter, check_template
 from .._typing import Array, Seed
 from ..exceptions import InverseFilterWarning
@@ -106,8 +107,13 @@ def sensor_drift_test(
     else:
         batches.append(read_in_order(reference, reference_time, states=reference_states))
         check_same_states(n_states, batches[1][0].n_states, "reference")
-    logs = [log for log, _ in batches]
-    numbered = _number_states([per_row["states"] for _, per_row in batches], logs, state_names, X)
+    logs = [log for log, *_ in batches]
+    for rows in (rows for *_, rows in batches if rows.size):
+        message = f"Left out {list_rows(rows)}: no beliefs at all."
+        warnings.warn(message, InverseFilterWarning, stacklevel=2)
+    numbered = _number_states(
+        [per_row["states"] for _, per_row, _ in batches], logs, state_names, X
+    )
     if filter_model is None:
         model, read = read_by_fit(template, *logs)
         merge = np.eye(model.n_symbols)

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._core.decode import UNEXPLAINED, decode
-from .._core.faults import find_faults
+from .._core.faults import find_faults, most_strays
 from .._core.kinds import FILTERED
 from .._core.model import Filter
 from .._core.rows.log import Log
 from .._core.rows.noise import ARITHMETIC, MAX_EXCESS, Noise
-from .._input.file_order import time_order
-from .._input.reading import read_log, stated_noise
+from .._core.validation import LogError
+from .._input.file_order import errors_in_terms_of, time_order
+from .._input.joining import Joined
+from .._input.reading import read_rows, stated_noise
 from .._input.timing import with_fills
 from .._input.validation import make_log
 from .._inversion import InverseHMMFilter, Inversion, fit_log
@@ -25,12 +27,14 @@ WINDOW_ROWS, WINDOW_PER_STATE = 24, 6
 # Failing rows score 1 and fitting ones minus the leak; a run counts once it has gained the
 # alarm. Lone breaks, and even episodes five rows long, never add up to that.
 LEAK, ALARM = 0.34, 3.9
+# The share of the rows that may be repeated, dropped or corrupted, or start the filter afresh.
+STRAY_BUDGET = 0.03
 
 
 def read_in_order(
     X: Any, time: Any, estimator: Any = None, *, reset: bool = True, **per_row: Any
-) -> tuple[Log, dict[str, Any]]:
-    """Read a log as an inverse filter does, but refuse one that would have to be sorted."""
+) -> tuple[Log, dict[str, Any], Array]:
+    """Read a log that is in time order. Also return its malformed rows, which become gaps."""
     X = with_fills(X)
     if time_order(X) is not None:
         raise ValueError(
@@ -38,10 +42,39 @@ def read_in_order(
             "table.in_time_order(), and sort any other argument per row by table.order. Sort a "
             "DataFrame by its dates."
         )
-    log, per_row = read_log(estimator, X, None, reset=reset, time=time, **per_row)
+    joined = read_rows(estimator, X, reset=reset, time=time, **per_row)
+    with errors_in_terms_of(X):
+        log, malformed = _sound_log(joined)
     if not log.linked.any():
         raise ValueError("The log has too few rows. Pass at least two consecutive ones.")
-    return log, per_row
+    return log, joined.per_row, malformed
+
+
+def _sound_log(joined: Joined) -> tuple[Log, Array]:
+    """Blank the first row that is refused and all worse ones, until the rest are beliefs."""
+    rows = joined.table
+    with np.errstate(invalid="ignore", over="ignore"):
+        misses = np.maximum(np.abs(rows.sum(axis=1) - 1), -rows.min(axis=1))
+    misses = np.where(np.isnan(rows).all(axis=1), 0, np.nan_to_num(misses, nan=np.inf))
+    is_malformed = np.zeros(len(rows), dtype=bool)
+    while True:
+        try:
+            kept = np.where(is_malformed[:, None], np.nan, rows) if is_malformed.any() else rows
+            return make_log(kept, joined.per_row["time"], joined.starts), np.flatnonzero(
+                is_malformed
+            )
+        except LogError as error:
+            if error.row is None or error.blames_columns or is_malformed[error.row]:
+                raise
+            is_malformed |= misses >= misses[error.row]
+            # So many are the wrong columns or the wrong scale, and no fault of the filter.
+            if is_malformed.mean() > 1 / 2:
+                raise
+
+
+def is_over_budget(n_faults: int, log: Log) -> bool:
+    """Say whether so many stray rows are too many to be faults of the log."""
+    return n_faults > most_strays(int(np.count_nonzero(log.linked)), STRAY_BUDGET)
 
 
 def check_same_states(n_states: int, n_reference_states: int, name: str) -> None:

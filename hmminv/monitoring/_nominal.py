@@ -87,7 +87,7 @@ def compare_to_nominal(
         )
     check_number(alpha, "alpha", Real, 1e-100, 0.5)
     check_number(tol, "tol", Real, 0, 0.1)
-    log = read_in_order(X, time)[0]
+    log, _, malformed = read_in_order(X, time)
     check_same_states(log.n_states, nominal.n_states, "nominal")
     template = check_template(inverse_filter)
     fitted = fit_all(template, log.rows, log.clock())
@@ -114,9 +114,13 @@ def compare_to_nominal(
     }
     names = state_names(X)
     comparison = compare(template, nominal, fitted, **findings, alpha=alpha, tol=tol, names=names)
+    has_faults = found.failed or found.has_many_strays or malformed.size
+    n_checked = np.count_nonzero(log.linked) - len(found.strays)
     return replace(
         comparison,
-        consistent=comparison.consistent and not found.failed,
+        consistent=comparison.consistent and not has_faults,
+        malformed_rows=malformed,
+        share_checked=n_checked / (len(log.rows) - len(log.ends)),
         failed_stretches=tuple(found.failed),
         frozen_stretches=tuple(found.frozen),
         stray_rows=found.strays,

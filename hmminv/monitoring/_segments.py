@@ -11,7 +11,7 @@ from .._inversion import InverseHMMFilter, Inversion
 from .._verdict import found_no_filter
 from ..solvers import SharedTransitionSolver
 from ._comparison import Comparison, compare_fits
-from ._fitting import Span, first_run, fit_rows, marked
+from ._fitting import Span, first_run, fit_rows, is_over_budget, marked
 from ._freezes import freezes, standstills, without
 from ._gradual import find_drifts
 from ._stretches import Stretch, boundaries, failing_rows, first_change, stretches
@@ -68,7 +68,16 @@ def divide(template: InverseHMMFilter, log: Log) -> Division:
         for each in segments
     ]
     twinned = [_with_twin(template, segments, index, log) for index in range(len(segments))]
-    return Division(twinned, drifted, log)
+    return Division([_budgeted(each, log) for each in twinned], drifted, log)
+
+
+def _budgeted(segment: LogPart, log: Log) -> LogPart:
+    """A filter that leaves out too many rows as faults does not explain its segment."""
+    if not segment.fit or segment.status == "too_short" or found_no_filter(segment.fit.verdict):
+        return segment
+    verdict, part = segment.fit.verdict, log.part(max(segment.start, 1), segment.stop)
+    n_faults = len(verdict.unexplained_rows) - len(verdict.corrupted_rows)
+    return segment._replace(status="many_strays") if is_over_budget(n_faults, part) else segment
 
 
 def _steady_segments(

@@ -16,6 +16,7 @@ from ..._core.rows.noise import ARITHMETIC
 from ..._core.statistics import MAX_DEVIATIONS, SIGNIFICANT
 from ..._typing import Array
 from ..._verdict import ESTIMATED, PROVEN
+from .features import Series
 from .match import MAX_STDERR_PROVEN, Match
 
 # Draws of the coefficients from their errors, which show how well they pin the moments down.
@@ -34,6 +35,30 @@ class Moments(NamedTuple):
     basis: str
 
 
+def moments_of(series: Series, states: Array) -> Moments:
+    """Return those of the series. ``states`` has each row's smoothed belief."""
+    values, weights = series.seen[series.is_present], states[series.is_present]
+    visits = weights.sum(axis=0) + TINY
+    means = weights.T @ values / visits[:, None]
+    covars = np.array(
+        [(values - mean).T * w @ (values - mean) for mean, w in zip(means, weights.T, strict=True)]
+    )
+    return Moments(means, covars / visits[:, None, None], ESTIMATED)
+
+
+def gaussian_coefficients(series: Series, moments: Moments) -> Array:
+    """Return those of the series' features in the log-density of each regime."""
+    scale, coefficients = series.scale[series.columns], []
+    for mean, covar in zip(series.standard(moments.means), moments.covars, strict=True):
+        covar = covar / np.outer(scale, scale) + ARITHMETIC * np.eye(len(mean))
+        deviation = np.column_stack([-mean, np.eye(len(mean))])
+        form = deviation.T @ np.linalg.solve(covar, deviation)
+        form[0, 0] += np.linalg.slogdet(covar)[1]
+        # A product of two different entries stands twice in the form, and once among the features.
+        coefficients.append((np.diag(form.diagonal()) / 2 - form)[np.triu_indices(len(form))])
+    return np.array(coefficients)
+
+
 def find_moments(match: Match, states: Array, *, may_prove: bool) -> Moments:
     """Return the model's own if the rows prove them, and else those of the series.
 
@@ -41,13 +66,8 @@ def find_moments(match: Match, states: Array, *, may_prove: bool) -> Moments:
     """
     series = match.fit.relation.series
     assert series
-    values, weights = series.seen[series.is_present], states[series.is_present]
-    visits = weights.sum(axis=0) + TINY
-    means = weights.T @ values / visits[:, None]
-    covars = np.array(
-        [(values - mean).T * w @ (values - mean) for mean, w in zip(means, weights.T, strict=True)]
-    )
-    seen = Moments(means, covars / visits[:, None, None], ESTIMATED)
+    seen, visits = moments_of(series, states), states[series.is_present].sum(axis=0) + TINY
+    values, means = series.seen[series.is_present], seen.means
     if len(series.columns) > 1 or not may_prove:
         return seen
     (centre,), (scale,) = series.centre[series.columns], series.scale[series.columns]
