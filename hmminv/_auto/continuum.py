@@ -17,8 +17,8 @@ SLACK = 0.05
 SHARES = np.array([0.02, 0.04, 0.08, 0.16, 0.32])
 # Along a curve the radius doubles each time. Within a symbol's cloud, which a rough P spreads in
 # all directions, it grows by less. No cloud is as WIDE as the curve of many states, whose own
-# smear slows its growth.
-MIN_GROWTH, WIDE, MIN_WIDE_GROWTH = 1.5, 0.7, 1.27
+# smear slows its growth. That of very many symbols can be, but only an unrounded log shows those.
+MIN_GROWTH, WIDE, WIDE_GROWTHS = 1.5, 0.7, (1.15, 1.27)
 # Gaps are looked for from this neighbour on, and up to this share of the steps.
 NEAREST, MOST = 12, 0.9
 # For two states, and for more: a neighbour that is this many times as far as the one before lies
@@ -38,7 +38,8 @@ def is_continuum(kind: Kind, transmat: Array, log: Log) -> bool:
     doubled, most = radii[:, (SHARES * len(rows)).astype(int)], int(MOST * len(rows))
     growth = np.median(doubled[:, 1:] / doubled[:, :-1])
     gap = np.median((radii[:, NEAREST + 1 : most + 1] / radii[:, NEAREST:most]).max(axis=1))
-    least = MIN_WIDE_GROWTH if np.median(doubled[:, -1]) > WIDE else MIN_GROWTH
+    is_wide = np.median(doubled[:, -1]) > WIDE
+    least = WIDE_GROWTHS[bool(log.noise.is_arithmetic)] if is_wide else MIN_GROWTH
     has_more = log.n_states > 2
     is_long = np.median(radii[:, most]) > CLOUDS[has_more]
     return bool(is_long and growth > least and gap < GAPS[has_more])

@@ -61,8 +61,7 @@ def invert_any_kind(
     provable = next(each for each in (kind, *ranking.odds) if isinstance(each, RecursiveKind))
     is_ruled_out = ranking.contradicts(provable) and not ranking.may_lack_memory
     if not is_ruled_out and (proven := _prove(log, readings, provable, progress)):
-        # The rows of a linear classifier lie in a flat too, under a P whose rows are equal.
-        if differ((proven.transmat, proven.stderr), (proven.transmat[:1], proven.stderr[:1])):
+        if not _is_linear_classifier(proven, readings):
             return proven
         return proven._replace(verdict=proven.verdict.withdrawn(Finding("no_memory")))
     code = "kind_named" if kind is named and not ranking.is_clear else "kind_likeliest"
@@ -77,6 +76,15 @@ def invert_any_kind(
     for rival in ranking.rivals(kind):
         found = _spanning(found, readings, rival)
     return found
+
+
+def _is_linear_classifier(proven: Regimes, readings: Readings) -> bool:
+    """Its rows lie in a flat themselves, and so fit a P with equal rows, and the identity too."""
+    found, scores = (proven.transmat, proven.stderr), readings.scores
+    if not differ(found, (proven.transmat[:1], proven.stderr[:1])):
+        return True
+    is_identity = not differ(found, (np.eye(len(proven.transmat)), proven.stderr))
+    return is_identity and scores.memoryless.sum() > scores.of_kinds[proven.kind].sum()
 
 
 def invert_shown_kind(
@@ -113,7 +121,8 @@ def _prove(
 ) -> Regimes | None:
     if not isinstance(kind, RecursiveKind):
         return None
-    guess = readings.rough(kind).transmat
+    progress("finding the fixed point")
+    guess = readings.sample.estimate(kind).posteriors.transmat
     progress("looking for a proof")
     effort = Effort(readings.tick)
     effort.begin("search", 0, log.n_states, USUAL_STARTS)
