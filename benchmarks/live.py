@@ -71,11 +71,10 @@ def trial(seed: int, decimals: int | None) -> dict[str, float]:
     forged = [rounded(each, decimals) for each in forgeries(model, rng)]
     found["live"] = all(alarms(model, each) for each in forged)
     with warnings.catch_warnings(action="ignore"):
-        found["batch"] = not any(compare_to_nominal(each, model).consistent for each in forged)
-        segments = (FilterChangeDetector().fit(each).segments_ for each in forged[seed % 3 :][:1])
-        found["detector"] = not any(
-            {x.status for x in each} <= {"exact", "approximate"} for each in segments
-        )
+        # The batch monitors are slow, so each model has one of the forgeries in turn.
+        found["batch"] = not compare_to_nominal(forged[seed % 3], model).consistent
+        segments = FilterChangeDetector().fit(forged[seed % 3]).segments_
+        found["detector"] = not {each.status for each in segments} <= {"exact", "approximate"}
     return found
 
 

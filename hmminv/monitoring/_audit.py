@@ -52,7 +52,8 @@ def audit(model: HMM, log: Log) -> Audit:
     labels = decode(FILTERED, known, log)
     unexplained = np.flatnonzero(labels == UNEXPLAINED)
     faults = find_faults(FILTERED, known, log, unexplained)
-    breaks = faults.breaks[~_are_restarts(model, log, faults.breaks)]
+    is_restart = _are_restarts(model, log, faults.breaks)
+    breaks = faults.breaks[~is_restart]
     # A changed filter that comes to rest repeats its rows, and some pass for faults by chance.
     runs = np.cumsum(labels != UNEXPLAINED)
     unbridged = np.union1d(breaks, faults.repeated)
@@ -71,7 +72,9 @@ def audit(model: HMM, log: Log) -> Audit:
     failed = sorted(frozen + join_across_lulls(known, log, failing))
     strays = unexplained[~marked(failed, len(labels))[unexplained]]
     # A corrupted row spoils two updates, but is one fault.
-    has_many = is_over_budget(len(np.setdiff1d(strays, faults.corrupted + 1)), log)
+    has_many = is_over_budget(
+        len(np.setdiff1d(strays, faults.corrupted + 1)), is_restart.sum(), log
+    )
     return Audit(labels, failed, frozen, np.concatenate([breaks[:0], *failing]), strays, has_many)
 
 

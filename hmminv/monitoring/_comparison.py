@@ -69,8 +69,8 @@ class Comparison:
         Those among them in which the output stood still.
     stray_rows : ndarray
         Other rows that the nominal filter does not explain. They were taken for faults of the
-        log: repeated, dropped or corrupted rows, restarts and lone breaks. More than 3% of such
-        faults make the log inconsistent.
+        log: repeated, dropped or corrupted rows, restarts and lone breaks. Over 12% of such
+        faults, or 3% of restarts, make the log inconsistent.
     malformed_rows : ndarray
         Rows that are no beliefs. Any of them makes the log inconsistent.
     share_checked : float

@@ -43,7 +43,7 @@ class Segment(NamedTuple):
     status : str
         ``"frozen"`` where the output stands still, ``"drifting"`` where the filter changes
         gradually, ``"too_short"`` for a segment that is too short to identify, ``"many_strays"``
-        where over 3% of the rows pass for faults, ``"unchecked"`` for a log without symbols, or
+        where too many rows pass for faults, ``"unchecked"`` for a log without symbols, or
         else the fit's status.
     same_as : int or None
         The index of the first earlier segment with the same filter.

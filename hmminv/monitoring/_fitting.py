@@ -27,8 +27,8 @@ WINDOW_ROWS, WINDOW_PER_STATE = 24, 6
 # Failing rows score 1 and fitting ones minus the leak; a run counts once it has gained the
 # alarm. Lone breaks, and even episodes five rows long, never add up to that.
 LEAK, ALARM = 0.34, 3.9
-# The share of the rows that may be repeated, dropped or corrupted, or start the filter afresh.
-STRAY_BUDGET = 0.03
+# The share of the rows that may be faults of any sort, and that may start the filter afresh.
+STRAY_BUDGET, RESTART_BUDGET = 0.12, 0.03
 
 
 def read_in_order(
@@ -72,9 +72,11 @@ def _sound_log(joined: Joined) -> tuple[Log, Array]:
                 raise
 
 
-def is_over_budget(n_faults: int, log: Log) -> bool:
-    """Say whether so many stray rows are too many to be faults of the log."""
-    return n_faults > most_strays(int(np.count_nonzero(log.linked)), STRAY_BUDGET)
+def is_over_budget(n_faults: int, n_restarts: int, log: Log) -> bool:
+    """Say whether the stray rows, or the restarts among them, are too many for faults of a log."""
+    n_updates = int(np.count_nonzero(log.linked))
+    has_many = n_faults > most_strays(n_updates, STRAY_BUDGET)
+    return has_many or n_restarts > most_strays(n_updates, RESTART_BUDGET)
 
 
 def check_same_states(n_states: int, n_reference_states: int, name: str) -> None:

@@ -1,6 +1,6 @@
 """Judge the rows of a running filter one at a time."""
 
-from math import log
+from math import isfinite, isnan, log
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -35,6 +35,8 @@ LEAST_RATE = 1e-4
 BURST, TRICKLE, LEAST_TRICKLE = 0.5, 3, 0.03
 # The format of the numbers is told from this many rows that are not certain of a state.
 FORMAT_ROWS = 64
+# A step's symbol is not known, and it counts once.
+NO_SYMBOL, ONCE = np.array([-1]), np.ones(1)
 WORDS = {
     "failing_updates": "the updates have not been the nominal filter's since row {}",
     "frozen": "the output has been frozen since row {}",
@@ -135,7 +137,7 @@ class FilterMonitor:
         is_new, self._was_malformed = is_malformed and not self._was_malformed, is_malformed
         if self._kind.lag and observation is not None:
             columns, self._earlier = self._earlier, columns
-        if belief is None or before is None or (belief != before).any():
+        if belief is None or before is None or belief.tolist() != before.tolist():
             self._moved_at, self._surprise = number, 0.0
         if belief is None or before is None or columns is None:
             return Alarm(number, "malformed", number) if is_new else None
@@ -161,9 +163,7 @@ class FilterMonitor:
 
     def _fitting(self, before: Array, belief: Array, columns: Array) -> Array:
         """Say which ``columns`` explain the step, by the test that the batch monitors use."""
-        steps = Steps(
-            before[:, None], belief[:, None], None, np.array([-1]), np.ones(1), self._noise
-        )
+        steps = Steps(before[:, None], belief[:, None], None, NO_SYMBOL, ONCE, self._noise)
         table = misfits(self._kind.view(steps, self._transmat), columns)
         return table[:, 0] <= misfit_limit(len(belief) - 1)
 
@@ -185,13 +185,15 @@ class FilterMonitor:
             belief = np.array(np.nan if row is None else row, dtype=float)
         except (TypeError, ValueError):
             return None, True
-        if belief.shape != (len(self._transmat),) or not np.isfinite(belief).all():
-            return None, not (belief.size and np.isnan(belief).all())
-        if len(self._sample) < FORMAT_ROWS and 0 < belief.max() < 1:
+        # For a few states, a list is several times faster to check than an array.
+        entries = belief.ravel().tolist()
+        if belief.shape != (len(self._transmat),) or not isfinite(sum(entries)):
+            return None, not (entries and all(map(isnan, entries)))
+        if len(self._sample) < FORMAT_ROWS and 0 < max(entries) < 1:
             self._sample.append(belief)
             self._infer_noise()
         slack = max(MAX_DEVIATIONS * self._noise.level * len(belief) ** 0.5, ARITHMETIC)
-        is_sound = abs(belief.sum() - 1) <= slack and belief.min() >= -slack
+        is_sound = abs(sum(entries) - 1) <= slack and min(entries) >= -slack
         return (belief, False) if is_sound else (None, True)
 
     def _infer_noise(self) -> None:

@@ -77,7 +77,11 @@ def _budgeted(segment: LogPart, log: Log) -> LogPart:
         return segment
     verdict, part = segment.fit.verdict, log.part(max(segment.start, 1), segment.stop)
     n_faults = len(verdict.unexplained_rows) - len(verdict.corrupted_rows)
-    return segment._replace(status="many_strays") if is_over_budget(n_faults, part) else segment
+    # Faults side by side are breaks too, but a restart spoils only its own update.
+    breaks, failing = verdict.break_rows, verdict.unexplained_rows
+    n_restarts = len(np.setdiff1d(breaks, [failing - 1, failing + 1]))
+    has_many = is_over_budget(n_faults, n_restarts, part)
+    return segment._replace(status="many_strays") if has_many else segment
 
 
 def _steady_segments(

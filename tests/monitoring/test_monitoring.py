@@ -168,10 +168,10 @@ def test_different_numbers_of_states(monitor):
 
 def test_a_log_without_a_filter_is_a_finding():
     beliefs = load_log("gdp_gaussian")[0]
-    with pytest.warns(MismatchWarning, match="continuous observations"):
-        assert [each.status for each in FilterChangeDetector(BRIEF).fit(beliefs).segments_] == [
-            "mismatch"
-        ]
+    shuffled = np.random.default_rng(0).permutation(beliefs)
+    with pytest.warns(MismatchWarning, match="no filter to monitor"):
+        [segment] = FilterChangeDetector(BRIEF).fit(shuffled).segments_
+    assert segment.status == "mismatch"
     comparison = compare_to_nominal(beliefs, DICE, inverse_filter=BRIEF)
     assert (comparison.consistent, comparison.changed) == (False, ())
 
