@@ -18,7 +18,7 @@ SHARES = np.array([0.02, 0.04, 0.08, 0.16, 0.32])
 # Along a curve the radius doubles each time. Within a symbol's cloud, which a rough P spreads in
 # all directions, it grows by less. No cloud is as WIDE as the curve of many states, whose own
 # smear slows its growth. That of very many symbols can be, but only an unrounded log shows those.
-MIN_GROWTH, WIDE, WIDE_GROWTHS = 1.5, 0.7, (1.15, 1.27)
+MIN_GROWTH, WIDE, WIDE_GROWTHS = 1.5, 0.6, (1.15, 1.27)
 # Gaps are looked for from this neighbour on, and up to this share of the steps.
 NEAREST, MOST = 12, 0.9
 # For two states, and for more: a neighbour that is this many times as far as the one before lies

@@ -44,6 +44,7 @@ from .._regimes import (
 from .._typing import Array, Seed
 from .guesses import Guesses
 from .pipeline import Answer, Question, best_answer
+from .stretches import labels_of
 
 SENSORS = ("auto", "discrete", "any")
 
@@ -224,12 +225,10 @@ class AutoInverseFilter(BaseSeriesFilter):
         verdict = self._store_series(recovered, answer.verdict)
         self._store_chain(answer.kind, answer.transmat, answer.stderr, verdict, log, names)
         self._store_symbols(answer, names)
+        labels = labels_of(answer.stretches, names, list(question.refits)[:1])
         self._stretches = {
-            " to ".join(map(names.row, names.in_table(np.array([first, last])))): {
-                "transmat": transmat,
-                "transmat_stderr": stderr,
-            }
-            for first, last, transmat, stderr in answer.stretches
+            label: {"transmat": each.transmat, "transmat_stderr": each.stderr}
+            for label, each in zip(labels, answer.stretches, strict=True)
         }
 
     def _question(

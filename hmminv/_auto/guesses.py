@@ -14,8 +14,8 @@ from .further import further_columns
 
 # The chances of a symbol hold if the fitted sensor is right. The more labels of the fitted log are
 # less than SURE, the less likely that is. From this share of them on, such labels are right as
-# often as RIGHT_ANYWAY, and their own chances keep only a small weight (``benchmarks.ordinary``).
-SURE, MANY_UNSURE, RIGHT_ANYWAY, LEAST_WEIGHT = 0.99, 0.25, 0.75, 0.15
+# often as RIGHT_ANYWAY, whatever their own chances say (``benchmarks.ordinary``).
+SURE, MANY_UNSURE, RIGHT_ANYWAY = 0.99, 0.25, 0.77
 
 
 class Guesses(NamedTuple):
@@ -39,7 +39,7 @@ class Guesses(NamedTuple):
     def weight(self) -> float:
         """That which the chances deserve, if these are the guesses for the fitted log."""
         n_unsure = np.count_nonzero(self.chances.max(axis=1) < SURE)
-        return max(1 - n_unsure / (MANY_UNSURE * len(self.labels)), LEAST_WEIGHT)
+        return max(1 - n_unsure / (MANY_UNSURE * len(self.labels)), 0)
 
     def calibrated(self, weight: float) -> "Guesses":
         """Allow for a sensor that was fitted wrongly."""

@@ -1,5 +1,6 @@
 """Does an estimate hold throughout, or do the stretches of a log each give another P?"""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from .._core.kinds import Kind
 from .._core.posteriors import Posteriors
 from .._core.rows.log import Log
 from .._core.statistics import FALSE_ALARM
+from .._input.names import Names
+from .._printable import printable
 from .._regimes import Readings
 from .._typing import Array
 from .groups import Groups
@@ -46,6 +49,15 @@ def find_stretches(log: Log, readings: Readings, kind: Kind, marks: Array | None
         (first, last), point = np.flatnonzero(codes == code)[[0, -1]], each.sample.estimate(kind)
         stretches.append(Stretch(first, last, point.posteriors.transmat, point.stderr))
     return stretches
+
+
+def labels_of(stretches: Sequence[Stretch], names: Names, marking: list[str]) -> list[str]:
+    """Call each by its label in the ``marking`` column, or else by its first and its last row."""
+    ends = [names.in_table(np.array([each.first, each.last])) for each in stretches]
+    labels = [f"{k} {printable(names.keys[k][first])}" for k in marking for first, _ in ends]
+    if len({*labels}) == len(ends):
+        return labels
+    return [" to ".join(map(Names(keys=names.keys).row, pair)) for pair in ends]
 
 
 def _counts_differ(here: Posteriors, codes: Array) -> bool:

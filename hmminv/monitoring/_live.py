@@ -25,8 +25,8 @@ from ._comparison import TOLERANCE, allowance
 from ._cusum import Cusum
 
 NOTHING_TO_CHECK = (
-    "nothing can be checked, since a model that saw numbers can put out any row. Fit it with the "
-    "observations that it saw, and give those to FilterMonitor too"
+    "nothing can be checked. A model that saw numbers can put out any row, so fit it with the "
+    "observations that it saw, and watch those beside its rows"
 )
 # The rate of failing updates that is allowed beside the dropped rows.
 LEAST_RATE = 1e-4

@@ -118,7 +118,8 @@ def test_stretches_get_their_own_p_where_they_disagree_or_a_column_marks_them():
     frame = pd.DataFrame(rows_of("filtered", series_of()), columns=["a", "b"])
     assert not hmminv.invert(frame).stretches
     marked = hmminv.invert(frame.assign(fold=np.arange(800) // 300))
-    assert len(marked.stretches) == 3 and "'fold' suggest that the model was" in str(marked)
+    assert list(marked.stretches) == ["fold 0", "fold 1", "fold 2"]
+    assert "'fold' suggest that the model was" in str(marked)
     assert_array_equal(marked.transmat, hmminv.invert(frame).transmat)
 
 
