@@ -33,8 +33,9 @@ from .flat_fit import FlatFit
 MAX_STEPS, MIN_GAIN = 60, 0.02
 # A last fit that takes more steps than this is crawling along a direction that the log leaves open.
 LAST_STEPS = 6
-# The work after which no further attempt begins, as ``Effort`` counts it.
-MAX_WORK = 1e8
+# The work after which no further attempt begins, as ``Effort`` counts it. In a rounded log a
+# later one seldom succeeds.
+MAX_WORK, MAX_ROUNDED_WORK = 6e8, 1e8
 # The power to which each search raises the entries of the guess, and whether it is robust.
 ATTEMPTS = ((1.0, False), (1.0, True), (1.5, False), (0.5, False))
 # The last fit takes as many steps as give its Jacobian this many entries.
@@ -59,7 +60,8 @@ def find_flat(kind: RecursiveKind, log: Log, guess: Array, effort: Effort) -> Fl
     sample = draw_sample(log, np.flatnonzero(log.linked)).rows
     # Under rounding, a wrong P can find room in a plane that leaves just one direction free.
     most = log.n_states - 2 - (log.n_states > 3 and not log.noise.is_arithmetic)
-    steps, least = log.steps(sample), effort.left - MAX_WORK
+    steps = log.steps(sample)
+    least = effort.left - (MAX_WORK if log.noise.is_arithmetic else MAX_ROUNDED_WORK)
     # Near certainty, the few steps that show P look like outliers. So those count in full at first.
     for power, robust in ATTEMPTS:
         for rank in range(1, most + 1):

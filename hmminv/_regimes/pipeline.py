@@ -52,9 +52,17 @@ def invert_regimes(
 
 
 def invert_any_kind(
-    log: Log, readings: Readings, named: Kind | None, progress: Callable[[str], object]
+    log: Log,
+    readings: Readings,
+    named: Kind | None,
+    progress: Callable[[str], object],
+    *,
+    has_memory: bool,
 ) -> Regimes:
-    """Take the kind that a proof shows, or that the rows show, or else the ``named`` one."""
+    """Take the kind that a proof shows, or that the rows show, or else the ``named`` one.
+
+    A model ``has_memory`` if it has published a second kind of belief.
+    """
     progress("comparing the kinds")
     ranking = readings.ranking
     kind = ranking.choice(named)
@@ -69,9 +77,9 @@ def invert_any_kind(
     has_dynamics = shows_dynamics(readings.runs)
     if not (has_dynamics or named):
         return found._replace(verdict=found.verdict.withdrawn(Finding("no_dynamics")))
-    if ranking.is_memoryless and has_dynamics:
+    if ranking.is_memoryless and has_dynamics and not has_memory:
         return found._replace(verdict=found.verdict.withdrawn(Finding("no_memory")))
-    if ranking.may_lack_memory and found.verdict.trusted:
+    if ranking.may_lack_memory and found.verdict.trusted and not has_memory:
         found = found._replace(verdict=found.verdict.noting(Finding("may_lack_memory")))
     for rival in ranking.rivals(kind):
         found = _spanning(found, readings, rival)

@@ -42,7 +42,8 @@ def invert_with_sides(
     elif stated:
         alone = partial(invert_regimes, log, readings, stated, progress)
     else:
-        alone = partial(invert_any_kind, log, readings, named, progress)
+        has_memory = found.cause == "no_constant_transmat"
+        alone = partial(invert_any_kind, log, readings, named, progress, has_memory=has_memory)
     answer = conclude(found, readings, alone)
     return answer._replace(verdict=with_name(answer.verdict, answer.kind, named))
 
