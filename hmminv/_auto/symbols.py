@@ -9,7 +9,7 @@ from .._core.faults import MAX_STRAY
 from .._core.kinds import Kind
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.regression import regression
-from .._core.rows.log import Log
+from .._core.rows.log import Log, Steps
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE
 from .._inversion import (
@@ -26,6 +26,10 @@ from .._typing import Array
 from .._verdict import found_no_filter
 from .continuum import is_continuum
 
+# With up to this many states it is cheap to try a curve for points, which must then hold this share
+# of the steps.
+FEW_STATES, NEARLY_ALL = 8, 0.9
+
 
 def find_symbols(
     log: Log, readings: Readings, kinds: list[Kind], named: Kind | None, task: Task, *, sure: bool
@@ -36,7 +40,7 @@ def find_symbols(
     """
     task.progress("looking for symbols")
     if log.n_states > MAX_DENSE_STATES:
-        steps = draw_sample(log, np.flatnonzero(log.linked)).steps(log, 0)
+        steps = _sample(log, kinds[0])
         transmat = regression(steps.before.T, steps.after.T)
         return (
             None
@@ -46,7 +50,7 @@ def find_symbols(
     if len(kinds) > 1:
         task = replace(task, kind_is="guessed")
         kinds = [kind for kind in dict.fromkeys([named, *readings.ranking.odds]) if kind in kinds]
-    if not sure and is_continuum(kinds[0], readings.rough(kinds[0]).transmat, log):
+    if not sure and _shows_numbers(log, readings, replace(task, kind=kinds[0])):
         return None
     fits: dict[Kind, Inversion] = {}
     for fit in _attempts(log, readings, kinds, task, sure=sure):
@@ -63,6 +67,25 @@ def find_symbols(
     return choose_kind(list(fits.values()), log, task) if fits else None
 
 
+def _shows_numbers(log: Log, readings: Readings, task: Task) -> bool:
+    """Say whether the evidence fills a curve, and no better P turns that into points.
+
+    A P that is a little off smears the symbols of a model with tiny entries, as training leaves.
+    """
+    kind = task.kind
+    if not (
+        is_continuum(kind, readings.rough(kind).transmat, log)
+        and is_continuum(kind, readings.guess(kind), log)
+    ):
+        return False
+    gathering = gather(_sample(log, kind), task) if log.n_states <= FEW_STATES else None
+    return not gathering or gathering.share < NEARLY_ALL
+
+
+def _sample(log: Log, kind: Kind) -> Steps:
+    return draw_sample(log, np.flatnonzero(kind.has_step(log))).steps(log, kind.lookahead)
+
+
 def _attempts(
     log: Log, readings: Readings, kinds: list[Kind], task: Task, *, sure: bool
 ) -> Iterator[Inversion]:
@@ -76,11 +99,10 @@ def _attempts(
         return invert(log, replace(task, kind=kind, lead=lead, max_starts=max_starts))
 
     for kind in kinds:
-        steps = draw_sample(log, np.flatnonzero(kind.has_step(log))).steps(log, kind.lookahead)
         # A kind that the rows clearly contradict gets only the quickest try.
         lead = None if readings.ranking.contradicts(kind) else readings.rough(kind).transmat
-        gathering = gather(steps, replace(task, kind=kind, lead=lead))
-        if gathering and gathering.is_close:
+        gathering = gather(_sample(log, kind), replace(task, kind=kind, lead=lead))
+        if gathering and gathering.share > 1 / 2:
             leads[kind] = gathering.transmat
         if gathering or sure:
             fits[kind] = search(kind)

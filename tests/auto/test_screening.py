@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.logs import draw_gaussian_log
+from benchmarks.logs import draw_gaussian_log, rounded
 from hmminv import AutoInverseFilter
-from hmminv.datasets import make_beliefs, make_random_model
+from hmminv._core.kinds import SMOOTHED
+from hmminv.datasets import load_weather, make_beliefs, make_random_model
 
 
 def test_sixty_symbols_of_an_unrounded_log_are_found():
@@ -22,3 +23,12 @@ def test_too_many_regimes_are_refused_with_the_limit(kind):
     rows = draw_gaussian_log(31, 2000, np.random.default_rng(0), kind).beliefs
     with pytest.raises(ValueError, match="limit is 30 regimes"):
         AutoInverseFilter().fit(rows.round(6))
+
+
+@pytest.mark.parametrize("decimals", [None, 6])
+def test_the_smoothed_symbols_of_a_trained_model_are_no_continuum(decimals):
+    weather = load_weather()
+    model = weather.model
+    likelihoods = model.emissionprob.T[weather.symbols]
+    rows = SMOOTHED.beliefs(model.startprob, model.transmat, likelihoods)
+    assert AutoInverseFilter(random_state=0).fit(rounded(rows, decimals)).sensor_ == "discrete"

@@ -91,20 +91,20 @@ def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
 
 
 class Gathering(NamedTuple):
-    """A P under which the steps lie near a few points; if ``is_close``, to within their noise."""
+    """A P under which the steps lie near a few points, and the share that fit them."""
 
     transmat: Array
-    is_close: bool
+    share: float
 
 
 def gather(steps: Steps, task: Task) -> Gathering | None:
     """Try to gather the steps in a few points, from the first start and from the task's lead."""
     if len(steps.known) < STEPS_PER_GROUP * LEAD_GROUPS / 2:
-        return Gathering(next(starts(task.kind, steps, task.rng)), is_close=False)
+        return Gathering(next(starts(task.kind, steps, task.rng)), share=0.0)
     for fit in _first_collapses(steps, task):
         labels = describe(fit.view, fit.model.columns, task).labels
-        if (is_close := bool(np.mean(labels >= 0) > 1 / 2)) or fit.typical_error < TIGHT:
-            return Gathering(fit.model.transmat, is_close)
+        if (share := float(np.mean(labels >= 0))) > 1 / 2 or fit.typical_error < TIGHT:
+            return Gathering(fit.model.transmat, share)
     return None
 
 
