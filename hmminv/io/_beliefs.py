@@ -16,6 +16,7 @@ from ..exceptions import InverseFilterWarning
 from ._columns import States, choose_states
 from ._containers import load
 from ._files import is_file, name_of, read_all
+from ._frames import from_memory
 from ._grid import Columns, Grid, Options
 from ._groups import group_columns, read_groups, read_keys
 from ._kinds import KINDS
@@ -25,7 +26,6 @@ from ._scales import SCALES, as_beliefs
 from ._sequences import Arrangement, arrange
 from ._sides import read_sides
 from ._summaries import without_summary_rows
-from ._variables import from_memory
 
 # Starts the note that names the container. It reports no assumption, so it is no warning.
 READ_AS = "Read the file as "
@@ -230,8 +230,7 @@ def _labels(grid: Grid, column: int) -> Array:
     """Return a column as whole numbers or else as text, with None for an empty cell."""
     numbers = grid.values[:, column]
     if column in (*grid.text, *grid.faults) or (numbers % 1 > 0).any():
-        cells = grid.cells(column, np.arange(len(numbers)))
-        return np.array([cell or None for cell in cells], dtype=object)
+        return np.array([cell or None for cell in grid.cells(column)], dtype=object)
     return np.array([int(k) if np.isfinite(k) else None for k in numbers], dtype=object)
 
 

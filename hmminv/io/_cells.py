@@ -36,6 +36,8 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 def parse(cell: str) -> float | None:
     """Return the double nearest to a cell's number; NaN for a missing one, None for text."""
+    if cell.isdecimal():
+        return float(cell)
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
     cell = cell.lower()

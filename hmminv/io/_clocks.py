@@ -134,10 +134,9 @@ def runs_on(clock: Clock, rows: Array) -> bool:
 
 def _dates(grid: Grid, column: int) -> Array | None:
     """Return a column of dates in seconds, or None if it is none or their order is not clear."""
-    rows = np.arange(len(grid.values))
-    if not any(any(map(str.isdigit, cell)) for cell in grid.cells(column, rows[:SAMPLE_ROWS])):
+    if not any(map(str.isdigit, "".join(grid.cells(column, slice(SAMPLE_ROWS))))):
         return None
-    cells = pd.Series(grid.cells(column, rows), dtype=object)
+    cells = pd.Series(grid.cells(column), dtype=object)
     cells = cells.mask(cells.isin(NO_VALUE)).ffill().bfill()
     readings = list(read_dates(cells.tolist()))
     # 01/02/2024 reads in two ways. One that keeps the rows in order is the right one.

@@ -17,9 +17,9 @@ from scipy.sparse import load_npz
 
 from . import _files
 from ._files import check_size, decode, library, reading
+from ._frames import from_memory, from_variables
 from ._grid import Grid, Options
 from ._text import parse_text
-from ._variables import from_memory, from_variables
 from ._workbooks import read_workbook
 
 # Each way to pack a file, with how the file then starts and what opens it.

@@ -1,14 +1,18 @@
 """The one table that every container becomes, and what the caller says about it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
+from .._core.rows.log import spread
 from .._input.calendar import last_known
 from .._input.table import BeliefTable
 from .._typing import Array
+from ._cells import parse
 from ._names import INDEX_STAND_IN
+from ._sample import SAMPLE_ROWS
 
 # The digits that a double always keeps.
 EXACT_DIGITS = 15
@@ -41,14 +45,13 @@ class Options:
 class Grid:
     """Every column of a file, before any is chosen."""
 
-    # NaN for text and for missing values.
+    frame: pd.DataFrame
+    # The frame's numbers, with NaN for text and for missing values.
     values: Array
     names: list[str]
-    # Returns some rows of a column as text. It is called only where needed, as that is slow.
-    cells: Callable[[int, Array], list[str]]
     # The columns that hold text.
     text: set[int] = field(default_factory=set)
-    # For each column of numbers that is damaged: how early it is, and a sentence on the damage.
+    # For each column of numbers that is damaged: the first such row, and a sentence on it.
     faults: dict[int, tuple[int, str]] = field(default_factory=dict)
     # The line of each row, counted from 1, in a container that has lines.
     lines: Array | None = None
@@ -62,6 +65,49 @@ class Grid:
     # The other columns of probabilities of such a file.
     companions: tuple[BeliefTable, ...] = ()
     _codes: dict[int, Array] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, lines: Array | None = None) -> "Grid":
+        """Return the grid of a frame, whose numbers may be written as text."""
+        frame = frame.infer_objects()
+        is_numeric = np.array([dtype.kind in "fiub" for dtype in frame.dtypes])
+        # Low precision stays low, since the fit infers the rounding from it.
+        dtype = next((x for x in (np.float16, np.float32) if (frame.dtypes == x).all()), np.float64)
+        grid = cls(frame, np.full(frame.shape, np.nan, dtype), list(frame.columns), lines=lines)
+        grid.values[:, is_numeric] = frame.iloc[:, is_numeric].to_numpy(dtype, na_value=np.nan)
+        for column in np.flatnonzero(~is_numeric).tolist():
+            grid._parse_column(column)
+        return grid
+
+    def _parse_column(self, column: int) -> None:
+        """Read each different cell once, unless most of a sample are words."""
+        rows = np.arange(len(self.values))
+        for some in (spread(rows, SAMPLE_ROWS), rows):
+            codes, cells = pd.factorize(self.cells(column, some))
+            numbers = np.array(list(map(parse, cells)), dtype=object)
+            values, is_word = numbers.astype(float)[codes], np.equal(numbers, np.array(None))[codes]
+            if is_word.sum() > np.count_nonzero(~np.isnan(values)):
+                self.text.add(column)
+                return
+        self.values[:, column] = values
+        if is_word[row := int(is_word.argmax())]:
+            found = f"has {cells[codes[row]][:MAX_QUOTED]!r} where a number belongs"
+            self.faults[column] = row, f"{self.place(row).capitalize()} {found}"
+
+    def cells(self, column: int, rows: Array | slice = slice(None)) -> Array:
+        """Return a column, or some of its rows, as text. A missing value is empty."""
+        picked = self.frame.iloc[rows, column]
+        return picked.astype(str).str.strip().mask(picked.isna(), "").to_numpy(object, copy=True)
+
+    def take(self, rows: Array) -> "Grid":
+        """Return some of the rows."""
+        return replace(
+            self,
+            frame=self.frame.iloc[rows],
+            values=self.values[rows],
+            faults={k: fault for k, fault in self.faults.items() if fault[0] in rows},
+            lines=None if self.lines is None else self.lines[rows],
+        )
 
     @property
     def titles(self) -> list[str]:
@@ -138,8 +184,8 @@ class Grid:
         labels = self.values[:, column]
         # As doubles, long ids that differ in their last digits would merge.
         if column in (*self.text, *self.faults) or (np.abs(labels) >= 10**EXACT_DIGITS).any():
-            known, cells = {"": np.nan}, self.cells(column, np.arange(len(labels)))
-            labels = np.array([known.setdefault(cell, len(known)) for cell in cells])
+            cells = self.cells(column)
+            labels = np.where(cells == "", np.nan, pd.factorize(cells)[0])
         self._codes[column] = combine([labels[last_known(~np.isnan(labels))]], len(labels))
         return self._codes[column]
 
@@ -155,8 +201,5 @@ def combine(columns: Sequence[Array], n_rows: int) -> Array:
     """Number the combinations of some columns' labels from 0, in the order of their first rows."""
     codes = np.zeros(n_rows, dtype=int)
     for labels in columns:
-        _, firsts, codes = np.unique(
-            codes * n_rows + labels, return_index=True, return_inverse=True
-        )
-        codes = firsts.argsort().argsort()[codes]
+        codes = pd.factorize(codes * n_rows + labels, use_na_sentinel=False)[0]
     return codes

@@ -51,7 +51,7 @@ def _spellings(grid: Grid, column: int) -> Array:
     cells = grid.cells(column, first_rows(codes))
     # Empty cells at the top belong to the first label below them.
     cells[0] = cells[0] or next(filter(None, grid.cells(column, np.flatnonzero(codes == 0))), "")
-    return np.array(cells, dtype=object)
+    return cells
 
 
 def read_keys(
@@ -59,10 +59,9 @@ def read_keys(
 ) -> dict[str, Array]:
     """Return the columns that say which row is which, as the file spells them."""
     dates = [k for clock in found.clocks.values() if clock.is_date for k in clock.columns]
-    titles, rows = grid.titles, np.arange(len(grid.values))
     return {
-        titles[k]: np.array(grid.cells(k, rows), dtype=object)
-        for k in range(len(titles))
+        title: grid.cells(k)
+        for k, title in enumerate(grid.titles)
         if k not in states and (k in used or k in dates or _is_key(grid, k, states, found))
     }
 

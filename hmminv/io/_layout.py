@@ -25,8 +25,8 @@ class Layout(NamedTuple):
 
     line: Line
     n_lines: int
-    # Per column: whether it holds numbers, and its name or "".
-    numeric: list[bool]
+    # Per column: a sample of its cells, and its name or "".
+    columns: list[tuple[str, ...]]
     names: list[str]
     header: int | None
     start: int
@@ -75,9 +75,8 @@ def find_layout(line: Line, n_lines: int, is_spaced: bool = False) -> Layout:
     if header is not None and start < n_lines:
         names, start = _with_other_levels(line, header, start, names)
     names = names + [""] * (width - len(names))
-    numeric += [False] * (len(names) - len(numeric))
-    stop = _end(line, start, n_lines, is_spaced)
-    return Layout(line, n_lines, numeric, names, header, start, stop, notes)
+    stop = end_of_rows(line, start, n_lines, is_spaced)
+    return Layout(line, n_lines, columns, names, header, start, stop, notes)
 
 
 def _is_plain(cells: list[str]) -> bool:
@@ -202,7 +201,7 @@ def _numbers_columns(
     return sum(all(map(str.isdigit, filter(None, cells))) for cells in rows) == 1, False
 
 
-def _end(line: Line, start: int, stop: int, is_spaced: bool) -> int:
+def end_of_rows(line: Line, start: int, stop: int, is_spaced: bool = False) -> int:
     """Leave off closing remarks, and the empty rows that spreadsheets append."""
     while stop > start:
         cells = line(stop - 1)

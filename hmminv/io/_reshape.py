@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from .._core.rows.log import MAX_STATES
 from .._core.rows.noise import MAX_NOISE
@@ -18,7 +19,6 @@ from ._rivals import Rivals
 from ._sample import are_whole, sample_rows
 from ._scales import SCALES, as_beliefs
 from ._sums import CLEARLY_BETTER, best_sum, nearest_scale
-from ._variables import stack_columns
 
 # Where no column names the states: the most of them, and of columns, that are tried.
 MAX_TRIED = 12
@@ -41,17 +41,15 @@ def one_belief_per_row(grid: Grid) -> Grid:
 
 def _transposed(grid: Grid) -> Grid:
     """Swap rows and columns. The first column may name the states, and the header the steps."""
-    rows, header = np.arange(len(grid.values)), grid.names
-    first = grid.cells(0, rows)
+    rows, header, first = np.arange(len(grid.values)), grid.names, list(grid.cells(0))
     numbered = len(rows) > 1 and any(first == list(map(str, rows + base)) for base in (0, 1))
     skip = int(numbered or (0 in grid.text and None in map(parse, first)))
     stop = len(header) - (not header[-1] and np.isnan(grid.values[:, -1]).all())
-    names = first if skip else [""] * len(rows)
-    columns = list(grid.values[:, skip:stop])
+    frame = pd.DataFrame(grid.values[:, skip:stop].T, columns=first if skip else [""] * len(rows))
     if any(header[skip:]):
-        names, columns = [*names, "step"], [*columns, np.array(header[skip:stop], dtype=object)]
+        frame.insert(len(rows), "step", header[skip:stop], allow_duplicates=True)
     note = f"Read the rows as the states{', which the first column names' if skip else ''}."
-    return replace(stack_columns(names, columns), options=grid.options, notes=[*grid.notes, note])
+    return replace(Grid.of(frame), options=grid.options, notes=[*grid.notes, note])
 
 
 def _from_long(grid: Grid) -> Grid:
@@ -123,9 +121,11 @@ def _widened(grid: Grid, keys: dict[int, Array], key: int, column: int, rows: Ar
     kept = [k for k in labels if k != column and not np.ptp(labels[k][rows], axis=1).any()]
     if lost := sorted(set(labels) - {*kept, key, column}):
         grid.notes.append(f"Left out column {grid.labels(*lost)}, which varies within a step.")
-    names, firsts = [*(grid.names[k] for k in kept), *grid.cells(key, rows[0])], rows.min(axis=1)
-    others = [np.array(grid.cells(k, firsts), dtype=object) for k in kept]
-    wide = stack_columns(names, [*others, *grid.values[rows.T, column]])
+    firsts = rows.min(axis=1)
+    states = pd.DataFrame(grid.values[rows, column], columns=grid.cells(key, rows[0]))
+    wide = Grid.of(
+        pd.concat([grid.frame.iloc[firsts, kept].reset_index(drop=True), states], axis=1)
+    )
     lines, parts = (None if each is None else each[firsts] for each in (grid.lines, grid.parts))
     return replace(wide, lines=lines, parts=parts, options=grid.options, notes=grid.notes)
 

@@ -149,7 +149,7 @@ def _seconds(
 
 def _looks_like_time(grid: Grid, column: int) -> bool:
     """Say whether a column of text is named as a time, or has a year in each of its first cells."""
-    name, rows = grid.names[column], np.arange(min(len(grid.values), HANDFUL))
+    name, rows = grid.names[column], slice(HANDFUL)
     return column in grid.text and bool(
         TIME_NAME(name) or calendar_unit(name) or all(map(HAS_YEAR, grid.cells(column, rows)))
     )

@@ -1,7 +1,5 @@
 """What only sums up the rest of a table: a row of totals, or a column such as an entropy."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import entr
 
@@ -26,26 +24,19 @@ def without_summary_rows(grid: Grid) -> Grid:
     for column in (*grid.text, *grid.faults) if grid.parts is None else ():
         if not any(map(SUMMARY_LABEL, grid.cells(column, rows[[0, -1]]))):
             continue
-        cells = np.array(grid.cells(column, rows))
+        cells = grid.cells(column)
         is_summary = np.array([bool(SUMMARY_LABEL(cell)) for cell in cells])
         # A regime or a company may have such a name too, but then it recurs among other words.
         has_words = any(cell and not any(map(str.isdigit, cell)) for cell in cells[~is_summary])
         if is_summary.mean() < 1 / 2 and not (
             has_words and len({*cells[is_summary]}) < is_summary.sum()
         ):
-            kept, first = rows[~is_summary], rows[is_summary][0]
-            places = rows if grid.lines is None else grid.lines
+            first = rows[is_summary][0]
             grid.notes.append(
                 f"Left out {is_summary.sum()} row(s) that sum others up, first "
-                f"{str(cells[first])!r} on {grid.place(first)}."
+                f"{cells[first]!r} on {grid.place(first)}."
             )
-            return replace(
-                grid,
-                values=grid.values[kept],
-                cells=lambda k, some, kept=kept: grid.cells(k, kept[some]),  # type: ignore[misc]
-                faults={k: each for k, each in grid.faults.items() if each[0] in places[kept]},
-                lines=None if grid.lines is None else grid.lines[kept],
-            )
+            return grid.take(rows[~is_summary])
     return grid
 
 

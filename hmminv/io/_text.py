@@ -1,9 +1,9 @@
 """Turn a text table into a grid. CleverCSV finds its delimiter, and pandas reads its numbers."""
 
 import re
-from functools import cache
 from io import StringIO
 from operator import methodcaller
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from .._typing import Array
 from ._cells import COMMENT_MARKS, NO_VALUE, is_comment, is_number, split
 from ._grid import Grid
 from ._layout import SAMPLE_LINES, Layout, find_layout
-from ._variables import stack_columns
+from ._names import TIME_NAME
 
 # Characters in a line. With the states in rows, that is 50,000 steps at full precision.
 MAX_LINE = 1_000_000
@@ -46,23 +46,13 @@ def parse_text(text: str) -> Grid:
     marks = "".join(COMMENT_MARKS)
     numbers = layout.rows(k for k, x in enumerate(lines) if x[:1].strip() in marks or x == header)
     body = [lines[k] for k in numbers.tolist()]
-    # Where it does the same, str.split is far faster.
-    cut = split if '"' in text or delimiter is None else str.split
-
-    def cells(column: int, rows: Array) -> list[str]:
-        if len(rows) == len(body) > SAMPLE_LINES:
-            return whole(column)[rows].tolist()
-        return some(column, [body[row] for row in rows.tolist()])
-
-    def some(column: int, picked: list[str]) -> list[str]:
-        fields = (cut(line, delimiter) for line in picked)
-        return [each[column].strip() if column < len(each) else "" for each in fields]
-
-    whole = cache(lambda column: np.array(some(column, body), dtype=object))
     short = _short_lines(body, numbers + 1, delimiter, len(layout.names))
-    grid = stack_columns(layout.names, _columns(body, delimiter, layout), numbers + 1, cells)
-    grid.faults |= {k: min(fault, grid.faults.get(k, fault)) for k, fault in short.items()}
-    grid.faults = {k: fault for k, fault in grid.faults.items() if k not in grid.text}
+    if len(frame := _frame(body, delimiter, layout)) != len(body):
+        line = next((k + 1 for k in numbers if lines[k].count('"') % 2), numbers[0] + 1)
+        raise ValueError(f"Line {line} has a quote that is not closed. Mend it.")
+    grid = Grid.of(frame.set_axis(layout.names, axis=1), numbers + 1)
+    for column in short.keys() - grid.text:
+        grid.faults[column] = min(short[column], grid.faults.get(column, short[column]))
     grid.delimiter, grid.notes = delimiter, layout.notes
     if joined:
         grid.notes.append(f"A quoted field holds a line break, first on line {joined[0]}.")
@@ -123,33 +113,38 @@ def _short_lines(
         # Between spaces, empty cells leave nothing but more spaces.
         is_padded = delimiter is None and body[row].endswith("  ")
         if not (is_padded or {*cells} <= NO_VALUE):
-            faults = dict.fromkeys(range(len(cells), width), (numbers[row], found)) | faults
+            faults = dict.fromkeys(range(len(cells), width), (int(row), found)) | faults
     return faults
 
 
-def _columns(body: list[str], delimiter: str | None, layout: Layout) -> list[Array | None]:
-    """Return the columns that pandas reads as numbers, and None for the others."""
+def _frame(body: list[str], delimiter: str | None, layout: Layout) -> pd.DataFrame:
+    """Return the fractions as numbers. Ids, steps and dates keep their spelling, as text."""
     width = len(layout.names)
+    fractions = {
+        k: cells
+        for k, column in enumerate(layout.columns)
+        if (cells := "".join(filter(is_number, column))) and re.search("[.,]", cells)
+        if not TIME_NAME(layout.names[k])
+    }
     # With a first line of the full width, pandas pads the short ones.
     text = "\n".join([(delimiter or " ").join(["0"] * width), *body])
-    text = text if delimiter == "," else text.replace(",", ".")
-    text = text.replace(" %", "%").replace("%", "e-2") if "%" in text else text
+    text = text if delimiter else text.replace(" %", "%")
+    shared = {
+        "sep": delimiter or r"\s+",
+        "decimal": "," if "," in "".join(fractions.values()) else ".",
+        "names": range(width),
+        "header": 0,
+        "index_col": False,
+        "skipinitialspace": True,
+        "skip_blank_lines": False,
+        "low_memory": False,
+    }
+    numbers: dict[str, Any] = {"usecols": [*fractions], "na_values": NO_VALUE, **EXACT}
+    words = {"usecols": [*{*range(width)} - {*fractions}], "dtype": object, "na_filter": False}
     try:
-        frame = pd.read_csv(
-            StringIO(text),
-            sep=delimiter or r"\s+",
-            header=0,
-            names=range(width),
-            usecols=np.flatnonzero(layout.numeric),
-            index_col=False,
-            na_values=NO_VALUE,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            low_memory=False,
-            **EXACT,
-        )
+        parts = [
+            pd.read_csv(StringIO(text), **shared, **x) for x in (numbers, words) if x["usecols"]
+        ]
     except pd.errors.ParserError:
-        frame = pd.DataFrame()
-    # A stray quote makes pandas join lines, and then the cells are read one by one.
-    numbers = frame.select_dtypes("number") if len(frame) == len(body) else {}
-    return [numbers[k].to_numpy(float) if k in numbers else None for k in range(width)]
+        return pd.DataFrame()
+    return pd.concat(parts, axis=1).sort_index(axis=1)

@@ -3,12 +3,11 @@
 import io
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from ._files import check_size, library, reading
 from ._grid import Grid, Options
 from ._layout import find_layout
-from ._variables import stack_columns
 
 NOT_COMPUTED = (
     "The sheet's formulas have no stored values, or only zeros. Open the workbook in a spreadsheet "
@@ -52,14 +51,16 @@ def _grid(rows: list[tuple[Any, ...]]) -> Grid:
     n_lines = max((k + 1 for k, row in enumerate(rows) if row), default=0)
     width = max(map(len, rows), default=0)
     check_size(n_numbers=n_lines * width)
-    cells = np.array([row + (None,) * (width - len(row)) for row in rows[:n_lines]], dtype=object)
+    frame = pd.DataFrame(
+        [row + (None,) * (width - len(row)) for row in rows[:n_lines]], dtype=object
+    )
 
     def line(number: int) -> list[str]:
-        return ["" if cell is None else " ".join(str(cell).split()) for cell in cells[number]]
+        return [" ".join(str(cell).split()) for cell in frame.iloc[number].fillna("")]
 
     layout = find_layout(line, n_lines)
-    numbers = layout.rows(k for k in range(n_lines) if isinstance(cells[k, 0], str))
-    grid = stack_columns(layout.names, list(np.transpose(cells[numbers])), numbers + 1)
+    numbers = layout.rows(k for k, cell in enumerate(frame[0]) if isinstance(cell, str))
+    grid = Grid.of(frame.iloc[numbers].set_axis(layout.names, axis=1), numbers + 1)
     grid.notes = layout.notes
     return grid
 

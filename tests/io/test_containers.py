@@ -56,6 +56,7 @@ def cell_array(*arrays):
         FRAME.to_csv() + "Total,1.25,2.75\nAverage,0.3125,0.6875\n",
         pd.concat([FRAME, FRAME.mean().to_frame("Mean").T]).to_json(),
         appended(*ROWS),
+        written(np.savez, p=ROWS.astype(">f8"), t=np.arange(4, dtype=">i4"), id=[b"a"] * 4),
         appended(ROWS.T),
         appended(ROWS[:, 1]),
         appended(FRAME.to_records()),
@@ -71,7 +72,7 @@ def cell_array(*arrays):
         "[Run 3]\n" + FRAME.to_csv(),
         "".join(f"[2024-03-01 10:0{k}] {a} {b}\n" for k, (a, b) in enumerate(ROWS)),
     ],
-    ids=range(27),
+    ids=range(28),
 )
 def test_every_container_gives_the_same_rows(content):
     table = read(content)

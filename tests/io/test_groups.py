@@ -190,3 +190,8 @@ def test_keys_follow_their_rows():
     frame = panel("ticker", "same", turns=True)[::-1]
     table = read_table(io.StringIO(frame.to_csv()), Options())
     assert table.split()["AMD"].in_time_order()._keys["date"].tolist() == sorted(set(frame.date))
+
+
+def test_an_id_that_spells_a_missing_value_or_starts_with_zero_stays_text():
+    rows = (f"{region},.{k + 1}\n" for region in ("EU", "NA", "007", "7") for k in range(3))
+    assert list(read("region,p\n" + "".join(rows)).split()) == ["EU", "NA", "007", "7"]

@@ -148,6 +148,7 @@ def test_long_file_keeps_lines_and_gaps_across_blocks():
         (".5,.5x\n.2,.8\n.1,.9", "Line 1 has '.5x'"),
         ("a,b\n#DIV/0!,.5\n.2,.8\n.1,.9", "Line 2 has '#DIV/0!'"),
         (".5,.5\n.2,.8\n.1", "Line 3 has 1 field"),
+        ('a,b,note\n.5,.5,x\n.2,.8,"y\n.1,.9,z', "Line 3 has a quote that is not closed"),
         (".5,.5\n.2,.7,.1\n.1,.9", "Line 2 has 3 field"),
         ("t,a,b\nx,.5,.5\nrestarted\ny,.1,.9", "Line 3 has 1 field"),
         ("a,b,c,d\n.5,.5,.3,.7\n.2,.8,.1,.9", "'a', 'b' make a belief, but so do 'c', 'd'"),

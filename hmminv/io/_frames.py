@@ -1,6 +1,6 @@
-"""Turn the arrays and columns that a library has read into a grid."""
+"""Make one DataFrame of whatever a library has read: arrays, records, or a frame of its own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from .._core.rows.log import spread
 from .._input.joining import column_names
 from .._input.names import index_keys
 from .._typing import Array
-from ._cells import parse
+from ._cells import is_number
 from ._files import check_size
-from ._grid import MAX_QUOTED, Columns, Grid, listed
-from ._sample import SAMPLE_ROWS
-
-# The most rows of remarks that pandas may have read from the end of a file.
-MAX_REMARKS = 20
+from ._grid import Columns, Grid, listed
+from ._layout import end_of_rows
 
 
 def from_memory(table: Any, notes: list[str]) -> Grid:
@@ -29,84 +25,70 @@ def from_memory(table: Any, notes: list[str]) -> Grid:
         table = pd.DataFrame({name: np.asarray(table[name]) for name in names})
     if not isinstance(table, pd.DataFrame):
         return from_variables(table if isinstance(table, dict) else {"": table}, None, notes)
-    return _from_frame(table, notes)
-
-
-def _from_frame(table: Any, notes: list[str]) -> Grid:
     if table.empty:
         raise ValueError("The table is empty. Pass one belief per row.")
-    if n_remarks := _count_remarks(table):
-        notes.append(f"Left out the last {n_remarks} row(s), which hold only remarks.")
-        table = table.iloc[:-n_remarks]
-    keys, is_unnamed = index_keys(table.index), isinstance(table.columns, pd.RangeIndex)
+    frame = _with_index(_without_remarks(table, notes))
+    firsts = (column.iloc[column.notna().argmax()] for _, column in frame.items())
+    if any(isinstance(cell, list | dict | np.ndarray) for cell in firsts):
+        # A cell may hold a whole belief.
+        return from_variables(frame.astype(object).to_dict("list"), None, notes)
+    return Grid.of(frame)
+
+
+def _without_remarks(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Leave off the last lines of a file, which have made text of a first column of numbers."""
+    if table.shape[1] < 2 or not (isinstance(top := table.iloc[0, 0], str) and is_number(top)):
+        return table
+    stop = end_of_rows(lambda row: list(map(str, table.iloc[row].fillna(""))), 1, len(table))
+    if stop < len(table):
+        notes.append(f"Left out the last {len(table) - stop} row(s), which hold only remarks.")
+    return table.iloc[:stop]
+
+
+def _with_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Put the levels of the index before the columns, and give each a name of text."""
     levels = (name if isinstance(name, tuple) else [name] for name in table.columns)
+    is_unnamed = isinstance(table.columns, pd.RangeIndex)
     names = ["" if is_unnamed else " ".join(map(str, each)).strip() for each in levels]
-    columns = [*map(pd.Series, keys.values()), *(column for _, column in table.items())]
-    names, arrays = [*keys, *names], list(map(_plain, columns))
-    if not any(isinstance(x[pd.notna(x).argmax()], list | dict | np.ndarray) for x in arrays):
-        return stack_columns(names, arrays)
-    # A cell may hold a whole belief.
-    return from_variables(dict(zip(names, map(list, arrays), strict=True)), None, notes)
-
-
-def _count_remarks(frame: Any) -> int:
-    """Count the last rows that hold remarks, under a first column of numbers."""
-    if (
-        frame.shape[1] < 2
-        or frame.dtypes.iloc[0].kind != "O"
-        or parse(str(frame.iloc[0, 0])) is None
-    ):
-        return 0
-    tail = frame.iloc[:0:-1].head(MAX_REMARKS)
-    # The numbers in a remark such as "Source: Bank, 2024" are no probabilities.
-    numbers = tail.map(lambda cell: parse(str(cell))).astype(float)
-    return int((~(numbers <= 100).any(axis=1)).cumprod().sum())
-
-
-def _plain(column: Any) -> Array:
-    """Return a column of pandas in one of NumPy's own types, with None for a missing value."""
-    if isinstance(column.dtype, np.dtype) and column.dtype != object:
-        return column.to_numpy()
-    return np.where(column.isna(), np.array(None), column.to_numpy(dtype=object))
+    keys = pd.DataFrame(index_keys(table.index))
+    return pd.concat([keys, table.set_axis(names, axis=1).reset_index(drop=True)], axis=1)
 
 
 def from_variables(variables: Mapping[str, Any], wanted: Columns | None, notes: list[str]) -> Grid:
     """Join the variables that are as long as the ``wanted`` one, or else the largest."""
-    arrays = {}
+    arrays, parts = {}, {}
     for name, value in _flattened(variables).items():
         try:
-            arrays[name] = _stacked(value)
+            arrays[name], parts[name] = _stacked(value)
         except ValueError as error:
             notes.append(f"Left out {name!r}, which is no table. {error}" if name else str(error))
-    sizes = {name: array.size for name, (array, _) in arrays.items() if array.ndim in (1, 2)}
+    sizes = {name: array.size for name, array in arrays.items() if array.ndim in (1, 2)}
     if not any(sizes.values()):
         raise ValueError(
             "The file holds no table. Save numbers of shape (rows, states) or "
             "(sequences, rows, states)."
         )
     main = max(sizes, key=lambda name: (name in listed(wanted), sizes[name]))
-    shape, parts = arrays[main][0].shape, arrays[main][1]
     # Among several variables, time is the longer axis: MATLAB code often has it last.
-    n_rows = max(shape) if len(sizes) > 1 and parts is None else shape[0]
-    variables = {name: array for name, (array, _) in arrays.items()}
-    return replace(_joined(variables, n_rows, main, notes), parts=parts)
-
-
-def _joined(arrays: Mapping[str, Array], n_rows: int, main: str, notes: list[str]) -> Grid:
-    names, columns = [], []
+    has_choice = len(sizes) > 1 and parts[main] is None
+    n_rows, frames = max(arrays[main].shape) if has_choice else len(arrays[main]), []
     for name, array in arrays.items():
         if array.ndim == 2 and len(array) != n_rows == array.shape[1]:
             array = array.T
             notes.append(f"Read the rows of {name!r} as the states.")
-        if array.shape == (n_rows,):
-            names.append(name)
-            columns.append(array)
-        elif array.ndim == 2 and len(array) == n_rows:
-            names += [name and f"{name}[{k}]" for k in range(array.shape[1])]
-            columns += list(array.T)
-        else:
+        if array.shape[:1] != (n_rows,) or array.ndim > 2:
             notes.append(f"Left out {name!r}, which does not have the {n_rows:,} rows of {main!r}.")
-    return stack_columns(names, columns)
+            continue
+        names = [name and f"{name}[{k}]" for k in range(array.size // n_rows)]
+        frames.append(pd.DataFrame(_native(array), columns=names if array.ndim == 2 else [name]))
+    return replace(Grid.of(pd.concat(frames, axis=1)), parts=parts[main])
+
+
+def _native(array: Array) -> Array:
+    """pandas takes neither bytes for text, nor numbers in another machine's byte order."""
+    if array.dtype.kind == "S":
+        return np.char.decode(array, errors="replace")
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -145,16 +127,12 @@ def _from_rows(value: list[Any]) -> tuple[Array, Array | None]:
         nested = _as_sequences(nested) if isinstance(nested[0], np.ndarray) else nested
         rows = [row for sequence in nested for row in sequence]
         return _stacked(rows)[0], np.arange(len(nested)).repeat(list(map(len, nested)))
-    return _as_matrix(value, nested[0]), None
-
-
-def _as_matrix(value: list[Any], first: Any) -> Array:
-    width = len(first)
+    width = len(nested[0])
     for index, row in enumerate(value):
         if row is not None and np.array(row, dtype=object).shape != (width,):
             raise ValueError(f"Row {index} lacks the {width} entries of the first.")
     rows = [[None] * width if row is None else row for row in value]
-    return np.array(rows, dtype=object if isinstance(first, list) else None)
+    return np.array(rows, dtype=object if isinstance(nested[0], list) else None), None
 
 
 def _dense(matrix: Any) -> Array:
@@ -172,55 +150,3 @@ def _as_sequences(arrays: list[Any]) -> list[Any]:
 
 def _miss(table: Array) -> float:
     return float(np.abs(np.nansum(table.astype(float), axis=0) - 1).mean())
-
-
-def stack_columns(
-    names: list[str], columns: Sequence[Any], lines: Array | None = None, cells: Any = None
-) -> Grid:
-    """Return the grid of some columns, whose numbers may be written as text.
-
-    A column that is None is taken from ``cells``, which spells the columns as the file does.
-    """
-
-    def spelled(column: int, rows: Array) -> list[str]:
-        picked = columns[column][rows]
-        # As Python objects, times in nanoseconds would be plain integers.
-        is_time = picked.dtype.kind == "M"
-        entries = (np.datetime_as_string(picked, "auto") if is_time else picked).tolist()
-        entries = [e.decode(errors="replace") if isinstance(e, bytes) else e for e in entries]
-        return ["" if entry is None else str(entry).strip() for entry in entries]
-
-    # Single precision stays single.
-    dtype = np.result_type(
-        *{float if c is None or c.dtype.kind != "f" else c.dtype for c in columns}
-    )
-    n_rows = len(columns[0] if lines is None else lines)
-    grid = Grid(
-        np.full((n_rows, len(columns)), np.nan, dtype), names, cells or spelled, lines=lines
-    )
-    for k, column in enumerate(columns):
-        if column is not None and (
-            column.dtype.kind in "fiub" or set(map(type, column)) <= {float, type(None)}
-        ):
-            grid.values[:, k] = column
-        else:
-            _parse_column(grid, k)
-    return grid
-
-
-def _parse_column(grid: Grid, column: int) -> None:
-    """Read the cells one by one, unless most of a sample are words."""
-    rows = np.arange(len(grid.values))
-    for some in (spread(rows, SAMPLE_ROWS), rows):
-        entries = grid.cells(column, some)
-        numbers = list(map(parse, entries))
-        values, n_words = np.array(numbers, dtype=float), numbers.count(None)
-        if n_words > np.count_nonzero(~np.isnan(values)):
-            grid.text.add(column)
-            return
-    grid.values[:, column] = values
-    if n_words:
-        row = numbers.index(None)
-        found = f"has {entries[row][:MAX_QUOTED]!r} where a number belongs"
-        place = row if grid.lines is None else grid.lines[row]
-        grid.faults[column] = place, f"{grid.place(row).capitalize()} {found}"
