@@ -10,7 +10,7 @@ from importlib import import_module
 
 from .. import __version__
 from .messages import tell
-from .parsers import add_fit, add_invert, add_watch
+from .parsers import add_audit, add_fit, add_invert, add_watch
 
 INTERNAL_ERROR, BAD_INPUT, UNTRUSTED = 1, 2, 3
 # What a shell reports for SIGINT and SIGPIPE.
@@ -72,4 +72,5 @@ def _parser() -> argparse.ArgumentParser:
     add_invert(commands)
     add_fit(commands)
     add_watch(commands)
+    add_audit(commands)
     return parser

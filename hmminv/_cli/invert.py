@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-import warnings
 from argparse import Namespace
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,7 +25,7 @@ def run(arguments: Namespace) -> bool:
     model = {name: getattr(arguments, name) for name in ("kind", "sensor", "symbols", "noise")}
     reading, start = Options(**given, spelling="--{}"), arguments.start or "auto"
     request = Request(reading, start=start, is_strict=arguments.is_strict, **model)
-    result = solve(_sources(arguments.files), request, tell)
+    result = solve(sources(arguments.files), request, tell)
     if arguments.csv is not None:
         _write_table(arguments, result)
     if arguments.plot is not None:
@@ -53,14 +52,12 @@ def _write_table(arguments: Namespace, result: Result) -> None:
     elif not any(each.report.trusted for each in [result, *result.groups.values()]):
         tell(f"{arguments.csv}: Not written, because other kinds of belief need a known P.")
     else:
-        with warnings.catch_warnings(record=True, action="always") as doubts:
-            rows = result.beliefs(arguments.beliefs)
-        for doubt in doubts or ():
-            tell(str(doubt.message))
+        rows = result.beliefs(arguments.beliefs)
         write_rows(arguments.csv, result, rows.add_prefix(f"{arguments.beliefs}_"))
 
 
-def _sources(files: list[str]) -> list[object]:
+def sources(files: list[str]) -> list[object]:
+    """Return the paths, with standard input for a dash."""
     if files.count("-") > 1:
         raise ValueError("Standard input can be read only once. Give - once.")
     if "-" in files and sys.stdin is None:

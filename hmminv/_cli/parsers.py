@@ -1,4 +1,4 @@
-"""The arguments of ``hmminv invert`` and ``hmminv fit``."""
+"""The arguments of the commands."""
 
 from argparse import ArgumentParser
 from typing import Any
@@ -7,6 +7,7 @@ KINDS = ("auto", "filtered", "predicted", "smoothed")
 KIND_HELP = (
     "whether a row was given the observations up to its own time, those before it, or all of them"
 )
+SENSORS = ("auto", "discrete", "any")
 SENSOR_HELP = (
     "whether the filter saw a few symbols, or anything at all, as a regime-switching model does; "
     "then only P is recovered"
@@ -53,8 +54,7 @@ def add_invert(commands: Any) -> None:
         help="the columns of numbers that the model may have seen, or none (default: try them all)",
     )
     invert.add_argument("--kind", choices=KINDS, default="auto", help=KIND_HELP)
-    sensors = ("auto", "discrete", "any")
-    invert.add_argument("--sensor", choices=sensors, default="auto", help=SENSOR_HELP)
+    invert.add_argument("--sensor", choices=SENSORS, default="auto", help=SENSOR_HELP)
     invert.add_argument("--start", choices=STARTS, help=START_HELP)
     _add_shared(invert)
 
@@ -127,6 +127,36 @@ def add_watch(commands: Any) -> None:
     watch.add_argument("--json", action="store_true", help="print each alarm as a line of JSON")
 
 
+def add_audit(commands: Any) -> None:
+    """Add the command that measures what a table leaks."""
+    audit = commands.add_parser(
+        "audit",
+        help="measure how much of the observations a table gives away",
+        description="Measure the share of one column that can be read from the others. That is a "
+        "lower bound on what publishing them would leak.",
+        epilog="Exit status: 0 whatever was read, 2 for bad input.",
+    )
+    audit.set_defaults(module=".audit")
+    audit.add_argument("file", metavar="FILE", help="a table; - is standard input")
+    audit.add_argument(
+        "--observations", required=True, metavar="COLUMN", help="what should stay private"
+    )
+    audit.add_argument(
+        "--columns",
+        action="append",
+        metavar="A,B,...",
+        help="a candidate for release; repeat it to compare several (default: all other columns "
+        "but the ids and the time)",
+    )
+    audit.add_argument(
+        "--sensor",
+        choices=SENSORS,
+        default="auto",
+        help="whether the observations are symbols or numbers (default: find out)",
+    )
+    _add_reading(audit)
+
+
 def _add_shared(parser: ArgumentParser) -> None:
     parser.add_argument(
         "files",
@@ -145,16 +175,6 @@ def _add_shared(parser: ArgumentParser) -> None:
         "two states (default: those that sum to 1)",
     )
     parser.add_argument(
-        "--step",
-        metavar="COLUMN",
-        help="the column of numbers or dates that orders the rows, or none (default: find out)",
-    )
-    parser.add_argument(
-        "--sequence",
-        metavar="COLUMN",
-        help="the column of ids that tells the sequences apart, or none (default: find out)",
-    )
-    parser.add_argument(
         "--actions",
         metavar="COLUMN",
         help="the column with the action that was taken before each row; each action then gets a "
@@ -165,13 +185,22 @@ def _add_shared(parser: ArgumentParser) -> None:
         choices=("probability", "percent", "log", "log2", "log10"),
         help="how the probabilities are written (default: find out)",
     )
+    parser.add_argument("--noise", type=float, metavar="SD", help=NOISE_HELP)
+    _add_reading(parser)
+    parser.add_argument("--plot", metavar="PATH", help="draw the fit in a .png, .svg or .pdf file")
+
+
+def _add_reading(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--noise",
-        type=float,
-        metavar="SD",
-        help=NOISE_HELP,
+        "--step",
+        metavar="COLUMN",
+        help="the column of numbers or dates that orders the rows, or none (default: find out)",
+    )
+    parser.add_argument(
+        "--sequence",
+        metavar="COLUMN",
+        help="the column of ids that tells the sequences apart, or none (default: find out)",
     )
     parser.add_argument("--sheet", metavar="NAME", help="a workbook's sheet (default: the largest)")
     parser.add_argument("--encoding", metavar="NAME", help="the files' code page, such as cp1251")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    parser.add_argument("--plot", metavar="PATH", help="draw the fit in a .png, .svg or .pdf file")

@@ -11,7 +11,7 @@ from sklearn.utils import check_scalar
 
 from .._typing import Array, Seed
 from .filtering import normalize
-from .kinds import FILTERED, check_kind
+from .kinds import FILTERED, Kind, check_kind
 from .validation import check_rng, check_stochastic, check_symbols, check_transmat
 
 
@@ -116,8 +116,7 @@ class HMM:
         beliefs : ndarray of shape (n_samples, n_states)
         """
         symbols = check_symbols(symbols, self.n_symbols)
-        likelihoods = self._likelihoods(symbols)
-        return _possible(check_kind(kind).beliefs(self.startprob, self.transmat, likelihoods))
+        return self._filter_runs(symbols, np.array([len(symbols)]), check_kind(kind))
 
     def update(self, beliefs: ArrayLike, symbols: ArrayLike) -> Array:
         """Take one step of the filter from each belief: the paper's map T.
@@ -145,8 +144,13 @@ class HMM:
         after = _possible(normalize(FILTERED.update(before, self.transmat, likelihoods)))
         return after[0] if np.ndim(beliefs) == 1 and np.ndim(symbols) == 0 else after
 
+    def _filter_runs(self, symbols: Array, counts: Array, kind: Kind) -> Array:
+        """Filter stacked sequences of valid symbols, each of which has one of the ``counts``."""
+        likelihoods = self._likelihoods(symbols)
+        return _possible(kind.beliefs_of_runs(self.startprob, self.transmat, likelihoods, counts))
+
     def _likelihoods(self, symbols: Array) -> Array:
-        return np.vstack([self.emissionprob.T, np.ones(self.n_states)])[symbols]
+        return np.vstack([self.emissionprob.T, np.ones(self.n_states)]).take(symbols, axis=0)
 
     def _arrays(self) -> tuple[Array, Array, Array]:
         return self.transmat, self.emissionprob, self.startprob
@@ -177,7 +181,7 @@ def _edges(probabilities: Array) -> Array:
 
 
 def _possible(beliefs: Array) -> Array:
-    impossible = np.flatnonzero(~beliefs.any(axis=1))
+    impossible = np.flatnonzero(beliefs @ np.ones(beliefs.shape[1]) == 0)
     if impossible.size:
         raise ValueError(
             f"The symbol at row {impossible[0]} has probability 0 under this model. "

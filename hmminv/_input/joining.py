@@ -150,6 +150,14 @@ def unstacked(X: Any, rows: Array) -> Any:
     return np.split(rows, np.cumsum(lengths[:-1], dtype=int)) if lengths else rows
 
 
+def are_sequences(values: Any) -> bool:
+    """Tell several sequences of single values from one, which may be a column."""
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return values.size > len(values)
+    is_list = isinstance(values, list | tuple | np.ndarray) and len(values) > 0
+    return is_list and np.ndim(values[0]) > 0 and any(len(each) > 1 for each in values)
+
+
 def _is_nested(X: Any) -> bool:
     """Tell a collection of sequences from one table."""
     ragged = isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1

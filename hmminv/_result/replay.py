@@ -2,8 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._core.kinds import KINDS
 from .._core.quadratic import quadratic_likelihoods
 from .._core.threads import numerics
@@ -64,5 +62,5 @@ def replayed(
     n_rows, start = len(observed.values), model.sequel if resume else model.start
     counts = check_lengths([n_rows] if lengths is None else lengths, n_rows, "observations")
     with numerics():
-        runs = np.split(model.likelihoods(observed), counts.cumsum()[:-1])
-        return np.vstack([KINDS[kind].beliefs(start, parts["transmat"], each) for each in runs])
+        likelihoods = model.likelihoods(observed)
+        return KINDS[kind].beliefs_of_runs(start, parts["transmat"], likelihoods, counts)

@@ -15,6 +15,10 @@ from .layout import Listing, Section
 
 P_TITLE = "P, the probability of moving from the row's state to the column's"
 B_TITLE = "B, the probability of each symbol in the row's state"
+NOT_HIDDEN = (
+    "We recovered no observations, which does not mean that the table hides them. If they are "
+    "private, `hmminv audit` measures what can be read."
+)
 # The most states, symbols, labels and groups that are shown, and the most characters of a name.
 STATES_SHOWN, SYMBOLS_SHOWN, LABELS_SHOWN, GROUPS_SHOWN, NAME_LENGTH = 10, 10, 30, 12, 24
 # With more columns than this, only the largest standard error is given.
@@ -159,6 +163,8 @@ def _foot(fits: list[Contents], spelling: str | None, *, with_notes: bool = True
     reports = [each.report for each in fits]
     lines = [f"Assumed: {line}" for report in reports for line in report.assumptions]
     lines += [f"Note: {note}" for report in reports for note in report.notes if with_notes]
+    if not all(each.has_symbols or each.parts.get("observed_columns") for each in fits):
+        lines.append(NOT_HIDDEN)
     remedies = (command_remedy(each, spelling) if spelling else each.remedy for each in reports)
     lines += [f"Next: {remedy}" for remedy in filter(None, remedies)][:1]
     return list(dict.fromkeys(lines))
@@ -177,7 +183,7 @@ def _size(contents: Contents) -> str:
 def _sensor(contents: Contents) -> str:
     if contents.has_symbols:
         return f" of a sensor with {contents.parts['emissionprob'].shape[1]} symbols"
-    return " of a sensor that shows no symbols" if contents.parts.get("sensor") == "any" else ""
+    return " of any sensor" if contents.parts.get("sensor") == "any" else ""
 
 
 def _matrix(title: str, contents: Contents, part: str) -> Section:

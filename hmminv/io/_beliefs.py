@@ -1,6 +1,8 @@
 """From a file to beliefs: load its grid, find the layout, then the states and the sequences."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, takewhile
 from typing import Any
@@ -118,6 +120,18 @@ def read_table(file: Any, options: Options) -> BeliefTable:
         raise ValueError(f"scale is {options.scale!r}. Choose one of {tuple(SCALES)}.")
     if options.kind not in (None, "auto", *KINDS):
         raise ValueError(f"kind is {options.kind!r}. Choose one of {('auto', *KINDS)}.")
+    with opened(file, options) as grid:
+        table = _choose(one_belief_per_row(grid))
+    has_index = isinstance(file, pd.DataFrame | pd.Series) and len(file) == len(table)
+    if not has_index:
+        return table
+    sets = {label: replace(each, _index=file.index) for label, each in table._sets.items()}
+    return replace(table, _index=file.index, _sets=sets)
+
+
+@contextmanager
+def opened(file: Any, options: Options) -> Iterator[Grid]:
+    """Yield the grid of a file or a frame, and put its name before any error in reading it."""
     notes: list[str] = []
     try:
         # Side columns may hold anything, and each is tried on every scale.
@@ -127,22 +141,16 @@ def read_table(file: Any, options: Options) -> BeliefTable:
             else:
                 grid, container = from_memory(file, notes), ""
             if options.sheet is not None and "workbook" not in container:
-                raise ValueError(
-                    f"It is no workbook. Leave {options.spelling.format('sheet')} out."
-                )
+                option = options.spelling.format("sheet")
+                raise ValueError(f"It is no workbook. Leave {option} out.")
             grid.options = options
             grid.notes[:0] = [f"{READ_AS}{container}."] * bool(container) + notes
-            table = _choose(one_belief_per_row(without_summary_rows(grid)))
+            yield without_summary_rows(grid)
     except RecursionError as error:
         raise ValueError(f"{name_of(file)}: It is nested too deeply. Save a table.") from error
     except ValueError as error:
         # What the container left out may be the cause.
         raise ValueError(" ".join([f"{name_of(file)}: {error}", *notes])) from error.__cause__
-    has_index = isinstance(file, pd.DataFrame | pd.Series) and len(file) == len(table)
-    if not has_index:
-        return table
-    sets = {label: replace(each, _index=file.index) for label, each in table._sets.items()}
-    return replace(table, _index=file.index, _sets=sets)
 
 
 def _choose(grid: Grid) -> BeliefTable:

@@ -165,7 +165,7 @@ def _tells_time(grid: Grid, column: int, states: list[int]) -> bool:
     fits = (
         (STEP_NAME(name) or TIME_NAME(name) or "date" in words(name))
         if name
-        else column < min(states)
+        else column < min(states, default=1)
     )
     return bool(fits and not COUNTDOWN_NAME(name))
 

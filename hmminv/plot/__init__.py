@@ -3,6 +3,7 @@
 from ._calibration import CalibrationErrorDisplay
 from ._design import DesignDisplay
 from ._model import ModelDisplay
+from ._privacy import PrivacyDisplay
 from ._residuals import ResidualDisplay
 from ._simplex import BeliefSimplexDisplay
 from ._success import SuccessCurveDisplay
@@ -12,6 +13,7 @@ __all__ = [
     "CalibrationErrorDisplay",
     "DesignDisplay",
     "ModelDisplay",
+    "PrivacyDisplay",
     "ResidualDisplay",
     "SuccessCurveDisplay",
 ]

@@ -139,6 +139,24 @@ class Kind(ABC):
     def beliefs(self, startprob: Array, transmat: Array, likelihoods: Array) -> Array:
         """Return the log of one sequence, which is zero from an impossible observation on."""
 
+    def beliefs_of_runs(
+        self, startprob: Array, transmat: Array, likelihoods: Array, counts: Array
+    ) -> Array:
+        """Return the logs of stacked sequences, whose lengths are the ``counts``.
+
+        They take one pass, in which the chain visits a further state between any two.
+        """
+        if len(counts) == 1:
+            return self.beliefs(startprob, transmat, likelihoods)
+        n_states, joints = len(transmat), counts.cumsum()[:-1]
+        start = np.append(startprob, 0)
+        moves = np.vstack([np.column_stack([transmat, np.ones(n_states)]), start])
+        joined = np.insert(
+            np.pad(likelihoods, [(0, 0), (0, 1)]), joints, np.eye(n_states + 1)[-1], 0
+        )
+        beliefs = self.beliefs(start, moves, joined)
+        return np.delete(beliefs[:, :-1], joints + np.arange(len(joints)), axis=0)
+
     @abstractmethod
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
         """Advance the ``source`` of a step by one symbol, without normalising. States come last."""
