@@ -60,7 +60,7 @@ def weather(_: range) -> None:
     tables = {"smoothed": trained.predict_proba(log.symbols[:, None]), "filtered": log.beliefs}
     rounded = {f"{k}, {n} decimal(s)": x.round(n) for k, x in tables.items() for n in (3, 2, 1)}
     for epsilon in (1, 2):
-        private = PrivateFilter(log.model, epsilon=epsilon, random_state=0).fit()
+        private = PrivateFilter(log.model, epsilon=epsilon, random_state=0).fit(log.symbols)
         label = f"epsilon {epsilon}, which keeps {private.information_kept_:.0%}"
         rounded[label] = private.transform(log.symbols)
     print(audit(rounded, log.symbols, n_known=100))
@@ -104,9 +104,9 @@ def calibration_error(rows: np.ndarray, states: np.ndarray) -> float:
 
 
 def release(case: Case, epsilon: float, rng: np.random.Generator) -> dict[str, float]:
-    symbols, states = case.sample(rng, scale=100)
+    symbols, states = case.sample(rng, scale=min(100, 5_000 // case.n_runs))
     model, n_symbols, start = case.model, case.model.n_symbols, time.perf_counter()
-    private = PrivateFilter(model, epsilon=epsilon, kind=case.kind, random_state=rng).fit()
+    private = PrivateFilter(model, epsilon=epsilon, kind=case.kind, random_state=rng).fit(symbols)
     seconds, rows = time.perf_counter() - start, np.array(private.transform(symbols))
     truthful = np.expm1(epsilon) / (np.expm1(epsilon) + n_symbols)
     lies = rng.integers(n_symbols, size=symbols.shape)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.filtering import forward, normalize, smooth
+from .._core.filtering import forward, normalize, smooth, unbroken
 from .._core.hmm import HMM
 from .._typing import Array
 
@@ -95,23 +95,12 @@ def expected_counts(model: HMM, record: Record) -> tuple[Counts, float]:
 
 
 def _unbroken(model: HMM, record: Record) -> tuple[Array, Array, Array, Array | slice]:
-    """Return the start, P and likelihoods of one chain without breaks, and where the rows went.
-
-    At each break the chain passes through an extra state, whose row of P is ``startprob``.
-    """
     n_states = model.n_states
     table = record.meanings(model.n_symbols) @ model.emissionprob.T
     likelihoods = table.take(record.symbols, axis=0)
     if record.states is not None:
         likelihoods *= np.vstack([np.eye(n_states), np.ones(n_states)]).take(record.states, axis=0)
-    breaks = record.breaks()
-    if not breaks.size:
-        return model.startprob, model.transmat, likelihoods, slice(None)
-    start = np.append(model.startprob, 0.0)
-    transmat = np.vstack([np.column_stack([model.transmat, np.ones(n_states)]), start])
-    padded = np.pad(likelihoods, [(0, 0), (0, 1)])
-    padded = np.insert(padded, breaks, np.eye(n_states + 1)[-1], axis=0)
-    return start, transmat, padded, np.flatnonzero(padded[:, -1] == 0)
+    return unbroken(model.startprob, model.transmat, likelihoods, record.breaks())
 
 
 def _log_probabilities(start: Array, transmat: Array, likelihoods: Array, filtered: Array) -> Array:

@@ -78,3 +78,20 @@ def _run_blocks(predicted: Array, transposed: Array, steps: Array, beliefs: Arra
 
 def _moved(new: Array, old: Array) -> Array:
     return ~(np.abs(new - old) <= SETTLED * new)
+
+
+def unbroken(
+    start: Array, transmat: Array, likelihoods: Array, breaks: Array
+) -> tuple[Array, Array, Array, Array | slice]:
+    """Return the start, P and likelihoods of one chain without breaks, and where the rows went.
+
+    Before each of the ``breaks`` the chain passes through an extra state, whose row of P is the
+    ``start``. So many sequences take one pass.
+    """
+    if not breaks.size:
+        return start, transmat, likelihoods, slice(None)
+    start, n_states = np.append(start, 0.0), len(start)
+    transmat = np.vstack([np.column_stack([transmat, np.ones(n_states)]), start])
+    padded = np.pad(likelihoods, [(0, 0), (0, 1)])
+    padded = np.insert(padded, breaks, np.eye(n_states + 1)[-1], axis=0)
+    return start, transmat, padded, np.flatnonzero(padded[:, -1] == 0)

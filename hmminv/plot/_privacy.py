@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._drawing import GREY, check_axes, get_axes, series_style
 from .._typing import Seed
-from ..privacy import PrivateFilter, audit, stacked_symbols
+from ..privacy import PrivateFilter, audit
 
 DECIMALS = (0, 1, 2)
 LABELS = {"kept": "information about the state, kept", "share_read": "symbols read by the audit"}
@@ -61,20 +61,26 @@ class PrivacyDisplay:
         display : PrivacyDisplay
         """
         check_axes(ax)
-        options: dict[str, Any] = {"kind": kind, "random_state": random_state}
-        filters = {x: PrivateFilter(model, epsilon=x, **options).fit() for x in np.unique(epsilons)}
-        if not filters:
+        if not np.size(epsilons):
             raise ValueError("epsilons is empty. Pass at least one.")
-        runs = next(iter(filters.values()))._simulation()
-        symbols, lengths = stacked_symbols(symbols, lengths, runs.model.n_symbols)
-        rows = runs.model._filter_runs(symbols, lengths, runs.kind)
-        tables = {x: each.transform(symbols, lengths=lengths) for x, each in filters.items()}
-        private = audit(tables, symbols, lengths=lengths, sensor="discrete").table
-        private["kept"] = [each.information_kept_ for each in filters.values()]
-        tables = {n: rows.round(n) for n in DECIMALS}
-        rounded = audit(tables, symbols, lengths=lengths, sensor="discrete").table
-        rounded["kept"] = list(map(runs.kept_by_rounding, DECIMALS))
-        return cls(private, rounded).plot(ax)
+        private = {}
+        for epsilon in np.unique(epsilons):
+            fitted = PrivateFilter(model, epsilon=epsilon, kind=kind, random_state=random_state)
+            rows = fitted.fit_transform(symbols, lengths=lengths)
+            private[epsilon] = rows, fitted.information_kept_
+        rounded = {n: fitted._rounded(symbols, lengths, n) for n in DECIMALS}
+
+        def audited(releases: dict[Any, tuple[Any, float]]) -> pd.DataFrame:
+            tables, shares = zip(*releases.values(), strict=True)
+            found = audit(
+                dict(zip(releases, tables, strict=True)),
+                symbols,
+                lengths=lengths,
+                sensor="discrete",
+            )
+            return found.table.assign(kept=shares)
+
+        return cls(audited(private), audited(rounded)).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the private tables on the left of ``ax``, and the rounded ones on its right."""

@@ -21,7 +21,7 @@ from .._core.validation import check_lengths, check_number, check_rng, check_sym
 from .._input.joining import are_sequences
 from .._typing import Array, Seed
 from ._channel import GRID, best_channel, privacy_loss, randomised_response
-from ._simulation import Simulation, behind
+from ._simulation import MAX_STEPS, Simulation, behind
 
 # Outside these limits the promise is too fine for the random draws, or it is empty.
 MIN_EPSILON, MAX_EPSILON = 1e-3, 20
@@ -59,7 +59,7 @@ class PrivateFilter(TransformerMixin, BaseEstimator):
         The model of the outputs, whose beliefs are published.
     information_kept_ : float
         The share that the rows keep of what the model's own rows would tell about the state. It
-        is measured on 500 simulated runs of 100 steps.
+        is measured on simulated runs.
 
     Examples
     --------
@@ -79,18 +79,23 @@ class PrivateFilter(TransformerMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any = None, y: Any = None, *, lengths: Any = None) -> Self:
-        """Find the channel. It depends on the model alone, so the arguments are ignored."""
+        """Find the channel that suits sequences as long as those of ``X``, or else long ones.
+
+        The arguments are those of :meth:`transform`. The symbols themselves have no influence.
+        """
         with afresh(self), numerics():
             check_number(self.epsilon, "epsilon", Real, MIN_EPSILON, MAX_EPSILON)
             check_rng(self.random_state)
-            runs, epsilon = self._simulation(), float(self.epsilon)
-            channels = [randomised_response(runs.model.n_symbols, epsilon)]
+            model, epsilon = _check_model(self.model), float(self.epsilon)
+            counts = [MAX_STEPS] if X is None else _stacked(X, lengths, model.n_symbols)[1]
+            runs = Simulation(model, check_kind(self.kind), np.asarray(counts))
+            channels = [randomised_response(model.n_symbols, epsilon)]
             for _ in range(N_ROUNDS):
                 priors = runs.predictions(channels[-1])
-                channels.append(best_channel(runs.model.emissionprob, priors, epsilon))
+                channels.append(best_channel(model.emissionprob, priors, epsilon))
             shares = list(map(runs.kept_by_channel, channels))
             self.channel_, self.information_kept_ = channels[np.argmax(shares)], max(shares)
-            self.model_ = behind(runs.model, self.channel_)
+            self.model_ = behind(model, self.channel_)
             self.epsilon_ = privacy_loss(self.channel_)
         return self
 
@@ -113,25 +118,31 @@ class PrivateFilter(TransformerMixin, BaseEstimator):
         check_number(self.epsilon, "epsilon", Real, MIN_EPSILON, MAX_EPSILON)
         if not privacy_loss(self.channel_) <= self.epsilon:
             raise ValueError(f"channel_ does not meet epsilon={self.epsilon}. Call fit again.")
-        symbols, counts = stacked_symbols(X, lengths, len(self.channel_))
+        symbols, counts = _stacked(X, lengths, len(self.channel_))
         outputs = np.where(
             symbols < 0, -1, emitted(self.channel_, symbols, self._draws(counts.sum()))
         )
         with numerics():
             beliefs = self.model_._filter_runs(outputs, counts, check_kind(self.kind))
-        return np.split(beliefs, counts.cumsum()[:-1]) if are_sequences(X) else beliefs
+        return _unstacked(X, beliefs, counts)
 
     def fit_transform(self, X: Any, y: Any = None, *, lengths: ArrayLike | None = None) -> Any:
         """Call :meth:`fit` and :meth:`transform`."""
-        return self.fit().transform(X, lengths=lengths)
+        return self.fit(X, lengths=lengths).transform(X, lengths=lengths)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the columns: ``state_0``, ``state_1``, and so on."""
         check_is_fitted(self)
         return np.array([f"state_{k}" for k in range(self.model_.n_states)], dtype=object)
 
-    def _simulation(self) -> Simulation:
-        return Simulation(_check_model(self.model), check_kind(self.kind))
+    def _rounded(self, X: Any, lengths: Any, decimals: int) -> tuple[Array, float]:
+        """Return the model's own rows, rounded, and the share of the information that they keep."""
+        model, kind = _check_model(self.model), check_kind(self.kind)
+        symbols, counts = _stacked(X, lengths, model.n_symbols)
+        kept = Simulation(model, kind, counts).kept_by_rounding(decimals)
+        return _unstacked(
+            X, model._filter_runs(symbols, counts, kind).round(decimals), counts
+        ), kept
 
     def _draws(self, count: int) -> Array:
         if self.random_state is not None:
@@ -150,6 +161,7 @@ class PrivateFilter(TransformerMixin, BaseEstimator):
 
 
 def _check_model(model: Any) -> HMM:
+    """Return our own model, also for that of hmmlearn."""
     # hmmlearn's MultinomialHMM has the same attributes, but its observations are counts.
     names = ("transmat_", "emissionprob_", "startprob_")
     if all(hasattr(model, name) for name in names) and not hasattr(model, "n_trials"):
@@ -166,7 +178,7 @@ def _check_model(model: Any) -> HMM:
     return model
 
 
-def stacked_symbols(X: Any, lengths: Any, n_symbols: int) -> tuple[Array, Array]:
+def _stacked(X: Any, lengths: Any, n_symbols: int) -> tuple[Array, Array]:
     """Return the symbols of all sequences, with -1 for a gap, and the length of each sequence."""
     if are_sequences(X) and lengths is None:
         X, lengths = np.concatenate(X), list(map(len, X))
@@ -178,3 +190,7 @@ def stacked_symbols(X: Any, lengths: Any, n_symbols: int) -> tuple[Array, Array]
     is_gap = pd.isna(symbols)
     symbols = check_symbols(np.where(is_gap, -1, symbols) if is_gap.any() else symbols, n_symbols)
     return symbols, check_lengths([len(symbols)] if lengths is None else lengths, len(symbols), "X")
+
+
+def _unstacked(X: Any, rows: Array, counts: Array) -> Any:
+    return np.split(rows, counts.cumsum()[:-1]) if are_sequences(X) else rows

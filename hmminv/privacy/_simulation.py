@@ -9,19 +9,24 @@ from .._core.kinds import PREDICTED, Kind
 from .._typing import Array
 from ._channel import GRID
 
-# The runs, the steps of each, and the predictions that are sampled from them.
-N_RUNS, N_STEPS, N_PRIORS = 500, 100, 100
+# The rows that are simulated, the most steps of a run, and the most runs.
+N_ROWS, MAX_STEPS, MAX_RUNS = 100_000, 1_000, 5_000
+# The predictions that are sampled from them.
+N_PRIORS = 100
 
 
 class Simulation:
-    """Runs of a model, which show how much any release tells about the state."""
+    """Runs of a model, about as long as the sequences whose lengths are the ``counts``."""
 
-    def __init__(self, model: HMM, kind: Kind) -> None:
+    def __init__(self, model: HMM, kind: Kind, counts: Array) -> None:
         self.model, self.kind, rng = model, kind, np.random.default_rng(0)
-        self.symbols = np.concatenate([self.model.sample(N_STEPS, rng)[0] for _ in range(N_RUNS)])
-        self.draws, self.counts = rng.random(len(self.symbols)), np.full(N_RUNS, N_STEPS)
+        # The start of a run matters less the longer it is. This is the length around a typical row.
+        n_steps = min(round(np.average(counts, weights=counts)), MAX_STEPS)
+        self.counts = np.full(min(N_ROWS // n_steps, MAX_RUNS), n_steps)
+        self.symbols = np.concatenate([model.sample(n, rng).symbols for n in self.counts])
+        self.draws = rng.random(len(self.symbols))
         self.rows = model._filter_runs(self.symbols, self.counts, kind)
-        self.prior = np.tile(self.model.filter(np.full(N_STEPS, -1)), (N_RUNS, 1))
+        self.prior = np.tile(model.filter(np.full(n_steps, -1)), (len(self.counts), 1))
         self.information = _divergence(self.rows, self.prior)
 
     def predictions(self, channel: Array) -> Array:

@@ -141,3 +141,12 @@ def test_an_unknown_symbol_is_refused(symbols, message):
 def test_other_models_are_refused(model):
     with pytest.raises(ValueError, match=r"Pass an hmminv\.HMM"):
         PrivateFilter(model, epsilon=1).fit()
+
+
+@pytest.mark.parametrize("n_steps", [3, 2_000])
+def test_the_channel_suits_the_length_of_the_sequences(n_steps):
+    # Only a short run is often in the first state.
+    transmat = [[0.9, 0.05, 0.05], [0, 0.9, 0.1], [0, 0.1, 0.9]]
+    model = HMM(transmat, [[0.98, 0.01, 0.01], [0.02, 0.59, 0.39], [0.02, 0.39, 0.59]])
+    channel = PrivateFilter(model, epsilon=0.5).fit([np.zeros(n_steps)] * 2).channel_
+    assert np.allclose(channel[1], channel[2]) == (n_steps == 3)

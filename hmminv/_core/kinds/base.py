@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..filtering import unbroken
 from ..least_squares.jacobians import Jacobian
 from ..model import Filter
 from ..rows.log import MAX_STATES, Log, Steps
@@ -142,20 +143,11 @@ class Kind(ABC):
     def beliefs_of_runs(
         self, startprob: Array, transmat: Array, likelihoods: Array, counts: Array
     ) -> Array:
-        """Return the logs of stacked sequences, whose lengths are the ``counts``.
-
-        They take one pass, in which the chain visits a further state between any two.
-        """
-        if len(counts) == 1:
-            return self.beliefs(startprob, transmat, likelihoods)
-        n_states, joints = len(transmat), counts.cumsum()[:-1]
-        start = np.append(startprob, 0)
-        moves = np.vstack([np.column_stack([transmat, np.ones(n_states)]), start])
-        joined = np.insert(
-            np.pad(likelihoods, [(0, 0), (0, 1)]), joints, np.eye(n_states + 1)[-1], 0
+        """Return the logs of stacked sequences, whose lengths are the ``counts``."""
+        start, moves, joined, rows = unbroken(
+            startprob, transmat, likelihoods, counts.cumsum()[:-1]
         )
-        beliefs = self.beliefs(start, moves, joined)
-        return np.delete(beliefs[:, :-1], joints + np.arange(len(joints)), axis=0)
+        return self.beliefs(start, moves, joined)[rows, : len(transmat)]
 
     @abstractmethod
     def update(self, beliefs: Array, transmat: Array, likelihoods: Array) -> Array:
