@@ -140,6 +140,7 @@ def _as_one_model(log: Log, readings: Readings, question: Question, task: Task) 
         verdict = fit.verdict.noting(Finding("too_many_regimes", limit=MAX_DENSE_STATES))
         answer = Answer(fit, fit.kind, estimate.model.transmat, estimate.stderr.transmat, verdict)
     elif error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes"):
+        error.remedy += ' If a filter of symbols wrote them, pass sensor="discrete".' * is_large
         raise error
     else:
         own = invert_with_sides(
@@ -202,21 +203,17 @@ def _with_symbols(
     basis = Basis(transmat.basis, emissionprob.basis, labels[0])
     assumptions = (*transmat.assumptions, *emissionprob.assumptions, *labels[1])
     verdict = on_parts(fit.verdict, regimes and regimes.verdict, found, basis, assumptions)
-    verdict = replace(verdict, kind_basis=_kind_basis(fit, readings, found))
+    verdict = replace(verdict, kind_basis=_kind_basis(fit, log, readings, found))
     weight = guesses.weight
     symbols = Recovery(emissionprob, guesser._replace(weight=weight), guesses.calibrated(weight))
     return Answer(fit, kind, transmat.value, transmat.stderr, verdict, symbols)
 
 
-def _kind_basis(fit: Inversion, readings: Readings, found: Findings) -> str:
+def _kind_basis(fit: Inversion, log: Log, readings: Readings, found: Findings) -> str:
     """Symbols that are only estimated could be those of another kind, so the rows must agree."""
     if found.kind or (fit.is_close and fit.verdict.kind_basis == PROVEN):
         return PROVEN
-    return (
-        readings.ranking.basis(fit.kind)
-        if len(readings.runs.steps.after) <= MAX_DENSE_STATES
-        else UNKNOWN
-    )
+    return readings.ranking.basis(fit.kind) if log.n_states <= MAX_DENSE_STATES else UNKNOWN
 
 
 def _checked_for_groups(

@@ -42,11 +42,8 @@ def find_symbols(
     if log.n_states > MAX_DENSE_STATES:
         steps = _sample(log, kinds[0])
         transmat = regression(steps.before.T, steps.after.T)
-        return (
-            None
-            if not sure and is_continuum(kinds[0], transmat, log)
-            else invert_as_given(log, task)
-        )
+        may_have_symbols = sure or not is_continuum(kinds[0], transmat, log)
+        return invert_as_given(log, task) if may_have_symbols else None
     if len(kinds) > 1:
         task = replace(task, kind_is="guessed")
         kinds = [kind for kind in dict.fromkeys([named, *readings.ranking.odds]) if kind in kinds]
@@ -109,10 +106,13 @@ def _attempts(
             yield fits[kind]
     # A rounded log that no start has made any shorter to describe has no symbols to find.
     if any(sure or fit.length < -EVIDENCE or log.noise.is_arithmetic for fit in fits.values()):
+        is_open = sure or log.noise.is_arithmetic or any(map(has_symbols, fits.values()))
         for kind in [kind for kind in kinds if kind not in fits]:
-            fits[kind] = search(kind)
-            yield fits[kind]
-        if not explains(best := min(fits.values(), key=lambda fit: fit.length)):
+            if is_open or not readings.ranking.contradicts(kind):
+                fits[kind] = search(kind)
+                yield fits[kind]
+        best = min(fits.values(), key=lambda fit: fit.length)
+        if not (explains(best) or best.ran_out):
             yield search(best.kind, task.max_starts)
 
 

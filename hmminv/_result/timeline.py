@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.rows.log import Log
+from .._core.rows.log import Log, spread
 from .._drawing import BLUE, GREY, literal
 from .._input.names import Names, spelled
 from .._typing import Array
@@ -61,10 +61,13 @@ class Timeline:
                 ax, labels, "Symbol", list(map(str, range(int(np.nanmax([*labels, 0])) + 1)))
             )
             return
+        # Of the marks that would cover each other, one is enough.
+        cells = np.arange(len(labels)) * MAX_STEPS // len(labels) + MAX_STEPS * labels
+        shown = np.unique(cells, return_index=True)[1]
         style: dict[str, Any] = {"color": BLUE}
         if chances is not None:
-            style = {"c": chances[self.rows], "cmap": "viridis_r", "vmin": 0, "vmax": 1}
-        marks = ax.scatter(self.places, labels, marker="|", rasterized=True, **style)
+            style = {"c": chances[self.rows[shown]], "cmap": "viridis_r", "vmin": 0, "vmax": 1}
+        marks = ax.scatter(self.places[shown], labels[shown], marker="|", rasterized=True, **style)
         if chances is not None:
             ax.figure.colorbar(marks, ax=ax, label="Probability of the label", pad=0.01)
         ax.set_ylabel("Symbol")
@@ -86,10 +89,9 @@ class Timeline:
             leading = np.where(np.isnan(values[:, 0]), np.nan, np.nan_to_num(values).argmax(axis=1))
             self._classes(ax, leading, f"Highest {label.lower()}", self.states)
             return
-        states = np.arange(len(self.states))
-        mesh = ax.pcolormesh(
-            self.places, states, values.T, cmap=colours, clim=limits, rasterized=True
-        )
+        shown = spread(np.arange(len(values)), MAX_STEPS)
+        cells = self.places[shown], np.arange(len(self.states)), values[shown].T
+        mesh = ax.pcolormesh(*cells, cmap=colours, clim=limits, rasterized=True)
         ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.01)
         _set_ticks(ax.yaxis, self.states)
         ax.invert_yaxis()

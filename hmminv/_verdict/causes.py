@@ -400,5 +400,8 @@ ERROR_REMEDIES = {
     "transposed": "Save one belief per row.",
     "too_few_rows": "Give a longer log. If it was cut at the wrong rows, name its columns with "
     "--step and --sequence, or give none for either.",
-    "too_many_states": "Merge states, or choose fewer with --columns.",
+    "too_many_states": (
+        "Merge states, or choose fewer with --columns. A filter of symbols may have more, with "
+        "--sensor discrete."
+    ),
 }
