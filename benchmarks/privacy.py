@@ -58,10 +58,10 @@ def weather(_: range) -> None:
     log = load_weather()
     trained = CategoricalHMM(5, random_state=0).fit(log.symbols[:, None])
     tables = {"smoothed": trained.predict_proba(log.symbols[:, None]), "filtered": log.beliefs}
-    rounded = {f"{k}, {n} decimal(s)": x.round(n) for k, x in tables.items() for n in (3, 2, 1)}
+    rounded = {f"{k}, {n}": x.round(n) for k, x in tables.items() for n in (3, 2, 1)}
     for epsilon in (1, 2):
         private = PrivateFilter(log.model, epsilon=epsilon, random_state=0).fit(log.symbols)
-        label = f"epsilon {epsilon}, which keeps {private.information_kept_:.0%}"
+        label = f"ε {epsilon} keeps {private.information_kept_:.0%}"
         rounded[label] = private.transform(log.symbols)
     print(audit(rounded, log.symbols, n_known=100))
 

@@ -10,7 +10,6 @@ extensions = [
     "sphinx.ext.doctest",
     "sphinx.ext.extlinks",
     "sphinx.ext.viewcode",
-    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
@@ -24,8 +23,6 @@ numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 # Curly quotes would garble the string values of parameters.
 smartquotes = False
-plot_include_source, plot_html_show_source_link, plot_html_show_formats = True, False, False
-plot_formats = ["png"]
 sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "gallery",

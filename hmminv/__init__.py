@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._result import Result
     from ._verdict import CalibrationReport, Report
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "HMM",

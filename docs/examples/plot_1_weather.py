@@ -18,6 +18,7 @@ from hmmlearn.hmm import CategoricalHMM
 from hmminv import AutoInverseFilter
 from hmminv.datasets import load_weather
 from hmminv.metrics import match_symbols, reconstruction_error, symbol_accuracy
+from hmminv.plot import BeliefSimplexDisplay
 
 weather = load_weather()
 private = CategoricalHMM(n_components=5)
@@ -51,4 +52,15 @@ below.plot(days, recovered, ".", color="#D55E00", markersize=5, label="recovered
 below.set_yticks(range(5), weather.symbol_names)
 below.set(title="What it gives away", xlabel="Days since 1 January 2012")
 below.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+plt.show()
+
+# %%
+# Every result can draw itself, with the table, the symbols behind it and the two matrices.
+inverse.result_.plot()
+plt.show()
+
+# %%
+# :mod:`hmminv.plot` has further pictures. This one draws each day's belief as a point, marked by
+# the symbol of that day.
+BeliefSimplexDisplay.from_estimator(inverse, published)
 plt.show()

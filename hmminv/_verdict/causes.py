@@ -62,7 +62,7 @@ CAUSES = {
         "{given:?; a wrong }{given:choices}.",
         WIDER_SEARCH
         + "Pass beliefs in time order{is_one_run:?, with time= to mark the sequences}: "
-        'see "Kinds of log" in the manual (docs/kinds.rst).{has_noise:~ If the log is merely '
+        'see "Kinds of log" in the manual (docs/recover.rst).{has_noise:~ If the log is merely '
         "noisy, state noise=.}",
         "Name {is_one_run:?the ids of any sequences with --sequence, and }the time with --step. "
         "{has_noise:~If the log is merely noisy, give --noise. }If the filter depends on actions, "

@@ -42,7 +42,7 @@ ASSUMPTIONS = {
     # Any sensor.
     "trained": (
         "The model was trained to convergence on this very series{may_match:?, or matches it}. "
-        "hmmlearn's default of 10 rounds often stops short, and can leave P off by over 0.05."
+        "hmmlearn's default of 10 rounds often stops short, and can leave P off by 0.3."
     ),
     "constant": (
         "The model has one constant P, and no lagged regimes as a switching autoregression has."

@@ -33,7 +33,10 @@ def told(text, *args):
 
 @pytest.mark.parametrize("path", sorted(LOGS.glob("*.csv")), ids=lambda path: path.stem)
 def test_stored_logs_read_as_numpy_reads_them(path):
-    assert_array_equal(read_beliefs(path), np.loadtxt(path, delimiter=",", skiprows=1))
+    names = path.read_text().partition("\n")[0].split(",")
+    states = [k for k, name in enumerate(names) if name != "date"]
+    expected = np.loadtxt(path, delimiter=",", skiprows=1, usecols=states)
+    assert_array_equal(read_beliefs(path), expected)
 
 
 def test_table_goes_straight_into_the_estimator():

@@ -1,6 +1,6 @@
 """
-Catching a tampered filter
-==========================
+A live monitor catches tampering
+================================
 
 A tracker is meant to run a known model, and we can see only its output. For 130 steps, someone
 changes one row of its transition matrix by 0.03. The output looks as it always does, but its
@@ -13,7 +13,7 @@ import numpy as np
 
 from hmminv import HMM, InverseHMMFilter
 from hmminv.datasets import make_dense_model
-from hmminv.monitoring import FilterChangeDetector, compare_to_nominal
+from hmminv.monitoring import FilterChangeDetector, FilterMonitor
 from hmminv.plot import ResidualDisplay
 
 nominal = make_dense_model()
@@ -27,11 +27,13 @@ for step, symbol in enumerate(nominal.sample(399, random_state=0).symbols, start
 log = np.round(rows, 5)
 
 # %%
-# If we know the model that the tracker should run, we can test every update against it.
-print(compare_to_nominal(log, nominal))
+# The monitor knows the model that the tracker should run, and judges each row as it comes.
+monitor = FilterMonitor(nominal)
+alarms = [alarm for row in log if (alarm := monitor.update(row))]
+print(*alarms, sep="\n")
 
 # %%
-# Without that knowledge, the detector still finds where the filter changed, and in which matrix.
+# Afterwards, the detector needs no model to find where the filter changed, and in which matrix.
 detector = FilterChangeDetector().fit(log)
 print(detector.report_)
 
@@ -41,6 +43,8 @@ print(detector.report_)
 early = InverseHMMFilter(random_state=0).fit(log[:100])
 figure, (above, below) = plt.subplots(2, sharex=True, figsize=(8, 5.5), layout="constrained")
 above.plot(log[:, 1], color="#0072B2", linewidth=0.8)
+above.vlines([alarm.row for alarm in alarms], 0, 1, color="#D55E00", label="alarm")
+above.legend(loc="lower right", framealpha=1)
 above.set(title="The output shows nothing odd", ylabel="Probability of state 1")
 ResidualDisplay.from_estimator(early, log, change_points=detector.change_points_, ax=below)
 below.set_title("Its residuals do")
