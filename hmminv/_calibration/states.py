@@ -5,11 +5,12 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import xlogy
 from scipy.stats import chi2
 
 from .._core.filtering import normalize
-from .._core.validation import check_per_row, is_missing
+from .._core.validation import check_per_row
 from .._typing import Array
 from .chain import Record, known_counts
 
@@ -104,4 +105,4 @@ def _as_list(y: Any, n_rows: int | None = None) -> list[Any]:
 
 
 def _is_missing(label: Any) -> bool:
-    return is_missing(label) or label in (-1, "-1")
+    return pd.isna(label) or label in (-1, "-1")

@@ -116,14 +116,6 @@ def check_per_row(values: ArrayLike, name: str, n_rows: int | None = None) -> Ar
     return array
 
 
-def is_missing(label: object) -> bool:
-    """Say whether a label is None, NaN or pandas' NA."""
-    try:
-        return bool(label is None or label != label)
-    except TypeError:  # pandas.NA has no truth value
-        return True
-
-
 def check_integers(values: ArrayLike, name: str, n_rows: int | None = None) -> Array:
     """Return one integer per row; whole floats are accepted."""
     array = check_per_row(values, name, n_rows)

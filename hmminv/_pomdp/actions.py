@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._core.rows.log import Log
-from .._core.validation import check_per_row, is_missing
+from .._core.validation import check_per_row
 from .._input.table import BeliefTable
 from .._typing import Array
 
@@ -37,7 +38,7 @@ def _is_sequence(entry: Any) -> bool:
 def find_actions(log: Log, actions: Any) -> Array:
     """Return the labels that have a step: sorted, or else in the order of their first ones."""
     taken = check_per_row(actions, "actions", len(log.rows))[log.linked].tolist()
-    labels: Iterable[Any] = [label for label in dict.fromkeys(taken) if not is_missing(label)]
+    labels: Iterable[Any] = [label for label in dict.fromkeys(taken) if not pd.isna(label)]
     try:
         labels = sorted(labels)
     except TypeError:

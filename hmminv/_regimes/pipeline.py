@@ -88,11 +88,12 @@ def invert_any_kind(
 
 def _is_linear_classifier(proven: Regimes, readings: Readings) -> bool:
     """Its rows lie in a flat themselves, and so fit a P with equal rows, and the identity too."""
-    found, scores = (proven.transmat, proven.stderr), readings.scores
+    found = proven.transmat, proven.stderr
     if not differ(found, (proven.transmat[:1], proven.stderr[:1])):
         return True
-    is_identity = not differ(found, (np.eye(len(proven.transmat)), proven.stderr))
-    return is_identity and scores.memoryless.sum() > scores.of_kinds[proven.kind].sum()
+    if differ(found, (np.eye(len(proven.transmat)), proven.stderr)):
+        return False
+    return readings.scores.memoryless.sum() > readings.scores.of_kinds[proven.kind].sum()
 
 
 def invert_shown_kind(

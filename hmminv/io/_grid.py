@@ -83,7 +83,11 @@ class Grid:
         """Read each different cell once, unless most of a sample are words."""
         rows = np.arange(len(self.values))
         for some in (spread(rows, SAMPLE_ROWS), rows):
-            codes, cells = pd.factorize(self.cells(column, some))
+            cells = self.cells(column, some)
+            if some is rows and all(map(str.isdecimal, cells)):
+                self.values[:, column] = cells.astype(float)
+                return
+            codes, cells = pd.factorize(cells)
             numbers = np.array(list(map(parse, cells)), dtype=object)
             values, is_word = numbers.astype(float)[codes], np.equal(numbers, np.array(None))[codes]
             if is_word.sum() > np.count_nonzero(~np.isnan(values)):
