@@ -5,6 +5,9 @@ import pytest
 
 # The tests run in several processes, whose pools of threads would only wait for each other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# The C library of those processes keeps freed memory, instead of asking the system for each array.
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
 
 
 def pytest_collection_finish():

@@ -25,6 +25,16 @@ def test_too_many_regimes_are_refused_with_the_limit(kind):
         AutoInverseFilter().fit(rows.round(6))
 
 
+@pytest.mark.parametrize("n_states", [40, 60])
+def test_many_rounded_regimes_are_refused_but_as_many_states_with_symbols_are_not(n_states):
+    rows = draw_gaussian_log(n_states, 2000, np.random.default_rng(0), "filtered").beliefs
+    with pytest.raises(ValueError, match='pass sensor="discrete"'):
+        AutoInverseFilter().fit(rows.round(4))
+    model = make_random_model(n_states, 5, random_state=0)
+    beliefs = make_beliefs(model, 1000, random_state=0).beliefs
+    assert AutoInverseFilter(random_state=0).fit(beliefs).report_.transmat_trusted
+
+
 @pytest.mark.parametrize("decimals", [None, 6])
 def test_the_smoothed_symbols_of_a_trained_model_are_no_continuum(decimals):
     weather = load_weather()

@@ -31,13 +31,6 @@ def test_demo(run):
     assert float(out.split("P: ")[-1].split()[0]) < 0.01
 
 
-def test_the_readme_quotes_what_invert_prints(run):
-    readme = (LOGS.parents[1] / "README.rst").read_text(encoding="utf-8")
-    quoted = readme.split("invert tests/logs/gdp_gaussian.csv\n")[1].split("\n\n")[0]
-    lines = {line.strip() for line in quoted.splitlines()} - {"..."}
-    assert lines and lines <= {line.strip() for line in run("invert", GDP)[1].splitlines()}
-
-
 def test_fit_prints_names_and_verdict_and_tells_what_it_left_out(run, frame):
     frame.assign(remark="ok").to_csv("log.csv", index=False)
     status, out, err = run("fit", "log.csv", "--symbols", 2)

@@ -14,9 +14,9 @@ from hmminv._core import kinds
 
 def model(seed=0):
     """Return P, and a frame with each kind of belief in the second state, and the series."""
-    logs = {k: draw_gaussian_log(2, 150, np.random.default_rng(seed), k) for k in KINDS}
+    logs = {k: draw_gaussian_log(2, 160, np.random.default_rng(seed), k) for k in KINDS}
     frame = pd.DataFrame({kind: log.beliefs[:, 1] for kind, log in logs.items()})
-    frame.index = pd.date_range("2020-01-01", periods=150, name="date")
+    frame.index = pd.date_range("2020-01-01", periods=160, name="date")
     return logs["filtered"].transmat, frame.assign(y=logs["filtered"].series[:, 0])
 
 
@@ -82,7 +82,7 @@ def test_two_models_side_by_side_get_a_result_each(run):
 
 def test_the_series_is_found_among_ten_columns_and_can_be_named(run):
     transmat, frame = model()
-    noise = np.random.default_rng(1).normal(50, 9, size=(150, 8)).cumsum(axis=0)
+    noise = np.random.default_rng(1).normal(50, 9, size=(160, 8)).cumsum(axis=0)
     frame = frame[["filtered", "y"]].rename(columns={"filtered": "probability"})
     frame[list("abcdefgh")] = noise
     frame["log_odds"] = np.log(frame.probability / (1 - frame.probability))
@@ -176,7 +176,8 @@ def test_one_odd_group_among_many_is_parted(run):
             sets(columns, filtered="filtered", predicted="predicted").assign(site=f"S{site}")
         )
     pd.concat(frames).to_csv("log.csv", index=False)
-    for result, transmat in zip(result_of(run, "log.csv")["groups"], transmats, strict=True):
+    groups = result_of(run, "log.csv", "--sensor", "any")["groups"]
+    for result, transmat in zip(groups, transmats, strict=True):
         assert_proven(result, transmat)
 
 
@@ -187,7 +188,7 @@ def test_a_dropped_row_is_counted_and_named(run):
     )
     assert_proven(result_of(run, "log.csv"), transmat)
     out = " ".join(run("invert", "log.csv")[1].split())
-    assert "row 70 (line 72). In all, 1 of 148 steps fail." in out
+    assert "row 70 (line 72). In all, 1 of 158 steps fail." in out
 
 
 @pytest.mark.parametrize("cell", ["#DIV/0!", "error", -999])
@@ -201,7 +202,7 @@ def test_one_bad_cell_in_the_series_keeps_the_proof(run, cell):
 
 def test_the_series_is_found_in_a_wide_table(run):
     transmat, frame = model()
-    others = np.random.default_rng(1).normal(50, 9, size=(150, 40))
+    others = np.random.default_rng(1).normal(50, 9, size=(160, 40))
     others[np.arange(40) * 3, np.arange(40)] = np.nan
     table = sets(frame, filtered="filtered").join(pd.DataFrame(others, frame.index).add_prefix("x"))
     table.assign(y=frame.y).to_csv("log.csv")
