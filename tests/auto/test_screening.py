@@ -30,8 +30,8 @@ def test_many_rounded_regimes_are_refused_but_as_many_states_with_symbols_are_no
     rows = draw_gaussian_log(n_states, 2000, np.random.default_rng(0), "filtered").beliefs
     with pytest.raises(ValueError, match='pass sensor="discrete"'):
         AutoInverseFilter().fit(rows.round(4))
-    model = make_random_model(n_states, 5, random_state=0)
-    beliefs = make_beliefs(model, 1000, random_state=0).beliefs
+    model = make_random_model(n_states, 5, stickiness=0.8, random_state=0)
+    beliefs = make_beliefs(model, 2000, random_state=0).beliefs
     assert AutoInverseFilter(random_state=0).fit(beliefs).report_.transmat_trusted
 
 
