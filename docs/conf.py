@@ -17,6 +17,8 @@ exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
 
 extlinks = {"doi": ("https://doi.org/%s", "doi:%s")}
+# Some file systems do not tell this page from that of the function.
+autosummary_filename_map = {"hmminv.privacy.Audit": "hmminv.privacy.Audit-class"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

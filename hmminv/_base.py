@@ -1,5 +1,7 @@
 """The shell that the estimators share, so that each of them holds only its own mathematics."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,5 +1,7 @@
 """Clustering of directions."""
 
+from __future__ import annotations
+
 from numbers import Integral
 from typing import Any, Self
 

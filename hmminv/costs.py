@@ -1,5 +1,7 @@
 """The costs that an agent minimises in expectation when it chooses an action."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from numbers import Integral, Real

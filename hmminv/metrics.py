@@ -1,5 +1,7 @@
 """Measures of a reconstruction against the truth, blind to how the symbols are numbered."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from numbers import Real

@@ -1,5 +1,7 @@
 """How often an estimator recovers a model, against the length of the log."""
 
+from __future__ import annotations
+
 import warnings
 from collections import Counter
 from collections.abc import Callable

@@ -1,7 +1,9 @@
 """The package's imports run one way, and enter each package by its front door."""
 
 import ast
+import pydoc
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -41,3 +43,10 @@ def test_no_package_reaches_into_another():
             _, *path = source.split(".")
             is_inner = len(path) > 1 and path[0] not in FOUNDATIONS
             assert not is_inner or name.split(".")[1:2] == path[:1], f"{name} imports {source}"
+
+
+def test_help_does_not_expand_the_type_of_an_array():
+    packages = [import_module(name) for name in MODULES if "._" not in name]
+    public = [getattr(each, name) for each in packages for name in getattr(each, "__all__", ())]
+    assert hmminv.InverseHMMFilter in public
+    assert not [each for each in public if "_SupportsArray" in pydoc.render_doc(each)]

@@ -1,5 +1,7 @@
 """The estimator that works out the sensor and the kind of a log for itself."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any, Self
 

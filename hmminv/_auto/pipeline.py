@@ -140,7 +140,8 @@ def _as_one_model(log: Log, readings: Readings, question: Question, task: Task) 
         verdict = fit.verdict.noting(Finding("too_many_regimes", limit=MAX_DENSE_STATES))
         answer = Answer(fit, fit.kind, estimate.model.transmat, estimate.stderr.transmat, verdict)
     elif error := size_error(log, log.linked, MAX_DENSE_STATES, "regimes"):
-        error.remedy += ' If a filter of symbols wrote them, pass sensor="discrete".' * is_large
+        if is_large:
+            error.remedy += ' If a filter of symbols wrote them, pass sensor="discrete".'
         raise error
     else:
         own = invert_with_sides(

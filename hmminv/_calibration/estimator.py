@@ -1,5 +1,7 @@
 """The estimator that calibrates an agent's sensor from its actions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from numbers import Integral, Real

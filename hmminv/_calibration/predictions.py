@@ -1,5 +1,7 @@
 """What a fitted calibrator says of any log of actions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

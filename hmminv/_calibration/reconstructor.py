@@ -1,5 +1,7 @@
 """The transformer from an agent's actions to its beliefs."""
 
+from __future__ import annotations
+
 import warnings
 from copy import copy
 from numbers import Real

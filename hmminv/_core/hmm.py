@@ -1,5 +1,7 @@
 """The model: a hidden Markov chain, its sensor and its filter."""
 
+from __future__ import annotations
+
 from bisect import bisect_right
 from dataclasses import dataclass
 from numbers import Integral

@@ -1,5 +1,7 @@
 """The estimator that recovers a filter from its beliefs."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

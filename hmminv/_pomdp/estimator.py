@@ -1,5 +1,7 @@
 """The estimator that recovers a filter whose model depends on the action."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, Self
 
 import numpy as np

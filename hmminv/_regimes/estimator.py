@@ -1,5 +1,7 @@
 """The estimator that recovers the transitions behind the beliefs of any sensor."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """The result of a fit, with the table's own names on everything."""
 
+from __future__ import annotations
+
 from numbers import Integral
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The whole game: our chain, the agent's sensor, its filter and its actions."""
 
+from __future__ import annotations
+
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """Design or evaluate a transition matrix of our own."""
 
+from __future__ import annotations
+
 from numbers import Real
 from typing import Any, NamedTuple
 

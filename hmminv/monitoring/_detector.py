@@ -1,5 +1,7 @@
 """The estimator that finds where a filter changed."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from functools import reduce

@@ -1,5 +1,7 @@
 """Test for a sensor that drifts while the filter stays the same."""
 
+from __future__ import annotations
+
 import warnings
 from numbers import Real
 from typing import Any

@@ -1,5 +1,7 @@
 """Judge the rows of a running filter one at a time."""
 
+from __future__ import annotations
+
 from math import isfinite, isnan, log
 from numbers import Real
 from typing import Any, NamedTuple

@@ -1,5 +1,7 @@
 """Test whether a log comes from a nominal filter."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from numbers import Real
 from typing import Any

@@ -1,5 +1,7 @@
 """Problem 2: find the few vectors that many nullspaces are spread around."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable
 from numbers import Integral

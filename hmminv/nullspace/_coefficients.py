@@ -1,5 +1,7 @@
 """Theorem 3: an update of the filter as a linear equation."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

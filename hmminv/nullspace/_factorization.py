@@ -1,5 +1,7 @@
 """Theorem 4: from the directions of diag(b_y) P^T to P and B."""
 
+from __future__ import annotations
+
 from math import isqrt
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Theorem 2: the beliefs from which a symbol's updates determine the filter."""
 
+from __future__ import annotations
+
 from itertools import chain, combinations, islice
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Ordered intersection of nullspaces, with a defence against matrices that do not belong."""
 
+from __future__ import annotations
+
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from itertools import islice

@@ -1,5 +1,7 @@
 """Recovery of the observations, once P and B are known."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

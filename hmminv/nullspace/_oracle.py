@@ -1,5 +1,7 @@
 """The paper's oracle: P and B from updates whose symbols are known."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The convex relaxation of nullspace clustering: a fused group LASSO, solved by HiGHS."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor, wait

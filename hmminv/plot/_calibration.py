@@ -1,5 +1,7 @@
 """Calibration error against the length of the log."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, Self

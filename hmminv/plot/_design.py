@@ -1,5 +1,7 @@
 """The gain of a design against its budget."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

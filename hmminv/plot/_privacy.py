@@ -1,5 +1,7 @@
 """What a private release keeps and leaks, against epsilon, beside what rounding does."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

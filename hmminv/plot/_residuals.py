@@ -1,5 +1,7 @@
 """Residuals over time, with breaks and change points."""
 
+from __future__ import annotations
+
 from numbers import Real
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """Beliefs on the simplex, by symbol."""
 
+from __future__ import annotations
+
 from numbers import Integral
 from typing import Any, Self
 

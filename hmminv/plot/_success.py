@@ -1,5 +1,7 @@
 """Success rates against the length of the log."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """How much of the observations can be read from a table that is about to be published."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any

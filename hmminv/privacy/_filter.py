@@ -1,5 +1,7 @@
 """A filter that randomises each symbol before it looks at it."""
 
+from __future__ import annotations
+
 import os
 from copy import deepcopy
 from numbers import Real
