@@ -56,7 +56,7 @@ def _grid(rows: list[tuple[Any, ...]]) -> Grid:
     )
 
     def line(number: int) -> list[str]:
-        return [" ".join(str(cell).split()) for cell in frame.iloc[number].fillna("")]
+        return ["" if cell is None else " ".join(str(cell).split()) for cell in frame.iloc[number]]
 
     layout = find_layout(line, n_lines)
     numbers = layout.rows(k for k, cell in enumerate(frame[0]) if isinstance(cell, str))

@@ -104,7 +104,7 @@ def test_it_takes_hmmlearns_model_through_clones_pickles_and_pipelines():
     assert_array_equal(pickle.loads(pickle.dumps(clone(private).fit())).transform(SYMBOLS), rows)
     pipeline = clone(make_pipeline(private, InverseHMMFilter(random_state=0)))
     assert_allclose(pipeline.fit(SYMBOLS[:, None])[-1].transmat_, MODEL.transmat, atol=1e-6)
-    days = pd.Series(SYMBOLS, pd.date_range("2024", periods=len(SYMBOLS)))
+    days = pd.DataFrame(SYMBOLS, pd.date_range("2024", periods=len(SYMBOLS)))
     frame = private.set_output(transform="pandas").fit_transform(days)
     assert frame.index.equals(days.index) and list(frame) == ["state_0", "state_1", "state_2"]
 
