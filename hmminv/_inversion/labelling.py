@@ -21,6 +21,8 @@ from .description.leverage import retest_influential
 from .description.noise_level import describe_with_noise
 from .description.symbols import seed_columns
 from .search.collapse import search
+from .search.pairs import find_recurring
+from .search.starts import starts
 from .task import Task
 
 # Unexplained steps that join the sample at a time, and how often.
@@ -72,6 +74,9 @@ def label_log(log: Log, task: Task) -> Labelled:
     groups = None if task.groups is None else task.groups[sample.rows]
     description = search(steps, task, labels, guess, groups)
     task.begin("checks", log)
+    is_exact = description.noise == log.noise and np.mean(description.labels >= 0) > MIN_EXPLAINED
+    if not is_exact and labels is None:
+        sample, description = _of_many_symbols(log, sample, task) or (sample, description)
     task.progress("decoding the log")
     found = decoded(log, description, sample, task)
     for _ in range(MAX_EXTENSIONS if found.is_plausible else 0):
@@ -84,6 +89,21 @@ def label_log(log: Log, task: Task) -> Labelled:
             break
         found = decoded(log, description, sample, task)
     return found
+
+
+def _of_many_symbols(
+    log: Log, sample: StepSample, task: Task
+) -> tuple[StepSample, Description] | None:
+    """Widen the sample by two steps of each symbol, if there are very many, and describe it."""
+    kind, guess = task.kind, task.lead
+    if guess is None:
+        guess = next(starts(kind, sample.steps(log, kind.lookahead), task.rng))
+    if not (recurring := find_recurring(log, guess, task)):
+        return None
+    sample = sample.joined(distinct(log, recurring.rows.ravel()))
+    columns = kind.view_of(log, recurring.rows[:, 0], recurring.transmat).likelihoods().T
+    view = kind.view(sample.steps(log, kind.lookahead), recurring.transmat)
+    return sample, shorten(describe(view, normalize(columns), task), log.noise, task)
 
 
 def decoded(log: Log, description: Description, sample: StepSample, task: Task) -> Labelled:

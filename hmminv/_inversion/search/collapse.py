@@ -10,12 +10,12 @@ from ..._core.effort import PER_ENTRY
 from ..._core.least_squares.jacobians import MAX_DENSE
 from ..._core.least_squares.levenberg_marquardt import minimise
 from ..._core.model import Filter
-from ..._core.rows.log import MAX_SYMBOLS, Steps
+from ..._core.rows.log import Steps
 from ..._core.rows.noise import MAX_NOISE, ROUND_OFF, Noise
 from ..._core.statistics import EVIDENCE
 from ..._core.step_fit import StepFit
 from ..._typing import Array
-from ..clustering import STEPS_PER_CLUSTER, centres, group_steps, name_groups
+from ..clustering import centres, group_steps, name_groups
 from ..description.changes import (
     REFIT_STEPS,
     REFIT_TOL,
@@ -113,15 +113,12 @@ def _first_collapses(steps: Steps, task: Task) -> Iterator[StepFit]:
     start, room = next(starts(task.kind, steps, task.rng)), len(steps.known) - len(steps.after)
     yield _collapse(steps, start, None, count_groups(0, room, task), TACTICS[0], task)
     if task.lead is not None:
-        # Only an unrounded log can show that so many small clusters are points.
-        most = MAX_SYMBOLS if steps.noise.is_arithmetic else LEAD_GROUPS
-        yield _follow(steps, task.lead, most, task)
+        yield _follow(steps, task.lead, task)
 
 
-def _follow(steps: Steps, lead: Array, most: int, task: Task) -> StepFit:
+def _follow(steps: Steps, lead: Array, task: Task) -> StepFit:
     """Collapse many clusters, as a P that is nearly right tells even close symbols apart."""
-    size = STEPS_PER_CLUSTER if most > LEAD_GROUPS else STEPS_PER_GROUP
-    n_groups = max(min(most, len(steps.known) // size), task.n_symbols or 2)
+    n_groups = max(min(LEAD_GROUPS, len(steps.known) // STEPS_PER_GROUP), task.n_symbols or 2)
     return _collapse(steps, lead, None, n_groups, KEEP_START, task)
 
 
@@ -173,7 +170,7 @@ def _candidates(
     # Without tiny entries in the rows, nothing can speak against the zeros of an exact fit.
     with_zeros = len(readings) == 1
     if task.lead is not None and labels is None:
-        fit = _follow(steps, task.lead, LEAD_GROUPS, task)
+        fit = _follow(steps, task.lead, task)
         yield _settled(fit, steps, task, with_zeros=with_zeros)
         fit = _collapse(steps, task.lead, None, count_groups(0, room, task), TACTICS[0], task)
         yield _settled(fit, steps, task, with_zeros=with_zeros)
