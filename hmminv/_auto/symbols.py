@@ -13,11 +13,9 @@ from .._core.rows.log import Log, Steps
 from .._core.rows.sample import draw_sample
 from .._core.statistics import EVIDENCE
 from .._inversion import (
-    Gathering,
     Inversion,
     Task,
     choose_kind,
-    find_recurring,
     gather,
     invert,
     invert_as_given,
@@ -77,17 +75,8 @@ def _shows_numbers(log: Log, readings: Readings, task: Task) -> bool:
         and is_continuum(kind, readings.guess(kind), log)
     ):
         return False
-    gathering = _gather(log, readings, task) if log.n_states <= FEW_STATES else None
+    gathering = gather(log, task) if log.n_states <= FEW_STATES else None
     return not gathering or gathering.share < NEARLY_ALL
-
-
-def _gather(log: Log, readings: Readings, task: Task) -> Gathering | None:
-    """Try for a few points, and then for very many."""
-    gathering = gather(_sample(log, task.kind), task)
-    if gathering and gathering.share >= NEARLY_ALL:
-        return gathering
-    recurring = find_recurring(log, readings.rough(task.kind).transmat, task)
-    return Gathering(recurring.transmat, share=1.0) if recurring else gathering
 
 
 def _sample(log: Log, kind: Kind) -> Steps:
@@ -109,7 +98,7 @@ def _attempts(
     for kind in kinds:
         # A kind that the rows clearly contradict gets only the quickest try.
         lead = None if readings.ranking.contradicts(kind) else readings.rough(kind).transmat
-        gathering = _gather(log, readings, replace(task, kind=kind, lead=lead))
+        gathering = gather(log, replace(task, kind=kind, lead=lead))
         if gathering and gathering.share > 1 / 2:
             leads[kind] = gathering.transmat
         if gathering or sure:

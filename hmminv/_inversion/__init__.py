@@ -8,8 +8,7 @@ from .other_kinds import choose_kind, invert_any, invert_as_given, with_rivals
 from .pipeline import invert
 from .refinement.estimate import Estimate
 from .result import Inversion
-from .search.collapse import Gathering, gather
-from .search.pairs import find_recurring
+from .search.collapse import gather
 from .settings import check_settings, make_task, usable_kinds
 from .solvers.base import BaseSolver, Labelling, Problem
 from .solvers.lp import LPSolver

@@ -22,7 +22,6 @@ from .description.noise_level import describe_with_noise
 from .description.symbols import seed_columns
 from .search.collapse import search
 from .search.pairs import find_recurring
-from .search.starts import starts
 from .task import Task
 
 # Unexplained steps that join the sample at a time, and how often.
@@ -95,12 +94,9 @@ def _of_many_symbols(
     log: Log, sample: StepSample, task: Task
 ) -> tuple[StepSample, Description] | None:
     """Widen the sample by two steps of each symbol, if there are very many, and describe it."""
-    kind, guess = task.kind, task.lead
-    if guess is None:
-        guess = next(starts(kind, sample.steps(log, kind.lookahead), task.rng))
-    if not (recurring := find_recurring(log, guess, task)):
+    if not (recurring := find_recurring(log, task)):
         return None
-    sample = sample.joined(distinct(log, recurring.rows.ravel()))
+    kind, sample = task.kind, sample.joined(distinct(log, recurring.rows.ravel()))
     columns = kind.view_of(log, recurring.rows[:, 0], recurring.transmat).likelihoods().T
     view = kind.view(sample.steps(log, kind.lookahead), recurring.transmat)
     return sample, shorten(describe(view, normalize(columns), task), log.noise, task)

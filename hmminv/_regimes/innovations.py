@@ -10,6 +10,7 @@ from scipy.stats import chi2, norm
 from .._core.kinds import Kind
 from .._core.model import TINY
 from .._core.posteriors import Posteriors, Runs
+from .._core.rows.noise import Noise
 from .._core.statistics import FALSE_ALARM
 from .._typing import Array
 from .fixed_point import FixedPoint
@@ -22,13 +23,16 @@ MAX_OUTSIDE = 0.02
 CHANCE_DYNAMICS = 1e-3
 
 
+def directions(rows: Array, noise: Noise) -> Array:
+    """Return an orthonormal basis of the rows' moves, with an entry for each step."""
+    left, values, _ = np.linalg.svd(rows.T - rows.mean(axis=1), full_matrices=False)
+    return left[:, values > noise.level * np.sqrt(rows.size)]
+
+
 def shows_dynamics(runs: Runs) -> bool:
     """Say whether a row depends on the one before, by their canonical correlations."""
-    bases = []
-    for rows in (runs.steps.before, runs.steps.after):
-        left, values, _ = np.linalg.svd(rows.T - rows.mean(axis=1), full_matrices=False)
-        bases.append(left[:, values > runs.steps.noise.level * np.sqrt(rows.size)])
-    correlations = bases[0].T @ bases[1]
+    steps = runs.steps
+    correlations = directions(steps.before, steps.noise).T @ directions(steps.after, steps.noise)
     statistic = len(runs.follows) * (correlations**2).sum()
     return bool(statistic > chi2.isf(CHANCE_DYNAMICS, max(correlations.size, 1)))
 

@@ -13,6 +13,7 @@ from .._core.statistics import SIGNIFICANT
 from .._typing import Array
 from .bad_rows import find_bad_rows
 from .fixed_point import LONG_LOG, FixedPoint, find_fixed_point, rough_fixed_point
+from .innovations import directions
 from .ranking import Ranking, Scores
 
 # The kinds are compared on at most this many steps.
@@ -45,6 +46,10 @@ class Readings:
 
         Predicted rows are also the filtered ones of the same chain, under a later sensor.
         """
+        steps = self.runs.steps
+        if kind.lag and directions(steps.after, steps.noise).shape[1] < len(steps.after) - 1:
+            # These are the predictions of a singular P, which cannot be undone.
+            return self.fixed_point(FILTERED)
         estimate = self.fixed_point(kind)
         if kind.lag and estimate.stderr.max() > MAX_STDERR_ESTIMATED:
             return min(estimate, self.fixed_point(FILTERED), key=lambda each: each.stderr.sum())

@@ -190,9 +190,10 @@ def test_rows_of_zeros_and_ones_give_the_counts(kind):
     assert_array_equal(fitted.transform(rows)[1:].argmax(axis=1), states[1:])
 
 
-def test_predicted_rows_of_a_singular_matrix_are_not_trusted():
+@pytest.mark.parametrize("n_rows", [1000, 1001, 1002])
+def test_predicted_rows_of_a_singular_matrix_are_not_trusted(n_rows):
     singular = CHAIN[[0, 1, 1]]
-    rows = gaussian_rows("predicted", [0, 2, 4], transmat=singular, watched=singular)
+    rows = gaussian_rows("predicted", [0, 2, 4], 1.0, n_rows, singular, singular)
     with pytest.warns(UnidentifiableWarning):
         InverseRegimeFilter("predicted").fit(rows)
 

@@ -10,8 +10,9 @@ from ..._core.effort import PER_ENTRY
 from ..._core.least_squares.jacobians import MAX_DENSE
 from ..._core.least_squares.levenberg_marquardt import minimise
 from ..._core.model import Filter
-from ..._core.rows.log import Steps
+from ..._core.rows.log import Log, Steps
 from ..._core.rows.noise import MAX_NOISE, ROUND_OFF, Noise
+from ..._core.rows.sample import draw_sample
 from ..._core.statistics import EVIDENCE
 from ..._core.step_fit import StepFit
 from ..._typing import Array
@@ -28,6 +29,7 @@ from ..description.length import Description, describe
 from ..description.noise_level import describe_with_noise
 from ..task import Task, free_fit
 from .degenerate import without_memory, without_sensor
+from .pairs import MIN_RECURRING, find_recurring
 from .schedule import KEEP_START, TACTICS, Tactic, count_groups
 from .starts import starts
 
@@ -97,15 +99,21 @@ class Gathering(NamedTuple):
     share: float
 
 
-def gather(steps: Steps, task: Task) -> Gathering | None:
-    """Try to gather the steps in a few points, from the first start and from the task's lead."""
+def gather(log: Log, task: Task) -> Gathering | None:
+    """Try to gather the steps in points: from the first start, from the task's lead, by pairs."""
+    kind = task.kind
+    steps = draw_sample(log, np.flatnonzero(kind.has_step(log))).steps(log, kind.lookahead)
     if len(steps.known) < STEPS_PER_GROUP * LEAD_GROUPS / 2:
         return Gathering(next(starts(task.kind, steps, task.rng)), share=0.0)
+    found = None
     for fit in _first_collapses(steps, task):
         labels = describe(fit.view, fit.model.columns, task).labels
         if (share := float(np.mean(labels >= 0))) > 1 / 2 or fit.typical_error < TIGHT:
-            return Gathering(fit.model.transmat, share)
-    return None
+            found = Gathering(fit.model.transmat, share)
+            break
+    if not (found and found.share > MIN_RECURRING) and (recurring := find_recurring(log, task)):
+        return Gathering(recurring.transmat, share=1.0)
+    return found
 
 
 def _first_collapses(steps: Steps, task: Task) -> Iterator[StepFit]:

@@ -17,16 +17,21 @@ from ..._core.model import TINY
 from ..._core.rows.log import MAX_SYMBOLS, Log, spread
 from ..._core.rows.sample import distinct
 from ..._typing import Array
-from ..clustering import centres
+from ..clustering import STEPS_PER_CLUSTER, centres
 from ..description.changes import REFIT_STEPS, REFIT_TOL
 from ..task import Task, free_fit
 from .schedule import GROUP_COUNTS
+from .starts import starts
 
 # The steps among which pairs are sought, and the pairs that are fitted: per state, and besides.
 MAX_STEPS, PAIRS_PER_STATE, SPARE_PAIRS = 2_000, 3, 15
-# How much the beliefs that two steps start from count in their distance. The nearer those are, the
-# less a wrong P can part the steps.
-SOURCE_WEIGHT = 0.2
+# How much the rows around two steps count in their distance. The nearer those are, the less a
+# wrong P can part the steps.
+CONTEXT_WEIGHT = 0.2
+# The share by which the first guess at P may be off.
+SLACK = 0.05
+# Close pairs pull on P so faintly that the usual damping would hold it still.
+DAMPING = 1e-9
 # The most times that the pairs are chosen, and the share of the steps that must recur in the end.
 MAX_ROUNDS, MIN_RECURRING = 3, 0.9
 
@@ -38,14 +43,17 @@ class Recurring(NamedTuple):
     rows: Array
 
 
-def find_recurring(log: Log, guess: Array, task: Task) -> Recurring | None:
+def find_recurring(log: Log, task: Task) -> Recurring | None:
     """Return a P under which the steps recur exactly, in more groups than the search would try."""
-    rows = distinct(log, spread(np.flatnonzero(task.kind.has_step(log)), MAX_STEPS)).rows
-    if not log.noise.is_arithmetic or len(rows) < 4 * max(GROUP_COUNTS):
+    if not log.noise.is_arithmetic:
         return None
-    view, tolerance = task.kind.view_of(log, rows, task.allowed(guess)), np.sqrt(log.noise.level)
+    rows = distinct(log, spread(np.flatnonzero(task.kind.has_step(log)), MAX_STEPS)).rows
+    if len(rows) < STEPS_PER_CLUSTER * max(GROUP_COUNTS):
+        return None
+    steps, tolerance = log.steps(rows, task.kind.lookahead), np.sqrt(log.noise.level)
+    view = task.kind.view(steps, task.allowed(next(starts(task.kind, steps, task.rng))))
     for _ in range(MAX_ROUNDS):
-        view = task.kind.view(view.steps, _fit_pairs(view, task), view)
+        view = task.kind.view(steps, _fit_pairs(view, task), view)
         points = _points(view.likelihoods())
         if np.mean(KDTree(points).query(points, 2)[0][:, 1] < tolerance) > MIN_RECURRING:
             groups = fclusterdata(points, tolerance, "distance")
@@ -62,7 +70,9 @@ def _points(weights: Array) -> Array:
 
 def _fit_pairs(view: View, task: Task) -> Array:
     """Return the P that brings the closest pairs of steps together."""
-    points = np.hstack([_points(view.likelihoods(0.05)), SOURCE_WEIGHT * _points(view.source)])
+    around = view.steps.before, view.steps.following
+    context = [CONTEXT_WEIGHT * _points(rows) for rows in around if rows is not None]
+    points = np.hstack([_points(view.likelihoods(SLACK)), *context])
     distances, nearest = (each[:, 1] for each in KDTree(points).query(points, 2))
     steps = np.arange(len(nearest))
     firsts = np.flatnonzero((nearest[nearest] == steps) & (steps < nearest))
@@ -72,4 +82,4 @@ def _fit_pairs(view: View, task: Task) -> Array:
     paired = task.kind.view(view.steps.take(np.append(firsts, nearest[firsts])), view.transmat)
     labels = np.tile(np.arange(len(firsts)), 2)
     fit = free_fit(paired, centres(paired, labels, 1.0), labels, task, robust=True)
-    return minimise(fit, REFIT_STEPS, REFIT_TOL, task.effort)[0].model.transmat
+    return minimise(fit, REFIT_STEPS, REFIT_TOL, task.effort, DAMPING)[0].model.transmat
