@@ -26,9 +26,8 @@ from .._typing import Array
 from .._verdict import found_no_filter
 from .continuum import is_continuum
 
-# With up to this many states it is cheap to try a curve for points, which must then hold this share
-# of the steps.
-FEW_STATES, NEARLY_ALL = 8, 0.9
+# With up to this many states it is cheap to try a curve for points.
+FEW_STATES = 8
 
 
 def find_symbols(
@@ -76,7 +75,7 @@ def _shows_numbers(log: Log, readings: Readings, task: Task) -> bool:
     ):
         return False
     gathering = gather(log, task) if log.n_states <= FEW_STATES else None
-    return not gathering or gathering.share < NEARLY_ALL
+    return not (gathering and gathering.is_exact)
 
 
 def _sample(log: Log, kind: Kind) -> Steps:
@@ -97,11 +96,12 @@ def _attempts(
 
     for kind in kinds:
         # A kind that the rows clearly contradict gets only the quickest try.
-        lead = None if readings.ranking.contradicts(kind) else readings.rough(kind).transmat
+        is_doubted = readings.ranking.contradicts(kind)
+        lead = None if is_doubted else readings.rough(kind).transmat
         gathering = gather(log, replace(task, kind=kind, lead=lead))
-        if gathering and gathering.share > 1 / 2:
+        if gathering and gathering.is_exact:
             leads[kind] = gathering.transmat
-        if gathering or sure:
+        if sure or kind in leads or (gathering and not is_doubted):
             fits[kind] = search(kind)
             yield fits[kind]
     # A rounded log that no start has made any shorter to describe has no symbols to find.

@@ -76,8 +76,7 @@ def describe(view: View, columns: Array, task: Task) -> Description:
     # Faults seldom recur exactly, so each copy of a failing step is charged as a further fault.
     fallback += np.log(MAX_FAULT_SHARE) * (view.steps.weights - 1)
     n_equations = max(np.count_nonzero(after > view.steps.noise.absolute) - len(labels), 1)
-    plain = _digits(view, view.steps.noise.sd(after), with_zeros=False)
-    per_equation = float(plain.sum() / n_equations)
+    per_equation = float(row_digits(view).sum() / n_equations)
     length = _symbols_length(savings, fallback, is_fault, labels)
     if not task.transmat_is_known and (view.transmat != view.transmat[0]).any():
         length += (np.count_nonzero(view.transmat) - len(after)) * per_equation
@@ -122,6 +121,11 @@ def symbol_prices(saved: Array, labels: Array, n_symbols: int) -> Array:
     prices = np.zeros(n_symbols)
     np.maximum.at(prices, labels, saved)
     return prices + EVIDENCE
+
+
+def row_digits(view: View) -> Array:
+    """Return the nats that it takes to write each step's row out."""
+    return _digits(view, view.steps.noise.sd(view.steps.after), with_zeros=False)
 
 
 def _digits(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.effort import PER_ENTRY
 from ..._core.least_squares.jacobians import MAX_DENSE
 from ..._core.least_squares.levenberg_marquardt import minimise
-from ..._core.model import Filter
+from ..._core.model import TINY, Filter
 from ..._core.rows.log import Log, Steps
 from ..._core.rows.noise import MAX_NOISE, ROUND_OFF, Noise
 from ..._core.rows.sample import draw_sample
@@ -25,11 +25,11 @@ from ..description.changes import (
     shorten,
     with_exact_zeros,
 )
-from ..description.length import Description, describe
+from ..description.length import Description, describe, row_digits
 from ..description.noise_level import describe_with_noise
 from ..task import Task, free_fit
 from .degenerate import without_memory, without_sensor
-from .pairs import MIN_RECURRING, find_recurring
+from .pairs import find_recurring
 from .schedule import KEEP_START, TACTICS, Tactic, count_groups
 from .starts import starts
 
@@ -43,6 +43,8 @@ MIN_STARTS, LARGE_STARTS = 8, 3
 LEAD_GROUPS, STEPS_PER_GROUP = 32, 6
 # Clusters cut from a continuum keep a larger error than this, in nats.
 TIGHT = 0.012
+# They also explain less than this share of the digits of the rows.
+MOST_DIGITS = 0.9
 # A description ends the search only if it explains this many spare steps for each that fails.
 SPARE_PER_FAILURE = 8
 
@@ -93,27 +95,28 @@ def can_explain(steps: Steps, labels: Array, start: Array, task: Task) -> bool:
 
 
 class Gathering(NamedTuple):
-    """A P under which the steps lie near a few points, and the share that fit them."""
+    """A P under which the steps lie near a few points. If it ``is_exact``, most of them fit."""
 
     transmat: Array
-    share: float
+    is_exact: bool
 
 
 def gather(log: Log, task: Task) -> Gathering | None:
     """Try to gather the steps in points: from the first start, from the task's lead, by pairs."""
-    kind = task.kind
+    kind, near = task.kind, None
     steps = draw_sample(log, np.flatnonzero(kind.has_step(log))).steps(log, kind.lookahead)
     if len(steps.known) < STEPS_PER_GROUP * LEAD_GROUPS / 2:
-        return Gathering(next(starts(task.kind, steps, task.rng)), share=0.0)
-    found = None
+        return Gathering(next(starts(kind, steps, task.rng)), is_exact=False)
     for fit in _first_collapses(steps, task):
-        labels = describe(fit.view, fit.model.columns, task).labels
-        if (share := float(np.mean(labels >= 0))) > 1 / 2 or fit.typical_error < TIGHT:
-            found = Gathering(fit.model.transmat, share)
-            break
-    if not (found and found.share > MIN_RECURRING) and (recurring := find_recurring(log, task)):
-        return Gathering(recurring.transmat, share=1.0)
-    return found
+        # Rows near certainty fit any symbol. So steps count by their digits, and a small typical
+        # error says something only where the typical step does not fit yet.
+        fits = describe(fit.view, fit.model.columns, task).labels >= 0
+        if np.average(fits, weights=row_digits(fit.view) + TINY) > MOST_DIGITS:
+            return Gathering(fit.model.transmat, is_exact=True)
+        if fit.typical_error < TIGHT and fits.mean() < 1 / 2:
+            near = Gathering(fit.model.transmat, is_exact=False)
+    recurring = find_recurring(log, task)
+    return Gathering(recurring.transmat, is_exact=True) if recurring else near
 
 
 def _first_collapses(steps: Steps, task: Task) -> Iterator[StepFit]:
