@@ -18,7 +18,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from benchmarks._options import sweep_parser
 from benchmarks.logs import draw_gaussian_log, rounded
-from benchmarks.ordinary import timed_fit
+from benchmarks.ordinary import MOST, hits, timed_fit
 from benchmarks.ratios import baum_welch, peak_bytes, seconds
 from hmminv import AutoInverseFilter, invert
 from hmminv.datasets import make_beliefs, make_random_model
@@ -82,6 +82,17 @@ def summary(name: str, fits: list[Timed]) -> str:
     )
 
 
+def many_symbols(seed: int) -> tuple[bool, float]:
+    """Return whether an unrounded log of 60 to 200 symbols gives them and P, and the seconds."""
+    rng = np.random.default_rng(seed)
+    n_states, n_symbols, n_rows = rng.integers([2, 60, 2000], [11, 201, 5001])
+    model = make_random_model(n_states, n_symbols, stickiness=0.8, random_state=rng)
+    log = make_beliefs(model, n_rows, kind=KINDS[seed % len(KINDS)], random_state=rng)
+    fitted, elapsed = timed_fit(AutoInverseFilter(random_state=0), log.beliefs)
+    is_right = np.abs(fitted.transmat_ - model.transmat).max() < 1e-6
+    return is_right and hits(log.symbols, fitted.labels_).mean() >= MOST, elapsed
+
+
 def ticker_seconds(n_tickers: int, seed: int) -> tuple[float, int]:
     """Return the seconds of a table of tickers with 500 smoothed rows each, and its peak bytes."""
     tables = {
@@ -102,6 +113,11 @@ def lines(seeds: range, n_jobs: int) -> Iterator[str]:
         yield summary(sensor, fits)
         for kind in KINDS:
             yield summary(f"  {kind}", [each for each in fits if each.kind == kind])
+    found, elapsed = np.transpose(jobs(map(delayed(many_symbols), seeds)))
+    yield (
+        f"60 to 200 symbols: found in {found.sum():.0f} of {len(seeds)}, in a median of "
+        f"{np.median(elapsed):.2g} s, from {elapsed.min():.2g} to {elapsed.max():.2g}"
+    )
     long = (delayed(timed)("numbers", 3, 100_000, KINDS[seed % 2], 4, seed) for seed in seeds[:6])
     yield summary("100,000 rows of numbers at 4 decimals", jobs(long))
     few, many = (ticker_seconds(count, seeds[0]) for count in (30, 300))

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from hmminv import HMM, InverseHMMFilter
-from hmminv.datasets import load_weather
+from hmminv._core.kinds import KINDS
+from hmminv.datasets import load_weather, make_random_model
 from hmminv.exceptions import InverseFilterWarning
 from hmminv.solvers import SharedTransitionSolver
 
@@ -15,6 +16,15 @@ LOGS = Path(__file__).parent / "logs"
 REGRESSIONS = Path(__file__).parent / "regressions"
 # Where a search is bound to fail, further starts only take time.
 BRIEF = InverseHMMFilter(solver=SharedTransitionSolver(2), random_state=0)
+
+
+def distinct_regimes(n_states, distance, kind, seed):
+    """Return P and 2,000 beliefs of regimes whose means are so many standard deviations apart."""
+    rng, means = np.random.default_rng(seed), distance * np.arange(n_states)
+    model = make_random_model(n_states, 2, stickiness=0.9, random_state=rng)
+    series = rng.normal(means[model.sample(2000, rng).states])
+    likelihoods = np.exp(-((series[:, None] - means) ** 2) / 2)
+    return model.transmat, KINDS[kind].beliefs(model.startprob, model.transmat, likelihoods)
 
 
 def load_log(name):

@@ -224,6 +224,7 @@ class AutoInverseFilter(BaseSeriesFilter):
                 self.kind, start=self._start, noise=self.noise, verbose=self.verbose
             )
             self.estimator_ = as_regime_estimator(regimes, answer.reading, recovered, log, names)
+            self.estimator_._paths_transmat = self._paths_transmat
         verdict = self._store_series(recovered, answer.verdict)
         self._store_chain(answer.kind, answer.transmat, answer.stderr, verdict, log, names)
         self._store_symbols(answer, names)
@@ -237,7 +238,10 @@ class AutoInverseFilter(BaseSeriesFilter):
         self, X: Any, log: Log, discrete: InverseHMMFilter, companion: Any, observations: Any
     ) -> Question:
         sensor = self.sensor
-        if sensor == "auto" and (self.n_symbols is not None or log.known is not None):
+        if self._paths_transmat is not None:
+            # Rows that we have filtered ourselves, with an estimate of P, cannot prove symbols.
+            sensor = "any"
+        elif sensor == "auto" and (self.n_symbols is not None or log.known is not None):
             sensor = "discrete"
         noise = stated_noise(self.noise)
         sides = read_sides(X, log, noise, companion, observations)

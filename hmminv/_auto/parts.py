@@ -16,7 +16,7 @@ from .._regimes import Regimes
 from .._typing import Array
 from .._verdict import Finding
 from .guesses import Guesser, Guesses
-from .symbols import explains, proves_symbols
+from .symbols import explains, few_fail, proves_symbols
 
 # The columns of B that a fit found go with any P that is this near to the fit's own.
 SAME_TRANSMAT = 0.005
@@ -84,7 +84,8 @@ def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
     if regimes.verdict.basis.transmat == "proven":
         return Part(regimes.transmat, regimes.stderr, "proven")
     own, estimate, assumed = own_transmat(fit), fit.estimate, regimes.verdict.assumptions
-    error = estimate.sharp_stderr or own.stderr.max()
+    # Where many steps have no symbol, the last step of a smoothed log may have a wrong one.
+    error = estimate.sharp_stderr if estimate.sharp_stderr and few_fail(fit) else own.stderr.max()
     gaps = (own.value - regimes.transmat) / np.hypot(regimes.stderr, error)
     agree = np.sqrt(np.mean(gaps**2)) <= INTERVAL
     # The last row of a smoothed log may be a cut, which only proven symbols would have shown.

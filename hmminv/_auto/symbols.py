@@ -52,6 +52,9 @@ def find_symbols(
     for fit in _attempts(log, readings, kinds, task, sure=sure):
         kind = fit.kind
         fits[kind] = fit
+        if fit.verdict.cause == "inconclusive" and not (sure or log.noise.is_arithmetic):
+            # Rounding has hidden too much, which no other kind or start would bring back.
+            break
         if not explains(fit):
             continue
         if kind is not named and (fit.verdict.transmat_trusted or fit.verdict.symbols_trusted):
@@ -127,7 +130,11 @@ def proves_symbols(fit: Inversion) -> bool:
     return fit.verdict.symbols_trusted and fit.verdict.cause != "singular_transmat"
 
 
+def few_fail(fit: Inversion) -> bool:
+    """Say whether all but a few steps have a symbol."""
+    return len(fit.verdict.unexplained_rows) <= MAX_STRAY * fit.verdict.n_updates
+
+
 def explains(fit: Inversion) -> bool:
     """Say whether symbols explain all but a few steps, to the log's own precision."""
-    few_fail = len(fit.verdict.unexplained_rows) <= MAX_STRAY * fit.verdict.n_updates
-    return has_symbols(fit) and fit.is_close and few_fail
+    return has_symbols(fit) and fit.is_close and few_fail(fit)

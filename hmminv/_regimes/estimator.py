@@ -8,7 +8,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from .._base import BaseInverseFilter
-from .._core.kinds import KINDS
+from .._core.kinds import FILTERED, KINDS
 from .._core.kinds.base import MAX_DENSE_STATES
 from .._core.posteriors import Posteriors, Runs
 from .._core.progress import stages
@@ -22,6 +22,7 @@ from .._input.validation import size_error
 from .._result import SeriesModel, replayed
 from .._typing import Array
 from .._verdict import PROVEN, UNKNOWN, Finding, Verdict
+from .best_paths import are_named_as_paths, as_filtered, find_best_paths
 from .innovations import shortfall
 from .pipeline import Regimes
 from .readings import Readings
@@ -38,7 +39,10 @@ Recovered = tuple[SeriesModel, Moments] | None
 class BaseSeriesFilter(BaseInverseFilter):
     """What the filters offer once the observed series has given the model away."""
 
+    kind: str
     _series_model: SeriesModel | None
+    # The P with which Viterbi's table is turned into filtered beliefs, if the rows are one.
+    _paths_transmat: Array | None = None
     means_: Any
     covars_: Any
 
@@ -74,8 +78,24 @@ class BaseSeriesFilter(BaseInverseFilter):
         """
         return replayed(self._parts(), observations, kind, lengths, resume)
 
+    def _read(self, X: Any, time: Any, lengths: Any, **options: Any) -> Log:
+        log = super()._read(X, time, lengths, **options)
+        if options.get("reset"):
+            self._paths_transmat = None
+            if self._takes_paths(X, log):
+                with numerics():
+                    self._paths_transmat = find_best_paths(log)
+        return log if self._paths_transmat is None else as_filtered(log, self._paths_transmat)
+
+    def _takes_paths(self, X: Any, log: Log) -> bool:
+        is_named = are_named_as_paths(self._names_of(X).states or ())
+        may_be = is_named and self.kind in ("auto", FILTERED.name)
+        return may_be and not size_error(log, log.linked, MAX_DENSE_STATES, "regimes")
+
     def _store_series(self, recovered: Recovered, verdict: Verdict) -> Verdict:
         """Keep what the model saw, and return the verdict with what its moments assume."""
+        if self._paths_transmat is not None:
+            verdict = verdict.noting(Finding("best_paths"))
         self._series_model, moments = recovered or (None, (None, None, UNKNOWN))
         self.means_, self.covars_, self.moments_basis_ = moments
         model = self._series_model

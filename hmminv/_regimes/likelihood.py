@@ -55,14 +55,19 @@ class Reading(NamedTuple):
         return logs - logs.mean(axis=1, keepdims=True)
 
 
+def clear_entries(runs: Runs) -> Array:
+    """Mark the states of each step whose entries are clear of zero in all rows that it needs."""
+    before, after, noise = runs.steps.before, runs.steps.after, runs.steps.noise
+    is_clear = np.minimum(before, after) > max(CLEAR_DEVIATIONS * noise.absolute, CLEAR_SIZE)
+    return is_clear & np.roll(is_clear & runs.follows, -1, axis=1)
+
+
 def _clear_steps(runs: Runs) -> list[tuple[Array, Array]]:
-    """Group the steps by the states whose entries are clear of zero in all rows that they need.
+    """Group the steps by those states.
 
     Returns pairs of steps and states. These depend on the rows alone, and so serve every kind.
     """
-    before, after, noise = runs.steps.before, runs.steps.after, runs.steps.noise
-    is_clear = np.minimum(before, after) > max(CLEAR_DEVIATIONS * noise.absolute, CLEAR_SIZE)
-    is_clear &= np.roll(is_clear & runs.follows, -1, axis=1)
+    is_clear = clear_entries(runs)
     steps = spread(np.flatnonzero(is_clear.sum(axis=0) > 1), MAX_STEPS)
     patterns = np.unique(fingerprints(is_clear[:, steps]), return_inverse=True)[1]
     groups = [steps[patterns == k] for k in np.flatnonzero(np.bincount(patterns) >= MIN_STEPS)]
@@ -81,8 +86,8 @@ def log_densities(here: Posteriors) -> tuple[Array, Array]:
     return _scored(here.runs, Reading(prior, posterior, partial(_slopes, posterior, constant)))
 
 
-def memoryless_log_densities(runs: Runs) -> tuple[Array, Array]:
-    """Return the same, were each row to judge its own observation alone, as a classifier does.
+def memoryless_log_densities(runs: Runs) -> Array:
+    """Return those densities, were each row to judge its observation alone, like a classifier.
 
     The series may still have regimes, so a chain is fitted to the likelihoods that the rows imply.
     """
@@ -93,7 +98,12 @@ def memoryless_log_densities(runs: Runs) -> tuple[Array, Array]:
         transmat = normalize(smooth(filtered, transmat, likelihoods)[1] + FIRST_COUNT)
         filtered = forward(shares, transmat, likelihoods)
     prior = np.vstack([shares, filtered[:-1] @ transmat])
-    return _scored(runs, Reading(prior, filtered, partial(_slopes, rows, 0.0)))
+    return log_densities_behind(runs, prior, filtered)
+
+
+def log_densities_behind(runs: Runs, prior: Array, filtered: Array) -> Array:
+    """Return them for rows that are proportional to their likelihoods, given a filter of those."""
+    return _scored(runs, Reading(prior, filtered, partial(_slopes, runs.steps.after.T, 0.0)))[1]
 
 
 def _scored(runs: Runs, reading: Reading) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from .._core.posteriors import Posteriors
 from .._core.statistics import EVIDENCE
 from .._typing import Array
 from .._verdict import ESTIMATED, UNKNOWN
-from .likelihood import log_densities, memoryless_log_densities
+from .likelihood import clear_entries, log_densities, memoryless_log_densities
 
 # The log-odds of each kind before a row is seen. Most published tables are smoothed. Predicted ones
 # are rare, and a filtered log whose observations follow a slow trend can pass for one.
@@ -32,6 +32,7 @@ class Scores(NamedTuple):
     of_kinds: dict[Kind, Array]
     memoryless: Array
     could_be_predicted: bool
+    clear_share: float
 
     @classmethod
     def of(cls, readings: dict[Kind, Posteriors]) -> "Scores":
@@ -40,8 +41,9 @@ class Scores(NamedTuple):
         doubts = 1 - runs.steps.after.max(axis=1)
         return cls(
             {kind: _finite(log_densities(here)[1]) for kind, here in readings.items()},
-            _finite(memoryless_log_densities(runs)[1]),
+            _finite(memoryless_log_densities(runs)),
             bool((doubts > SURER_THAN_PREDICTIONS * (1 - transmat.max(axis=0))).all()),
+            float(np.mean(clear_entries(runs).sum(axis=0) > 1)),
         )
 
 
@@ -81,11 +83,13 @@ class Ranking(NamedTuple):
         gains = memoryless - max(steps.values(), key=np.sum)
         # A rough P reads predicted rows so badly that they would often pass for memoryless.
         could_be_predicted = all(each.could_be_predicted for each in logs)
+        # Where most rows are certain, the others are a biased choice, which hides their memory.
+        are_typical = np.mean([each.clear_share for each in logs]) > 1 / 2
         return cls(
             {kind: totals[kind] - totals[best] for kind in ranked},
             is_clear=_is_clear(steps[best] - steps[rival]),
             may_lack_memory=bool(gains.sum() > EVIDENCE / 2 and not could_be_predicted),
-            is_memoryless=_is_clear(gains) and not could_be_predicted,
+            is_memoryless=bool(_is_clear(gains) and are_typical and not could_be_predicted),
         )
 
     @property

@@ -110,6 +110,11 @@ NOTES = {
         "P is too near singular for the predictions to be undone. The rows were read as filtered "
         "ones, which gives the same P, but only to within the standard errors."
     ),
+    "best_paths": (
+        "The rows hold the probabilities of the best path into each state, as depmixS4's posterior "
+        "does by default. They were turned into filtered beliefs, to which all results refer. "
+        "To have them taken as they stand, rename the columns."
+    ),
     "rival_kind": (
         "Read as {rival} beliefs, the rows give P the diagonal {transmat:diagonal}. The standard "
         "errors span both readings."

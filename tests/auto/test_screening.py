@@ -1,21 +1,38 @@
 """The quick tests that decide whether to look for symbols."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.logs import draw_gaussian_log, rounded
+from benchmarks.ordinary import hits
 from hmminv import AutoInverseFilter
+from hmminv._auto import symbols
 from hmminv._core.kinds import SMOOTHED
 from hmminv.datasets import load_weather, make_beliefs, make_random_model
+from tests.helpers import distinct_regimes
 
 
-def test_sixty_symbols_of_an_unrounded_log_are_found():
-    model = make_random_model(6, 60, random_state=0)
-    rows = make_beliefs(model, 2000, random_state=0).beliefs
-    fitted = AutoInverseFilter(random_state=0).fit(rows)
-    assert fitted.n_symbols_ == 60
+@pytest.mark.parametrize(
+    ("n_states", "n_symbols", "kind"),
+    [(6, 60, "filtered"), (2, 100, "filtered"), (3, 200, "smoothed"), (4, 100, "predicted")],
+)
+def test_many_symbols_of_an_unrounded_log_are_found(n_states, n_symbols, kind):
+    model = make_random_model(n_states, n_symbols, random_state=0)
+    log = make_beliefs(model, 2000, kind=kind, random_state=0)
+    fitted = AutoInverseFilter(random_state=0).fit(log.beliefs)
+    assert fitted.kind_ == kind and hits(log.symbols, fitted.labels_).mean() > 0.99
     assert_allclose(fitted.transmat_, model.transmat, atol=1e-9)
+
+
+@pytest.mark.parametrize("distance", [4.0, 5.0, 7.0])
+def test_numbers_near_certainty_are_searched_for_symbols_once_at_most(distance, monkeypatch):
+    monkeypatch.setattr(symbols, "invert", search := Mock(wraps=symbols.invert))
+    _, rows = distinct_regimes(2, distance, "smoothed", seed=0)
+    assert AutoInverseFilter(random_state=0).fit(rows.round(4)).sensor_ == "any"
+    assert search.call_count <= 1
 
 
 @pytest.mark.parametrize("kind", ["filtered", "smoothed"])

@@ -16,6 +16,7 @@ from hmminv import HMM, AutoInverseFilter, InverseRegimeFilter
 from hmminv._core import kinds
 from hmminv.exceptions import UnidentifiableWarning
 from hmminv.io import load_result, save_result
+from tests.helpers import distinct_regimes
 
 pytestmark = pytest.mark.filterwarnings("ignore:<table>")
 CHAIN = np.array([[0.95, 0.05], [0.1, 0.9]])
@@ -69,6 +70,15 @@ def test_a_mixture_has_no_memory_unless_a_kind_is_stated():
     with pytest.raises(ValueError, match="P is unknown"):
         result.beliefs("filtered")
     assert hmminv.invert(rows, kind="filtered").status == "estimated"
+
+
+@pytest.mark.parametrize(("distance", "decimals"), [(3.5, 3), (4.0, 4), (5.0, 6)])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_filter_that_is_mostly_certain_keeps_its_memory(distance, decimals, seed):
+    transmat, rows = distinct_regimes(2 + seed % 2, distance, "filtered", seed)
+    fitted = AutoInverseFilter(sensor="any").fit(rows.round(decimals))
+    assert fitted.report_.transmat_trusted
+    assert_allclose(fitted.transmat_, transmat, atol=0.05)
 
 
 def test_the_flat_of_a_linear_classifier_proves_no_p():
