@@ -73,8 +73,7 @@ def label_log(log: Log, task: Task) -> Labelled:
     groups = None if task.groups is None else task.groups[sample.rows]
     description = search(steps, task, labels, guess, groups)
     task.begin("checks", log)
-    is_exact = description.noise == log.noise and np.mean(description.labels >= 0) > MIN_EXPLAINED
-    if not is_exact and labels is None:
+    if labels is None and not _is_exact(description, log):
         sample, description = _of_many_symbols(log, sample, task) or (sample, description)
     task.progress("decoding the log")
     found = decoded(log, description, sample, task)
@@ -90,6 +89,11 @@ def label_log(log: Log, task: Task) -> Labelled:
     return found
 
 
+def _is_exact(description: Description, log: Log) -> bool:
+    """Say whether most steps have a symbol, at the log's own noise."""
+    return description.noise == log.noise and bool(np.mean(description.labels >= 0) > MIN_EXPLAINED)
+
+
 def _of_many_symbols(
     log: Log, sample: StepSample, task: Task
 ) -> tuple[StepSample, Description] | None:
@@ -99,7 +103,8 @@ def _of_many_symbols(
     kind, sample = task.kind, sample.joined(distinct(log, recurring.rows.ravel()))
     columns = kind.view_of(log, recurring.rows[:, 0], recurring.transmat).likelihoods().T
     view = kind.view(sample.steps(log, kind.lookahead), recurring.transmat)
-    return sample, shorten(describe(view, normalize(columns), task), log.noise, task)
+    description = shorten(describe(view, normalize(columns), task), log.noise, task)
+    return (sample, description) if _is_exact(description, log) else None
 
 
 def decoded(log: Log, description: Description, sample: StepSample, task: Task) -> Labelled:

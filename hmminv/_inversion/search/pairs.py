@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from ..._core.filtering import normalize
 from ..._core.kinds import View
+from ..._core.kinds.base import MAX_DENSE_STATES
 from ..._core.least_squares.levenberg_marquardt import minimise
 from ..._core.model import TINY
 from ..._core.rows.log import MAX_SYMBOLS, Log, spread
@@ -45,7 +46,7 @@ class Recurring(NamedTuple):
 
 def find_recurring(log: Log, task: Task) -> Recurring | None:
     """Return a P under which the steps recur exactly, in more groups than the search would try."""
-    if not log.noise.is_arithmetic:
+    if not log.noise.is_arithmetic or log.n_states > MAX_DENSE_STATES:
         return None
     rows = distinct(log, spread(np.flatnonzero(task.kind.has_step(log)), MAX_STEPS)).rows
     if len(rows) < STEPS_PER_CLUSTER * max(GROUP_COUNTS):
