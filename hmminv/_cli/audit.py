@@ -5,10 +5,13 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from ..io import Grid, Options, arrange, name_of, opened
+from ..io import Grid, Options, arrange, arrange_any, name_of, opened
 from ..privacy import audit
 from .invert import sources
 from .messages import tell
+
+# Other marks of a missing number, such as a dash or "None", may be symbols.
+MISSING = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL")
 
 
 def run(arguments: Namespace) -> bool:
@@ -20,9 +23,7 @@ def run(arguments: Namespace) -> bool:
             raise ValueError("Name one column with --observations.")
         candidates = [grid.find(each) for each in arguments.columns or ()]
         others = sorted({*range(len(grid.names))} - {*secret})
-        # Probabilities are neither ids nor steps.
-        shares = [k for k in others if (np.abs(grid.values[:, k] - 0.5) < 0.5).any()]
-        found = arrange(grid, candidates[0] if candidates else shares)
+        found = arrange(grid, candidates[0]) if candidates else arrange_any(grid)
         keys = {*found.ids, *found.steps, *found.times}
         candidates = candidates or [[k for k in others if k not in keys]]
         if not candidates[0] or any(secret[0] in each for each in candidates):
@@ -34,7 +35,7 @@ def run(arguments: Namespace) -> bool:
         observations = _frame(grid, secret).to_numpy()[order]
     for note in grid.notes:
         tell(f"{name_of(file)}: {note}")
-    time = None if found.time is None else found.time[order]
+    time = np.arange(len(order)) if found.time is None else found.time[order]
     named = {", ".join(table.columns): table for table in tables}
     result = audit(named, observations, time=time, sensor=arguments.sensor)
     print(result.table.to_json(orient="index", indent=2) if arguments.json else result)
@@ -46,4 +47,4 @@ def _frame(grid: Grid, columns: list[int]) -> pd.DataFrame:
     grid.check_intact(*columns)
     cells = {k: grid.cells(k) if k in grid.text else grid.values[:, k] for k in columns}
     frame = pd.DataFrame({grid.titles[k]: each for k, each in cells.items()})
-    return frame.mask(frame.isin(["", "NA"]))
+    return frame.mask(frame.isin(MISSING))

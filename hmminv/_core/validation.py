@@ -216,10 +216,12 @@ def check_number(value: object, name: str, kind: type, low: float, high: float) 
 def check_lengths(lengths: Any, n_rows: int, name: str) -> Array:
     """Return the rows of each sequence that is stacked in the argument ``name``."""
     counts = check_integers(lengths, "lengths")
-    if (counts < 1).any() or counts.sum() != n_rows:
+    if (counts < 1).any():
+        raise ValueError(f"Sequence {counts.argmin()} has no rows. Its length must be positive.")
+    if counts.sum() != n_rows:
         raise ValueError(
-            f"lengths sum to {counts.sum()}, and {name} has {n_rows} rows. Pass the positive "
-            "number of rows of each sequence."
+            f"lengths sum to {counts.sum()}, and {name} has {n_rows} rows. Pass the number "
+            "of rows of each sequence."
         )
     return counts
 

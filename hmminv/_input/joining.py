@@ -9,6 +9,7 @@ from traceback import walk_stack
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import check_array
 
 from .._core.validation import check_lengths, check_per_row
@@ -180,6 +181,15 @@ def column_names(source: Any) -> list[Any]:
     """Return the labels of a frame's columns; none for an array."""
     # In pyarrow, ``columns`` holds the data.
     return list(getattr(source, "column_names", getattr(source, "columns", [])))
+
+
+def as_pandas(source: Any) -> Any:
+    """Return a Series, or a frame of polars or pyarrow, as a DataFrame, and all else as it is."""
+    if isinstance(source, pd.Series):
+        return source.to_frame("" if source.name is None else source.name)
+    if isinstance(source, pd.DataFrame | BeliefTable) or not (names := column_names(source)):
+        return source
+    return pd.DataFrame({name: np.asarray(source[name]) for name in names})
 
 
 def state_names(source: Any) -> list[str] | None:

@@ -15,7 +15,7 @@ from .._core.rows.noise import MAX_NOISE, Noise
 from .._core.validation import check_number, check_symbols, check_weights
 from .._typing import Array
 from .file_order import errors_in_terms_of
-from .joining import Joined, join_sequences
+from .joining import Joined, as_pandas, join_sequences
 from .kind_names import kind_in_names
 from .table import BeliefTable
 from .validation import make_log
@@ -44,8 +44,10 @@ def _check_frame(X: Any) -> None:
     """Refuse a Series, or a frame with dates or text among its columns."""
     if isinstance(X, pd.Series) and X.dtype != object:
         found = "is a Series"
-    elif isinstance(X, pd.DataFrame) and (
-        others := [k for k, x in X.items() if pd.api.types.infer_dtype(x) in NO_NUMBERS]
+    elif (
+        not isinstance(X, pd.Series)
+        and isinstance(X := as_pandas(X), pd.DataFrame)
+        and (others := [k for k, x in X.items() if pd.api.types.infer_dtype(x) in NO_NUMBERS])
     ):
         found = f"has dates or text in column {others[0]!r}"
     else:

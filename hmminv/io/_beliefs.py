@@ -22,6 +22,7 @@ from ._frames import from_memory
 from ._grid import Columns, Grid, Options
 from ._groups import group_columns, read_groups, read_keys
 from ._kinds import KINDS
+from ._layout import NO_NUMBERS
 from ._names import EVENT_NAME
 from ._reshape import one_belief_per_row
 from ._scales import SCALES, as_beliefs
@@ -121,6 +122,8 @@ def read_table(file: Any, options: Options) -> BeliefTable:
     if options.kind not in (None, "auto", *KINDS):
         raise ValueError(f"kind is {options.kind!r}. Choose one of {('auto', *KINDS)}.")
     with opened(file, options) as grid:
+        if grid.lines is not None and len(grid.text) == len(grid.names):
+            raise ValueError(NO_NUMBERS)
         table = _choose(one_belief_per_row(grid))
     has_index = isinstance(file, pd.DataFrame | pd.Series) and len(file) == len(table)
     if not has_index:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from .._input.joining import column_names
+from .._input.joining import as_pandas
 from .._input.names import index_keys
 from .._typing import Array
 from ._cells import is_number
@@ -19,15 +19,11 @@ from ._layout import end_of_rows
 
 def from_memory(table: Any, notes: list[str]) -> Grid:
     """Return the grid of a frame, with its index among the columns, or of an array."""
-    if isinstance(table, pd.Series):
-        table = table.to_frame("" if table.name is None else table.name)
-    elif (names := column_names(table)) and not isinstance(table, pd.DataFrame):
-        table = pd.DataFrame({name: np.asarray(table[name]) for name in names})
-    if not isinstance(table, pd.DataFrame):
+    if not isinstance(table := as_pandas(table), pd.DataFrame):
         return from_variables(table if isinstance(table, dict) else {"": table}, None, notes)
     if table.empty:
         raise ValueError("The table is empty. Pass one belief per row.")
-    frame = _with_index(_without_remarks(table, notes))
+    frame = with_index(_without_remarks(table, notes))
     firsts = (column.iloc[column.notna().argmax()] for _, column in frame.items())
     if any(isinstance(cell, list | dict | np.ndarray) for cell in firsts):
         # A cell may hold a whole belief.
@@ -45,7 +41,7 @@ def _without_remarks(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return table.iloc[:stop]
 
 
-def _with_index(table: pd.DataFrame) -> pd.DataFrame:
+def with_index(table: pd.DataFrame) -> pd.DataFrame:
     """Put the levels of the index before the columns, and give each a name of text."""
     levels = (name if isinstance(name, tuple) else [name] for name in table.columns)
     is_unnamed = isinstance(table.columns, pd.RangeIndex)

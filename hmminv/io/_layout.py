@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from itertools import compress, islice
+from itertools import chain, compress, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,10 @@ from ._cells import COMMENT_MARKS, DASHES, is_comment, is_number, parse
 
 # Lines that are sampled from the top of the file, and as many again from all of it.
 SAMPLE_LINES = 40
+NO_NUMBERS = (
+    "No line holds a row of numbers. Save one belief per line, with commas, tabs, semicolons or "
+    "spaces between its entries."
+)
 
 # Returns the cells of a line, which is counted from 0. A blank line has none.
 Line = Callable[[int], list[str]]
@@ -57,7 +61,8 @@ def find_layout(line: Line, n_lines: int, is_spaced: bool = False) -> Layout:
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     columns = list(zip(*(cells for cells in rows if len(cells) == width), strict=True))
     numeric = [_holds_numbers(column) for column in columns]
-    start = _first_row(line, n_lines, numeric)
+    # Among words alone, the first line is the header.
+    start = _first_row(line, n_lines, numeric) + (not any(map(is_number, chain(*rows))))
     # Some rows may go on into a column, of remarks say, that most leave off.
     widths = {len(cells) for cells in rows if all(map(is_number, compress(cells, numeric)))}
     header, names = _find_header(line, start, columns, widths | {width})
@@ -75,7 +80,7 @@ def find_layout(line: Line, n_lines: int, is_spaced: bool = False) -> Layout:
     if header is not None and start < n_lines:
         names, start = _with_other_levels(line, header, start, names)
     names = names + [""] * (width - len(names))
-    stop = end_of_rows(line, start, n_lines, is_spaced)
+    stop = end_of_rows(line, start, n_lines, is_spaced) if any(numeric) else n_lines
     return Layout(line, n_lines, columns, names, header, start, stop, notes)
 
 
@@ -90,11 +95,10 @@ def _sample(line: Line, n_lines: int) -> list[list[str]]:
 
     top = islice(filter(has_numbers, range(n_lines)), SAMPLE_LINES)
     picks = {*top, *filter(has_numbers, spread(np.arange(n_lines), SAMPLE_LINES).tolist())}
-    if not picks:
-        raise ValueError(
-            "No line holds a row of numbers. Save one belief per line, with commas, tabs, "
-            "semicolons or spaces between its entries."
-        )
+    # An audit may be of words alone.
+    picks = picks or {*islice((k for k in range(n_lines) if _is_plain(line(k))), SAMPLE_LINES)}
+    if len(picks) < 1 + (not any(map(has_numbers, picks))):
+        raise ValueError(NO_NUMBERS)
     return list(map(line, sorted(picks)))
 
 

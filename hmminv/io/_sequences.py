@@ -80,6 +80,12 @@ def arrange(grid: Grid, states: list[int]) -> Arrangement:
     )
 
 
+def arrange_any(grid: Grid) -> Arrangement:
+    """Do so for a table that need not hold beliefs. Probabilities are neither ids nor steps."""
+    shares = np.flatnonzero((np.abs(grid.values - 0.5) < 0.5).any(axis=0)).tolist()
+    return arrange(grid, [k for k in shares if k not in grid.observed_columns()])
+
+
 def _roles(grid: Grid, states: list[int]) -> tuple[Step, list[int], list[int]]:
     """Return the step and the ids that the caller named, and the columns without a role."""
     options = grid.options

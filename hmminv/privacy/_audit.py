@@ -11,15 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier, is_regressor
 
+from .._core.model import TINY
 from .._core.progress import stages
 from .._core.rows.log import MAX_SYMBOLS
 from .._core.statistics import INTERVAL, student_factor
-from .._core.validation import check_choice, check_number, check_time
-from .._input.calendar import count_on
-from .._input.joining import are_sequences, join_sequences, time_from_lengths
-from .._input.timing import with_fills
+from .._core.validation import check_choice, check_number
 from .._result import Listing, Section, as_html, as_text, short
 from .._typing import Array
+from ._order import aligned
 from ._readers import N_FOLDS, Game, Recovered, recover
 
 # The rows are scored in this many stretches, whose scatter gives the interval.
@@ -28,7 +27,7 @@ N_STRETCHES = 20
 MIN_ROWS, MAX_SCORED = 50, 20_000
 # Numbers pass for symbols if they have no more values than this, or are whole and recur as often.
 FEW_VALUES, MIN_RECURRENCE = 12, 20
-COLUMNS = ["share_read", "low", "high", "baseline", "inversion", "learner"]
+COLUMNS = ["share_read", "low", "high", "baseline", "inversion", "learner", "detail"]
 CAUTION = (
     "These are lower bounds: a reader who knows more, or tries harder, may read more. No audit "
     "can clear a table for publication. Only hmminv.privacy.PrivateFilter limits every reader."
@@ -52,23 +51,27 @@ class Audit:
     table : DataFrame
         A row for each candidate, with ``share_read`` from ``low`` to ``high``, the ``baseline``,
         and the shares of the ``inversion`` and the ``learner``. The inversion's is NaN if the
-        table holds no beliefs, or if it finds no symbols there.
+        table holds no beliefs, or if it finds no symbols there. ``detail`` is the share of the
+        variance that can be read of what the other figures may miss: the size of numbers, the
+        value of counts that were taken for symbols, or whether a symbol is the rarest one.
     """
 
-    def __init__(self, table: pd.DataFrame, game: Game, *, are_several: bool) -> None:
+    def __init__(self, table: pd.DataFrame, game: Game, detail: str, *, are_several: bool) -> None:
+        self._detail = detail
         self.table, self.sensor = table, "discrete" if game.are_symbols else "any"
         shown = table if are_several else table.iloc[0].to_dict()
         self.share_read, self.interval = shown["share_read"], (shown["low"], shown["high"])
         self.baseline, self._n_scored = float(table["baseline"].iloc[0]), len(game.rows)
 
     def _sections(self) -> list[Section]:
-        rows = [["", "read", "95% interval", "guessing", "inversion", "learner"]]
+        rows = [["", "read", "95% interval", "guessing", *COLUMNS[4:]]]
         for label, shares in self.table.iterrows():
             read, low, high, *others = ("-" if np.isnan(x) else f"{x:.1%}" for x in shares)
             rows.append([short(label), read, f"{low} to {high}", *others])
         whole = "symbols" if self.sensor == "discrete" else "numbers' variance"
         title = f"The share of the {whole} that can be read, on {self._n_scored:,} held-out rows"
-        return [[Listing(title, rows)], [CAUTION]]
+        detail = f"The detail is the share that can be read of the variance of {self._detail}."
+        return [[Listing(title, rows), detail], [CAUTION]]
 
     def __repr__(self) -> str:
         return as_text(self._sections())
@@ -99,10 +102,11 @@ def audit(
     ----------
     published : array-like, DataFrame, Series or a list of sequences, or a dict of those
         The candidate for release, with a row for each observation. It may hold anything, such as
-        rounded beliefs, one column or a flag. A dict names several candidates.
+        rounded beliefs, one column or a flag. A dict names several candidates. A frame is put in
+        the order of its ids and times, as a file is, and any other table must be oldest first.
     observations : array-like of shape (n_rows,), or a list of sequences
-        What should stay private: labels or numbers. NaN or None marks a missing one, and so does
-        -1 among symbols that are numbered from 0.
+        What should stay private: labels or numbers. NaN or None marks a missing one. A Series is
+        matched to a frame by its index.
     time, lengths
         The breaks between the rows, as in :meth:`hmminv.InverseHMMFilter.fit`.
     sensor : {"auto", "discrete", "any"}, default="auto"
@@ -136,27 +140,42 @@ def audit(
     shares = {}
     with stages(verbose) as progress:
         for label, candidate in candidates.items():
-            table, seen, steps = _aligned(candidate, observations, time, lengths)
+            table, seen, steps = aligned(candidate, observations, time, lengths)
             kept = _sampled(seen)
             table, game = table[kept], _game(seen[kept], steps[kept], sensor, n_known)
-            if not (
-                learner is None or (is_classifier if game.are_symbols else is_regressor)(learner)
-            ):
-                raise ValueError(
-                    "Pass a classifier as the learner of symbols, or else a regressor."
-                )
+            _check_learner(learner, game)
             progress(f"inverting {label!r}")
             recovered = recover(table, game)
             progress(f"learning from {label!r}")
-            shares[label] = _shares(game, table, recovered, learner)
+            detail, of_detail = _detail(seen[kept].iloc[game.rows], game)
+            detail_read = _score(of_detail, of_detail.by_learner(None, table, recovered))[0]
+            shares[label] = [*_shares(game, table, recovered, learner), detail_read]
     table = pd.DataFrame(list(shares.values()), pd.Index(shares, name="candidate"), COLUMNS)
-    return Audit(table, game, are_several=are_several)
+    return Audit(table, game, detail, are_several=are_several)
+
+
+def _check_learner(learner: Any, game: Game) -> None:
+    if not (learner is None or (is_classifier if game.are_symbols else is_regressor)(learner)):
+        raise ValueError("Pass a classifier as the learner of symbols, or else a regressor.")
+
+
+def _detail(seen: pd.Series, game: Game) -> tuple[str, Game]:
+    """Name what a table can give away although little else is read, and return the game for it."""
+    if not game.are_symbols:
+        name, values = "the numbers' distance from their median", (seen - seen.median()).abs()
+    elif seen.dtype.kind in "fiu" and seen.nunique() > FEW_VALUES:
+        name, values = "the symbols' values", seen
+    else:
+        counts = seen.value_counts()
+        rarest = counts[counts >= min(MIN_RECURRENCE, counts.max())].index[-1]
+        name, values = f"whether the symbol is {short(rarest)}, the rarest", seen == rarest
+    return name, game._replace(truth=values.to_numpy(float), are_symbols=False)
 
 
 def _shares(
     game: Game, table: pd.DataFrame, recovered: Recovered | None, learner: Any
 ) -> list[float]:
-    """Return the ``COLUMNS`` for one candidate."""
+    """Return the ``COLUMNS`` for one candidate, up to the detail."""
     guessed = max(_score(game, each) for each in game.by_guessing())
     learnt = _score(game, game.by_learner(learner, table, recovered))
     guesses = game.by_inversion(recovered)
@@ -172,45 +191,11 @@ def _score(game: Game, guesses: Array) -> tuple[float, float]:
         stakes, losses = np.ones(len(guesses)), guesses != game.truth
     else:
         stakes, losses = (game.truth - game.truth.mean()) ** 2, (game.truth - guesses) ** 2
-    share = float((stakes - losses).sum() / stakes.sum())
+    share = float((stakes - losses).sum() / (total := stakes.sum() + TINY))
     # Neighbouring rows are alike, so only whole stretches count as independent.
     scatter = np.bincount(game.stretches, losses - (1 - share) * stakes)
-    error = np.sqrt(len(scatter) * scatter.var(ddof=1) + stakes.mean() ** 2) / stakes.sum()
+    error = np.sqrt(len(scatter) * scatter.var(ddof=1) + stakes.mean() ** 2) / total
     return max(share, 0.0), INTERVAL * student_factor(len(scatter) - 1) * error
-
-
-def _aligned(
-    published: Any, observations: Any, time: Any, lengths: Any
-) -> tuple[pd.DataFrame, pd.Series, Array]:
-    """Return the table, the observations and a time, stacked and in time order."""
-    if _share_labels(published, observations):
-        observations = observations.loc[published.index]
-    if are_sequences(observations):
-        published = [np.reshape(each, (len(each), -1)) for each in published]
-    published = with_fills(published.to_frame() if isinstance(published, pd.Series) else published)
-    time = time_from_lengths(published, time, lengths)
-    joined = join_sequences(published, observations=observations, time=time)
-    table = pd.DataFrame(joined.table).reset_index(drop=True).infer_objects()
-    seen = np.asarray(joined.per_row["observations"])
-    if seen.shape not in ((len(table),), (len(table), 1)) or table.empty:
-        raise ValueError(
-            f"observations has shape {seen.shape}, and published has {table.shape}. Pass one "
-            "observation for each row, and audit several series one by one."
-        )
-    time = joined.per_row["time"]
-    strides = np.diff(
-        np.arange(len(table)) if time is None else check_time(time, len(table)), prepend=np.inf
-    )
-    strides[[] if joined.starts is None else joined.starts] = 0
-    return table, pd.Series(seen.ravel()).infer_objects(), count_on(strides.clip(0).astype(int))
-
-
-def _share_labels(published: Any, observations: Any) -> bool:
-    """Say whether both are of pandas, and each row's own label picks out its observation."""
-    if not all(isinstance(each, pd.DataFrame | pd.Series) for each in (published, observations)):
-        return False
-    own, theirs = published.index, observations.index
-    return not isinstance(own, pd.RangeIndex) and theirs.is_unique and own.isin(theirs).all()
 
 
 def _sampled(seen: pd.Series) -> Array:
@@ -227,8 +212,6 @@ def _game(seen: pd.Series, time: Array, sensor: str, n_known: int) -> Game:
     few = min(len(seen) // MIN_RECURRENCE, MAX_SYMBOLS) if are_whole else 0
     is_discrete = not is_numeric or seen.nunique() <= max(few, FEW_VALUES)
     are_symbols = is_discrete if sensor == "auto" else sensor == "discrete"
-    if are_symbols and are_whole and seen.min() == -1 and (seen == 0).any():
-        seen = seen.mask(seen == -1)
     rows = np.flatnonzero(seen.notna())
     _check_observations(seen.iloc[rows], are_symbols)
     truth = pd.factorize(seen.iloc[rows])[0] if are_symbols else seen.to_numpy(float)[rows]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from copy import deepcopy
 from numbers import Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,10 @@ from .._core.kinds import check_kind
 from .._core.rows.log import MAX_SYMBOLS
 from .._core.threads import numerics
 from .._core.validation import check_lengths, check_number, check_rng, check_symbols
-from .._input.joining import are_sequences
+from .._input.joining import are_sequences, time_from_lengths
 from .._typing import Array, Seed
 from ._channel import GRID, best_channel, privacy_loss, randomised_response
+from ._order import own_order
 from ._simulation import MAX_STEPS, Simulation, behind
 
 # Outside these limits the promise is too fine for the random draws, or it is empty.
@@ -89,7 +90,10 @@ class PrivateFilter(TransformerMixin, BaseEstimator):
             check_number(self.epsilon, "epsilon", Real, MIN_EPSILON, MAX_EPSILON)
             check_rng(self.random_state)
             model, epsilon = _check_model(self.model), float(self.epsilon)
-            counts = [MAX_STEPS] if X is None else _stacked(X, lengths, model.n_symbols)[1]
+            if X is not None and lengths is None:
+                time_from_lengths(X, None, None, y)
+            self._n_stacked = 0 if lengths is None or np.size(lengths) == 1 else len(X)
+            counts = [MAX_STEPS] if X is None else _stacked(X, lengths, model.n_symbols).counts
             runs = Simulation(model, check_kind(self.kind), np.asarray(counts))
             channels = [randomised_response(model.n_symbols, epsilon)]
             for _ in range(N_ROUNDS):
@@ -108,7 +112,7 @@ class PrivateFilter(TransformerMixin, BaseEstimator):
         ----------
         X : array-like of shape (n_rows,) or (n_rows, 1), or a list of sequences
             The symbols, numbered from 0. At -1 or NaN nothing was observed, and the filter only
-            predicts.
+            predicts. The index of a Series may give the order and the sequences, by dates or ids.
         lengths : array-like of shape (n_sequences,), default=None
             The rows of each sequence, if several are stacked, as in hmmlearn.
 
@@ -120,17 +124,19 @@ class PrivateFilter(TransformerMixin, BaseEstimator):
         check_number(self.epsilon, "epsilon", Real, MIN_EPSILON, MAX_EPSILON)
         if not privacy_loss(self.channel_) <= self.epsilon:
             raise ValueError(f"channel_ does not meet epsilon={self.epsilon}. Call fit again.")
-        symbols, counts = _stacked(X, lengths, len(self.channel_))
+        symbols, counts, order = _stacked(X, lengths, len(self.channel_))
+        if lengths is None and counts.tolist() == [self._n_stacked]:
+            raise ValueError("The fit had several sequences. Pass their lengths= to transform too.")
         outputs = np.where(
             symbols < 0, -1, emitted(self.channel_, symbols, self._draws(counts.sum()))
         )
         with numerics():
             beliefs = self.model_._filter_runs(outputs, counts, check_kind(self.kind))
-        return _unstacked(X, beliefs, counts)
+        return _unstacked(X, beliefs, counts, order)
 
     def fit_transform(self, X: Any, y: Any = None, *, lengths: ArrayLike | None = None) -> Any:
         """Call :meth:`fit` and :meth:`transform`."""
-        return self.fit(X, lengths=lengths).transform(X, lengths=lengths)
+        return self.fit(X, y, lengths=lengths).transform(X, lengths=lengths)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the columns: ``state_0``, ``state_1``, and so on."""
@@ -140,11 +146,10 @@ class PrivateFilter(TransformerMixin, BaseEstimator):
     def _rounded(self, X: Any, lengths: Any, decimals: int) -> tuple[Array, float]:
         """Return the model's own rows, rounded, and the share of the information that they keep."""
         model, kind = _check_model(self.model), check_kind(self.kind)
-        symbols, counts = _stacked(X, lengths, model.n_symbols)
+        symbols, counts, order = _stacked(X, lengths, model.n_symbols)
         kept = Simulation(model, kind, counts).kept_by_rounding(decimals)
-        return _unstacked(
-            X, model._filter_runs(symbols, counts, kind).round(decimals), counts
-        ), kept
+        rows = model._filter_runs(symbols, counts, kind).round(decimals)
+        return _unstacked(X, rows, counts, order), kept
 
     def _draws(self, count: int) -> Array:
         if self.random_state is not None:
@@ -180,10 +185,23 @@ def _check_model(model: Any) -> HMM:
     return model
 
 
-def _stacked(X: Any, lengths: Any, n_symbols: int) -> tuple[Array, Array]:
-    """Return the symbols of all sequences, with -1 for a gap, and the length of each sequence."""
+class Stacked(NamedTuple):
+    """The symbols in time order, with -1 for a gap, their sequences' lengths, and their rows."""
+
+    symbols: Array
+    counts: Array
+    order: Array | None
+
+
+def _stacked(X: Any, lengths: Any, n_symbols: int) -> Stacked:
+    order = None
     if are_sequences(X) and lengths is None:
         X, lengths = np.concatenate(X), list(map(len, X))
+    elif isinstance(X, pd.Series | pd.DataFrame) and lengths is None and len(X):
+        # Only the index may show the order, since the symbols must have no influence on it.
+        order, time = own_order(pd.DataFrame({"p": 0.5}, X.index))
+        starts = np.flatnonzero(np.diff(time, prepend=np.inf) <= 0)
+        X, lengths = X.iloc[order], np.diff(starts, append=len(X))
     symbols = np.asarray(X)
     if symbols.shape[1:] not in ((), (1,)) or not symbols.size:
         raise ValueError(
@@ -191,8 +209,11 @@ def _stacked(X: Any, lengths: Any, n_symbols: int) -> tuple[Array, Array]:
         )
     is_gap = pd.isna(symbols)
     symbols = check_symbols(np.where(is_gap, -1, symbols) if is_gap.any() else symbols, n_symbols)
-    return symbols, check_lengths([len(symbols)] if lengths is None else lengths, len(symbols), "X")
+    counts = check_lengths([len(symbols)] if lengths is None else lengths, len(symbols), "X")
+    return Stacked(symbols, counts, order)
 
 
-def _unstacked(X: Any, rows: Array, counts: Array) -> Any:
+def _unstacked(X: Any, rows: Array, counts: Array, order: Array | None) -> Any:
+    if order is not None:
+        return rows[order.argsort()]
     return np.split(rows, counts.cumsum()[:-1]) if are_sequences(X) else rows

@@ -78,7 +78,7 @@ class Game(NamedTuple):
         if learner is None:
             forest = ExtraTreesClassifier if self.are_symbols else ExtraTreesRegressor
             learner = forest(50, min_samples_leaf=2, max_features=0.5, random_state=0)
-        rows, follows = _as_numbers(table), (np.diff(self.time) == 1)[:, None]
+        rows, follows = _as_numbers(table), (np.diff(self.time) > 0)[:, None]
         features = [rows, *(each for each in recovered or () if each is not None)]
         logs = np.log(np.abs(rows).clip(LEAST_ENTRY))
         edge = np.full((1, rows.shape[1]), np.nan)

@@ -39,7 +39,7 @@ def test_candidates_make_one_table_and_unrelated_ones_stay_at_the_baseline():
     flag = pd.Series(np.where(LOG.beliefs[:, 0] > 0.5, "high", "low"))
     noise = np.random.default_rng(0).normal(size=(301, 2)).cumsum(axis=0)
     found = audit({"<b>flag": flag, "noise": noise}, LOG.symbols)
-    assert found.baseline == np.bincount(LOG.symbols[1:]).max() / 300
+    assert found.baseline == np.bincount(LOG.symbols[1:]).max() / 301
     assert found.interval[0]["noise"] <= found.baseline < found.interval[0]["<b>flag"]
     assert found.table["inversion"].isna().all() and "&lt;b&gt;flag" in found._repr_html_()
 
@@ -105,3 +105,45 @@ def test_the_plot_sets_epsilon_beside_rounding(monkeypatch):
     (private,), (rounded,) = display.private.itertuples(), display.rounded.itertuples()
     assert private.kept < rounded.kept and private.high < rounded.low
     assert [line.get_ydata()[0] for line in display.ax_.lines[:2]] == [private.kept, rounded.kept]
+
+
+def tutors_table():
+    student, step = np.indices(ANSWERS.shape).reshape(2, -1)
+    mastery = [TUTOR.filter(each, kind="predicted")[:, 1].round(2) for each in ANSWERS]
+    columns = {"student": student, "step": step, "p": np.ravel(mastery), "y": ANSWERS.ravel()}
+    return pd.DataFrame(columns).sort_values(["step", "student"])
+
+
+def test_interleaved_sequences_are_found_by_their_ids_and_never_by_a_wrong_time():
+    table = tutors_table()
+    indexed = table.set_index(["student", "step"])
+    assert audit(table[["student", "step", "p"]], table["y"]).share_read > 0.9
+    assert audit(indexed["p"], indexed["y"].sort_index()).share_read > 0.9
+    with pytest.raises(ValueError, match="hardly any row follows"):
+        audit(table["p"], table["y"], time=table["step"])
+
+
+def test_observations_are_matched_by_their_labels_and_may_be_missing():
+    table, symbols = pd.DataFrame(LOG.beliefs), pd.Series(LOG.symbols)
+    assert audit(table[::-1], symbols, learner=IDLE).share_read > 0.98
+    assert audit(table[5:], symbols[:-5].drop([20, 30]), learner=IDLE).share_read > 0.98
+    words = [np.nan if k % 3 == 0 else "abcd"[each] for k, each in enumerate(LOG.symbols)]
+    assert audit(LOG.beliefs, words, learner=IDLE).share_read > 0.98
+
+
+def test_the_detail_shows_the_size_of_numbers_and_a_rare_symbol():
+    rng = np.random.default_rng(0)
+    numbers, event = rng.normal(size=600), rng.random(600) < 0.05
+    of_size = audit(np.abs(numbers).round(1), numbers)
+    assert of_size.share_read < 0.1 and of_size.table["detail"].item() > 0.9
+    of_event = audit(event | (rng.random(600) < 0.05), event)
+    assert of_event.share_read < of_event.baseline + 0.02 and "True, the rarest" in str(of_event)
+    assert of_event.table["detail"].item() > 0.3
+
+
+def test_the_command_audits_a_table_of_words(tmp_path, capsys):
+    seen = np.random.default_rng(0).choice(["dry", "wet"], 100)
+    table = pd.DataFrame({"flag": np.where(seen == "wet", "storm", "calm"), "seen": seen})
+    table.to_csv(path := tmp_path / "words.csv", index=False)
+    assert main(["audit", str(path), "--observations", "seen", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["flag"]["share_read"] == 1

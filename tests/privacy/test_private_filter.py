@@ -150,3 +150,21 @@ def test_the_channel_suits_the_length_of_the_sequences(n_steps):
     model = HMM(transmat, [[0.98, 0.01, 0.01], [0.02, 0.59, 0.39], [0.02, 0.39, 0.59]])
     channel = PrivateFilter(model, epsilon=0.5).fit([np.zeros(n_steps)] * 2).channel_
     assert np.allclose(channel[1], channel[2]) == (n_steps == 3)
+
+
+def test_the_index_of_a_series_gives_the_order_and_the_sequences():
+    private = PrivateFilter(MODEL, epsilon=20, random_state=0)
+    dated = pd.Series(SYMBOLS, pd.date_range("2020", periods=300))
+    assert_allclose(private.fit_transform(dated[::-1])[::-1], MODEL.filter(SYMBOLS), atol=1e-6)
+    index = pd.MultiIndex.from_product([range(30), range(10)], names=["student", "step"])
+    mixed = pd.Series(SYMBOLS, index).sort_index(level="step")
+    rows = pd.DataFrame(private.fit_transform(mixed), mixed.index).sort_index()
+    assert_allclose(rows, np.vstack(list(map(MODEL.filter, SYMBOLS.reshape(30, 10)))), atol=1e-6)
+
+
+def test_lengths_are_never_lost():
+    private = PrivateFilter(MODEL, epsilon=1)
+    with pytest.raises(ValueError, match="Pass them as lengths="):
+        private.fit_transform(SYMBOLS, [100, 200])
+    with pytest.raises(ValueError, match="to transform too"):
+        private.fit(SYMBOLS, lengths=[100, 200]).transform(SYMBOLS)
