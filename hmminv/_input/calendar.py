@@ -19,6 +19,10 @@ MIN_EVEN = 0.6
 CLOSED = 0.1
 # The most days in a row that pass for a holiday, and the largest share of the working days.
 MAX_HOLIDAY, HOLIDAY_SHARE = 6, 0.08
+# The most units in the name of a step, and the shortest pause that passes for a closure.
+MAX_COUNT, MIN_CLOSURE = 100, 2 * UNITS["hour"]
+# The rows that show a sequence's own calendar, and the most calendars that are worked out.
+MIN_OWN, MAX_CALENDARS = 50, 1000
 
 
 def usual_step(seconds: Array, starts: Array) -> float | None:
@@ -41,14 +45,30 @@ def name_step(seconds: Array, starts: Array) -> str:
         return f"one {UNEVEN}"
     for unit, length in UNITS.items():
         count = round(step / length)
-        if count and abs(step / length - count) <= TOLERANCE / 3:
+        if 0 < count < MAX_COUNT and abs(step / length - count) <= TOLERANCE / 6:
             if unit == "day" and count == 1 and not _open_times(day_numbers(seconds), 7).all():
                 return "one working day"
             return f"one {unit}" if count == 1 else f"{count} {unit}s"
-    return f"{step:.3g} seconds"
+    unit = next((unit for unit in ("day", "hour", "minute") if UNITS[unit] < step), "second")
+    return f"{step / UNITS[unit]:.3g} {unit}s"
 
 
-def calendar_strides(seconds: Array, starts: Array) -> Array:
+def by_local_clock(seconds: Array, offsets: Array) -> Array:
+    """Follow the clocks where they change while the table is closed, so that its hours stay put."""
+    changes = np.diff(offsets) * (np.abs(np.diff(seconds)) > MIN_CLOSURE)
+    return seconds + np.append(offsets[0], changes).cumsum()
+
+
+def own_calendars(starts: Array) -> list[Array]:
+    """Return the rows of each long sequence, which may keep its own calendar, and of all others."""
+    sequences = starts.cumsum()
+    is_long = np.bincount(sequences)[sequences] >= max(MIN_OWN, len(starts) / MAX_CALENDARS)
+    rows = np.flatnonzero(is_long)
+    parts = [*np.split(rows, np.flatnonzero(starts[rows])), np.flatnonzero(~is_long)]
+    return [part for part in parts if part.size]
+
+
+def calendar_strides(seconds: Array, starts: Array, max_holiday: int = MAX_HOLIDAY) -> Array:
     """Return the steps from the row above to each row, which are more than 1 at a break.
 
     Weekends, nights and holidays are no breaks, where the table is always closed then.
@@ -58,18 +78,28 @@ def calendar_strides(seconds: Array, starts: Array) -> Array:
         return strides
     steps = np.rint(np.diff(seconds) / step)
     if step < (1 + TOLERANCE) * DAY and ((steps > 1) & ~starts[1:]).any():
-        steps = np.minimum(steps, _open_steps(seconds, step, ~starts[1:]))
+        steps = np.minimum(steps, _open_steps(seconds, step, ~starts[1:], max_holiday))
     strides[1:] = steps.clip(1, len(seconds))
     return strides
 
 
-def _open_steps(seconds: Array, step: float, inside: Array) -> Array:
+def closed_rows(seconds: Array, starts: Array, is_empty: Array) -> Array:
+    """Mark the empty rows that stand between two others which are just one step apart."""
+    present, follows = np.flatnonzero(~is_empty), np.zeros(np.count_nonzero(~is_empty) + 1, bool)
+    firsts = np.diff(starts.cumsum()[present], prepend=-1) > 0
+    if is_empty.any() and usual_step(seconds[present], firsts):
+        # An empty working day may be a holiday, but is likelier a missing value.
+        follows[:-1] = ~firsts & (calendar_strides(seconds[present], firsts, 0) == 1)
+    return is_empty & follows[(~is_empty).cumsum()]
+
+
+def _open_steps(seconds: Array, step: float, inside: Array, max_holiday: int) -> Array:
     """Count the steps between rows, leaving out the times at which the table is closed."""
     is_daily = step > (1 - TOLERANCE) * DAY
     days = day_numbers(seconds) if is_daily else (seconds // DAY).astype(int)
     weekdays = _open_times(days, 7)
     elapsed = np.diff(days // 7 * weekdays.sum() + weekdays.cumsum()[days % 7])
-    is_holiday = inside & (elapsed > 1) & (elapsed <= 1 + MAX_HOLIDAY)
+    is_holiday = inside & (elapsed > 1) & (elapsed <= 1 + max_holiday)
     n_days = np.count_nonzero(elapsed[inside])
     if not weekdays.all() and (elapsed[is_holiday] - 1).sum() <= HOLIDAY_SHARE * n_days + 1:
         elapsed[is_holiday] = 1

@@ -96,10 +96,11 @@ def index_keys(index: Any) -> dict[str, Any]:
     """Return the levels of a frame's index by their names; none for one that only counts rows."""
     if index.names == [None] and index.equals(pd.RangeIndex(len(index))):
         return {}
-    names = [
-        str(name or f"level {k}" if k else name or "index") for k, name in enumerate(index.names)
-    ]
-    return {name: index.get_level_values(k) for k, name in enumerate(names)}
+    keys: dict[str, Any] = {}
+    for k, name in enumerate(index.names):
+        title = str(name or ("index" if index.nlevels == 1 else f"level {k}"))
+        keys[f"level {k}" if title in keys else title] = index.get_level_values(k)
+    return keys
 
 
 def spelled(cell: Any) -> str:

@@ -65,8 +65,8 @@ class BeliefTable:
     # The file's ids, dates and steps as text, and the index of a frame.
     _keys: dict[str, Array] = field(default_factory=dict, repr=False)
     _index: Any = field(default=None, repr=False)
-    # What the dates say that one step is.
-    _step: str | None = field(default=None, repr=False)
+    # For each row, what the dates say that one step is.
+    _steps: Array | None = field(default=None, repr=False)
     # What the rows of all groups together say of their kind, if this is one of them.
     _ranking: Any = field(default=None, repr=False)
     # The table as it was before its filled rows became gaps.
@@ -130,9 +130,8 @@ class BeliefTable:
 
     def _take(self, rows: Array) -> "BeliefTable":
         """Return some rows of everything that has an entry per row, without an ``order``."""
-        time, lines, actions = (
-            None if each is None else each[rows] for each in (self.time, self.lines, self.actions)
-        )
+        per_row = self.time, self.lines, self.actions, self._steps
+        time, lines, actions, steps = (None if each is None else each[rows] for each in per_row)
         return replace(
             self,
             values=self.values[rows],
@@ -140,6 +139,7 @@ class BeliefTable:
             lines=lines,
             order=None,
             _filled=None,
+            _steps=steps,
             actions=actions,
             groups={name: labels[rows] for name, labels in self.groups.items()},
             _keys={name: cells[rows] for name, cells in self._keys.items()},
@@ -147,6 +147,10 @@ class BeliefTable:
             companions=tuple(each._take(rows) for each in self.companions),
             series={name: values[rows] for name, values in self.series.items()},
         )
+
+    @property
+    def _step(self) -> str | None:
+        return None if self._steps is None else " or ".join(pd.unique(self._steps))
 
     @property
     def shape(self) -> tuple[int, ...]:

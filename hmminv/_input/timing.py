@@ -1,5 +1,7 @@
 """Give a table the order, the breaks and the step that its dates and its filled rows show."""
 
+import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .calendar import calendar_strides, count_on, name_step
+from .calendar import (
+    by_local_clock,
+    calendar_strides,
+    closed_rows,
+    count_on,
+    name_step,
+    own_calendars,
+)
 from .fills import filled_rows
 from .table import BeliefTable
 
@@ -26,9 +35,14 @@ def with_calendar(table: BeliefTable, seconds: Array | None) -> BeliefTable:
     rows = table.values if table.order is None else table.values[order]
     is_filled = filled_rows(rows, starts, seconds)
     if seconds is not None:
-        counted = strides
-        strides = np.where(starts, 0, np.maximum(counted, calendar_strides(seconds, starts)))
-        table = replace(table, _step=name_step(seconds[~is_filled], starts[~is_filled]))
+        counted, strides, steps = strides, strides.copy(), np.empty(len(order), dtype=object)
+        for part in own_calendars(starts):
+            times, firsts, is_empty = seconds[part], starts[part], np.isnan(rows[part, 0])
+            is_filled[part] |= closed_rows(times, firsts, is_empty)
+            strides[part] = np.maximum(counted[part], calendar_strides(times, firsts)) * ~firsts
+            is_step = ~(is_filled[part] | is_empty)
+            steps[order[part]] = name_step(times[is_step], firsts[is_step])
+        table = replace(table, _steps=steps)
         if n_breaks := np.count_nonzero((strides > 1) & (counted == 1)):
             note = f"The dates show {n_breaks:,} break(s), where rows are missing."
             table = _timed(table, strides, order, note)
@@ -44,8 +58,9 @@ def _without_fills(
     between = np.diff(count_on(strides)[kept] - is_filled.cumsum()[kept], prepend=0)
     strides = np.append(np.where(strides[kept] > 0, between, 0), np.zeros(len(fills), int))
     values, order = table.values.copy(), np.append(order[kept], fills)
+    cause = "are empty between steps" if np.isnan(values[fills]).all() else "were filled forward"
     values[fills] = np.nan
-    note = f"Left out {len(fills):,} row(s) that were filled forward."
+    note = f"Left out {len(fills):,} row(s) that {cause}."
     return _timed(replace(table, values=values, order=order, _filled=table), strides, order, note)
 
 
@@ -60,27 +75,50 @@ def with_fills(X: Any) -> Any:
 
 
 def dated(X: Any) -> Any:
-    """Return a frame of numbers with dates for its index as a table, and any other ``X`` as is."""
-    index = X.index if isinstance(X, pd.DataFrame) else None
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or len(X) < 2 or index.hasnans:
+    """Return a frame of numbers with dates for its index as a table, and any other ``X`` as is.
+
+    Where the dates repeat, the other levels of the index tell the sequences apart.
+    """
+    if not isinstance(X, pd.DataFrame) or len(X) < 2 or not X.shape[1]:
         return X
-    if not X.shape[1] or not all(dtype.kind in "fiub" for dtype in X.dtypes):
+    levels = [X.index.get_level_values(k) for k in range(X.index.nlevels)]
+    dates = {k: seconds for k, each in enumerate(levels) if (seconds := _dates(each)) is not None}
+    if len(dates) != 1 or not all(dtype.kind in "fiub" for dtype in X.dtypes):
         return X
-    seconds = as_seconds(index)
-    gaps, order = np.diff(seconds), np.arange(len(X))
-    if (gaps < 0).mean() > 1 - SHUFFLED:
-        order = order[::-1]
-    elif index.is_unique and (gaps < 0).mean() > SHUFFLED:
-        order = seconds.argsort()
+    place, seconds = dates.popitem()
+    ids = np.zeros(len(X), dtype=int)
+    if len(levels) > 1 and not levels[place].is_unique:
+        ids = X.index.droplevel(place).factorize(use_na_sentinel=False)[0]
+    order = ids.argsort(kind="stable")
+    goes_back = np.mean(np.diff(seconds[order]) < 0)
+    if goes_back > 1 - SHUFFLED:
+        order = np.lexsort((-np.arange(len(X)), ids))
+    elif X.index.is_unique and goes_back > SHUFFLED:
+        order = np.lexsort((seconds, ids))
     # A date that goes back starts another sequence.
-    time = count_on(np.append(0, np.diff(seconds[order]) >= 0))[order.argsort()]
+    follows = (np.diff(seconds[order]) >= 0) & (np.diff(ids[order]) == 0)
+    time = count_on(np.append(0, follows))[order.argsort()]
     values = X.to_numpy(np.float32 if (X.dtypes == np.float32).all() else float, na_value=np.nan)
     is_sorted = (np.diff(order) > 0).all()
     table = BeliefTable(values, tuple(X.columns), time, None, (), None if is_sorted else order)
     return with_calendar(table, seconds)
 
 
+def _dates(labels: pd.Index) -> Array | None:
+    """Return the seconds of labels that are all dates, of any type or as ISO text."""
+    is_text = labels.inferred_type == "string" and re.match(r"\d{4}-\d\d", str(labels[0]))
+    if is_text or labels.inferred_type in ("date", "datetime", "datetime64"):
+        with suppress(ValueError):
+            labels = pd.DatetimeIndex(pd.to_datetime(labels, format="ISO8601" if is_text else None))
+    is_dated = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) and not labels.hasnans
+    return as_seconds(labels) if is_dated else None
+
+
 def as_seconds(times: Any) -> Array:
     """Return the seconds since 1970 of a pandas index of dates or periods."""
     times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
-    return ((times - pd.Timestamp(0, tz=times.tz).as_unit("s")) / pd.Timedelta(1, "s")).to_numpy()
+    elapsed = times - pd.Timestamp(0, tz=times.tz).as_unit("s")
+    seconds = (elapsed / pd.Timedelta(1, "s")).to_numpy()
+    if times.tz is None:
+        return seconds
+    return by_local_clock(seconds, (as_seconds(times.tz_localize(None)) - seconds).round())

@@ -53,9 +53,9 @@ class Sources:
             for name in ("groups", "_keys", "series")
         )
         others = _shared([{c.columns: c.values for c in t.companions} for t in self.tables])
-        per_row = [{"lines": t.lines, "actions": t.actions} for t in self.tables]
+        per_row = [{"lines": t.lines, "actions": t.actions, "steps": t._steps} for t in self.tables]
         optional = _shared([{k: x for k, x in each.items() if x is not None} for each in per_row])
-        kinds, steps = {t.kind for t in self.tables}, {t._step for t in self.tables}
+        kinds = {table.kind for table in self.tables}
         return BeliefTable(
             np.concatenate([table.values.reshape(-1, table.shape[-1]) for table in self.tables]),
             self.tables[0].columns,
@@ -75,7 +75,7 @@ class Sources:
                 if each.columns in others
             ),
             series=series,
-            _step=steps.pop() if len(steps) == 1 else None,
+            _steps=optional.get("steps"),
         )
 
     def place(self, row: int) -> str:

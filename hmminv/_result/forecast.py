@@ -53,12 +53,14 @@ def _draws(transmat: Array, stderr: Array) -> Array:
 
 def _continued(contents: Contents, steps: int) -> Any:
     """Return the labels that follow the table's last row, or else the steps ahead."""
-    log, index, ahead = contents.log, contents.names.index, np.arange(1, steps + 1)
-    if log is not None and index is not None:
-        rows = contents.names.in_table(np.flatnonzero(np.isfinite(log.rows[:, 0]))[-3:])
-        for level in reversed(range(index.nlevels)):
+    log, names, ahead = contents.log, contents.names, np.arange(1, steps + 1)
+    if log is not None and names.index is not None:
+        rows = names.in_table(np.flatnonzero(np.isfinite(log.rows[:, 0]))[-3:])
+        levels = [names.index.get_level_values(k) for k in range(names.index.nlevels)]
+        # A frame may have its dates in a column.
+        columns = [pd.Index(cells, name=name) for name, cells in names.typed_keys.items()]
+        for labels in (each[rows] for each in [*reversed(levels), *reversed(columns)]):
             with suppress(TypeError, ValueError):
-                labels = index.get_level_values(level)[rows]
                 stride = _stride(labels, contents.parts.get("step"))
                 return pd.Index([labels[-1] + int(k) * stride for k in ahead], name=labels.name)
     return pd.Index(ahead, name="steps ahead")

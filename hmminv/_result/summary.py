@@ -114,8 +114,8 @@ def _groups(contents: Contents, members: Members) -> list[Section]:
         head.append(f"Group {label!r} is {fits[label].report.status}: {fits[label].report.reason}")
     for line, count in Counter(map(_look_ahead, fits.values())).items():
         head.append(line if count == len(fits) else f"For {count:,} group(s): {line}")
-    if step := next(iter(fits.values())).parts.get("step"):
-        head.append(f"A step is {step}.")
+    if steps := dict.fromkeys(filter(None, (each.parts.get("step") for each in fits.values()))):
+        head.append(f"A step is {' or '.join(steps)}.")
     seen = Counter(tuple(each.parts.get("observed_columns") or ()) for each in fits.values())
     for names, count in seen.items():
         if names:

@@ -1,5 +1,6 @@
 """From a file to beliefs: load its grid, find the layout, then the states and the sequences."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from .._input.table import BeliefTable
 from .._input.timing import with_calendar
 from .._typing import Array
 from ..exceptions import InverseFilterWarning
-from ._columns import States, choose_states
+from ._columns import States, choose_states, scale_alone
 from ._containers import load
 from ._files import is_file, name_of, read_all
 from ._frames import from_memory
@@ -163,13 +164,20 @@ def _choose(grid: Grid) -> BeliefTable:
         return table
     sets = {}
     for columns in states.rivals:
-        names = [grid.names[k] or str(k) for k in columns]
-        shared = takewhile(lambda each: len({*each}) == 1, zip(*map(words, names), strict=False))
-        label = " ".join(word for word, *_ in shared)
-        label = label if label and label not in sets else ", ".join(names)
-        own = States(columns, states.scale, states.kind)
+        names, titles = ([each[k] or str(k) for k in columns] for each in (grid.names, grid.titles))
+        labels = _shared_start(names), ", ".join(names), ", ".join(titles)
+        label = next(each for each in labels if each and each not in sets)
+        scale = states.scale if columns[1:] else scale_alone(grid, columns[0])
+        own = States(columns, scale, states.kind)
         sets[label] = _table(replace(grid, notes=[]), own)
     return replace(table, _sets=sets)
+
+
+def _shared_start(names: list[str]) -> str:
+    """Return the words with which all the names begin, as the first one spells them."""
+    shared = takewhile(lambda each: len({*each}) == 1, zip(*map(words, names), strict=False))
+    found = re.search(r"[\W_]*".join(word for word, *_ in shared), names[0], re.IGNORECASE)
+    return found[0] if found else ""
 
 
 def _table(grid: Grid, states: States) -> BeliefTable:

@@ -111,7 +111,7 @@ def _first_seconds(ticks: dict[str, Array]) -> Array:
 
 
 def _year_by_values(grid: Grid, clocks: Clocks) -> dict[str | None, int]:
-    """Find a column of years right before one of months or quarters, under any names or none."""
+    """Find neighbouring columns of years, of months or quarters, and of days, under any names."""
     for k, clock in clocks.items():
         name = grid.names[k]
         if k + 1 not in clocks or ID_NAME(name) or GROUP_NAME(name):
@@ -121,7 +121,10 @@ def _year_by_values(grid: Grid, clocks: Clocks) -> dict[str | None, int]:
             for unit in ("quarter", "month"):
                 strides = np.abs(np.diff(years * CYCLES[unit] + parts))
                 if np.nanmax(parts) == CYCLES[unit] and (strides <= 1).mean() >= NEARLY_ALL:
-                    return {"year": k, unit: k + 1}
+                    days = clocks[k + 2].ticks if k + 2 in clocks else parts
+                    has_days = 28 <= np.nanmax(days) <= 31 and np.mean(strides == 0) > MOSTLY
+                    found: dict[str | None, int] = {"year": k, unit: k + 1}
+                    return {**found, "day": k + 2} if has_days else found
     return {}
 
 

@@ -82,12 +82,26 @@ def _without_sum(
         _check_not_summary(grid, sample, *rivals.left[0])
         grid.notes += rivals.note()
         return States(rivals.left[0], scale_alone(grid, rivals.left[0][0]), rivals.kind)
+    if grid.options.takes_sets and _are_separate(grid, rivals):
+        first, rivalry = rivals.left[0], _rivalry(grid, rivals)
+        scale = scale_alone(grid, first[0])
+        return States(first, scale, rivals.kind, rivalry=rivalry, rivals=tuple(rivals.left))
     if len(numbers) == 1:
         raise ValueError(
             f"Column {grid.labels(*numbers)} holds no probabilities. If it holds their logarithms, "
             f"say so with {grid.spell('scale')}."
         )
     return _guess(grid, found, [k for (k,) in rivals.left] or numbers, rivals.advice())
+
+
+def _are_separate(grid: Grid, rivals: Rivals) -> bool:
+    """Say whether single columns are each a model's own probability, as one for each country is."""
+    columns = [k for (k,) in rivals.left]
+    shares, names = rivals.shares[:, columns], [grid.names[k] for k in columns]
+    are_beliefs = all(map(rivals.is_named_as_belief, columns)) or are_decisive(shares).all()
+    # Numbered columns are meant as the states of one model, and states never sum to more than 1.
+    is_named = all(name and not stem(name) for name in names)
+    return bool(is_named and are_beliefs and (np.nansum(shares, axis=1) > 1 + MAX_MISS).any())
 
 
 def one_by_one(grid: Grid, sample: Array) -> Array:

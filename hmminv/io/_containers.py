@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.io.matlab import loadmat, varmats_from_mat
 from scipy.sparse import load_npz
 
@@ -74,6 +75,13 @@ def _json(text: str) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         raise ValueError(f"Line {error.lineno} is not valid JSON: {error.msg}. Mend it.") from error
     document = documents[0] if len(documents) == 1 else documents
+    if isinstance(document, dict) and {*map(type, document.values())} - {type(None)} == {float}:
+        # This is a Series of pandas.
+        document = {"0": document}
+    if isinstance(document, dict) and {*document} == {"columns", "index", "data"}:
+        # This is pandas' orient="split".
+        frame = pd.DataFrame(document["data"], columns=list(map(str, document["columns"])))
+        return {"index": document["index"]} | frame.to_dict("list")
     if not (isinstance(document, dict) and {type(inner) for inner in document.values()} == {dict}):
         return {"": document}
     # pandas writes each column as an object, whose keys are the index.

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from .._input.calendar import DAY, WEEK, YEAR
+from .._input.calendar import DAY, WEEK, YEAR, by_local_clock
 from .._input.timing import as_seconds
 from .._typing import Array
 
@@ -15,11 +15,11 @@ from .._typing import Array
 PERIOD = re.compile(r"(?i)(?P<year>\d{4})\W?(?P<unit>[qmwhs:])(?P<n>\d\d?)")
 PERIOD_FIRST = re.compile(r"(?i)(?P<unit>[qh]?)(?P<n>\d)(?:[qh]\W*|\W+)(?P<year>\d{4}|\d\d)")
 PERIODS = {"q": YEAR / 4, "m": YEAR / 12, "w": WEEK, "h": YEAR / 2, "s": YEAR / 2}
-# A weekday, the ending of an ordinal or of a short month, and a zone's name add nothing.
+# A weekday, the ending of an ordinal, a short month or a period, and a zone's name add nothing.
 PADDING = re.compile(
     r"(?i:\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W*|(?<=\d)(st|nd|rd|th)\b( of)?"
     r"|(?<=sep)t\b\.?|(?<=[a-z]{3})\.(?= ))"
-    r"|(?:(?<=:\d\d)|(?<=[AP]M)) (?:UTC|[A-Z]{1,3}T)$"
+    r"|(?:(?<=:\d\d)|(?<=[AP]M)) (?:UTC|[A-Z]{1,3}T)$|/\d{4}-\d\d-\d\d$"
 )
 TIME = re.compile(r"(?i)(T?)\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?( ?[-+][\d:]{4,5}|Z)?")
 FIELD = re.compile(r"\d+|[^\W\d_]+")
@@ -36,15 +36,27 @@ def read_dates(texts: list[str]) -> Iterator[Array]:
     if (seconds := _periods(texts)) is not None:
         yield seconds
         return
-    if re.search("[A-Za-z]{2}", texts[0]):
+    if re.fullmatch(r"\d+ days?( [\d:.]+)?", texts[0]):
+        with suppress(ValueError):
+            yield pd.to_timedelta(texts).total_seconds().to_numpy()
+        return
+    if re.search(r"[A-Za-z]{2}|\d/\d{4}-", texts[0]):
         texts = [PADDING.sub("", text).strip() for text in texts]
     for form in _formats(texts):
         with suppress(ValueError, OverflowError):
             pd.to_datetime(texts[:HEAD], format=form, utc=True)
             seconds = as_seconds(pd.to_datetime(texts, format=form, utc=True))
-            yield _unwrapped(seconds, form)
+            yield by_local_clock(_unwrapped(seconds, form), _offsets(texts))
             if form == "ISO8601":
                 return
+
+
+def _offsets(texts: list[str]) -> Array:
+    """Return the seconds by which each time says that it is ahead of UTC."""
+    if not re.search(r":\d\d(\.\d+)?[-+]\d\d:\d\d$", texts[0]):
+        return np.zeros(len(texts))
+    codes, zones = pd.factorize(np.array([text[-6:] for text in texts]))
+    return -as_seconds(pd.to_datetime([f"1970-01-01 00:00{x}" for x in zones], utc=True))[codes]
 
 
 def _periods(texts: list[str]) -> Array | None:

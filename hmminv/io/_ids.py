@@ -12,6 +12,7 @@ from ._names import (
     EVENT_NAME,
     GROUP_NAME,
     ID_NAME,
+    INDEX_NAME,
     MONTH_OR_WEEKDAY,
     STEP_NAME,
     TIME_NAME,
@@ -71,7 +72,8 @@ def _is_label(grid: Grid, clocks: Clocks, column: int, has_time: bool) -> bool:
     repeats = is_text or (column in clocks and not rises(clocks[column].ticks))
     # A "state" may be Ohio, but only repeated times can show that.
     is_event = EVENT_NAME(name) and not (is_text and (has_time or _may_be_ticker(grid, column)))
-    return repeats and not (is_event or is_named_as_time(name) or _names_months(grid, column))
+    is_time = is_named_as_time(name) and not (is_text and INDEX_NAME(name))
+    return repeats and not (is_event or is_time or _names_months(grid, column))
 
 
 def _names_months(grid: Grid, column: int) -> bool:

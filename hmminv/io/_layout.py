@@ -78,7 +78,7 @@ def find_layout(line: Line, n_lines: int, is_spaced: bool = False) -> Layout:
                 "settles it."
             )
     if header is not None and start < n_lines:
-        names, start = _with_other_levels(line, header, start, names)
+        names, start = _with_other_levels(line, n_lines, header, start, names)
     names = names + [""] * (width - len(names))
     stop = end_of_rows(line, start, n_lines, is_spaced) if any(numeric) else n_lines
     return Layout(line, n_lines, columns, names, header, start, stop, notes)
@@ -170,24 +170,40 @@ def _repeat(names: list[str]) -> bool:
 
 
 def _with_other_levels(
-    line: Line, header: int, start: int, names: list[str]
+    line: Line, n_lines: int, header: int, start: int, names: list[str]
 ) -> tuple[list[str], int]:
     """Join the names with the lines that pandas writes for a second level, and for the index.
 
     Return the names and the first row. A line of the states' numbers has been taken for that row.
     """
-    last = line(start - 1)
-    has_index_name = start - 1 > header and len(last) == len(names) and not any(last[1:])
-    for other in (header - 1, header + 1) if _repeat(names) or has_index_name else ():
+
+    def names_index(number: int) -> bool:
+        cells = line(number) if header < number < n_lines else []
+        return len(cells) == len(names) and not any(cells[1:])
+
+    has_merged = line(start)[:1] == [""] and _repeat(_unmerged(names))
+    has_levels = _repeat(names) or has_merged or names_index(start - 1)
+    for other in (header - 1, header + 1) if has_levels else ():
         cells = line(other) if 0 <= other <= start else []
         if len(cells) != len(names) or (other == start and not "".join(cells).isdigit()):
             continue
-        levels = (cells, names) if other < header else (names, cells)
-        joined = [" ".join(filter(None, pair)) for pair in zip(*levels, strict=True)]
-        if not _repeat(joined):
-            names, start = joined, start + (other == start)
+        upper, lower = (cells, names) if other < header else (names, cells)
+        pairs = zip(_unmerged(upper), lower, strict=True)
+        if not _repeat(joined := [" ".join(filter(None, pair)) for pair in pairs]):
+            if other == start:
+                start += 1 + (names_index(start + 1) and not re.search(r"\d", line(start + 1)[0]))
+            names = joined
             break
-    return ([last[0] or names[0], *names[1:]] if has_index_name else names), start
+    index_name = line(start - 1)[0] if names_index(start - 1) else ""
+    return [index_name or names[0], *names[1:]], start
+
+
+def _unmerged(cells: list[str]) -> list[str]:
+    """Repeat each name over the empty cells to its right, as merged cells of a sheet mean it."""
+    names = cells[:2]
+    for cell in cells[2:]:
+        names.append(cell or names[-1])
+    return names
 
 
 def _numbers_columns(
@@ -197,8 +213,11 @@ def _numbers_columns(
     numbers = [cell for cell in first if is_number(cell)]
     others = [cell for cell in first if not is_number(cell)]
     counts = ([str(base + k) for k in range(len(numbers))] for base in (0, 1))
-    if len(numbers) < 2 or numbers not in counts or re.search(r"\d", "".join(others)):
+    if not numbers or numbers not in counts or re.search(r"\d", "".join(others)):
         return False, True
+    if len(numbers) == 1:
+        # A Series has one number for its name, and a word or nothing above its dates or steps.
+        return len(first) == 2 and all(re.search(r"\d", row[0]) for row in rows[1:]), True
     if numbers != ["0", "1"] or not is_number(first[0]) or sum(numeric) > 2:
         return True, True
     # A writer that prints 1 for 1.0 shows it again, if the log has other certain beliefs.

@@ -25,8 +25,10 @@ COUNTDOWN_NAME = re.compile(_WORD.format("left|remaining|to|until")).search
 ID_NAME = re.compile(f"(?i)id|({_SEQUENCES}){_SUFFIX}").fullmatch
 # Things that may each have a model of their own. A few could also be what a filter tracks.
 GROUP_NAME = re.compile(f"(?i)({_GROUPS})({_SUFFIX}|[ _.]?code)").fullmatch
-# Counts that restart when something happens, while the sequence goes on.
-DURATION_NAME = re.compile(_WORD.format("duration|streak|since|in[ _](state|regime)")).search
+# Counts that restart when something happens or a week begins, within one sequence.
+DURATION_NAME = re.compile(
+    _WORD.format("duration|streak|since|in[ _](state|regime)|(iso)?w(eek)?day|dow|dayofweek")
+).search
 # What pandas calls an index without a name.
 INDEX_STAND_IN = re.compile("Unnamed: 0|__index_level_0__").fullmatch
 INDEX_NAME = re.compile("(?i)Unnamed: 0|__index_level_0__|index|idx|row|#|no|nr").fullmatch

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.calendar import count_on, last_known
+from .._input.calendar import count_on, last_known, usual_step
 from .._input.kind_names import words
+from .._input.timing import SHUFFLED
 from .._typing import Array
 from ._clocks import MOSTLY, Clock, Clocks, direction, find_clocks, is_counter, rises
 from ._grid import EXACT_DIGITS, Grid, combine
@@ -61,6 +62,8 @@ def arrange(grid: Grid, states: list[int]) -> Arrangement:
     starts, mixed = np.diff(codes[order], prepend=-1) != 0, not rises(order)
     _note_ids(grid, ids, starts, mixed)
     clocks, timed = _usable(grid, found, states, step, ids, mixed)
+    if step is None and (step := _shuffled_dates(grid, clocks, timed, codes)):
+        clocks, timed = {step[0]: clocks[step[0]]}, step
     order = _by_step(clocks, step, codes, order, starts)
     ways = _ways(_sorted(clocks, order), starts)
     if _newest_first(grid, clocks, ways, timed):
@@ -116,6 +119,26 @@ def _usable(
     return clocks, [k for k in clocks if clocks[k].is_date or _tells_time(grid, k, states)]
 
 
+def _shuffled_dates(grid: Grid, clocks: Clocks, timed: list[int], codes: Array) -> Step:
+    """Return a column of dates that are in no order, but make a calendar once they are sorted."""
+    dates = [k for k in timed if clocks[k].is_date]
+    if len(dates) != 1 or any(_is_own_name(grid.names[k]) for k in {*timed} - {*dates}):
+        return None
+    ticks, order = clocks[dates[0]].ticks, codes.argsort(kind="stable")
+    is_inner = np.diff(codes[order]) == 0
+    goes_back = np.diff(ticks[order])[is_inner] < 0
+    if min(goes_back.sum(), (~goes_back).sum()) <= max(SHUFFLED * len(goes_back), HANDFUL):
+        return None
+    ticks = ticks[np.lexsort((ticks, codes))]
+    is_calendar = np.diff(ticks)[is_inner].all() and usual_step(ticks, np.append(True, ~is_inner))
+    return dates if is_calendar else None
+
+
+def _is_own_name(name: str) -> bool:
+    """Tell the name of a counter from that of an index, which only numbers the rows."""
+    return bool(name) and not INDEX_NAME(name)
+
+
 def _by_step(clocks: Clocks, step: Step, codes: Array, order: Array, starts: Array) -> Array:
     """A named step sorts each sequence, unless it repeats itself there or is missing somewhere."""
     if not step:
@@ -146,7 +169,7 @@ def _seconds(
 ) -> Array | None:
     """Return the dates that never go back within a sequence, unless a named counter rules."""
     counters = [grid.names[k] for k in steps if k in clocks and not clocks[k].is_date]
-    if any(name and not INDEX_NAME(name) for name in counters):
+    if any(map(_is_own_name, counters)):
         return None
     inside = slice(None) if time is None else np.diff(time) > 0
     dates = (clock.ticks for clock in clocks.values() if clock.is_date)
@@ -242,8 +265,13 @@ def _time(
 def _find_counter(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -> list[int]:
     """Return the column that counts the rows; of several, that with the most breaks."""
     breaks = {}
+    dates = (clock.ticks for clock in clocks.values() if clock.is_date)
+    has_calendar = any(usual_step(each, starts) for each in dates)
     for k, (ticks, _, is_date) in sorted(clocks.items()):
         name = grid.names[k]
+        # The holes that dropped rows leave in an index say less than the dates do.
+        if has_calendar and not _is_own_name(name) and rises(ticks) and np.ptp(ticks) >= len(ticks):
+            continue
         cycles = EVENT_NAME(name) and np.nanmax(ticks) < MIN_COUNT and k not in timed
         fits = not is_date and (not (cycles or DURATION_NAME(name)) or rises(ticks))
         if fits and is_counter(ticks, named=k in timed) and _leaves_enough(clocks[k], starts):
