@@ -85,7 +85,8 @@ def joint_transmat(fit: Inversion, regimes: Regimes) -> Part:
         return Part(regimes.transmat, regimes.stderr, "proven")
     own, estimate, assumed = own_transmat(fit), fit.estimate, regimes.verdict.assumptions
     # Where many steps have no symbol, the last step of a smoothed log may have a wrong one.
-    error = estimate.sharp_stderr if estimate.sharp_stderr and few_fail(fit) else own.stderr.max()
+    is_sharp = few_fail(fit) or not fit.kind.lookahead
+    error = estimate.sharp_stderr if estimate.sharp_stderr and is_sharp else own.stderr.max()
     gaps = (own.value - regimes.transmat) / np.hypot(regimes.stderr, error)
     agree = np.sqrt(np.mean(gaps**2)) <= INTERVAL
     # The last row of a smoothed log may be a cut, which only proven symbols would have shown.
