@@ -1,5 +1,8 @@
 """What the dates of a table say of its steps: how long one is, and where some are missing."""
 
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from .._typing import Array
@@ -21,8 +24,10 @@ CLOSED = 0.1
 MAX_HOLIDAY, HOLIDAY_SHARE = 6, 0.08
 # The most units in the name of a step, and the shortest pause that passes for a closure.
 MAX_COUNT, MIN_CLOSURE = 100, 2 * UNITS["hour"]
-# The rows that show a sequence's own calendar, and the most calendars that are worked out.
-MIN_OWN, MAX_CALENDARS = 50, 1000
+# The rows that show a sequence's own calendar, and the share of them that must keep to it.
+MIN_OWN, PLAINLY_EVEN = 50, 0.7
+# The most calendars that are worked out, and that are named.
+MAX_CALENDARS, MAX_NAMED = 1000, 3
 
 
 def usual_step(seconds: Array, starts: Array) -> float | None:
@@ -55,17 +60,28 @@ def name_step(seconds: Array, starts: Array) -> str:
 
 def by_local_clock(seconds: Array, offsets: Array) -> Array:
     """Follow the clocks where they change while the table is closed, so that its hours stay put."""
-    changes = np.diff(offsets) * (np.abs(np.diff(seconds)) > MIN_CLOSURE)
-    return seconds + np.append(offsets[0], changes).cumsum()
+    if not offsets.any():
+        return seconds
+    order = seconds.argsort()
+    changes = np.diff(offsets[order]) * (np.diff(seconds[order]) > MIN_CLOSURE)
+    return seconds + np.append(offsets[order[0]], changes).cumsum()[order.argsort()]
 
 
-def own_calendars(starts: Array) -> list[Array]:
-    """Return the rows of each long sequence, which may keep its own calendar, and of all others."""
-    sequences = starts.cumsum()
-    is_long = np.bincount(sequences)[sequences] >= max(MIN_OWN, len(starts) / MAX_CALENDARS)
-    rows = np.flatnonzero(is_long)
-    parts = [*np.split(rows, np.flatnonzero(starts[rows])), np.flatnonzero(~is_long)]
-    return [part for part in parts if part.size]
+def own_calendars(seconds: Array, starts: Array) -> Iterator[slice]:
+    """Yield the rows of each sequence, among several, that plainly keeps a calendar of its own."""
+    least = max(MIN_OWN, len(starts) / MAX_CALENDARS)
+    for start, stop in pairwise([*np.flatnonzero(starts), len(starts)]):
+        if least <= stop - start < len(starts):
+            gaps = np.diff(seconds[start:stop])
+            usual = np.median(gaps)
+            if np.mean(np.abs(gaps - usual) < usual * TOLERANCE / 2) > PLAINLY_EVEN:
+                yield slice(start, stop)
+
+
+def either(steps: Iterable[str]) -> str:
+    """Join the names of the steps that the sequences of a table have."""
+    names = list(dict.fromkeys(steps))
+    return " or ".join(names) if len(names) <= MAX_NAMED else "of a length that varies by sequence"
 
 
 def calendar_strides(seconds: Array, starts: Array, max_holiday: int = MAX_HOLIDAY) -> Array:

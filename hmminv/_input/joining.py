@@ -93,7 +93,7 @@ def _stack(X: Any, per_row: dict[str, Any]) -> Joined:
             )
     tables = [source for source in sources if isinstance(source, BeliefTable)]
     if per_row.get("time") is None and any(table.time is not None for table in tables):
-        per_row["time"] = np.concatenate([_time(source) for source in sources])
+        per_row["time"] = np.concatenate([time_of(source) for source in sources])
     starts = np.cumsum([0, *lengths[:-1]])
     return Joined(np.concatenate(parts), starts, per_row, state_names(sources[0]))
 
@@ -198,7 +198,8 @@ def state_names(source: Any) -> list[str] | None:
     return columns if columns and all(isinstance(name, str) for name in columns) else None
 
 
-def _time(source: Any) -> Array:
+def time_of(source: Any) -> Array:
+    """Return a time for each row of one table, which restarts with each of its sequences."""
     if isinstance(source, BeliefTable) and source.time is not None:
         return source.time.ravel()
-    return in_file_order(source, np.arange(np.prod(np.shape(source)[:-1])))
+    return in_file_order(source, np.indices(np.shape(source)[:-1])[-1].ravel())

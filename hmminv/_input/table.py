@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._core.kinds import KINDS
 from .._typing import Array
-from .calendar import count_on
+from .calendar import count_on, either
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +150,7 @@ class BeliefTable:
 
     @property
     def _step(self) -> str | None:
-        return None if self._steps is None else " or ".join(pd.unique(self._steps))
+        return None if self._steps is None else either(pd.unique(self._steps))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._typing import Array
 from .calendar import (
+    UNITS,
     by_local_clock,
     calendar_strides,
     closed_rows,
@@ -18,10 +19,12 @@ from .calendar import (
     own_calendars,
 )
 from .fills import filled_rows
+from .kind_names import words
 from .table import BeliefTable
 
 # Dates are shuffled, and not those of a few stacked sequences, if this share of them go back.
 SHUFFLED = 0.1
+TIME_WORDS = ("time", "step", "period", "bar", "slot", "t")
 
 
 def with_calendar(table: BeliefTable, seconds: Array | None) -> BeliefTable:
@@ -36,9 +39,10 @@ def with_calendar(table: BeliefTable, seconds: Array | None) -> BeliefTable:
     is_filled = filled_rows(rows, starts, seconds)
     if seconds is not None:
         counted, strides, steps = strides, strides.copy(), np.empty(len(order), dtype=object)
-        for part in own_calendars(starts):
+        is_copied = is_filled.copy()
+        for part in [slice(None), *own_calendars(seconds, starts)]:
             times, firsts, is_empty = seconds[part], starts[part], np.isnan(rows[part, 0])
-            is_filled[part] |= closed_rows(times, firsts, is_empty)
+            is_filled[part] = is_copied[part] | closed_rows(times, firsts, is_empty)
             strides[part] = np.maximum(counted[part], calendar_strides(times, firsts)) * ~firsts
             is_step = ~(is_filled[part] | is_empty)
             steps[order[part]] = name_step(times[is_step], firsts[is_step])
@@ -77,7 +81,7 @@ def with_fills(X: Any) -> Any:
 def dated(X: Any) -> Any:
     """Return a frame of numbers with dates for its index as a table, and any other ``X`` as is.
 
-    Where the dates repeat, the other levels of the index tell the sequences apart.
+    The other levels of the index may tell the sequences apart.
     """
     if not isinstance(X, pd.DataFrame) or len(X) < 2 or not X.shape[1]:
         return X
@@ -86,9 +90,7 @@ def dated(X: Any) -> Any:
     if len(dates) != 1 or not all(dtype.kind in "fiub" for dtype in X.dtypes):
         return X
     place, seconds = dates.popitem()
-    ids = np.zeros(len(X), dtype=int)
-    if len(levels) > 1 and not levels[place].is_unique:
-        ids = X.index.droplevel(place).factorize(use_na_sentinel=False)[0]
+    ids = _ids([level for k, level in enumerate(levels) if k != place], len(X))
     order = ids.argsort(kind="stable")
     goes_back = np.mean(np.diff(seconds[order]) < 0)
     if goes_back > 1 - SHUFFLED:
@@ -102,6 +104,17 @@ def dated(X: Any) -> Any:
     is_sorted = (np.diff(order) > 0).all()
     table = BeliefTable(values, tuple(X.columns), time, None, (), None if is_sorted else order)
     return with_calendar(table, seconds)
+
+
+def _ids(levels: list[pd.Index], n_rows: int) -> Array:
+    """Number the sequences that some levels mark, unless those only go on to tell the time."""
+    labels = [
+        level
+        for level in levels
+        if level.inferred_type in ("string", "categorical") or level.name
+        if not {*UNITS, *TIME_WORDS} & {*words(str(level.name))} and 2 * level.nunique() <= n_rows
+    ]
+    return pd.MultiIndex.from_arrays(labels).factorize()[0] if labels else np.zeros(n_rows, int)
 
 
 def _dates(labels: pd.Index) -> Array | None:

@@ -5,9 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._core.rows.noise import MAX_NOISE
 from .._core.validation import LogError
 from .._input.file_order import time_order
+from .._input.joining import time_of
 from .._input.table import BeliefTable
 from .._typing import Array
 from .._verdict import ERROR_REMEDIES, spell_options
@@ -20,12 +23,8 @@ class Sources:
     """The ``tables``, with the same states. Their rows are counted through all of them."""
 
     def __init__(self, source: Any, options: Options, tell: Tell) -> None:
-        first: Any = source[0] if isinstance(source, list | tuple) and source else None
-        sources = (
-            source
-            if is_file(first) or hasattr(first, "columns") or np.ndim(first) > 1
-            else [source]
-        )
+        is_list = isinstance(source, list | tuple) and source and _is_table(source[0])
+        sources = source if is_list else [source]
         self.names, self.spelling = list(map(name_of, sources)), options.spelling
         if len(set(self.names)) < len(sources):
             self.names = [f"{name} {k}" for k, name in enumerate(self.names)]
@@ -43,8 +42,7 @@ class Sources:
         if len(self.tables) == 1:
             return self.tables[0]
         times: list[Array] = []
-        for table in self.tables:
-            time = (np.indices(table.shape[:-1])[-1] if table.time is None else table.time).ravel()
+        for time in map(time_of, self.tables):
             # A time that does not rise starts a sequence.
             times.append(time - time.max() + (times[-1].min() if times else 0))
         files = {"file": np.repeat(np.array(self.names, dtype=object), np.diff(self.starts))}
@@ -96,6 +94,13 @@ class Sources:
         if error.row is None:
             return f"{', '.join(self.names)}: The log {error.finding}. {remedy}"
         return f"{self.place(error.row)}: The row {error.finding}. {remedy}"
+
+
+def _is_table(entry: Any) -> bool:
+    """Tell a table in a list from a row of beliefs."""
+    if isinstance(entry, pd.Series):
+        return not np.isclose(entry.sum(), 1, atol=MAX_NOISE)
+    return is_file(entry) or hasattr(entry, "columns") or np.ndim(entry) > 1
 
 
 def _shared(columns: list[dict[Any, Array]]) -> dict[Any, Array]:

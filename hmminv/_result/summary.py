@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.kinds import KINDS
 from .._core.least_squares.standard_errors import MAX_STDERR_ESTIMATED
+from .._input.calendar import either
 from .._typing import Array
 from .._verdict import UNKNOWN, CalibrationReport, command_remedy
 from .contents import Contents, Members
@@ -114,8 +115,8 @@ def _groups(contents: Contents, members: Members) -> list[Section]:
         head.append(f"Group {label!r} is {fits[label].report.status}: {fits[label].report.reason}")
     for line, count in Counter(map(_look_ahead, fits.values())).items():
         head.append(line if count == len(fits) else f"For {count:,} group(s): {line}")
-    if steps := dict.fromkeys(filter(None, (each.parts.get("step") for each in fits.values()))):
-        head.append(f"A step is {' or '.join(steps)}.")
+    if step := either(filter(None, (each.parts.get("step") for each in fits.values()))):
+        head.append(f"A step is {step}.")
     seen = Counter(tuple(each.parts.get("observed_columns") or ()) for each in fits.values())
     for names, count in seen.items():
         if names:

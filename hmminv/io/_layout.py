@@ -125,8 +125,9 @@ def _is_gap_or_damaged(cells: list[str], numeric: list[bool]) -> bool:
     picked = list(compress(cells, numeric))
     if sum(is_number(cell) and not cell.isdigit() for cell in picked) >= sum(numeric) / 2:
         return True
-    # Right under a header, a dash is a unit and not a gap.
-    plain = all(parse(cell) is not None and cell not in DASHES for cell in picked)
+    # Right under a header, a dash is a unit and not a gap, unless its row has a date or a step.
+    units = () if re.search(r"\d", cells[0]) else DASHES
+    plain = all(parse(cell) is not None and cell not in units for cell in picked)
     # pandas gives the name of the index a line of its own.
     is_name = not (numeric[0] or any(cells[1:])) and re.fullmatch(r"\D+", cells[0])
     return plain and len(cells) >= len(numeric) and not is_name

@@ -10,7 +10,8 @@ _SHORT_UNITS = {"yr": "year", "yyyy": "year", "qtr": "quarter", "mo": "month", "
 _SHORT_UNITS |= {"mth": "month", "wk": "week", "doy": "day", "hr": "hour"}
 _SUFFIX = "[ _.]?(id|idx|index|no|nr|num|number|name)?"
 _SEQUENCES = "run|seq|sequence|series|episode|trial|session|chain|track|trajectory"
-_SEQUENCES += "|subject|participant|patient|user|student"
+_SEQUENCES += "|subject|u?subj|participant|patient|user|(anon )?student|learner|person|player"
+_SEQUENCES += "|customer|client|account|household|vehicle|meter"
 _GROUPS = "ticker|asset|company|firm|fund|instrument|country|region|city|site|station|store|plant"
 _GROUPS += "|school|hospital|device|machine|animal|skill|cohort|group"
 # Finds one of some words within a name.
@@ -53,6 +54,7 @@ SUMMARY_WORDS |= {"maximum", "top"}
 # Words for probabilities of something other than the present state, and for their errors.
 OTHER_WORDS = {"correct", "obs", "observation", "emission", "likelihood", "transition", "switch"}
 OTHER_WORDS |= {"lag", "lagged", "prev", "previous", "next", "rolling", "std", "se", "stderr"}
+OTHER_WORDS |= {"lower", "upper"}
 
 
 def stem(name: str) -> tuple[str, ...] | None:

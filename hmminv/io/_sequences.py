@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.calendar import count_on, last_known, usual_step
+from .._input.calendar import calendar_strides, count_on, last_known, usual_step
 from .._input.kind_names import words
-from .._input.timing import SHUFFLED
 from .._typing import Array
 from ._clocks import MOSTLY, Clock, Clocks, direction, find_clocks, is_counter, rises
 from ._grid import EXACT_DIGITS, Grid, combine
@@ -127,7 +126,7 @@ def _shuffled_dates(grid: Grid, clocks: Clocks, timed: list[int], codes: Array) 
     ticks, order = clocks[dates[0]].ticks, codes.argsort(kind="stable")
     is_inner = np.diff(codes[order]) == 0
     goes_back = np.diff(ticks[order])[is_inner] < 0
-    if min(goes_back.sum(), (~goes_back).sum()) <= max(SHUFFLED * len(goes_back), HANDFUL):
+    if min(goes_back.sum(), (~goes_back).sum()) <= HANDFUL:
         return None
     ticks = ticks[np.lexsort((ticks, codes))]
     is_calendar = np.diff(ticks)[is_inner].all() and usual_step(ticks, np.append(True, ~is_inner))
@@ -265,18 +264,24 @@ def _time(
 def _find_counter(grid: Grid, clocks: Clocks, timed: list[int], starts: Array) -> list[int]:
     """Return the column that counts the rows; of several, that with the most breaks."""
     breaks = {}
-    dates = (clock.ticks for clock in clocks.values() if clock.is_date)
-    has_calendar = any(usual_step(each, starts) for each in dates)
+    dates = [clock.ticks for clock in clocks.values() if clock.is_date]
     for k, (ticks, _, is_date) in sorted(clocks.items()):
         name = grid.names[k]
-        # The holes that dropped rows leave in an index say less than the dates do.
-        if has_calendar and not _is_own_name(name) and rises(ticks) and np.ptp(ticks) >= len(ticks):
+        if not _is_own_name(name) and any(_skips_closures(ticks, each, starts) for each in dates):
             continue
         cycles = EVENT_NAME(name) and np.nanmax(ticks) < MIN_COUNT and k not in timed
         fits = not is_date and (not (cycles or DURATION_NAME(name)) or rises(ticks))
         if fits and is_counter(ticks, named=k in timed) and _leaves_enough(clocks[k], starts):
             breaks[k] = np.count_nonzero(np.abs(np.diff(ticks) - 1) > 0)
     return [max(breaks, key=breaks.__getitem__)] if breaks else []
+
+
+def _skips_closures(index: Array, seconds: Array, starts: Array) -> bool:
+    """Say whether most holes of an index are no steps, as when empty weekends were dropped."""
+    holes = np.append(False, np.diff(index) > 1) & ~starts
+    if not (holes.any() and rises(index) and usual_step(seconds, starts)):
+        return False
+    return bool(np.mean(calendar_strides(seconds, starts, 0)[holes] == 1) > MOSTLY)
 
 
 def _leaves_enough(clock: Clock, starts: Array) -> bool:

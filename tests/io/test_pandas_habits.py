@@ -141,3 +141,45 @@ def test_an_estimator_parts_the_interleaved_tickers_of_its_index():
     expected = InverseRegimeFilter().fit(list(tables.values())).transmat_
     found = InverseRegimeFilter().fit(pd.concat(tables).swaplevel().sort_index()).transmat_
     assert_allclose(found, expected, atol=1e-9)
+
+
+def test_every_table_of_a_list_counts_also_a_newest_first_one():
+    tables = [table(DAYS), table(DAYS, 1)]
+    expected = InverseRegimeFilter().fit(tables).transmat_
+    for given in ([tables[0][::-1], tables[1]], [each.wild[::-1] for each in tables]):
+        assert_allclose(fit(given, by="none").transmat, expected, atol=1e-6)
+
+
+def test_an_estimator_tells_ids_from_hours_in_its_index():
+    times = pd.Timestamp("2020") + pd.to_timedelta(np.arange(600) ** 1.5, "h").round("s")
+    visits = pd.concat({7: table(times[::2]), 8: table(times[1::2], 1)}, names=["patient"])
+    expected = InverseRegimeFilter().fit(visits.to_numpy(), lengths=[300, 300]).transmat_
+    found = InverseRegimeFilter().fit(visits.sort_index(level=1)).transmat_
+    assert_allclose(found, expected, atol=1e-9)
+    hours = pd.MultiIndex.from_product([DAYS[:50], range(6)], names=["date", "hour"])
+    assert_model(InverseRegimeFilter().fit(table(hours)).result_)
+
+
+def test_shuffled_times_are_sorted_across_a_change_of_the_clocks():
+    times = pd.date_range("2023-11-01", periods=300, freq="h", tz="America/New_York", name="time")
+    assert_model(fit(table(times).sample(frac=1, random_state=0)))
+
+
+def test_sparse_sequences_keep_the_calendar_of_their_panel():
+    days = pd.date_range("2020", periods=300, name="date")
+    tables = {k: table(days, k) for k in range(4)}
+    tables[0] = tables[0].sample(frac=0.4, random_state=0).sort_index()
+    result = fit(pd.concat(tables, names=["patient"]), by="none")
+    assert result.report.n_updates == 3 * 299 + (tables[0].index.diff().days == 1).sum()
+    assert "A step is one day." in str(result)
+
+
+def test_the_holes_of_an_index_are_breaks_on_working_days():
+    assert fit(table(DAYS).reset_index().drop([21, 102, 203])).report.n_updates == 293
+
+
+def test_dots_under_the_header_are_gaps_if_they_have_dates(tmp_path):
+    frame = table(MONTHS).reindex(pd.date_range("1989-09", MONTHS[-1], freq="MS", name="date"))
+    frame.to_csv(path := tmp_path / "stata.csv", na_rep=".")
+    assert_model(result := fit(path))
+    assert list(result.transmat) == ["calm", "wild"] and len(result.rows) == 304
