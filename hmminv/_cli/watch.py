@@ -41,6 +41,10 @@ def run(arguments: Namespace) -> bool:
                 print(json.dumps(alarm._asdict()) if arguments.json else alarm, flush=True)
                 n_alarms += 1
     tell(f"Checked {monitor.n_checked:,} of {monitor.n_rows:,} rows: {n_alarms:,} alarm(s).")
+    if contents.parts["kind"] == "smoothed" and n_alarms:
+        tell("The fit was of smoothed rows. Only filtered or predicted ones can be watched.")
+    if n_alarms and not monitor.n_checked:
+        tell("Each row must hold probabilities that sum to 1, and not percentages or logarithms.")
     if not (monitor.n_checked or n_alarms):
         raise ValueError("No update could be checked. Give at least two consecutive rows.")
     return not n_alarms

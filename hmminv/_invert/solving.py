@@ -16,7 +16,7 @@ from .._pomdp import InversePOMDPFilter
 from .._regimes import STARTS, InverseRegimeFilter
 from .._result import Result
 from .._verdict import spell_options
-from ..io import Options
+from ..io import Options, listed
 from .models import Models, fit_one
 from .sources import Sources, Tell
 
@@ -44,6 +44,11 @@ class Request(NamedTuple):
             check_number(self.symbols, spell("symbols"), Integral, 1, MAX_SYMBOLS)
         if self.noise is not None:
             check_number(self.noise, spell("noise"), Real, 0, 2 * MAX_NOISE)
+        if any(isinstance(each, float) for each in listed(reading.observations)):
+            raise ValueError(
+                "observations takes the names of columns. Add the series to the table as one, or "
+                "pass it to AutoInverseFilter.fit."
+            )
         has_actions, is_any = reading.actions is not None, self.sensor == "any"
         if self.symbols is not None and is_any:
             conflict = "--symbols is for a discrete sensor. Leave it out, or --sensor any."

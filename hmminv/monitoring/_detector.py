@@ -26,7 +26,7 @@ from .._verdict import found_no_filter, word
 from ..exceptions import InverseFilterWarning, MismatchWarning, UnidentifiableWarning
 from ._comparison import Comparison, match, name_all, name_doubt
 from ._fitting import read_in_order
-from ._live import NOTHING_TO_CHECK
+from ._reference import NOTHING_TO_CHECK
 from ._segments import Division, LogPart, compare_segments, divide, usable_fit
 
 # The statuses that the segments of a log without symbols can get.

@@ -106,6 +106,8 @@ def sensor_drift_test(
             raise ValueError("reference_states and reference_time need a batch as the reference.")
         check_same_states(n_states, reference.n_states, "reference")
         filter_model = _check_filter(filter_model or reference, reference.emissionprob.shape)
+    elif hasattr(reference, "report") or hasattr(reference, "report_"):
+        raise ValueError("reference is a fit. Pass the log that it was fitted on, or an HMM.")
     else:
         batches.append(read_in_order(reference, reference_time, states=reference_states))
         check_same_states(n_states, batches[1][0].n_states, "reference")

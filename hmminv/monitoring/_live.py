@@ -7,10 +7,10 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.decode import misfits
-from .._core.hmm import HMM
 from .._core.kinds import FILTERED, KINDS
 from .._core.model import TINY
 from .._core.rows.formats import format_noise
@@ -20,16 +20,11 @@ from .._core.statistics import MAX_DEVIATIONS, misfit_limit
 from .._core.validation import check_choice, check_number
 from .._input.reading import stated_noise
 from .._input.sides import Observed
-from .._result import Result
 from .._typing import Array
-from .._verdict import PROVEN
 from ._comparison import TOLERANCE, allowance
 from ._cusum import Cusum
+from ._reference import Nominal
 
-NOTHING_TO_CHECK = (
-    "nothing can be checked. A model that saw numbers can put out any row, so fit it with the "
-    "observations that it saw, and watch those beside its rows"
-)
 # The rate of failing updates that is allowed beside the dropped rows.
 LEAST_RATE = 1e-4
 # One test looks for a filter that fails at this rate. Another looks for a rate that is this many
@@ -37,6 +32,8 @@ LEAST_RATE = 1e-4
 BURST, TRICKLE, LEAST_TRICKLE = 0.5, 3, 0.03
 # The format of the numbers is told from this many rows that are not certain of a state.
 FORMAT_ROWS = 64
+# So many rows of NaN in succession are no gap, but a filter that has divided by zero.
+MAX_EMPTY = 20
 # A step's symbol is not known, and it counts once.
 NO_SYMBOL, ONCE = np.array([-1]), np.ones(1)
 WORDS = {
@@ -100,19 +97,21 @@ class FilterMonitor:
     ) -> None:
         check_number(false_alarm_rate, "false_alarm_rate", Real, 1e-100, 0.1)
         check_number(dropped_rate, "dropped_rate", Real, 0, 0.1)
-        parts = _parts_of(nominal)
+        self._nominal = Nominal.of(nominal)
+        parts = self._nominal.parts
         kind = kind or ("predicted" if parts.get("kind") == "predicted" else "filtered")
         check_choice(kind, "kind", ("filtered", "predicted"))
         self._kind, self._transmat = KINDS[kind], parts["transmat"]
         self._series, sensor = parts.get("series_model"), parts.get("emissionprob")
         self._columns = None if sensor is None else np.ascontiguousarray(sensor.T)
-        self._least_noise = _model_noise(parts).at_least(stated_noise(noise) or Noise())
+        of_model = allowance(max(self._nominal.error, TOLERANCE)).at_least(Noise())
+        self._least_noise = of_model.at_least(stated_noise(noise) or Noise())
         self._noise, self._sample = self._least_noise, list[Array]()
         # The two tests of the rate and the test of a freeze share the false alarms.
         usual, self._level = dropped_rate + LEAST_RATE, false_alarm_rate / 3
         rates = BURST, max(TRICKLE * usual, LEAST_TRICKLE)
         self._tests = [Cusum(usual, high, self._level) for high in rates]
-        self.n_rows = self.n_checked = self._moved_at = 0
+        self.n_rows = self.n_checked = self._moved_at = self._n_empty = 0
         self._before: Array | None = None
         self._earlier: Array | None = None
         self._surprise, self._was_malformed = 0.0, False
@@ -124,6 +123,7 @@ class FilterMonitor:
         ----------
         row : array-like of shape (n_states,), or None
             None, or a row of NaN, is a gap. Pass one also where the filter is started afresh.
+            Twenty rows of NaN in succession raise an alarm.
         observation : float or array-like, default=None
             What the model saw at this row's time, if it was recovered with its series. NaN marks a
             missing one, and leaves the update unchecked.
@@ -135,12 +135,15 @@ class FilterMonitor:
         """
         columns, number = self._likelihoods(observation), self.n_rows
         belief, is_malformed = self._belief(row)
+        self._n_empty = self._n_empty + 1 if belief is None and row is not None else 0
         before, self._before, self.n_rows = self._before, belief, number + 1
         is_new, self._was_malformed = is_malformed and not self._was_malformed, is_malformed
         if self._kind.lag and observation is not None:
             columns, self._earlier = self._earlier, columns
         if belief is None or before is None or belief.tolist() != before.tolist():
             self._moved_at, self._surprise = number, 0.0
+        if self._n_empty == MAX_EMPTY and not is_malformed:
+            return Alarm(number, "malformed", number + 1 - MAX_EMPTY)
         if belief is None or before is None or columns is None:
             return Alarm(number, "malformed", number) if is_new else None
         self.n_checked += 1
@@ -183,6 +186,8 @@ class FilterMonitor:
 
     def _belief(self, row: Any) -> tuple[Array | None, bool]:
         """Return the row, or None for a gap, and whether it is malformed."""
+        if isinstance(row, pd.Series):
+            row = row.iloc[self._nominal.places(list(row.index)).argsort()]
         try:
             belief = np.array(np.nan if row is None else row, dtype=float)
         except (TypeError, ValueError):
@@ -203,31 +208,3 @@ class FilterMonitor:
         sample = np.array(self._sample)
         miss = np.median(np.abs(sample.sum(axis=1) - 1))
         self._noise = self._least_noise.at_least(format_noise(sample, miss=miss))
-
-
-def _parts_of(nominal: Any) -> dict[str, Any]:
-    """Return P, and B or the model of the series."""
-    if isinstance(nominal, HMM):
-        return {"transmat": nominal.transmat, "emissionprob": nominal.emissionprob}
-    result = nominal.result_ if hasattr(type(nominal), "result_") else nominal
-    if not isinstance(result, Result) or result.groups or result.transmat is None:
-        raise ValueError(
-            f"nominal is a {type(nominal).__name__}. Pass an HMM, or the fitted inverse filter or "
-            "the Result of one model."
-        )
-    contents = result._contents
-    series = contents.parts.get("series_model")
-    if not (contents.has_symbols or (series and not series.error)):
-        raise ValueError(f"The fit has no symbols and no series, so {NOTHING_TO_CHECK}.")
-    if contents.basis["transmat"] != PROVEN:
-        raise ValueError(
-            "The fit does not prove P, so a sound filter would fail its checks. Fit a longer log "
-            "or one with more digits, as its report says."
-        )
-    return contents.parts
-
-
-def _model_noise(parts: dict[str, Any]) -> Noise:
-    """Return the error in a row that the errors of the nominal model may cause."""
-    errors = [parts.get("noise") or 0, np.max(parts.get("transmat_stderr", 0))]
-    return allowance(max(*errors, TOLERANCE)).at_least(Noise())

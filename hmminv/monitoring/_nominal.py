@@ -13,6 +13,7 @@ from .._core.hmm import HMM
 from .._core.model import Filter
 from .._core.rows.log import Log, spread
 from .._core.rows.noise import Noise
+from .._core.statistics import MAX_DEVIATIONS
 from .._core.validation import check_number
 from .._input.joining import state_names
 from .._inversion import InverseHMMFilter, Inversion, check_template
@@ -30,6 +31,7 @@ from ._fitting import (
     window_size,
 )
 from ._freezes import without
+from ._reference import Nominal
 from ._refits import follow, is_steady, moved_matrices
 
 # Windows of failing updates that are refitted, to learn which matrix differs.
@@ -38,7 +40,7 @@ MAX_PIECES = 16
 
 def compare_to_nominal(
     X: ArrayLike,
-    nominal: HMM,
+    nominal: Any,
     *,
     time: ArrayLike | None = None,
     inverse_filter: InverseHMMFilter | None = None,
@@ -54,8 +56,9 @@ def compare_to_nominal(
     ----------
     X : array-like of shape (n_rows, n_states), or a list or 3-D batch of them
         The beliefs.
-    nominal : HMM
-        The model that the filter should be using. Its symbols may be in any order.
+    nominal : HMM, fitted inverse filter or Result
+        The model that the filter should be using. Its symbols may be in any order. A fit needs a
+        proven P, and its standard errors are allowed for.
     time : array-like of shape (n_rows,), default=None
         An integer per row; any step other than +1 is a break.
     inverse_filter : InverseHMMFilter, default=None
@@ -82,18 +85,18 @@ def compare_to_nominal(
     >>> compare_to_nominal(beliefs, make_dense_model())
     The log is consistent with the reference filter.
     """
-    if not isinstance(nominal, HMM):
-        raise ValueError(
-            f"nominal is a {type(nominal).__name__}. Pass the log first and then an HMM, such as "
-            "the model_ of an earlier fit."
-        )
+    reference = Nominal.of(nominal)
     check_number(alpha, "alpha", Real, 1e-100, 0.5)
     check_number(tol, "tol", Real, 0, 0.1)
     log, _, malformed = read_in_order(X, time)
-    check_same_states(log.n_states, nominal.n_states, "nominal")
+    check_same_states(log.n_states, len(reference.parts["transmat"]), "nominal")
+    allowed, names = allowance(max(tol, reference.error)), state_names(X)
+    if not isinstance(nominal, HMM):
+        nominal, errors = reference.model(names), reference.parts["emissionprob_stderr"]
+        tol = max(tol, MAX_DEVIATIONS * max(reference.error, errors.max()))
     template = check_template(inverse_filter)
     fitted = fit_all(template, log.rows, log.clock())
-    log = log.with_noise(log.noise.at_least(allowance(tol)).at_least(Noise(template.noise or 0)))
+    log = log.with_noise(log.noise.at_least(allowed).at_least(Noise(template.noise or 0)))
     found = audit(nominal, log)
     if found.frozen:
         fitted = _fit_part(template, without(log, found.frozen)) or fitted
@@ -114,7 +117,6 @@ def compare_to_nominal(
         "moved": moved,
         "is_sound": is_sound,
     }
-    names = state_names(X)
     comparison = compare(template, nominal, fitted, **findings, alpha=alpha, tol=tol, names=names)
     has_faults = found.failed or found.has_many_strays or malformed.size
     n_checked = np.count_nonzero(log.linked) - len(found.strays)

@@ -183,3 +183,8 @@ def test_dots_under_the_header_are_gaps_if_they_have_dates(tmp_path):
     frame.to_csv(path := tmp_path / "stata.csv", na_rep=".")
     assert_model(result := fit(path))
     assert list(result.transmat) == ["calm", "wild"] and len(result.rows) == 304
+
+
+def test_a_series_in_place_of_a_columns_name_is_refused():
+    with pytest.raises(ValueError, match="Add the series to the table"):
+        invert(table(DAYS), observations=np.linspace(0, 1, 300))

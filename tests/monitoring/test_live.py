@@ -128,3 +128,19 @@ def test_watch_prints_an_alarm_while_the_pipe_is_still_open(stored):
 def test_watch_reads_a_file_by_the_names_of_the_fit(stored, tmp_path, header, status):
     np.savetxt(tmp_path / "log.txt", sound(), header=header, comments="")
     assert main(["watch", stored, str(tmp_path / "log.txt")]) == status
+
+
+def test_a_filter_that_puts_out_nothing_but_nan_raises_one_alarm():
+    monitor = FilterMonitor(MODEL)
+    rows = [*sound(30), *[None] * 50, *np.full((50, 3), np.nan)]
+    assert list(filter(None, map(monitor.update, rows))) == [(100, "malformed", 81)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fit_is_a_nominal_with_its_errors_and_its_names(seed):
+    table = pd.DataFrame(sound(1100, seed=seed).round(4), columns=["a", "b", "c"])
+    result, later = hmminv.invert(table[:100]), table[100:][["c", "a", "b"]]
+    assert compare_to_nominal(later, result).consistent
+    assert not compare_to_nominal(tampered(200).round(4), result).consistent
+    monitor = FilterMonitor(result)
+    assert not any(monitor.update(row) for _, row in later[:100].iterrows())
