@@ -138,7 +138,9 @@ def _check_table(rows: Array, sample: Array, picks: Array, level: float) -> None
     shift = (
         3 * n_states * level + 3 * min(scatter * _chance_factor(len(sums)), MAX_NOISE) + ARITHMETIC
     )
-    noisy = scatter > max(MAX_NOISE * min(np.sqrt(n_states), 2) * 0.7, level * np.sqrt(n_states))
+    # Rounded rows may well miss by a whole unit of their last place.
+    rounding = level * max(np.sqrt(n_states), 1 / UNIFORM_SD) + ARITHMETIC
+    noisy = scatter > max(MAX_NOISE * min(np.sqrt(n_states), 2) * 0.7, rounding)
     if abs(offset) <= min(shift, 0.5) and not noisy:
         return
     worst = np.abs(sums - 1).argmax() if abs(sums[0] - 1) <= shift else 0

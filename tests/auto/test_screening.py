@@ -12,6 +12,7 @@ from hmminv import AutoInverseFilter
 from hmminv._auto import symbols
 from hmminv._core.kinds import SMOOTHED
 from hmminv.datasets import load_weather, make_beliefs, make_random_model
+from hmminv.exceptions import UnidentifiableWarning
 from tests.helpers import distinct_regimes
 
 
@@ -59,3 +60,10 @@ def test_the_smoothed_symbols_of_a_trained_model_are_no_continuum(decimals):
     likelihoods = model.emissionprob.T[weather.symbols]
     rows = SMOOTHED.beliefs(model.startprob, model.transmat, likelihoods)
     assert AutoInverseFilter(random_state=0).fit(rounded(rows, decimals)).sensor_ == "discrete"
+
+
+def test_rows_at_one_decimal_are_beliefs_although_most_sums_miss_by_a_tenth():
+    rows = np.random.default_rng(0).dirichlet(np.full(9, 3), 200).round(1)
+    assert np.median(np.abs(rows.sum(axis=1) - 1)) > 0.09
+    with pytest.warns(UnidentifiableWarning):
+        AutoInverseFilter(sensor="any").fit(rows)
