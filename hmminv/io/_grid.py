@@ -73,8 +73,11 @@ class Grid:
         is_numeric = np.array([dtype.kind in "fiub" for dtype in frame.dtypes])
         # Low precision stays low, since the fit infers the rounding from it.
         dtype = next((x for x in (np.float16, np.float32) if (frame.dtypes == x).all()), np.float64)
-        grid = cls(frame, np.full(frame.shape, np.nan, dtype), list(frame.columns), lines=lines)
-        grid.values[:, is_numeric] = frame.iloc[:, is_numeric].to_numpy(dtype, na_value=np.nan)
+        values = np.array(frame.iloc[:, is_numeric].to_numpy(dtype, na_value=np.nan), order="C")
+        grid = cls(frame, values, list(frame.columns), lines=lines)
+        if not is_numeric.all():
+            grid.values = np.full(frame.shape, np.nan, dtype)
+            grid.values[:, is_numeric] = values
         for column in np.flatnonzero(~is_numeric).tolist():
             grid._parse_column(column)
         return grid

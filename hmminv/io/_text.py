@@ -1,8 +1,8 @@
 """Turn a text table into a grid. CleverCSV finds its delimiter, and pandas reads its numbers."""
 
 import re
-from io import StringIO
-from operator import methodcaller
+from collections.abc import Sequence
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from clevercsv import Sniffer
 
 from .._core.rows.log import spread
 from .._typing import Array
-from ._cells import COMMENT_MARKS, NO_VALUE, is_comment, is_number, split
+from ._cells import NO_VALUE, is_comment, is_number, split
 from ._grid import Grid
 from ._layout import SAMPLE_LINES, Layout, find_layout
+from ._lines import Lines
 from ._names import TIME_NAME
 
 # Characters in a line. With the states in rows, that is 50,000 steps at full precision.
@@ -32,22 +33,21 @@ CLOSES = re.compile(r'(?:[^"]|"")*+"(?:$|[,;\t ])')
 
 def parse_text(text: str) -> Grid:
     """Read every column of a text table."""
-    lines = text.split("\n")
-    if (lengths := np.fromiter(map(len, lines), int)).max() > MAX_LINE:
+    lines = Lines(text)
+    if len(lines[longest := lines.sizes.argmax()]) > MAX_LINE:
         raise ValueError(
-            f"Line {lengths.argmax() + 1} is longer than the limit of {MAX_LINE:,} characters. "
+            f"Line {longest + 1} is longer than the limit of {MAX_LINE:,} characters. "
             "Save one belief per line."
         )
-    joined = _join_quoted(lines) if '"' in text else []
+    joined = []
+    if '"' in text and (lines.counts('"') % 2).any():
+        joined = _join_quoted(parts := text.split("\n"))
+        lines = Lines("\n".join(parts))
     delimiter = find_delimiter(lines)
     layout = find_layout(lambda k: split(lines[k], delimiter), len(lines), delimiter is None)
-    # Only a line that starts with a space or a mark can be blank or a comment.
-    header = None if layout.header is None else lines[layout.header]
-    marks = "".join(COMMENT_MARKS)
-    numbers = layout.rows(k for k, x in enumerate(lines) if x[:1].strip() in marks or x == header)
-    body = [lines[k] for k in numbers.tolist()]
-    short = _short_lines(body, numbers + 1, delimiter, len(layout.names))
-    if len(frame := _frame(body, delimiter, layout)) != len(body):
+    numbers = layout.rows(lines.suspects(layout.header))
+    short = _short_lines(lines, numbers, delimiter, len(layout.names))
+    if len(frame := _frame(lines, numbers, delimiter, layout)) != len(numbers):
         line = next((k + 1 for k in numbers if lines[k].count('"') % 2), numbers[0] + 1)
         raise ValueError(f"Line {line} has a quote that is not closed. Mend it.")
     grid = Grid.of(frame.set_axis(layout.names, axis=1), numbers + 1)
@@ -59,7 +59,7 @@ def parse_text(text: str) -> Grid:
     return grid
 
 
-def find_delimiter(lines: list[str]) -> str | None:
+def find_delimiter(lines: Sequence[str]) -> str | None:
     """Return that of some lines with numbers, or None for any run of spaces."""
     picks = spread(np.arange(len(lines)), SAMPLE_LINES).tolist()
     sample = [lines[k] for k in picks if re.search(r"\d", lines[k]) and not is_comment(lines[k])]
@@ -75,7 +75,7 @@ def find_delimiter(lines: list[str]) -> str | None:
 
 def _is_one_column(top: str, sample: list[str]) -> bool:
     """Tell a single column with decimal commas from two columns of whole numbers."""
-    rows = [line.strip() for line in sample if line is not top or is_number(top)]
+    rows = [line.strip() for line in sample if line != top or is_number(top)]
     # No count starts with 0 or reaches 1,000 beside a percentage, and 0 pairs only with 1 or 100.
     fraction = any(re.search(r",0\d|,\d{4}|^0,(?!100$)\d\d", row) for row in rows)
     return fraction and all(map(is_number, rows)) and (is_number(top) or "," not in top)
@@ -96,28 +96,25 @@ def _join_quoted(lines: list[str]) -> list[int]:
 
 
 def _short_lines(
-    body: list[str], numbers: Array, delimiter: str | None, width: int
+    lines: Lines, numbers: Array, delimiter: str | None, width: int
 ) -> dict[int, tuple[int, str]]:
     """Return the fault of each column that some line does not reach. A long line is refused."""
-    marks = (
-        map(methodcaller("count", delimiter), body) if delimiter else map(len, map(str.split, body))
-    )
-    counts, faults = np.fromiter(marks, int), dict[int, tuple[int, str]]()
+    counts, faults = lines.counts(delimiter)[numbers], dict[int, tuple[int, str]]()
     usual = np.bincount(counts).argmax()
     for row in sorted([*np.flatnonzero(counts != usual), np.argmax(counts == usual)]):
-        cells = split(body[row], delimiter)
-        found = f"Line {numbers[row]} has {len(cells)} field(s), but the table has {width}"
+        cells = split(line := lines[numbers[row]], delimiter)
+        found = f"Line {numbers[row] + 1} has {len(cells)} field(s), but the table has {width}"
         if any(cells[width:]):
             hint = " Commas cannot both separate fields and mark decimals." * (delimiter == ",")
             raise ValueError(f"{found}. Mend or remove it.{hint}")
         # Between spaces, empty cells leave nothing but more spaces.
-        is_padded = delimiter is None and body[row].endswith("  ")
+        is_padded = delimiter is None and line.endswith("  ")
         if not (is_padded or {*cells} <= NO_VALUE):
             faults = dict.fromkeys(range(len(cells), width), (int(row), found)) | faults
     return faults
 
 
-def _frame(body: list[str], delimiter: str | None, layout: Layout) -> pd.DataFrame:
+def _frame(lines: Lines, rows: Array, delimiter: str | None, layout: Layout) -> pd.DataFrame:
     """Return the fractions as numbers. Ids, steps and dates keep their spelling, as text."""
     width = len(layout.names)
     fractions = {
@@ -127,8 +124,8 @@ def _frame(body: list[str], delimiter: str | None, layout: Layout) -> pd.DataFra
         if not TIME_NAME(layout.names[k])
     }
     # With a first line of the full width, pandas pads the short ones.
-    text = "\n".join([(delimiter or " ").join(["0"] * width), *body])
-    text = text if delimiter else text.replace(" %", "%")
+    data = lines.joined(rows, (delimiter or " ").join(["0"] * width))
+    data = data if delimiter else data.replace(b" %", b"%")
     shared = {
         "sep": delimiter or r"\s+",
         "decimal": "," if "," in "".join(fractions.values()) else ".",
@@ -143,7 +140,7 @@ def _frame(body: list[str], delimiter: str | None, layout: Layout) -> pd.DataFra
     words = {"usecols": [*{*range(width)} - {*fractions}], "dtype": object, "na_filter": False}
     try:
         parts = [
-            pd.read_csv(StringIO(text), **shared, **x) for x in (numbers, words) if x["usecols"]
+            pd.read_csv(BytesIO(data), **shared, **x) for x in (numbers, words) if x["usecols"]
         ]
     except pd.errors.ParserError:
         return pd.DataFrame()
