@@ -89,7 +89,7 @@ def main() -> None:
                     wanted[1::GAP_EVERY] = np.nan
                 np.testing.assert_allclose(reader().values, wanted, rtol=0, atol=1e-15)
                 runs = [(seconds(baseline), seconds(reader)) for _ in range(arguments.repeats)]
-                base, ours = np.min(runs, axis=0)
+                base, ours = np.median(runs, axis=0)
                 print(f"{name:34}{decimals:9}{base:8.2f}s{ours:8.2f}s{ours / base:7.2f}")
 
 

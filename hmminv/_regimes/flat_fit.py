@@ -83,8 +83,8 @@ class FlatFit(Fit):
         return fit
 
     def project(self, slopes: Array) -> Array:
-        """Weigh slopes (n_steps, n_states, ...), and drop what a step's own unknowns absorb."""
-        slopes = slopes * (self.weights * self.trust[:, None])[:, :, None]
+        """Weigh slopes (n_steps, n_states, ...) in place, less what a step's unknowns absorb."""
+        slopes *= (self.weights * self.trust[:, None])[:, :, None]
         slopes -= self.basis @ (self.basis.swapaxes(1, 2) @ slopes)
         return slopes.reshape(-1, slopes.shape[2])
 
