@@ -65,7 +65,9 @@ def a_symbol_is_missing(case: Case) -> Doubt | None:
         cause, transmat = (
             ("unfinished", ESTIMATED) if case.was_stopped else ("unseen_symbol", PROVEN)
         )
-        return Doubt(cause, Basis(transmat, UNKNOWN))
+        # A symbol that the caller counts may lie behind failing steps, and pass for others too.
+        may_occur = case.unexplained.size > 1 and (case.task.n_symbols or 0) > case.n_seen
+        return Doubt(cause, Basis(transmat, UNKNOWN, ESTIMATED if may_occur else PROVEN))
     n_apart = _n_apart(case)
     if n_apart == case.n_symbols:
         return None
